@@ -1,0 +1,121 @@
+"""The implicit equation for nearest neighbours, solved on the gaps.
+
+With c = hγ, gaps y and pushes q = c / y, the equation is y_i = A_i + 2q_i − q_{i−1} − q_{i+1},
+where A holds the gaps of the right-hand side. The unknown z = y − 2q ranges over all reals and
+determines y > 0 and q > 0. The residual z_i − A_i + q_{i−1} + q_{i+1} is convex in z and its
+Jacobian is an M-matrix, so Newton's method converges from any start without damping.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import Array, helper, kernel
+from .lanes import WIDTH, Value, any_lane, fma, lane_numbers, load, rows, splat, sqrt, store, where
+
+_ROUNDING = 8 * 2.0**-52
+_SCRATCH_ROWS = 7
+# Up to here a vector of paths works in cache. Beyond, paths go one by one, unpadded.
+_MOST_PARTICLES_FOR_LANES = 4096
+
+
+@helper
+def _gap_and_push(z: Value, c: float) -> tuple[Value, Value]:
+    """The positive y and q with y − 2q = z and yq = c, free of cancellation and overflow."""
+    size = abs(z)
+    larger = where(size < 1e150, 0.5 * (size + sqrt(fma(z, z, 8.0 * c))), size)
+    ratio = c / larger
+    return where(z > 0.0, larger, ratio + ratio), where(z > 0.0, ratio, 0.5 * larger)
+
+
+def _newton_kernel(width: int) -> Any:
+    def newton(
+        a: Array, gamma: Array, h: float, small_step: float, limit: int, scratch: Array
+    ) -> tuple[Array, Array]:
+        particles, paths = a.shape
+        gaps = particles - 1
+        x, iterations = np.empty((particles, paths)), np.empty(paths)
+        zero = splat(0.0, lane_numbers(width))
+        rhs, z = rows(scratch, 0, zero), rows(scratch, particles, zero)
+        y, q = rows(scratch, 2 * particles, zero), rows(scratch, 3 * particles, zero)
+        upper, change = rows(scratch, 4 * particles, zero), rows(scratch, 5 * particles, zero)
+        solved = rows(scratch, 6 * particles, zero)
+        for start in range(0, paths, width):
+            count = paths - start
+            for i in range(particles):
+                rhs[i] = load(a, i * paths + start, count, zero)
+                change[i] = zero
+            for i in range(gaps):
+                z[i] = rhs[i + 1] - rhs[i]
+            y[gaps], q[gaps] = zero, zero
+            active, used = zero == 0.0, zero
+            for sweep in range(limit):
+                for i in range(gaps):
+                    y[i], q[i] = _gap_and_push(z[i], h * gamma[i])
+                # Thomas's algorithm for the relative changes of the gaps.
+                before, ratio, partial = zero, zero, zero
+                for i in range(gaps):
+                    push, after = q[i], q[i + 1]
+                    residual = (rhs[i + 1] - rhs[i] - y[i]) + ((push - before) + (push - after))
+                    inverse = 1.0 / (fma(push, 2.0, y[i]) - before * ratio)
+                    ratio, partial = after * inverse, fma(before, partial, residual) * inverse
+                    upper[i], solved[i], before = ratio, partial, push
+                step, moving = zero, zero > 0.0
+                for i in range(gaps - 1, -1, -1):
+                    step = fma(upper[i], step, solved[i])
+                    solved[i] = step * fma(q[i], 2.0, y[i])
+                    change[i] = step
+                    moving |= ~(abs(step) <= small_step)
+                used += where(active, 1.0, zero)
+                # A finished path keeps its z, so later sweeps recompute the very same bits.
+                active &= moving
+                if sweep >= 4:
+                    active &= _above_rounding(rhs, q, solved, change, gaps, small_step)
+                if not any_lane(active):
+                    break
+                for i in range(gaps):
+                    z[i] = where(active, z[i] + solved[i], z[i])
+            before, position, gap = zero, zero - np.inf, zero
+            for i in range(particles):
+                push = q[i] - q[i] * change[i]
+                # Inside a cluster the pushes are far larger than the gaps, and would drown them.
+                above = where(before > gap, position + gap, rhs[i] + (before - push))
+                active |= ~((above > position) & (above < np.inf))
+                position = above
+                store(x, i * paths + start, count, position)
+                before, gap = push, fma(y[i], change[i], y[i])
+            store(iterations, start, count, where(active, -used, used))
+        return x, iterations
+
+    newton.__qualname__ = f"newton{width}"
+    return kernel(newton)
+
+
+@helper
+def _above_rounding(
+    rhs: Value, q: Value, moves: Value, change: Value, gaps: int, small_step: float
+) -> Value:
+    """Whether a step that is not small is also more than the rounding of its residual."""
+    real = q[gaps] > 0.0
+    for i in range(gaps):
+        noise = _ROUNDING * abs(rhs[i + 1] - rhs[i])
+        size = abs(change[i])
+        real |= ~((size <= small_step) | ((abs(moves[i]) <= noise) & (size < 0.01)))
+    return real
+
+
+_across_paths, _path_by_path = _newton_kernel(WIDTH), _newton_kernel(1)
+
+
+def solve_chain(
+    a: Array, gamma: Array, h: float, small_step: float, limit: int
+) -> tuple[Array, Array]:
+    """Return x (particles, paths) and the iterations, negated where x is not the ordered solution.
+
+    Iteration ends once no gap changes by more than the fraction `small_step`; the error left is
+    about the square of that.
+    """
+    particles = len(a)
+    lanes = particles <= _MOST_PARTICLES_FOR_LANES
+    scratch = np.empty((_SCRATCH_ROWS * particles + 1) * (WIDTH if lanes else 1))
+    return (_across_paths if lanes else _path_by_path)(a, gamma, h, small_step, limit, scratch)

@@ -1,0 +1,311 @@
+"""Explicit SIMD values for numba: one value holds the same quantity for several paths.
+
+Kernels written with these read like scalar code, and do not depend on the auto-vectoriser, which
+gives up on loops with early exits. LLVM splits a vector to fit any processor. No fastmath flag
+is set, so a lane's bits never depend on its position or on the other lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+Value = Any  # a Lanes or Rows value inside compiled code
+
+_I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_ELEMENTS = {types.float64: _F64, types.uint64: _I64, types.boolean: ir.IntType(1)}
+
+
+class Lanes(types.Type):
+    """A vector of float64, uint64 or booleans."""
+
+    def __init__(self, element: Any, width: int) -> None:
+        self.element, self.width = element, width
+        super().__init__(f"Lanes({element}, {width})")
+
+
+class Rows(types.Type):
+    """An unchecked pointer to scratch float64 vectors, indexed like a list."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Rows({width})")
+
+
+def _vector(kind: Lanes) -> Any:
+    return ir.VectorType(_ELEMENTS[kind.element], kind.width)
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, _vector(kind))
+
+
+@register_model(Rows)
+class _RowsModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Rows) -> None:
+        super().__init__(manager, kind, ir.VectorType(_F64, kind.width).as_pointer())
+
+
+def _broadcast(builder: Any, scalar: Any, width: int) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
+    first = builder.insert_element(empty, scalar, _I32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, width), None))
+
+
+def _widen(context: Any, builder: Any, values: Any, kinds: Any, target: Lanes) -> list[Any]:
+    """Broadcast the scalars among the values."""
+    return [
+        value
+        if isinstance(kind, Lanes)
+        else _broadcast(builder, context.cast(builder, value, kind, target.element), target.width)
+        for value, kind in zip(values, kinds, strict=True)
+    ]
+
+
+def _first_lanes(kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, Lanes)), None)
+
+
+def _call(builder: Any, name: str, arguments: list[Any]) -> Any:
+    vector = arguments[0].type
+    signature = ir.FunctionType(vector, [vector] * len(arguments))
+    function = cgutils.get_or_insert_function(
+        builder.module, signature, f"llvm.{name}.v{vector.count}f64"
+    )
+    return builder.call(function, arguments)
+
+
+def _define_operator(function: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
+    @type_callable(function)
+    def _type(context: Any) -> Any:
+        def typer(left, right):  # type: ignore[no-untyped-def]
+            kind = _first_lanes((left, right))
+            return Lanes(types.boolean, kind.width) if kind and compares else kind
+
+        return typer
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = _first_lanes(signature.args)
+        operands = _widen(context, builder, values, signature.args, kind)
+        return emit(builder, kind.element == types.float64, *operands)
+
+    for kinds in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
+        lower_builtin(function, *kinds)(lower)
+
+
+def _arithmetic(name: str, for_floats: str, for_integers: str) -> None:
+    def emit(builder: Any, floating: bool, left: Any, right: Any) -> Any:
+        return getattr(builder, for_floats if floating else for_integers)(left, right)
+
+    _define_operator(getattr(operator, f"__{name}__"), emit)
+    _define_operator(getattr(operator, f"__i{name}__"), emit)
+
+
+def _comparison(function: Any, symbol: str) -> None:
+    def emit(builder: Any, floating: bool, left: Any, right: Any) -> Any:
+        return (builder.fcmp_ordered if floating else builder.icmp_unsigned)(symbol, left, right)
+
+    _define_operator(function, emit, compares=True)
+
+
+def _unary(function: Any, emit: Callable[..., Any]) -> None:
+    @type_callable(function)
+    def _type(context: Any) -> Any:
+        return lambda value: value if isinstance(value, Lanes) else None
+
+    lower_builtin(function, Lanes)(lambda context, builder, _, values: emit(builder, values[0]))
+
+
+_arithmetic("add", "fadd", "add")
+_arithmetic("sub", "fsub", "sub")
+_arithmetic("mul", "fmul", "mul")
+_arithmetic("truediv", "fdiv", "")
+_arithmetic("and", "", "and_")
+_arithmetic("or", "", "or_")
+_arithmetic("xor", "", "xor")
+_arithmetic("lshift", "", "shl")
+_arithmetic("rshift", "", "lshr")
+_comparison(operator.lt, "<")
+_comparison(operator.le, "<=")
+_comparison(operator.gt, ">")
+_comparison(operator.ge, ">=")
+_comparison(operator.eq, "==")
+_unary(operator.neg, lambda builder, value: builder.fneg(value))
+_unary(operator.invert, lambda builder, value: builder.not_(value))
+_unary(abs, lambda builder, value: _call(builder, "fabs", [value]))
+
+
+def _elementwise(name: str, *kinds: Any) -> Any:
+    kind = _first_lanes(kinds)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, name, _widen(context, builder, values, signature.args, kind))
+
+    return kind(*kinds), emit
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    return _elementwise("sqrt", value)
+
+
+@intrinsic
+def floor(typing: Any, value: Any) -> Any:
+    return _elementwise("floor", value)
+
+
+@intrinsic
+def fma(typing: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left * right + addend, fused where the processor can."""
+    return _elementwise("fmuladd", left, right, addend)
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    kind = Lanes(types.float64, mask.width)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        options = _widen(context, builder, values[1:], signature.args[1:], kind)
+        return builder.select(values[0], *options)
+
+    return kind(mask, chosen, otherwise), emit
+
+
+@intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        packed = ir.IntType(mask.width)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], packed), packed(0))
+
+    return types.boolean(mask), emit
+
+
+@intrinsic
+def lane_sum(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = [builder.extract_element(values[0], _I32(i)) for i in range(value.width)]
+        while len(terms) > 1:
+            terms = [builder.fadd(*pair) for pair in zip(terms[::2], terms[1::2], strict=True)]
+        return terms[0]
+
+    return types.float64(value), emit
+
+
+@intrinsic
+def reinterpret(typing: Any, value: Any) -> Any:
+    """The same bits as uint64 if they were float64, and the other way round."""
+    kind = Lanes(types.uint64 if value.element == types.float64 else types.float64, value.width)
+    return kind(value), lambda context, builder, _, v: builder.bitcast(v[0], _vector(kind))
+
+
+@intrinsic(prefer_literal=True)
+def lane_numbers(typing: Any, width: Any) -> Any:
+    """0.0, 1.0, …: the root of every value of this width."""
+    kind = Lanes(types.float64, width.literal_value)
+    numbers = ir.Constant(_vector(kind), [float(i) for i in range(kind.width)])
+    return kind(width), lambda *_: numbers
+
+
+@intrinsic
+def splat(typing: Any, scalar: Any, like: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _widen(context, builder, values[:1], signature.args[:1], like)[0]
+
+    return like(scalar, like), emit
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    return builder.gep(array.data, [values[1]])
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any, count: Any, like: Any) -> Any:
+    """Read at a flat offset of a contiguous array; lanes from `count` on repeat the first."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, count = _address(context, builder, signature, values), values[2]
+        full = builder.icmp_signed(">=", count, _I64(like.width))
+        with builder.if_else(full, likely=True) as (whole, partial):
+            with whole:
+                fast = builder.load(builder.bitcast(address, _vector(like).as_pointer()), align=8)
+                fast_block = builder.block
+            with partial:
+                slow = ir.Constant(_vector(like), ir.Undefined)
+                for i in range(like.width):
+                    lane = builder.select(
+                        builder.icmp_signed("<", _I64(i), count), _I64(i), _I64(0)
+                    )
+                    element = builder.load(builder.gep(address, [lane]))
+                    slow = builder.insert_element(slow, element, _I32(i))
+                slow_block = builder.block
+        result = builder.phi(_vector(like))
+        result.add_incoming(fast, fast_block)
+        result.add_incoming(slow, slow_block)
+        return result
+
+    return like(array, types.int64, types.int64, like), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
+    """Write the first `count` lanes at a flat offset of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, count, vector = _address(context, builder, signature, values), *values[2:]
+        full = builder.icmp_signed(">=", count, _I64(value.width))
+        with builder.if_else(full, likely=True) as (whole, partial):
+            with whole:
+                builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=8)
+            with partial, cgutils.for_range(builder, count) as loop:
+                element = builder.extract_element(vector, loop.index)
+                builder.store(element, builder.gep(address, [loop.index]))
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.int64, value), emit
+
+
+@intrinsic
+def rows(typing: Any, scratch: Any, first: Any, like: Any) -> Any:
+    """View scratch memory from vector number `first`. Alignment costs it one spare vector.
+
+    The view does not own the memory, so `scratch` must be an argument of the kernel.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        size = 8 * like.width
+        data = context.make_array(scratch)(context, builder, values[0]).data
+        aligned = builder.and_(
+            builder.add(builder.ptrtoint(data, _I64), _I64(size - 1)), _I64(-size)
+        )
+        return builder.gep(builder.inttoptr(aligned, _vector(like).as_pointer()), [values[1]])
+
+    return Rows(like.width)(scratch, types.int64, like), emit
+
+
+@type_callable(operator.getitem)
+def _type_row(context: Any) -> Any:
+    return lambda view, index: Lanes(types.float64, view.width) if isinstance(view, Rows) else None
+
+
+@type_callable(operator.setitem)
+def _type_set_row(context: Any) -> Any:
+    return lambda view, index, value: types.none if isinstance(view, Rows) else None
+
+
+@lower_builtin(operator.getitem, Rows, types.Integer)
+def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(builder.gep(values[0], [values[1]]), align=8)
+
+
+@lower_builtin(operator.setitem, Rows, types.Integer, Lanes)
+def _set_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], builder.gep(values[0], [values[1]]), align=8)
+    return context.get_dummy_value()

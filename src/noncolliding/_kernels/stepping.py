@@ -1,0 +1,69 @@
+"""The small kernels that run once a step."""
+
+import numpy as np
+
+from .jit import Array, helper, kernel
+from .lanes import WIDTH, Value, any_lane, fma, lane_numbers, load, splat, store, where
+
+
+@helper
+def _coefficient(values: Array, start: int, count: int, like: Value) -> Value:
+    return splat(values[0, 0], like) if values.size == 1 else load(values, start, count, like)
+
+
+@kernel
+def ito_taylor(x: Array, b: Array, sigma: Array, slope: Array, h: float, dw: Array) -> Array:
+    """x + b h + σ ΔW + ½ σ σ′ (ΔW² − h). A coefficient of size one stands for a constant."""
+    out = np.empty(x.shape)
+    like = lane_numbers(WIDTH)
+    for start in range(0, x.size, WIDTH):
+        count = x.size - start
+        noise = load(dw, start, count, like)
+        corrected = fma(0.5 * _coefficient(slope, start, count, like), noise * noise - h, noise)
+        drift = _coefficient(b, start, count, like) * h
+        move = fma(_coefficient(sigma, start, count, like), corrected, drift)
+        store(out, start, count, load(x, start, count, like) + move)
+    return out
+
+
+@kernel
+def smallest_gaps(x: Array) -> Array:
+    """The smallest gap between neighbours in (particles, paths); NaN if a position is not finite."""
+    particles, paths = x.shape
+    out = np.empty(paths)
+    like = lane_numbers(WIDTH)
+    for start in range(0, paths, WIDTH):
+        count = paths - start
+        below = load(x, start, count, like)
+        smallest, poison = splat(np.inf, like), below * 0.0
+        for i in range(1, particles):
+            above = load(x, i * paths + start, count, like)
+            smallest = where(above - below < smallest, above - below, smallest)
+            poison += above * 0.0
+            below = above
+        store(out, start, count, smallest + poison)
+    return out
+
+
+@kernel
+def lower_record(record: Array, values: Array) -> bool:
+    """Lower `record` to `values` where they are smaller; tell whether all values are positive."""
+    like = lane_numbers(WIDTH)
+    positive = True
+    for start in range(0, values.size, WIDTH):
+        count = values.size - start
+        old, new = load(record, start, count, like), load(values, start, count, like)
+        store(record, start, count, where(new < old, new, old))
+        positive &= not any_lane(~(new > 0.0))
+    return positive
+
+
+@kernel
+def add_counts(counts: Array, totals: Array) -> None:
+    """Update totals[:3]: the number of counts, their sum and their maximum."""
+    total, largest = 0, int(totals[2])
+    for i in range(counts.size):
+        total, largest = total + int(counts[i]), max(largest, int(counts[i]))
+    totals[0] += counts.size
+    totals[1] += total
+    totals[2] = largest
