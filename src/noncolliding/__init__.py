@@ -1,0 +1,46 @@
+"""Simulate particles that repel and never collide, in order and at strong order 1."""
+
+from . import registry, vectorised
+from ._version import __version__
+from .brownian.array import ArrayBrownianPath
+from .brownian.base import BrownianPath
+from .brownian.seeded import SeededBrownianPath
+from .brownian.tree import BrownianTree
+from .errors import (
+    AccuracyWarning,
+    ArgumentError,
+    ArgumentTypeError,
+    CollisionWarning,
+    ContractError,
+    MissingExtraError,
+    NoncollidingError,
+    NoncollidingWarning,
+    PluginError,
+    SolverError,
+    StorageError,
+)
+from .grid import TimeGrid
+from .interactions.all_pairs import AllPairs
+from .interactions.base import Interaction
+from .interactions.neighbours import NearestNeighbours
+from .interactions.pair_potential import PairRepulsion
+from .interactions.walls import Circle, HalfLine, Interval
+from .models.base import Model
+from .models.dyson import CircularDyson, DysonBrownianMotion, DysonOrnsteinUhlenbeck
+from .models.jacobi import JacobiProcess
+from .models.particles import BrownianParticles, DysonModel, NearestNeighbourModel
+from .models.sine_chain import SineChain
+from .models.wishart import WishartProcess
+from .result import Result, SolverCounters
+from .schemes.base import Scheme
+from .schemes.euler import Euler
+from .schemes.milstein import Milstein
+from .schemes.semi_implicit_euler import SemiImplicitEuler
+from .schemes.semi_implicit_milstein import SemiImplicitMilstein
+from .schemes.tamed_euler import TamedEuler
+from .simulator import Simulator
+from .solvers.base import ImplicitSolver
+from .solvers.fixed_point import FixedPointSolver
+from .solvers.newton import NewtonSolver
+from .solvers.scipy_root import ScipySolver
+from .storage.loading import load

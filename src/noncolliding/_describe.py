@@ -1,0 +1,95 @@
+"""Components as JSON data, for the record of a run."""
+
+import functools
+import hashlib
+import math
+import types
+from typing import Any
+
+import attrs
+import numpy as np
+
+_LONGEST_LISTED = 10_000
+_DEEPEST = 8
+
+
+def digest(array: Any) -> str:
+    return hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()
+
+
+def _name(value: Any) -> str:
+    module = getattr(value, "__module__", None) or type(value).__module__
+    return f"{module}:{getattr(value, '__qualname__', value.__name__)}"
+
+
+def _parameters(value: Any) -> dict[str, Any]:
+    """A component's attrs fields, and the attributes a plain class gave it."""
+    kind = type(value)
+    fields = [field.name for field in attrs.fields(kind)] if attrs.has(kind) else []
+    own = [
+        name
+        for name in getattr(value, "__dict__", ())
+        if not isinstance(getattr(kind, name, None), functools.cached_property)
+    ]
+    return {name: getattr(value, name, None) for name in [*fields, *own]}
+
+
+def _code(code: types.CodeType) -> list[Any]:
+    constants = [
+        _code(constant)
+        if isinstance(constant, types.CodeType)
+        else sorted(map(repr, constant))
+        if isinstance(constant, frozenset)
+        else repr(constant)
+        for constant in code.co_consts
+    ]
+    return [code.co_code.hex(), code.co_names, constants]
+
+
+def _methods(kind: type) -> dict[str, Any]:
+    """The code of the methods that a user wrote."""
+    return {
+        f"{ancestor.__name__}.{name}": _code(member.__code__)
+        for ancestor in kind.__mro__
+        if ancestor.__module__.partition(".")[0] not in ("noncolliding", "builtins", "abc")
+        for name, member in vars(ancestor).items()
+        if isinstance(member, types.FunctionType)
+        and not name.startswith("__")
+        and not hasattr(member, "_stand_in")
+    }
+
+
+def describe(value: Any, *, with_code: bool = False, _level: int = 0) -> Any:
+    """Return strict JSON data. Long arrays become digests, functions their names.
+
+    `with_code` gives users' bytecode in place of module names, to notice an edited model.
+    """
+
+    def inner(item: Any) -> Any:
+        return describe(item, with_code=with_code, _level=_level + 1)
+
+    if isinstance(value, np.ndarray) and value.size > _LONGEST_LISTED and not value.dtype.hasobject:
+        return {"shape": list(value.shape), "sha256": digest(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return repr(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if _level > _DEEPEST:
+        return _name(type(value))
+    if isinstance(value, list | tuple):
+        return [inner(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): inner(item) for key, item in value.items()}
+    if isinstance(value, functools.partial):
+        return inner([value.func, value.args, value.keywords])
+    if with_code and isinstance(value, types.FunctionType):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return [_code(value.__code__), inner(cells), inner(value.__defaults__)]
+    if isinstance(value, types.ModuleType) or (callable(value) and hasattr(value, "__name__")):
+        return _name(value)
+    parameters = inner(_parameters(value))
+    if with_code:
+        return [type(value).__name__, parameters, _methods(type(value))]
+    return {"class": _name(type(value)), "parameters": parameters}

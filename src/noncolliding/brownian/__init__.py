@@ -1,0 +1,1 @@
+"""Sources of Brownian motion. The public names are exported by `noncolliding`."""

@@ -1,0 +1,73 @@
+"""A user's own increments."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from .._arguments import Array, checked, finite_array, same_arrays
+from .._describe import digest
+from ..errors import ArgumentError
+from ..grid import TimeGrid
+from .base import BrownianPath
+from .levy import Cursor, Interval, Noise, hashed
+
+
+@attrs.frozen(slots=False)
+class ArrayBrownianPath(BrownianPath):
+    """Brownian increments that you supply.
+
+    They cover the run's whole interval and are used unscaled, so each should have its step's
+    length for variance. A run with fewer steps adds up equal groups of them; a run with fewer
+    paths takes the first ones.
+
+    Parameters
+    ----------
+    increments : array_like, shape (paths, steps, particles)
+    """
+
+    increments: Array = checked("increments", finite_array, repr=False, **same_arrays())
+
+    def __attrs_post_init__(self) -> None:
+        if self.increments.ndim != 3 or not self.increments.size:
+            raise ArgumentError(
+                "increments must have shape (paths, steps, particles), none of them 0; got shape "
+                f"{self.increments.shape}. For one path, pass increments[None]."
+            )
+
+    @property
+    def path_count(self) -> int:  # type: ignore[override]
+        return len(self.increments)
+
+    def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
+        own_paths, own_steps, own_particles = self.increments.shape
+        held = f"increments has shape (paths, steps, particles) = {self.increments.shape}"
+        if particles != own_particles:
+            raise ArgumentError(f"{held}, but the model has {particles} particles.")
+        if paths > own_paths:
+            raise ArgumentError(f"{held}, too few for paths={paths}. Ask for at most {own_paths}.")
+        if own_steps % grid.steps:
+            raise ArgumentError(f"{held}, so steps must divide {own_steps}; got {grid.steps}.")
+
+    def _within(self, grid: TimeGrid, paths: range, step: int) -> Array:
+        group = self.increments.shape[1] // grid.steps
+        return self.increments[paths.start : paths.stop, step * group : (step + 1) * group]
+
+    def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
+        self.check(grid, paths.stop, particles)
+        for step in range(grid.steps):
+            yield np.asfortranarray(self._within(grid, paths, step).sum(axis=1))
+
+    def bridge(
+        self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
+    ) -> Iterator[Array]:
+        # The given increments inside the step are known, so only the last piece is bridged.
+        pieces = self._within(grid, paths, step)
+        group = pieces.shape[1]
+        edges = np.linspace(grid.time(step), grid.time(step + 1), group + 1).tolist()
+        intervals = (
+            Interval(edges[k], edges[k + 1], hashed(step * group + k), pieces[:, k].T.copy())
+            for k in range(group)
+        )
+        noise = Noise(hashed("bridge", digest(self.increments[0, :64])), paths, pieces.shape[2])
+        return Cursor(noise, intervals).offsets(list(times))

@@ -1,0 +1,88 @@
+"""The contract of a source of Brownian motion."""
+
+import abc
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._arguments import Array
+from .._component import Component
+from .._describe import digest
+from ..grid import TimeGrid
+from .levy import Cursor, Interval, Noise, hashed
+
+
+class BrownianPath(Component):
+    """Independent standard Brownian motions, one for each path and particle.
+
+    A subclass writes `stream`. What it yields for path k must depend only on k, the grid and the
+    number of particles: not on which other paths were asked for, on the thread, or on earlier
+    calls. It should also refine: the increments on a grid with every step halved should add up
+    to those on the grid. Check a subclass with `noncolliding.testing.check_brownian`.
+
+    Attributes
+    ----------
+    path_count : int or None
+        How many paths there are, if finitely many. It is then the default of ``run(paths=...)``.
+    """
+
+    path_count: int | None = None
+
+    @abc.abstractmethod
+    def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
+        """Yield W(t_{k+1}) − W(t_k) for k = 0, …, grid.steps − 1.
+
+        Parameters
+        ----------
+        grid : TimeGrid
+        paths : range
+            Consecutive path numbers.
+        particles : int
+
+        Yields
+        ------
+        ndarray, shape (len(paths), particles)
+            Fastest in Fortran order. It must not be overwritten later.
+        """
+
+    def bridge(
+        self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
+    ) -> Iterator[Array]:
+        """Yield W(t) − W(t_step) for times inside one step.
+
+        The default is a Brownian bridge whose randomness is keyed by this source's own output.
+
+        Parameters
+        ----------
+        grid : TimeGrid
+        paths : range
+        step : int
+        increment : ndarray, shape (len(paths), particles)
+            What `stream` gave for this step.
+        times : sequence of float
+            Increasing, strictly between t_step and t_{step+1}.
+
+        Yields
+        ------
+        ndarray, shape (len(paths), particles)
+        """
+        first = next(iter(self.stream(grid, range(1), increment.shape[1])))
+        noise = Noise(hashed("bridge", digest(first)), paths, increment.shape[1])
+        return bridge_step(noise, grid, step, hashed(step), increment, times)
+
+    def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
+        """Raise an error if this source cannot serve a run. Called before the run starts.
+
+        Parameters
+        ----------
+        grid : TimeGrid
+        paths, particles : int
+        """
+
+
+def bridge_step(
+    noise: Noise, grid: TimeGrid, step: int, label: int, increment: Array, times: Sequence[float]
+) -> Iterator[Array]:
+    total = np.array(increment.T, np.float64, order="C")
+    whole = Interval(grid.time(step), grid.time(step + 1), label, total)
+    return Cursor(noise, iter([whole])).offsets(list(times))

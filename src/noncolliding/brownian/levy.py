@@ -1,0 +1,105 @@
+"""Lévy's construction: an increment over an interval is split into two, given its total.
+
+Each interval has a 63-bit label, and the normal variate that splits it is a function of the key,
+the label, the path and the particle. So any part of the motion can be made at any time.
+"""
+
+import hashlib
+import math
+import secrets
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arguments import Array, integer
+from .._kernels.normals import MAX_PARTICLES, MAX_PATHS, split_increment
+from ..errors import ArgumentError
+
+_MASK = 2**63 - 1
+
+
+def seed_or_fresh(name: str, value: Any) -> int:
+    # 53 bits survive any JSON reader.
+    return secrets.randbits(53) if value is None else integer(name, value, minimum=0)
+
+
+def hashed(*parts: object) -> int:
+    """A key or a root label. Neighbouring inputs give unrelated outputs."""
+    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:8]) & _MASK
+
+
+def child(label: int, branch: int) -> int:
+    mixed = ((label + branch + 1) * 0x5851F42D4C957F2D) & _MASK
+    return mixed ^ (mixed >> 29)
+
+
+class Interval(NamedTuple):
+    start: float
+    end: float
+    label: int
+    increment: Array  # (particles, paths); splitting overwrites it
+
+
+class Noise:
+    """The normal variates of one key, for one block of paths."""
+
+    def __init__(self, key: int, paths: range, particles: int) -> None:
+        if (
+            paths.step != 1
+            or paths.start < 0
+            or paths.stop > MAX_PATHS
+            or particles > MAX_PARTICLES
+        ):
+            raise ArgumentError(
+                f"paths must be consecutive numbers below 2**40, for at most 2**25 particles; got "
+                f"{paths} and {particles} particles."
+            )
+        self.key, self.first, self.shape = key, paths.start, (particles, len(paths))
+
+    def draw(self, label: int, length: float) -> Array:
+        """An unconditioned increment."""
+        out = np.empty(self.shape)
+        split_increment(
+            self.key, label, self.first, 0.0, math.sqrt(length), np.zeros(self.shape), out
+        )
+        return out
+
+    def split(self, label: int, total: Array, before: float, after: float) -> Array:
+        """Return the increment over the first part, and leave the second's in `total`."""
+        share, left = before / (before + after), np.empty(self.shape)
+        split_increment(self.key, label, self.first, share, math.sqrt(share * after), total, left)
+        return left
+
+
+class Cursor:
+    """Walks forward through consecutive intervals, bisecting down to any float exactly."""
+
+    def __init__(self, noise: Noise, intervals: Iterator[Interval]) -> None:
+        self._noise, self._intervals = noise, intervals
+        self._ahead = [next(intervals)]
+        self._now = self._ahead[0].start
+
+    def advance(self, time: float) -> Array:
+        """Move to `time`, and return the increment on the way as (paths, particles)."""
+        total = np.zeros(self._noise.shape)
+        while self._now < time:
+            start, end, label, increment = (
+                self._ahead.pop() if self._ahead else next(self._intervals)
+            )
+            if end <= time:
+                total += increment
+                self._now = end
+                continue
+            middle = start + (end - start) / 2
+            left = self._noise.split(label, increment, middle - start, end - middle)
+            self._ahead.append(Interval(middle, end, child(label, 1), increment))
+            self._ahead.append(Interval(start, middle, child(label, 0), left))
+        return total.T
+
+    def offsets(self, times: list[float]) -> Iterator[Array]:
+        """W(t) − W(now) for increasing times."""
+        total = np.zeros(self._noise.shape).T
+        for time in times:
+            total = total + self.advance(time)
+            yield total

@@ -1,0 +1,55 @@
+"""One Brownian motion for all grids."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import attrs
+
+from .._arguments import Array, checked
+from ..grid import TimeGrid
+from .base import BrownianPath
+from .levy import Cursor, Interval, Noise, hashed, seed_or_fresh
+
+
+@attrs.frozen(slots=False)
+class BrownianTree(BrownianPath):
+    """One function W(t) on the whole time axis, whatever the grids and the order of queries.
+
+    Each time is reached by bisection to its last bit, so nothing is interpolated and there is no
+    tolerance. That costs up to about 50 normal variates a step, or one where the times are
+    multiples of a power of two.
+
+    Parameters
+    ----------
+    seed : int, optional
+        Any non-negative integer. A fresh one is drawn if omitted.
+    """
+
+    seed: int = checked("seed", seed_or_fresh, default=None)
+
+    def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
+        noise = Noise(hashed("tree", self.seed), paths, particles)
+        cursor = Cursor(noise, _roots(noise, time))
+        cursor.advance(time)
+        return cursor
+
+    def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
+        cursor = self._cursor(grid.t_start, paths, particles)
+        for k in range(grid.steps):
+            yield cursor.advance(grid.time(k + 1))
+
+    def bridge(
+        self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
+    ) -> Iterator[Array]:
+        return self._cursor(grid.time(step), paths, increment.shape[1]).offsets(list(times))
+
+
+def _roots(noise: Noise, time: float) -> Iterator[Interval]:
+    """The intervals between …, −2, −1, 0, 1, 2, 4, …, from one that starts at or before `time`."""
+    power = 2.0 ** max(math.frexp(time)[1], 0)
+    start = -power if time < 0 else 0.0 if time < 1 else power / 2
+    while True:
+        end = start / 2 if start < -1 else start + 1 if start < 1 else 2 * start
+        increment = noise.draw(hashed("root", start), end - start)
+        yield Interval(start, end, hashed("split", start), increment)
+        start = end

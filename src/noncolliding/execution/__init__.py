@@ -1,0 +1,1 @@
+"""Running blocks of paths: the time loop, threads, executors and stores. All private."""

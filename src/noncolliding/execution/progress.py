@@ -1,0 +1,44 @@
+"""The progress bar."""
+
+import sys
+import threading
+import warnings
+from typing import Any
+
+_DELAY_SECONDS = 1.5
+
+
+def _in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+class Progress:
+    """Counts finished blocks, fractions included. Any thread may advance it."""
+
+    def __init__(self, blocks: int, wanted: bool | None) -> None:
+        self._bar: Any = None
+        self._lock = threading.Lock()
+        if wanted or (wanted is None and (_in_notebook() or (sys.stderr and sys.stderr.isatty()))):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # without ipywidgets it falls back to text
+                from tqdm.auto import tqdm
+            self._bar = tqdm(
+                total=blocks,
+                delay=0 if wanted else _DELAY_SECONDS,
+                leave=False,
+                bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+            )
+
+    @property
+    def shown(self) -> bool:
+        return self._bar is not None
+
+    def advance(self, blocks: float) -> None:
+        if self._bar is not None:
+            with self._lock:
+                self._bar.update(min(blocks, self._bar.total - self._bar.n))
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,157 @@
+"""Spreading blocks of paths over threads, an executor or a Dask cluster."""
+
+import collections
+import concurrent.futures as cf
+import contextlib
+import functools
+import math
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from .._arguments import integer, show
+from .._context import using
+from ..errors import ArgumentTypeError
+from .job import Job
+from .progress import Progress
+
+T = TypeVar("T")
+
+# Small enough for a step's arrays to stay in cache, large enough to hide the interpreter.
+_BLOCK_ELEMENTS = 20_000
+_VECTOR = 16
+
+
+def available_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def default_block_size(paths: int, particles: int) -> int:
+    """It ignores the workers, so that sums over blocks are the same wherever they run."""
+    blocks = math.ceil(paths * particles / _BLOCK_ELEMENTS)
+    size = math.ceil(paths / (blocks + blocks % 2 if blocks > 1 else 1))
+    return size if size < 4 * _VECTOR else _VECTOR * math.ceil(size / _VECTOR)
+
+
+def _is_dask_client(executor: Any) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(executor, distributed.Client)
+
+
+def _run_block(work: Callable[[Job], T], block: Job, **context: Any) -> T:
+    # The loop finds non-finite values itself, and says which coefficient gave them.
+    with using(**context), np.errstate(all="ignore"):
+        return work(block)
+
+
+def _in_order(submit: Callable[[Job], Any], blocks: Iterable[Job], window: int) -> Iterator[Any]:
+    """Yield each block's result, with at most `window` submitted and not yet yielded."""
+    pending: collections.deque[Any] = collections.deque()
+
+    def oldest() -> Any:
+        # Short waits let Ctrl-C through on every platform.
+        while isinstance(pending[0], cf.Future) and not pending[0].done():
+            with contextlib.suppress(TimeoutError):
+                pending[0].exception(timeout=0.2)
+        result = pending[0].result()
+        pending.popleft()
+        return result
+
+    try:
+        for block in blocks:
+            pending.append(submit(block))
+            if len(pending) >= window:
+                yield oldest()
+        while pending:
+            yield oldest()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@attrs.frozen
+class Runner:
+    """Where and how blocks run: the `workers`, `executor` and `progress` arguments."""
+
+    workers: int | None = attrs.field(
+        converter=attrs.converters.optional(lambda value: integer("workers", value))
+    )
+    executor: Any = attrs.field()
+    progress: bool | None
+
+    @executor.validator
+    def _check_executor(self, _: Any, executor: Any) -> None:
+        if not (executor is None or isinstance(executor, cf.Executor) or _is_dask_client(executor)):
+            raise ArgumentTypeError(
+                "executor must be a concurrent.futures.Executor or a dask.distributed.Client, got "
+                f"{show(executor)}. For a Dask cluster, pass Client(cluster)."
+            )
+
+    def map(
+        self,
+        work: Callable[[Job], T],
+        job: Job,
+        size: int | None = None,
+        only: Sequence[int] | None = None,
+    ) -> "contextlib.closing[Any]":
+        """A context that iterates over work(block), in order. `only` picks blocks by number."""
+        size = size or default_block_size(len(job.paths), job.particles)
+        numbers = range(math.ceil(len(job.paths) / size)) if only is None else only
+        blocks = (job.part(number * size, (number + 1) * size) for number in numbers)
+        return contextlib.closing(self._map(work, blocks, len(numbers)))
+
+    def _map(self, work: Callable[[Job], T], blocks: Iterable[Job], count: int) -> Any:
+        with contextlib.closing(Progress(count, self.progress)) as progress:
+            if self.executor is None:
+                yield from self._on_threads(work, blocks, count, progress)
+                return
+            with contextlib.closing(self._on_executor(work, blocks)) as results:
+                for result in results:
+                    progress.advance(1)
+                    yield result
+
+    def _on_executor(self, work: Callable[[Job], T], blocks: Iterable[Job]) -> Any:
+        """Each task uses one thread: the executor decides how many run at once."""
+        if _is_dask_client(self.executor):
+            slots = sum(self.executor.nthreads().values())
+            options = {"pure": False}
+        else:
+            slots, options = getattr(self.executor, "_max_workers", available_cores()), {}
+
+        def submit(block: Job) -> Any:
+            return self.executor.submit(functools.partial(_run_block, work), block, **options)
+
+        return _in_order(submit, blocks, 3 * (self.workers or max(slots, 2)))
+
+    def _on_threads(
+        self, work: Callable[[Job], T], blocks: Iterable[Job], count: int, progress: Progress
+    ) -> Iterator[T]:
+        workers, stop = self.workers or available_cores(), threading.Event()
+        busy = max(1, min(workers, count))
+        pool = cf.ThreadPoolExecutor(workers, thread_name_prefix="noncolliding")
+        task = functools.partial(
+            _run_block,
+            work,
+            stop=stop,
+            helpers=pool,
+            threads=workers // busy,
+            advance=progress.advance if progress.shown else None,
+        )
+        interrupted = False
+        try:
+            if busy == 1:
+                yield from map(task, blocks)
+            else:
+                yield from _in_order(functools.partial(pool.submit, task), blocks, 3 * busy)
+        except KeyboardInterrupt:
+            interrupted = True
+            raise
+        finally:
+            stop.set()
+            pool.shutdown(wait=not interrupted, cancel_futures=True)

@@ -1,0 +1,102 @@
+"""The work of `Simulator.run` on one block: recording positions at chosen times."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arguments import Array, show
+from .._context import using
+from .._kernels.jit import by_particle
+from .._kernels.stepping import lower_record, smallest_gaps
+from ..errors import ArgumentError
+from ..grid import TimeGrid, increasing_times, locate
+from ..models.base import changes_variables
+from ..solvers.base import inseparable
+from .job import Job
+from .loop import Walker, march
+
+
+@attrs.frozen(eq=False)
+class SavePlan:
+    """Each saved time is grid point `points[i]` if `on_grid[i]`, else in the step before it."""
+
+    times: Array
+    points: NDArray[np.intp]
+    on_grid: NDArray[np.bool_]
+
+
+def count_saved(grid: TimeGrid, save_at: Any) -> int:
+    """The number of saved times, found without listing them."""
+    if isinstance(save_at, str):
+        if save_at != "steps":
+            raise ArgumentError(f'save_at must be a list of times or "steps", got {show(save_at)}.')
+        return grid.steps + 1
+    return 2 if save_at is None else len(increasing_times("save_at", save_at))
+
+
+def plan_saves(grid: TimeGrid, save_at: Any, name: str = "save_at") -> SavePlan:
+    if isinstance(save_at, str):
+        count = count_saved(grid, save_at)
+        return SavePlan(grid.times, np.arange(count), np.ones(count, bool))
+    times = increasing_times(name, [grid.t_start, grid.t_end] if save_at is None else save_at)
+    places = np.array([locate(grid, name, time) for time in times.tolist()], int).reshape(-1, 2)
+    return SavePlan(np.clip(times, grid.t_start, grid.t_end), places[:, 0], places[:, 1] == 1)
+
+
+def snapshots(job: Job, plan: SavePlan, walker: Walker, steps: Iterator[int]) -> Iterator[Array]:
+    """Yield the positions at each saved time in turn, then finish the march."""
+    saved, count = 0, len(plan.times)
+    due = int(plan.points[0]) if count else -1
+    for k in itertools.chain([0], steps):
+        if k != due:
+            continue
+        first = saved
+        while saved < count and plan.points[saved] == k and not plan.on_grid[saved]:
+            saved += 1
+        if saved > first:
+            times = plan.times[first:saved].tolist()
+            offsets = job.brownian.bridge(job.grid, job.paths, k - 1, walker.dw, times)
+            for time, offset in zip(times, offsets, strict=True):
+                yield walker.between(time, offset)
+        while saved < count and plan.points[saved] == k:
+            saved += 1
+            yield walker.positions() if k else np.broadcast_to(job.x0, walker.x.shape)
+        due = int(plan.points[saved]) if saved < count else -1
+
+
+class Output(NamedTuple):
+    positions: Array
+    final: Array
+    collided: NDArray[np.bool_]
+    min_gap: Array
+    counters: Array
+
+
+def _watch_natural_gaps(walker: Walker, steps: Iterator[int], record: Array) -> Iterator[int]:
+    start = smallest_gaps(by_particle(np.array(walker.job.x0, ndmin=2)))
+    record[:] = np.where(start > 0, start, np.inf)
+    for k in steps:
+        gaps = smallest_gaps(np.array(walker.positions().T, np.float64, order="C"))
+        if not lower_record(record, gaps) and walker.job.scheme.preserves_order:
+            raise walker.place(inseparable(int(np.argmin(gaps > 0))))
+        yield k
+
+
+def simulate_block(plan: SavePlan, job: Job) -> Output:
+    positions = np.empty((len(job.paths), len(plan.times), job.particles))
+    walker, counters = Walker(job), np.zeros(4)
+    steps, min_gap = march(job, [walker]), walker.smallest_margin
+    if changes_variables(job.model):
+        min_gap = np.empty(len(job.paths))
+        steps = _watch_natural_gaps(walker, steps, min_gap)
+    with using(tally=counters):
+        for index, snapshot in enumerate(snapshots(job, plan, walker, steps)):
+            positions[:, index] = snapshot
+    min_gap[walker.lost] = np.nan
+    return Output(
+        positions, np.array(walker.positions(), order="C"), walker.collided, min_gap, counters
+    )

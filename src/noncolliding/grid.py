@@ -1,0 +1,143 @@
+"""The times at which a run steps."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import Array, finite_array, integer, positive, real, same_arrays
+from .errors import ArgumentError
+
+_FEW_ULPS = 4 * 2.0**-52
+
+
+@attrs.frozen
+class TimeGrid:
+    """Increasing times t_0 < … < t_steps. A uniform grid stores no array.
+
+    Make one with `uniform` or `from_times`.
+
+    Attributes
+    ----------
+    t_start, t_end : float
+    steps : int
+    """
+
+    t_start: float
+    t_end: float
+    steps: int
+    _listed: Array | None = attrs.field(default=None, kw_only=True, repr=False, **same_arrays())
+
+    @classmethod
+    def uniform(cls, t_end: float, steps: int, *, t_start: float = 0.0) -> "TimeGrid":
+        """Return `steps` equal steps from `t_start` to `t_end`."""
+        t_start, t_end = _interval(t_start, t_end)
+        steps = integer("steps", steps)
+        if (t_end - t_start) / steps <= _FEW_ULPS * max(abs(t_start), abs(t_end)):
+            raise ArgumentError(
+                f"steps={steps} on [{t_start!r}, {t_end!r}] gives times that float64 cannot tell "
+                "apart. Take fewer steps, or start the clock nearer 0."
+            )
+        return cls(t_start, t_end, steps)
+
+    @classmethod
+    def from_times(cls, times: ArrayLike) -> "TimeGrid":
+        """Return the grid through `times`, shape (steps + 1,)."""
+        listed = increasing_times("grid", times)
+        if len(listed) < 2:
+            raise ArgumentError(f"grid must list at least a start and an end, got {listed}.")
+        return cls(float(listed[0]), float(listed[-1]), len(listed) - 1, listed=listed)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the grid was made by `uniform`."""
+        return self._listed is None
+
+    @property
+    def times(self) -> Array:
+        """All the times, shape (steps + 1,)."""
+        if self._listed is not None:
+            return self._listed
+        times = self.t_start + (self.t_end - self.t_start) * (
+            np.arange(self.steps + 1) / self.steps
+        )
+        times[-1] = self.t_end
+        return times
+
+    def time(self, k: int) -> float:
+        """Return t_k."""
+        if self._listed is not None:
+            return float(self._listed[k])
+        if k == self.steps:
+            return self.t_end
+        return self.t_start + (self.t_end - self.t_start) * (k / self.steps)
+
+    def span(self, first: int, last: int) -> float:
+        """Return t_last − t_first. Step k has length ``span(k, k + 1)``."""
+        if self._listed is not None:
+            return float(self._listed[last] - self._listed[first])
+        return (self.t_end - self.t_start) * ((last - first) / self.steps)
+
+
+def _interval(t_start: Any, t_end: Any) -> tuple[float, float]:
+    t_start, t_end = real("t_start", t_start), real("t_end", t_end)
+    if t_end <= t_start:
+        raise ArgumentError(f"t_end={t_end:g} must be later than t_start={t_start:g}.")
+    return t_start, t_end
+
+
+def increasing_times(name: str, value: Any) -> Array:
+    times = np.atleast_1d(finite_array(name, value))
+    if times.ndim != 1:
+        raise ArgumentError(f"{name} must be a flat list of times, got shape {times.shape}.")
+    for k in np.flatnonzero(np.diff(times) <= 0)[:1]:
+        raise ArgumentError(
+            f"{name} must be strictly increasing, but {name}[{k}] = {times[k]} is followed by "
+            f"{times[k + 1]}. Sort it and drop repeats, for instance with np.unique."
+        )
+    return times
+
+
+def make_grid(t_start: Any, t_end: Any, steps: Any, dt: Any, grid: Any) -> TimeGrid:
+    """The grid that the arguments of `Simulator.run` describe."""
+    options = {"steps": steps, "dt": dt, "grid": grid}
+    given = [name for name, value in options.items() if value is not None]
+    if len(given) != 1:
+        raise ArgumentError(
+            f"Give exactly one of steps, dt and grid; got {' and '.join(given) or 'none'}."
+        )
+    if grid is not None:
+        grid = grid if isinstance(grid, TimeGrid) else TimeGrid.from_times(grid)
+        for name, value, own in ("t_start", t_start, grid.t_start), ("t_end", t_end, grid.t_end):
+            if value is not None and abs(real(name, value) - own) > _FEW_ULPS * abs(own):
+                raise ArgumentError(f"{name}={value}, but grid has {own}. Leave {name} out.")
+        return grid
+    if t_end is None:
+        raise ArgumentError(f"t_end is missing: {given[0]} needs it, for instance t_end=1.0.")
+    t_start, t_end = _interval(0.0 if t_start is None else t_start, t_end)
+    if dt is not None:
+        # A quotient that is whole up to rounding must not gain a step.
+        slack = 1e-12 * (t_end - t_start) + _FEW_ULPS * max(abs(t_start), abs(t_end))
+        steps = max(1, math.ceil(min((t_end - t_start - slack) / positive("dt", dt), 1e18)))
+    return TimeGrid.uniform(t_end, steps, t_start=t_start)
+
+
+def locate(grid: TimeGrid, name: str, time: float) -> tuple[int, bool]:
+    """Return the first k with t_k ≥ time, and whether the two are equal up to rounding."""
+    if grid.is_uniform:
+        share = min(max((time - grid.t_start) / (grid.t_end - grid.t_start), 0.0), 1.0)
+        k = max(1, math.ceil(share * grid.steps))
+    else:
+        k = int(np.clip(np.searchsorted(grid.times, time), 1, grid.steps))
+    slack = min(_FEW_ULPS * max(abs(grid.t_start), abs(time)), grid.span(k - 1, k) / 4)
+    for neighbour in k, k - 1:
+        if abs(time - grid.time(neighbour)) <= slack:
+            return neighbour, True
+    if not grid.t_start < time < grid.t_end:
+        raise ArgumentError(
+            f"{name} has the time {time}, outside the run's interval [{grid.t_start:g}, "
+            f"{grid.t_end:g}]. Remove it or lengthen the run."
+        )
+    return k + (time > grid.time(k)) - (time < grid.time(k - 1)), False

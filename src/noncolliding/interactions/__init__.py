@@ -1,0 +1,1 @@
+"""Singular forces and their chambers. The public names are exported by `noncolliding`."""

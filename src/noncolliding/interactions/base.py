@@ -1,0 +1,170 @@
+"""The contract of a singular force."""
+
+import abc
+import math
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array
+from .._component import Component, depth, stand_in
+
+
+class Interaction(Component):
+    """A singular force F = −∇U, where U is a convex barrier on an open polyhedron, the chamber.
+
+    A subclass sets `particles` and writes `force`, `hessian`, `margins` and `initial_guess`. That
+    is enough for a safeguarded Newton solve at O(d³) an iteration. The other methods are optional
+    ways to be faster; they revert to their defaults in a subclass that overrides what they rest on.
+
+    Every method treats each row (path) by itself, leaves its arguments unchanged, keeps no state,
+    and may be called from several threads at once. Check a subclass with
+    `noncolliding.testing.check_interaction`.
+
+    Attributes
+    ----------
+    particles : int
+        The dimension d.
+    bounds : tuple of float
+        The closed interval on which a model's coefficients may be evaluated.
+    """
+
+    particles: int
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for shortcut, sources in (
+            ("clearance", ["margins"]),
+            ("newton_step", ["force", "hessian"]),
+            ("quick_solve", ["force", "hessian", "margins", "newton_step", "initial_guess"]),
+        ):
+            if min(depth(cls, source) for source in sources) < depth(cls, shortcut):
+                stand_in(cls, shortcut, vars(Interaction)[shortcut])
+
+    @abc.abstractmethod
+    def force(self, x: Array) -> Array:
+        """Return F(x). Explicit schemes also call this outside the chamber.
+
+        Parameters
+        ----------
+        x : ndarray, shape (paths, particles)
+
+        Returns
+        -------
+        ndarray, shape (paths, particles)
+        """
+
+    @abc.abstractmethod
+    def hessian(self, x: Array) -> Array:
+        """Return the Hessian of U, that is −∂F/∂x, at points inside the chamber.
+
+        Parameters
+        ----------
+        x : ndarray, shape (paths, particles)
+
+        Returns
+        -------
+        ndarray, shape (paths, particles, particles)
+            Symmetric and positive semi-definite.
+        """
+
+    @abc.abstractmethod
+    def margins(self, x: Array) -> Array:
+        """Return affine functions of x that are all positive exactly inside the chamber.
+
+        Parameters
+        ----------
+        x : ndarray, shape (paths, particles)
+
+        Returns
+        -------
+        ndarray, shape (paths, walls)
+            For ordered particles on the line, the gaps.
+        """
+
+    @abc.abstractmethod
+    def initial_guess(self, a: Array, h: float) -> Array:
+        """Return points strictly inside the chamber, from which to solve x − hF(x) = a.
+
+        Any interior point is correct. One near the solution saves iterations.
+
+        Parameters
+        ----------
+        a : ndarray, shape (paths, particles)
+            Any finite values.
+        h : float
+
+        Returns
+        -------
+        ndarray, shape (paths, particles)
+        """
+
+    def clearance(self, x: Array) -> Array:
+        """Return each path's smallest margin.
+
+        Parameters
+        ----------
+        x : ndarray, shape (paths, particles)
+
+        Returns
+        -------
+        ndarray, shape (paths,)
+            Positive exactly inside the chamber; NaN where x is not finite.
+        """
+        smallest = np.min(self.margins(x), axis=1, initial=np.inf)
+        return np.where(np.isfinite(x).all(axis=1), smallest, np.nan)
+
+    def reflect(self, x: Array) -> Array:
+        """Fold the outcome of a step back across walls that exert no force. By default, none do.
+
+        Parameters
+        ----------
+        x : ndarray, shape (paths, particles)
+
+        Returns
+        -------
+        ndarray, shape (paths, particles)
+        """
+        return x
+
+    def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
+        """Solve (I + h·hessian(x)) v = rhs. Override this to exploit structure.
+
+        Parameters
+        ----------
+        x, rhs : ndarray, shape (paths, particles)
+        h : ndarray, shape (paths,)
+        accuracy : ndarray, shape (paths,)
+            The relative error that an iterative method may leave.
+
+        Returns
+        -------
+        ndarray, shape (paths, particles)
+        """
+        matrix = h[:, None, None] * self.hessian(x)
+        diagonal = np.arange(self.particles)
+        # Beside entries of 1e16 the identity would round away and leave a singular matrix.
+        matrix[:, diagonal, diagonal] += 1 + 2.0**-50 * matrix[:, diagonal, diagonal]
+        return np.linalg.solve(matrix, rhs[:, :, None])[:, :, 0]
+
+    def quick_solve(
+        self, a: Array, h: float, tolerance: float, max_iterations: int
+    ) -> tuple[Array, Array] | None:
+        """Offer `NewtonSolver` a compiled attempt at x − hF(x) = a. By default there is none.
+
+        Parameters
+        ----------
+        a : ndarray, shape (paths, particles)
+        h : float
+        tolerance : float
+            The error allowed, relative to the margins.
+        max_iterations : int
+
+        Returns
+        -------
+        x : ndarray, shape (paths, particles)
+        iterations : ndarray of float, shape (paths,)
+            Negative for the paths that were not solved, which the solver then takes over.
+        """
+        return None

@@ -1,0 +1,99 @@
+"""What the built-in interactions share: ordered particles, and a graph Laplacian for a Hessian."""
+
+import abc
+import math
+
+import numpy as np
+
+from .._arguments import Array
+from .._kernels.chain import solve_chain
+from .._kernels.confine import confine
+from .._kernels.jit import by_particle
+from .._kernels.laplacian import solve_graph, solve_path_graph
+from .._kernels.stepping import smallest_gaps
+from .base import Interaction
+
+# The compiled attempts usually need 2 to 10; what they leave goes to the safeguarded iteration.
+QUICK_ITERATIONS = 50
+_DENSE_ENTRIES = 2**22
+
+
+class Ordered(Interaction):
+    """Particles in increasing order."""
+
+    _period = math.inf
+
+    def margins(self, x: Array) -> Array:
+        return np.diff(x, axis=1)
+
+    def clearance(self, x: Array) -> Array:
+        return smallest_gaps(by_particle(x))
+
+    @abc.abstractmethod
+    def _guess_couplings(self, h: float) -> Array:
+        """The d − 1 couplings of a logarithmic chain whose solution is near this one's."""
+
+    def _wall_coupling(self) -> float:
+        return 1.0
+
+    def initial_guess(self, a: Array, h: float) -> Array:
+        x, _ = solve_chain(by_particle(a), self._guess_couplings(h), h, 0.2, QUICK_ITERATIONS)
+        return self._confined(x, h)
+
+    def _confined(self, x: Array, h: float) -> Array:
+        """Turn (particles, paths) into an interior guess of shape (paths, particles)."""
+        confine(x, h * self._wall_coupling(), *self.bounds, self._period)
+        return x.T
+
+
+class CompleteGraph(Ordered):
+    """A Hessian that is a diagonal plus the Laplacian of a complete graph."""
+
+    @abc.abstractmethod
+    def _stiffness(self, x: Array) -> tuple[Array, Array]:
+        """Edge weights (paths, d, d), symmetric with a zero diagonal, and that diagonal."""
+
+    def hessian(self, x: Array) -> Array:
+        return _laplacian(*self._stiffness(x))
+
+    def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
+        step = np.empty_like(rhs)
+        batch = max(1, _DENSE_ENTRIES // self.particles**2)
+        for start in range(0, len(x), batch):
+            part = slice(start, start + batch)
+            weights, excess = self._stiffness(x[part])
+            step[part] = solve_graph(
+                by_particle(h[part, None, None] * weights),
+                by_particle(1 + h[part, None] * excess),
+                by_particle(rhs[part]),
+            ).T
+        return step
+
+
+def _laplacian(weights: Array, excess: Array | float) -> Array:
+    matrix = -weights
+    diagonal = np.arange(weights.shape[1])
+    matrix[:, diagonal, diagonal] = excess + weights.sum(axis=2)
+    return matrix
+
+
+def chain_force(pushes: Array) -> Array:
+    """The force on each particle from the pushes (paths, d − 1) across the gaps."""
+    force = np.zeros_like(pushes, shape=(len(pushes), pushes.shape[1] + 1))
+    force[:, 1:] = pushes
+    force[:, :-1] -= pushes
+    return force
+
+
+def chain_hessian(stiffness: Array) -> Array:
+    """The dense Hessian from the stiffness (paths, d − 1) of the gaps."""
+    paths, gaps = stiffness.shape
+    weights, below = np.zeros((paths, gaps + 1, gaps + 1)), np.arange(gaps)
+    weights[:, below, below + 1] = weights[:, below + 1, below] = stiffness
+    return _laplacian(weights, 0.0)
+
+
+def chain_step(stiffness: Array, h: Array, rhs: Array) -> Array:
+    """`Interaction.newton_step` in O(d), from the stiffness of the gaps."""
+    weights = np.ascontiguousarray(h[:, None] * stiffness)
+    return solve_path_graph(weights, np.ones(rhs.shape), np.ascontiguousarray(rhs))

@@ -1,0 +1,1 @@
+"""Particle systems. The public names are exported by `noncolliding`."""

@@ -1,0 +1,136 @@
+"""The contract of a particle system."""
+
+import abc
+import difflib
+import math
+import types
+from typing import Any
+
+from .._arguments import Array, warn
+from .._component import Component, depth, stand_in, written
+from ..errors import NoncollidingWarning
+from ..interactions.base import Interaction
+from .derivative import differentiate
+
+Coefficient = Array | float
+PARTS = ("drift", "diffusion", "diffusion_derivative")
+
+
+class Model(Component):
+    """The system dX_i = [F_i(X) + b_i(t, X)] dt + σ_i(t, X_i) dW_i, in Itô's sense.
+
+    A subclass has an `interaction`, as an attribute or a property, and writes `drift` and
+    `diffusion`. It may be a plain class or an attrs class. Check it with
+    `noncolliding.testing.check_model`; every run starts with a shorter check.
+
+    A coefficient gets a float t and an array x of shape (paths, particles). It returns anything
+    that broadcasts to that shape: a number, one value for each particle, or the full array. It
+    treats each row by itself, leaves x unchanged, keeps no state, and may be called from several
+    threads at once. Under a Milstein scheme σ_i must depend on x_i alone.
+
+    Overriding a coefficient discards any inherited `diffusion_derivative` or `coefficients` that
+    it makes stale.
+
+    The equation holds in *working* coordinates. Starts and results are in *natural* coordinates.
+    The two are the same unless `to_natural` and `to_working` are overridden.
+
+    Attributes
+    ----------
+    interaction : Interaction
+        The singular force F and its chamber.
+    natural_bounds : tuple of float
+        The closed interval on which `to_working` may be evaluated.
+    """
+
+    interaction: Interaction
+    natural_bounds: tuple[float, float] = (-math.inf, math.inf)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _discard_stale_methods(cls)
+        _warn_of_misspellings(cls)
+
+    @abc.abstractmethod
+    def drift(self, t: float, x: Array) -> Coefficient:
+        """Return b, the drift without the singular force.
+
+        Parameters
+        ----------
+        t : float
+        x : ndarray, shape (paths, particles)
+
+        Returns
+        -------
+        float or ndarray
+            Broadcasts to (paths, particles).
+        """
+
+    @abc.abstractmethod
+    def diffusion(self, t: float, x: Array) -> Coefficient:
+        """Return σ; the shapes are those of `drift`."""
+
+    def diffusion_derivative(self, t: float, x: Array) -> Coefficient:
+        """Return ∂σ_i/∂x_i; the shapes are those of `drift`.
+
+        The default differentiates `diffusion`: exactly if it is built from numpy's arithmetic and
+        elementary functions, `abs`, `where` and `clip`, and otherwise by adaptive differences,
+        which take 10 to 30 evaluations.
+        """
+        bounds = getattr(self, "interaction", Interaction).bounds
+        return differentiate(lambda y: self.diffusion(t, y), x, bounds)
+
+    def coefficients(self, t: float, x: Array) -> tuple[Coefficient, Coefficient, Coefficient]:
+        """Return b, σ and σ′ together; the shapes are those of `drift`.
+
+        Override this when they share work. Any of the three methods that the same class does not
+        write is then read off this one, so it must not be called from here.
+        """
+        return self.drift(t, x), self.diffusion(t, x), self.diffusion_derivative(t, x)
+
+    def to_natural(self, x: Array) -> Array:
+        """Map working coordinates to natural ones, elementwise and increasingly.
+
+        Parameters
+        ----------
+        x : ndarray, shape (paths, particles)
+
+        Returns
+        -------
+        ndarray, shape (paths, particles)
+        """
+        return x
+
+    def to_working(self, positions: Array) -> Array:
+        """Invert `to_natural`, with the same shapes."""
+        return positions
+
+
+def changes_variables(model: Model) -> bool:
+    return type(model).to_natural is not Model.to_natural
+
+
+def _discard_stale_methods(cls: type) -> None:
+    joint_depth, joint = depth(cls, "coefficients"), written(cls, "coefficients")
+    depths = {name: depth(cls, name) for name in PARTS}
+    methods = {name: written(cls, name) for name in (*PARTS, "coefficients")}
+    for index, name in enumerate(PARTS):
+        if joint_depth < depths[name]:
+            methods[name] = lambda self, t, x, index=index: joint(self, t, x)[index]
+    if depths["diffusion"] < min(depths["diffusion_derivative"], joint_depth):
+        methods["diffusion_derivative"] = Model.diffusion_derivative
+    if min(depths.values()) < joint_depth:
+        methods["coefficients"] = Model.coefficients
+    for name, method in methods.items():
+        inherited = next(vars(base)[name] for base in cls.__mro__ if name in vars(base))
+        if inherited is not method:
+            stand_in(cls, name, method)
+
+
+def _warn_of_misspellings(cls: type) -> None:
+    """A misspelt override would leave the inherited coefficient in force."""
+    missing = [name for name in PARTS[:2] if depth(cls, name) > 0]
+    for name, member in vars(cls).items():
+        if isinstance(member, types.FunctionType) and name not in PARTS and name[0] != "_":
+            for meant in difflib.get_close_matches(name.lower(), missing, n=1, cutoff=0.8):
+                message = f"{cls.__name__}.{name} overrides nothing. Did you mean {meant}?"
+                warn(message, NoncollidingWarning)

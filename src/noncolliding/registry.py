@@ -1,0 +1,132 @@
+"""Models, schemes, solvers and Brownian paths by name.
+
+A name comes from `register`, or from an installed package's entry point in the group
+``noncolliding.<kind>``, where the kind is ``models``, ``schemes``, ``solvers`` or ``brownian``.
+Nothing is imported until its name is asked for.
+"""
+
+import importlib.metadata
+import pkgutil
+from typing import Any, NamedTuple
+
+from ._arguments import choice, show, suggest
+from ._builtins import BUILTINS
+from .brownian.base import BrownianPath
+from .errors import ArgumentError, ArgumentTypeError, PluginError
+from .models.base import Model
+from .schemes.base import Scheme
+from .solvers.base import ImplicitSolver
+
+__all__ = ["get", "names", "register"]
+
+_BASES: dict[str, type] = {
+    "models": Model,
+    "schemes": Scheme,
+    "solvers": ImplicitSolver,
+    "brownian": BrownianPath,
+}
+_registered: dict[str, dict[str, type]] = {kind: dict(BUILTINS[kind]) for kind in _BASES}
+
+
+class _Claim(NamedTuple):
+    origin: str
+    target: type | str  # a class, or where to import it from
+
+
+def _claims(kind: str) -> dict[str, list[_Claim]]:
+    claims = {
+        name: [_Claim(f"{cls.__module__}:{cls.__qualname__}", cls)]
+        for name, cls in _registered[choice("kind", kind, _BASES)].items()
+    }
+    for entry in importlib.metadata.entry_points(group=f"noncolliding.{kind}"):
+        rivals = claims.setdefault(entry.name, [])
+        if all(rival.origin != entry.value for rival in rivals):
+            package = f" of the package {entry.dist.name}" if entry.dist else ""
+            rivals.append(_Claim(entry.value + package, entry.value))
+    return claims
+
+
+def names(kind: str) -> list[str]:
+    """List the names of one kind, without loading any plugin.
+
+    Parameters
+    ----------
+    kind : {"models", "schemes", "solvers", "brownian"}
+
+    Returns
+    -------
+    list of str
+    """
+    return sorted(_claims(kind))
+
+
+def register(name: str, cls: type, *, replace: bool = False) -> None:
+    """Give a class a name, in this process. Its base class decides the kind.
+
+    Parameters
+    ----------
+    name : str
+    cls : type
+        A subclass of `Model`, `Scheme`, `ImplicitSolver` or `BrownianPath`.
+    replace : bool, default False
+        Take the name over from an earlier `register`, as when a notebook cell is run again.
+
+    Raises
+    ------
+    PluginError
+        If the name is taken.
+    """
+    if not isinstance(name, str) or not name or ":" in name:
+        raise ArgumentError(f"name must be a non-empty string without ':', got {show(name)}.")
+    kinds = [
+        kind for kind, base in _BASES.items() if isinstance(cls, type) and issubclass(cls, base)
+    ]
+    if not kinds:
+        raise ArgumentTypeError(
+            f"cls must be a subclass of Model, Scheme, ImplicitSolver or BrownianPath, got {show(cls)}."
+        )
+    for origin, target in _claims(kinds[0]).get(name, []):
+        if target is not cls and not (replace and isinstance(target, type)):
+            remedy = ", or pass replace=True" if isinstance(target, type) else ""
+            raise PluginError(f"The name {name!r} is taken by {origin}. Choose another{remedy}.")
+    _registered[kinds[0]][name] = cls
+
+
+def get(kind: str, name: str) -> type:
+    """Return the class with a name, loading its plugin if need be.
+
+    Parameters
+    ----------
+    kind : {"models", "schemes", "solvers", "brownian"}
+    name : str
+        A registered name, or ``module:Class``.
+
+    Returns
+    -------
+    type
+
+    Raises
+    ------
+    PluginError
+        If the class cannot be loaded, or several claim the name.
+    """
+    claims = _claims(kind)
+    if ":" in name:
+        claims = {name: [_Claim(name, name)]}
+    if name not in claims:
+        raise ArgumentError(
+            f"There is no {name!r} among the {kind}. {suggest(name, sorted(claims))}"
+        )
+    if len(claims[name]) > 1:
+        origins = " and ".join(claim.origin for claim in claims[name])
+        raise PluginError(
+            f"The name {name!r} is claimed by {origins}. Uninstall one, or write module:Class."
+        )
+    origin, target = claims[name][0]
+    try:
+        cls: Any = target if isinstance(target, type) else pkgutil.resolve_name(target)
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"Cannot load {origin}: {type(error).__name__}: {error}") from error
+    if not (isinstance(cls, type) and issubclass(cls, _BASES[kind])):
+        raise PluginError(f"{origin} is not a subclass of noncolliding.{_BASES[kind].__name__}.")
+    return cls

@@ -1,0 +1,125 @@
+"""What a run returns."""
+
+import json
+import os
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arguments import Array, require
+from .errors import StorageError
+from .storage import npz
+from .storage.formats import PATH_ARRAYS, as_path
+
+
+@attrs.frozen(kw_only=True)
+class SolverCounters:
+    """The implicit solver's work. All are 0 under an explicit scheme.
+
+    Attributes
+    ----------
+    solves : int
+        Equations solved: one for each path and step, and for each time saved off the grid.
+    iterations : int
+        The solver's iterations, over all solves.
+    max_iterations : int
+        The most that one solve took.
+    linear_iterations : int
+        Conjugate-gradient iterations, over all solves.
+    """
+
+    solves: int
+    iterations: int
+    max_iterations: int
+    linear_iterations: int
+
+    @classmethod
+    def _from_blocks(cls, rows: ArrayLike) -> "SolverCounters":
+        table = np.asarray(rows).astype(np.int64)
+        solves, iterations, _, linear = table.sum(axis=0).tolist()
+        most = int(table[:, 2].max())
+        return cls(
+            solves=solves, iterations=iterations, max_iterations=most, linear_iterations=linear
+        )
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Result:
+    """The outcome of `Simulator.run`, in the model's natural coordinates.
+
+    Attributes
+    ----------
+    times : ndarray, shape (saved,)
+    positions : ndarray, shape (paths, saved, particles)
+        After ``run(store=...)``, a Zarr array that is read as it is indexed.
+    final : ndarray, shape (paths, particles)
+        The state at t_end, whether or not that time was saved. From a store, also left on disk if
+        it is over 1 GiB.
+    collided : ndarray of bool, shape (paths,)
+        The path left the chamber at some step or saved time, which only explicit schemes do. It
+        went on by the same formula, or as NaN once it overflowed or passed a wall.
+    min_gap : ndarray, shape (paths,)
+        The smallest gap between neighbours at any grid point, a tied start excepted. It is
+        negative after a crossing, NaN for a path that became NaN, and infinite if there is no
+        gap. For a model without a change of variables, every margin of the chamber is a gap.
+    counters : SolverCounters
+    x0 : ndarray, shape (particles,) or (paths, particles)
+    metadata : dict
+        JSON data that, with `x0` and `times`, repeat the run: the class and parameters of the
+        ``model``, ``scheme``, ``solver`` and ``brownian`` path, and ``seed``, ``paths``,
+        ``t_start``, ``t_end``, ``steps``, ``grid`` (if listed) and ``versions``. A parameter of
+        more than 10,000 numbers is recorded by its digest, a function by its name.
+    """
+
+    times: Array
+    positions: Array
+    final: Array
+    collided: NDArray[np.bool_]
+    min_gap: Array
+    counters: SolverCounters
+    x0: Array
+    metadata: dict[str, Any]
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the Brownian motion, given or drawn; None if it has none."""
+        return self.metadata.get("seed")
+
+    def __repr__(self) -> str:
+        paths, saved, particles = self.positions.shape
+        return (
+            f"<Result: {paths} paths × {saved} times × {particles} particles, "
+            f"{np.count_nonzero(self.collided)} collided, seed {self.seed}>"
+        )
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:
+        """Write a versioned .npz file for `noncolliding.load`, completely or not at all.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as it is; no suffix is added.
+        overwrite : bool, default True
+            Whether an existing file may be replaced.
+        """
+        path = as_path("path", path)
+        if not overwrite and path.exists():
+            raise StorageError(f"{str(path)!r} exists. Choose another name or pass overwrite=True.")
+        npz.write(
+            path, attrs.asdict(self, recurse=False) | {"counters": attrs.asdict(self.counters)}
+        )
+
+    def to_xarray(self) -> Any:
+        """Return an `xarray.Dataset` with the dimensions path, time and particle.
+
+        It needs the ``io`` extra, and holds everything in memory; open a large store with
+        `xarray.open_zarr` instead. `metadata` becomes a JSON attribute.
+        """
+        xarray = require("xarray", "io")
+        return xarray.Dataset(
+            {name: (dims, np.asarray(getattr(self, name))) for name, dims in PATH_ARRAYS.items()},
+            coords={"time": self.times},
+            attrs={"metadata": json.dumps(self.metadata), **attrs.asdict(self.counters)},
+        )

@@ -1,0 +1,1 @@
+"""Time-stepping schemes. The public names are exported by `noncolliding`."""

@@ -1,0 +1,65 @@
+"""The contract of a time-stepping scheme."""
+
+import abc
+from typing import ClassVar
+
+from .._arguments import Array
+from .._component import Component
+from ..models.base import Model
+from ..solvers.base import ImplicitSolver
+
+
+class Scheme(Component):
+    """A one-step method.
+
+    A subclass writes `step` and sets the attributes that apply. `step` works in the model's
+    working coordinates, treats each row by itself, leaves its arguments unchanged, keeps no state,
+    and may be called from several threads at once. Called with part of a step's h and ΔW, it is
+    also the dense output. Check a subclass with `noncolliding.testing.check_scheme`.
+
+    Attributes
+    ----------
+    strong_order : float
+        The order claimed for state-dependent noise. Default ½.
+    preserves_order : bool
+        Whether every step lands strictly inside the chamber. If so, leaving it is an error; if
+        not (the default), the path is marked in `Result.collided`.
+    uses_derivative : bool
+        Whether the step needs σ′. If so, a run first checks σ′ against σ, and that σ_i depends on
+        particle i alone. Default False.
+    """
+
+    strong_order: ClassVar[float] = 0.5
+    preserves_order: ClassVar[bool] = False
+    uses_derivative: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def step(
+        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
+    ) -> Array:
+        """Return the state at t + h.
+
+        Parameters
+        ----------
+        model : Model
+        solver : ImplicitSolver
+            Explicit schemes ignore it.
+        t : float
+        x : ndarray, shape (paths, particles)
+            The state at t.
+        h : float
+        dw : ndarray, shape (paths, particles)
+            W(t + h) − W(t).
+
+        Returns
+        -------
+        ndarray, shape (paths, particles)
+        """
+
+    def check(self, model: Model) -> None:
+        """Raise an error if this scheme cannot handle the model. `Simulator` calls it.
+
+        Parameters
+        ----------
+        model : Model
+        """

@@ -1,0 +1,1 @@
+"""Solvers of the implicit equation. The public names are exported by `noncolliding`."""

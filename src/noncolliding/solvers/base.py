@@ -1,0 +1,102 @@
+"""The contract of a solver of x − hF(x) = a."""
+
+import abc
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import Array, positive, show
+from .._component import Component
+from .._context import current
+from .._kernels.stepping import add_counts
+from ..errors import ArgumentError, SolverError
+from ..interactions.base import Interaction
+
+
+class ImplicitSolver(Component):
+    """Solves x − hF(x) = a inside the chamber of an `Interaction`.
+
+    A subclass writes `solve`. Each row must be solved by itself, so that a path's value never
+    depends on its neighbours in a block. `solve` leaves `a` unchanged, keeps no state, may be
+    called from several threads at once, and raises `SolverError` rather than return a value that
+    has not converged. Check a subclass with `noncolliding.testing.check_solver`.
+    """
+
+    @abc.abstractmethod
+    def solve(self, interaction: Interaction, a: Array, h: float) -> Array:
+        """Return the one solution inside the chamber.
+
+        Parameters
+        ----------
+        interaction : Interaction
+        a : ndarray, shape (paths, particles)
+            Any finite values, ordered or not.
+        h : float
+            Positive.
+
+        Returns
+        -------
+        ndarray, shape (paths, particles)
+
+        Raises
+        ------
+        SolverError
+            With `path` set to the row that failed.
+        """
+
+    def check(self, interaction: Interaction) -> None:
+        """Raise an error if this solver cannot handle the interaction. `Simulator` calls it.
+
+        Parameters
+        ----------
+        interaction : Interaction
+        """
+
+    def report_iterations(self, iterations: ArrayLike) -> None:
+        """Add to the counters of the run in progress, if any. Call it once in `solve`.
+
+        Parameters
+        ----------
+        iterations : array_like, shape (paths,)
+        """
+        if current.tally is not None:
+            add_counts(np.ascontiguousarray(iterations, np.float64), current.tally)
+
+
+def checked_problem(interaction: Interaction, a: Any, h: Any) -> tuple[Array, float]:
+    a = np.asarray(a, np.float64)
+    if a.ndim != 2 or a.shape[1] != interaction.particles:
+        raise ArgumentError(
+            f"a must have shape (paths, {interaction.particles}), got shape {a.shape}."
+        )
+    return a, h if type(h) is float and 0 < h < np.inf else positive("h", h)
+
+
+def require_finite(a: Array) -> None:
+    for row in np.flatnonzero(~np.isfinite(a).all(axis=1))[:1]:
+        raise SolverError(
+            f"the right-hand side a = {show(a[row])} is not finite. If the paths blow up, take "
+            "smaller steps.",
+            path=int(row),
+        )
+
+
+def inseparable(row: int, iterations: int | None = None) -> SolverError:
+    return SolverError(
+        "float64 cannot separate two particles, or a particle and a wall: their distance is "
+        "below the spacing of floats at their position. Shift the problem towards 0 or strengthen "
+        "the coupling; if the step carried particles far past each other, take smaller steps.",
+        path=row,
+        iterations=iterations,
+    )
+
+
+def out_of_iterations(row: int, iterations: int, residual: float, remedy: str) -> SolverError:
+    return SolverError(
+        f"the implicit equation did not converge in {iterations} iterations (the last correction "
+        f"was {residual:.2g} of a gap). {remedy}",
+        path=row,
+        iterations=iterations,
+        residual=residual,
+    )

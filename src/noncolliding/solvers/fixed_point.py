@@ -1,0 +1,61 @@
+"""The fixed-point iteration for nearest neighbours."""
+
+import attrs
+import numpy as np
+
+from .._arguments import Array, checked, fraction, integer
+from .._kernels.fixed_point import iterate_gaps
+from ..errors import ArgumentError
+from ..interactions.base import Interaction
+from ..interactions.neighbours import NearestNeighbours
+from .base import ImplicitSolver, checked_problem, inseparable, out_of_iterations, require_finite
+
+
+@attrs.frozen(slots=False, kw_only=True)
+class FixedPointSolver(ImplicitSolver):
+    """Solves each gap's quadratic equation with its neighbours held fixed, and repeats.
+
+    For `NearestNeighbours` only. Convergence is linear, and takes O(d²) sweeps in a tight cluster.
+    Use it to compare with `NewtonSolver`. Luong & Ngo use an iteration of Ngo & Taguchi, which may
+    differ from this one.
+
+    Parameters
+    ----------
+    tolerance : float, default 1e-12
+        The estimated error allowed in each gap, relative to that gap.
+    max_iterations : int, default 100000
+    """
+
+    tolerance: float = checked("tolerance", fraction, default=1e-12)
+    max_iterations: int = checked("max_iterations", integer, default=100_000)
+
+    def check(self, interaction: Interaction) -> None:
+        self._couplings(interaction)
+
+    @staticmethod
+    def _couplings(interaction: Interaction) -> Array:
+        if isinstance(interaction, NearestNeighbours) and (
+            type(interaction).force is NearestNeighbours.force
+        ):
+            return interaction._couplings
+        raise ArgumentError(
+            "FixedPointSolver handles the logarithmic force between nearest neighbours only, not "
+            f"{type(interaction).__name__}. Use NewtonSolver()."
+        )
+
+    def solve(self, interaction: Interaction, a: Array, h: float) -> Array:
+        couplings = self._couplings(interaction)
+        a, h = checked_problem(interaction, a, h)
+        require_finite(a)
+        a = np.array(a, order="C")
+        gaps, used, changes = iterate_gaps(a, h * couplings, self.tolerance, self.max_iterations)
+        for row in np.flatnonzero(used < 0)[:1]:
+            remedy = "Use NewtonSolver(), or raise FixedPointSolver(max_iterations=...)."
+            raise out_of_iterations(int(row), self.max_iterations, changes[row], remedy)
+        x = np.zeros(a.shape)
+        np.cumsum(gaps, axis=1, out=x[:, 1:])
+        x += (a - x).mean(axis=1, keepdims=True)
+        for row in np.flatnonzero(~(interaction.clearance(x) > 0))[:1]:
+            raise inseparable(int(row), int(used[row]))
+        self.report_iterations(used)
+        return x

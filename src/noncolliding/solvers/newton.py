@@ -1,0 +1,48 @@
+"""The default solver."""
+
+import attrs
+import numpy as np
+
+from .._arguments import Array, checked, fraction, integer
+from ..errors import SolverError
+from ..interactions.base import Interaction
+from .base import ImplicitSolver, checked_problem, require_finite
+from .safeguarded import safeguarded_newton
+
+
+@attrs.frozen(slots=False, kw_only=True)
+class NewtonSolver(ImplicitSolver):
+    """Safeguarded Newton's method, for any interaction and any finite right-hand side.
+
+    An iteration costs O(d) for nearest neighbours. For all pairs it is a direct solve up to 64
+    particles, and preconditioned conjugate gradients in O(d) memory beyond. Paths that the
+    interaction's compiled attempt leaves unsolved go on with a line search and continuation in h.
+
+    Parameters
+    ----------
+    tolerance : float, default 1e-12
+        The estimated error allowed in each gap, relative to that gap. Iteration also ends where
+        the rounding of the positions is the larger error.
+    max_iterations : int, default 1000
+        For one path and step.
+    """
+
+    tolerance: float = checked("tolerance", fraction, default=1e-12)
+    max_iterations: int = checked("max_iterations", integer, default=1000)
+
+    def solve(self, interaction: Interaction, a: Array, h: float) -> Array:
+        a, h = checked_problem(interaction, a, h)
+        attempt = interaction.quick_solve(a, h, self.tolerance, self.max_iterations)
+        x, iterations = attempt or (np.empty(a.shape, order="F"), np.zeros(len(a)))
+        if len(a) and iterations[iterations.argmin()] <= 0:
+            require_finite(a)
+            rows = np.flatnonzero(iterations <= 0)
+            try:
+                x[rows], iterations[rows] = safeguarded_newton(
+                    interaction, a[rows], h, self.tolerance, -iterations[rows], self.max_iterations
+                )
+            except SolverError as error:
+                error.path = int(rows[error.path or 0])
+                raise
+        self.report_iterations(iterations)
+        return x
