@@ -1,7 +1,20 @@
 """Simulate particles that repel and never collide, in order and at strong order 1."""
 
-from . import registry, vectorised
+from . import analysis, plotting, registry, testing, vectorised
 from ._version import __version__
+from .analysis.assumption import gap_moments
+from .analysis.comparison import compare
+from .analysis.convergence import strong_convergence, weak_convergence
+from .analysis.mlmc import multilevel
+from .analysis.monte_carlo import estimate
+from .analysis.observables import (
+    Final,
+    FirstPassage,
+    Observable,
+    RunningMaximum,
+    RunningMinimum,
+    TimeIntegral,
+)
 from .brownian.array import ArrayBrownianPath
 from .brownian.base import BrownianPath
 from .brownian.seeded import SeededBrownianPath
@@ -44,3 +57,71 @@ from .solvers.fixed_point import FixedPointSolver
 from .solvers.newton import NewtonSolver
 from .solvers.scipy_root import ScipySolver
 from .storage.loading import load
+
+__all__ = [
+    "AccuracyWarning",
+    "AllPairs",
+    "ArgumentError",
+    "ArgumentTypeError",
+    "ArrayBrownianPath",
+    "BrownianParticles",
+    "BrownianPath",
+    "BrownianTree",
+    "Circle",
+    "CircularDyson",
+    "CollisionWarning",
+    "ContractError",
+    "DysonBrownianMotion",
+    "DysonModel",
+    "DysonOrnsteinUhlenbeck",
+    "Euler",
+    "Final",
+    "FirstPassage",
+    "FixedPointSolver",
+    "HalfLine",
+    "ImplicitSolver",
+    "Interaction",
+    "Interval",
+    "JacobiProcess",
+    "Milstein",
+    "MissingExtraError",
+    "Model",
+    "NearestNeighbourModel",
+    "NearestNeighbours",
+    "NewtonSolver",
+    "NoncollidingError",
+    "NoncollidingWarning",
+    "Observable",
+    "PairRepulsion",
+    "PluginError",
+    "Result",
+    "RunningMaximum",
+    "RunningMinimum",
+    "Scheme",
+    "ScipySolver",
+    "SeededBrownianPath",
+    "SemiImplicitEuler",
+    "SemiImplicitMilstein",
+    "Simulator",
+    "SineChain",
+    "SolverCounters",
+    "SolverError",
+    "StorageError",
+    "TamedEuler",
+    "TimeGrid",
+    "TimeIntegral",
+    "WishartProcess",
+    "__version__",
+    "analysis",
+    "compare",
+    "estimate",
+    "gap_moments",
+    "load",
+    "multilevel",
+    "plotting",
+    "registry",
+    "strong_convergence",
+    "testing",
+    "vectorised",
+    "weak_convergence",
+]

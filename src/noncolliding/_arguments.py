@@ -145,12 +145,19 @@ def check_call(title: str, target: Callable[..., Any], args: Any, kwargs: Any) -
             raise ArgumentTypeError(
                 f"{title} has no argument {name!r}. {suggest(name, known)}"
             ) from None
-        parameters = [
-            signature.parameters[name].replace(annotation=signature.empty) for name in known
-        ]
         raise ArgumentTypeError(
-            f"{title}: {error}. The call is {title}{inspect.Signature(parameters)}."
+            f"{title}: {error}. The call is {title}{signature_text(signature)}."
         ) from None
+
+
+def signature_text(signature: inspect.Signature) -> str:
+    """The parameters without `self` and the annotations."""
+    parameters = [
+        parameter.replace(annotation=signature.empty)
+        for name, parameter in signature.parameters.items()
+        if name != "self"
+    ]
+    return str(inspect.Signature(parameters))
 
 
 def explains_arguments(target: Callable[P, T]) -> Callable[P, T]:
@@ -158,7 +165,7 @@ def explains_arguments(target: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(target)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-        check_call(target.__qualname__, target, args, kwargs)
+        check_call(target.__qualname__.removesuffix(".__init__"), target, args, kwargs)
         return target(*args, **kwargs)
 
     return wrapper

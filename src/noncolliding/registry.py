@@ -83,7 +83,8 @@ def register(name: str, cls: type, *, replace: bool = False) -> None:
     ]
     if not kinds:
         raise ArgumentTypeError(
-            f"cls must be a subclass of Model, Scheme, ImplicitSolver or BrownianPath, got {show(cls)}."
+            f"cls must be a subclass of Model, Scheme, ImplicitSolver or BrownianPath, "
+            f"got {show(cls)}."
         )
     for origin, target in _claims(kinds[0]).get(name, []):
         if target is not cls and not (replace and isinstance(target, type)):

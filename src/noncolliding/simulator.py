@@ -48,9 +48,9 @@ def _check_interaction(model: Model) -> None:
     interaction = getattr(model, "interaction", None)
     if not isinstance(interaction, Interaction):
         raise ContractError(
-            f"{type(model).__name__}.interaction must be an Interaction, such as AllPairs(particles, "
-            f"gamma), as an attribute or a property; got {show(interaction)}. If the class has an "
-            "__init__, it may have to call super().__init__(...)."
+            f"{type(model).__name__}.interaction must be an Interaction, such as "
+            f"AllPairs(particles, gamma), as an attribute or a property; got {show(interaction)}. "
+            "If the class has an __init__, it may have to call super().__init__(...)."
         )
     integer(f"{type(interaction).__name__}.particles", getattr(interaction, "particles", None))
 
@@ -103,7 +103,7 @@ class Simulator:
             brownian = _component("brownian", brownian, "brownian", BrownianPath, **seeding)
         else:
             raise ArgumentError(
-                f"seed={seed} and brownian={show(brownian)} both choose the noise. Give one of them."
+                f"seed={seed} and brownian={show(brownian)} both choose the noise. Give only one."
             )
         scheme = SemiImplicitMilstein() if scheme is None else scheme
         self.__attrs_init__(  # type: ignore[attr-defined]

@@ -1,8 +1,7 @@
 """Linear systems whose matrix is a positive diagonal plus a weighted graph Laplacian.
 
 Weights reach 1e16 and more in a tight cluster, where adding them to the diagonal would round it
-away. These eliminations keep the diagonal's excess apart and only ever add positive numbers
-(the device of Grassmann, Taksar and Heyman).
+away. These eliminations keep the diagonal's excess apart and only ever add positive numbers.
 """
 
 import numpy as np

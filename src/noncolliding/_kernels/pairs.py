@@ -2,7 +2,8 @@
 
 One family covers them. With g(u) = 1/u, or g(u) = ω cot(ωu) for a frequency ω > 0,
 
-    F_i = Σ_j γ_ij g(x_i − x_j) + [mirrored] Σ_j γ_ij g(x_i + x_j) + lower g(x_i) + upper g(x_i − π/2).
+    F_i = Σ_j γ_ij g(x_i − x_j) + [mirrored] Σ_j γ_ij g(x_i + x_j)
+          + lower g(x_i) + upper g(x_i − π/2).
 
 Kernels take `law` = (ω, mirrored, lower, upper), and γ as (d, d) or, for a constant, (1, 1).
 """

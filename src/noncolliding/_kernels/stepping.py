@@ -28,7 +28,7 @@ def ito_taylor(x: Array, b: Array, sigma: Array, slope: Array, h: float, dw: Arr
 
 @kernel
 def smallest_gaps(x: Array) -> Array:
-    """The smallest gap between neighbours in (particles, paths); NaN if a position is not finite."""
+    """Each path's smallest gap in (particles, paths); NaN if a position is not finite."""
     particles, paths = x.shape
     out = np.empty(paths)
     like = lane_numbers(WIDTH)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arguments import Array, show
 from .._context import Cancelled, current
@@ -11,6 +12,8 @@ from ..errors import ArgumentError, ContractError, SolverError
 from ..models.base import PARTS
 from .job import Job
 from .preflight import evaluate
+
+Mask = NDArray[np.bool_]
 
 _BLOWN_UP = 1e15
 
@@ -57,14 +60,14 @@ class Walker:
         h = time - self.job.grid.time(self._first)
         return self._natural(*self._step(h, dw, np.empty(len(dw))))
 
-    def _natural(self, x: Array, lost: Array | None) -> Array:
+    def _natural(self, x: Array, lost: Mask | None) -> Array:
         positions = np.asarray(self.job.model.to_natural(x)).view()
         if lost is not None:
             positions = np.where(lost[:, None], np.nan, positions)
         positions.flags.writeable = False
         return positions
 
-    def _step(self, h: float, dw: Array, record: Array) -> tuple[Array, Array | None]:
+    def _step(self, h: float, dw: Array, record: Array) -> tuple[Array, Mask | None]:
         """Return the new state and the lost paths, if there are any."""
         job = self.job
         t = job.grid.time(self._first)
@@ -86,7 +89,7 @@ class Walker:
             return x, None
         return self._after_leaving(x, clearance)
 
-    def _after_leaving(self, x: Array, clearance: Array) -> tuple[Array, Array | None]:
+    def _after_leaving(self, x: Array, clearance: Array) -> tuple[Array, Mask | None]:
         outside, finite = ~(clearance > 0), np.isfinite(x).all(axis=1)
         for row in np.flatnonzero(~finite & ~self.collided)[:1]:
             self._blame_coefficients(int(row))

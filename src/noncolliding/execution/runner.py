@@ -75,13 +75,15 @@ def _in_order(submit: Callable[[Job], Any], blocks: Iterable[Job], window: int) 
             future.cancel()
 
 
+def _checked_workers(value: Any) -> int | None:
+    return None if value is None else integer("workers", value)
+
+
 @attrs.frozen
 class Runner:
     """Where and how blocks run: the `workers`, `executor` and `progress` arguments."""
 
-    workers: int | None = attrs.field(
-        converter=attrs.converters.optional(lambda value: integer("workers", value))
-    )
+    workers: int | None = attrs.field(converter=_checked_workers)
     executor: Any = attrs.field()
     progress: bool | None
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -48,7 +49,7 @@ class PairRepulsion(CompleteGraph):
             _check_repulsion(self.repulsion, self.derivative)
 
     @functools.cached_property
-    def _pairs(self) -> tuple[Array, ...]:
+    def _pairs(self) -> tuple[Any, ...]:
         return np.triu_indices(self.particles, 1)
 
     def _push(self, distance: Array) -> Array:
@@ -69,7 +70,7 @@ class PairRepulsion(CompleteGraph):
 
     def _tied_gap(self, h: float) -> float:
         """How far one step parts two tied particles: r = 2h f(r)."""
-        parted = np.count_nonzero(self._table > _PROBED_GAPS / (2 * h))
+        parted = int(np.count_nonzero(self._table > _PROBED_GAPS / (2 * h)))
         return float(_PROBED_GAPS[max(parted - 1, 0)])
 
     def _guess_couplings(self, h: float) -> Array:

@@ -1,0 +1,38 @@
+"""The `noncolliding` command, a thin layer over the library."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import NoncollidingError
+from .parser import build_parser
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"noncolliding: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    # argparse would take -1,0,1 or -1e-3 for an option; a leading space prevents that.
+    words = [
+        f" {w}" if re.match(r"-[\d.]", w) else w for w in (sys.argv[1:] if argv is None else argv)
+    ]
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            arguments = build_parser().parse_args(words)
+            arguments.command(arguments)
+            sys.stdout.flush()
+    except NoncollidingError as error:
+        _say("error", error)
+        return 2
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0

@@ -1,0 +1,174 @@
+"""What each subcommand does."""
+
+import argparse
+import importlib.util
+import inspect
+import json
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .. import plotting, registry
+from .._arguments import signature_text
+from .._builtins import BUILTINS
+from .._table import Table, plain
+from ..analysis.convergence import strong_convergence
+from ..analysis.paper import PaperTable, reproduce_paper
+from ..analysis.study import ConvergenceStudy
+from ..errors import PluginError
+from ..result import Result
+from .components import flatten, problem
+from .outputs import PICTURES, checked_outputs, free_name, is_picture, write
+
+_STUDY_COLUMNS = ("steps", "errors", "standard_errors", "mse", "collided", "non_finite")
+
+
+def _show(arguments: argparse.Namespace, text: object, data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False) if arguments.json else text)
+
+
+def _entry(kind: str, name: str) -> dict[str, str]:
+    try:
+        cls = registry.get(kind, name)
+    except PluginError as error:
+        return {"error": " ".join(str(error).split())}
+    plain_object = cls.__init__ is object.__init__  # type: ignore[misc]
+    parameters = "()" if plain_object else signature_text(inspect.signature(cls.__init__))  # type: ignore[misc]
+    return {"class": cls.__name__, "parameters": parameters}
+
+
+def list_components(arguments: argparse.Namespace) -> None:
+    data = {kind: {name: _entry(kind, name) for name in registry.names(kind)} for kind in BUILTINS}
+    lines = []
+    for kind, entries in data.items():
+        lines.append(f"{kind}:")
+        for name, entry in entries.items():
+            text = f"BROKEN: {entry['error']}" if "error" in entry else "".join(entry.values())
+            lines.append(f"  {name:<18} {text}")
+    _show(arguments, "\n".join(lines), data)
+
+
+def _position_rows(result: Result) -> Iterator[list[Any]]:
+    paths, _, particles = result.positions.shape
+    yield ["path", "time", "collided", *(f"x{i + 1}" for i in range(particles))]
+    for path in range(paths):
+        for time, x in zip(result.times.tolist(), result.positions[path].tolist(), strict=True):
+            yield [path, time, int(result.collided[path]), *x]
+
+
+def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
+    final = np.asarray(result.final)
+    with np.errstate(all="ignore"):
+        spread = final.std(axis=0, ddof=1) if len(final) > 1 else np.full(final.shape[1], np.nan)
+        columns = {
+            "mean": final.mean(axis=0),
+            "std": spread,
+            "min": final.min(axis=0),
+            "max": final.max(axis=0),
+        }
+    collided, record = int(result.collided.sum()), result.metadata
+    table = Table(
+        f"Positions at t = {record['t_end']:g}: {len(final)} paths, {record['steps']} steps, "
+        f"seed {result.seed}",
+        ["particle", *columns],
+        [
+            [str(i + 1), *(f"{v:.6g}" for v in row)]
+            for i, row in enumerate(zip(*columns.values(), strict=True))
+        ],
+        (f"{collided} paths collided; the smallest gap was {result.min_gap.min():.3g}.",),
+    )
+    extras = {"collided": collided, "min_gap": result.min_gap.min(), "counters": result.counters}
+    return table.text(), plain({"final": columns, **extras, "metadata": record})
+
+
+def simulate(arguments: argparse.Namespace) -> None:
+    suffixes = (".npz", ".csv", ".json", *PICTURES)
+    outputs = checked_outputs(arguments.output, suffixes, force=arguments.force)
+    simulator, x0 = problem(arguments)
+    save_at: Any = flatten(arguments.save_at) if arguments.save_at else None
+    if save_at == ["steps"] or (save_at is None and any(map(is_picture, outputs))):
+        save_at = "steps"
+    result = simulator.run(
+        x0,
+        t_start=arguments.t_start,
+        t_end=arguments.t_end,
+        steps=256 if arguments.steps is None and arguments.dt is None else arguments.steps,
+        dt=arguments.dt,
+        paths=arguments.paths,
+        save_at=save_at,
+        store=arguments.store,
+        workers=arguments.workers,
+    )
+    for path in outputs:
+        if path.suffix.lower() == ".npz":
+            result.save(path)
+            continue
+        write(
+            path,
+            data=lambda: plain(
+                attrs.evolve(result, positions=result.positions[...], final=result.final[...])
+            ),
+            rows=lambda: _position_rows(result),
+            draw=lambda figure: plotting.trajectories(result, ax=figure.subplots()),
+        )
+    _show(arguments, *_summarise(result))
+
+
+def _study_rows(study: ConvergenceStudy) -> Iterator[tuple[Any, ...]]:
+    return zip(*(getattr(study, name).tolist() for name in _STUDY_COLUMNS), strict=True)
+
+
+def converge(arguments: argparse.Namespace) -> None:
+    outputs = checked_outputs(arguments.output, (".csv", ".json", *PICTURES), force=arguments.force)
+    names = "t_start", "t_end", "paths", "error", "p", "reference", "dense_steps", "workers"
+    options = {name: getattr(arguments, name) for name in names}
+    study = strong_convergence(*problem(arguments), steps=flatten(arguments.steps), **options)
+    for path in outputs:
+        write(
+            path,
+            data=study.to_dict,
+            rows=lambda: [_STUDY_COLUMNS, *_study_rows(study)],
+            draw=lambda figure: plotting.convergence(study, ax=figure.subplots()),
+        )
+    _show(arguments, study, study.to_dict())
+
+
+def _draw_paper(table: PaperTable, figure: Any) -> None:
+    figure.set_size_inches(10, 3.6)
+    for ax, (start, studies) in zip(
+        figure.subplots(1, 3, sharey=True), table.studies.items(), strict=True
+    ):
+        plotting.convergence(studies, mse=True, ax=ax).set(
+            title=f"$X_i(0) = {start}$", xlabel="steps, $2^k$"
+        )
+        ax.label_outer()
+
+
+def _paper_rows(table: PaperTable) -> Iterator[tuple[Any, ...]]:
+    yield "scheme", "start", "rate", "rate_low", "rate_high", "published"
+    for start, studies in table.studies.items():
+        for scheme, study in studies.items():
+            yield scheme, start, study.rate, *study.rate_interval, table.published[start][scheme]
+
+
+def paper(arguments: argparse.Namespace) -> None:
+    names, can_plot = arguments.output, importlib.util.find_spec("matplotlib") is not None
+    if not names and can_plot:
+        names = ["figure1.png" if arguments.force else free_name("figure1", ".png")]
+    outputs = checked_outputs(names, (".csv", ".json", *PICTURES), force=arguments.force)
+    table = reproduce_paper(arguments.paths, arguments.seed, workers=arguments.workers)
+    _show(arguments, table, table.to_dict())
+    notes = sys.stderr if arguments.json else sys.stdout
+    for path in outputs:
+        write(
+            path,
+            data=table.to_dict,
+            rows=lambda: _paper_rows(table),
+            draw=lambda f: _draw_paper(table, f),
+        )
+        print(f"Saved {path}", file=notes)
+    if not outputs:
+        print("The figure was skipped: it needs matplotlib, from the 'plot' extra.", file=notes)

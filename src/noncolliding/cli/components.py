@@ -1,0 +1,64 @@
+"""Building a simulator from words on the command line."""
+
+import argparse
+import ast
+import itertools
+import os
+import sys
+from typing import Any
+
+import numpy as np
+
+from .. import registry
+from ..errors import ArgumentError, NoncollidingError
+from ..simulator import Simulator
+
+
+def _value(text: str) -> Any:
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _build(kind: str, words: list[str] | None, **defaults: Any) -> Any:
+    if words is None:
+        return None
+    name, *settings = words
+    if ":" in name and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # a console script does not search the current folder
+    cls, parameters = registry.get(kind, name), dict(defaults)
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise ArgumentError(f"Write each parameter of {name} as key=value, got {setting!r}.")
+        if key in parameters:
+            raise ArgumentError(f"The parameter {key} of {name} is given twice.")
+        parameters[key] = _value(text)
+    try:
+        return cls(**parameters)
+    except NoncollidingError:
+        raise
+    except Exception as error:
+        raise ArgumentError(f"Cannot build {name}: {error}") from error
+
+
+def problem(arguments: argparse.Namespace) -> tuple[Simulator, Any]:
+    """The simulator and its start."""
+    seeding = {} if arguments.seed is None else {"seed": arguments.seed}
+    simulator = Simulator(
+        _build("models", arguments.model),
+        scheme=_build("schemes", arguments.scheme),
+        solver=_build("solvers", arguments.solver),
+        brownian=_build("brownian", arguments.brownian, **seeding),
+        seed=None if arguments.brownian else arguments.seed,
+    )
+    particles = simulator.model.interaction.particles
+    if arguments.spread:
+        return simulator, np.linspace(arguments.spread[0], arguments.spread[1], particles)
+    x0 = flatten(arguments.x0 or [[0.0]])
+    return simulator, x0 * particles if len(x0) == 1 else x0
+
+
+def flatten(lists: list[list[Any]]) -> list[Any]:
+    return list(itertools.chain.from_iterable(lists))

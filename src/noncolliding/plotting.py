@@ -1,0 +1,253 @@
+"""Pictures of results and studies (``plot`` extra).
+
+Each function draws on `ax`, or on a new figure, and returns the axes. matplotlib is imported only
+for a new figure.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import Array, explains_arguments, finite_array, instance, integer, require, show
+from .analysis.comparison import Comparison
+from .analysis.densities import gap_ratio_density, gap_ratios
+from .analysis.study import ConvergenceStudy
+from .errors import ArgumentError, ArgumentTypeError
+from .result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["convergence", "density", "error_against_cost", "gap_distribution", "trajectories"]
+
+_MARKERS = "oDs^vPX"
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    return (
+        require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+    )
+
+
+def _legend(ax: "Axes", handles: list[Any]) -> None:
+    for handle in handles:
+        # A label is text: dollars do not start a formula, and an underscore does not hide it.
+        label = handle.get_label().replace("$", r"\$")
+        handle.set_label(f" {label}" if label.startswith("_") else label)
+    ax.legend(frameon=False)
+
+
+def _positions(name: str, data: Result | ArrayLike) -> Array:
+    return finite_array(name, data.final if isinstance(data, Result) else data)
+
+
+@explains_arguments
+def trajectories(result: Result, *, path: int = 0, ax: "Axes | None" = None) -> "Axes":
+    """Draw each particle of one path against time, and mark where neighbours first cross.
+
+    Parameters
+    ----------
+    result : Result
+        Best run with ``save_at="steps"``.
+    path : int, default 0
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    instance("result", result, Result)
+    path = integer("path", path, minimum=0)
+    if path >= len(result.collided):
+        raise ArgumentError(
+            f"path={path}, but the result has paths 0 to {len(result.collided) - 1}."
+        )
+    ax, positions = _axes(ax), np.asarray(result.positions[path])
+    ax.plot(result.times, positions, linewidth=0.9)
+    if result.collided[path]:
+        crossed = np.diff(positions, axis=1) < 0
+        times, pairs = np.nonzero(
+            crossed[1:] & ~crossed[:-1] & (np.cumsum(crossed, axis=0)[1:] == 1)
+        )
+        marks = ax.plot(
+            result.times[times + 1], positions[times + 1, pairs], "kx", label="out of order"
+        )
+        _legend(ax, marks)
+    ax.set(xlabel="time", ylabel="position")
+    return ax
+
+
+def _histogram(
+    ax: "Axes", values: Array, bins: Any, exact: Callable[[Array], ArrayLike] | None
+) -> None:
+    _, edges, _ = ax.hist(values.ravel(), bins=bins, density=True, alpha=0.6, label="simulated")
+    if exact is not None:
+        points = np.linspace(edges[0], edges[-1], 600)
+        ax.plot(points, exact(points), "k", linewidth=1.2, label="exact")
+        _legend(ax, [])
+    ax.set_ylabel("density")
+
+
+@explains_arguments
+def density(
+    data: Result | ArrayLike,
+    *,
+    exact: Callable[[Array], ArrayLike] | None = None,
+    bins: int | ArrayLike = 60,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw a histogram of all the particles together, against an exact density.
+
+    Parameters
+    ----------
+    data : Result or array_like
+        A result stands for its final positions.
+    exact : callable, optional
+        A density such as ``lambda x: analysis.semicircle(x, particles, beta)``.
+    bins : int or array_like, default 60
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    values, ax = _positions("data", data), _axes(ax)
+    _histogram(ax, values, bins, exact)
+    ax.set_xlabel("position")
+    return ax
+
+
+@explains_arguments
+def gap_distribution(
+    data: Result | ArrayLike,
+    *,
+    ratios: bool = False,
+    beta: float | None = None,
+    bins: int | ArrayLike = 50,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw a histogram of the gaps between neighbours, or of their ratios.
+
+    Parameters
+    ----------
+    data : Result or array_like, shape (..., particles)
+        A result stands for its final positions.
+    ratios : bool, default False
+        Show `analysis.gap_ratios` instead.
+    beta : float, optional
+        With `ratios`, also draw `analysis.gap_ratio_density`.
+    bins : int or array_like, default 50
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    positions = np.atleast_1d(_positions("data", data))
+    if beta is not None and not ratios:
+        raise ArgumentError(f"beta={beta} selects the law of the ratios. Add ratios=True.")
+    if positions.shape[-1] < 2:
+        raise ArgumentError(f"data needs two particles or more, got shape {positions.shape}.")
+    values, ax = gap_ratios(positions) if ratios else np.diff(positions, axis=-1), _axes(ax)
+    _histogram(ax, values, bins, None if beta is None else lambda r: gap_ratio_density(r, beta))
+    ax.set_xlabel("smaller / larger of consecutive gaps" if ratios else "gap")
+    return ax
+
+
+def _by_label(studies: Any) -> list[tuple[str, ConvergenceStudy]]:
+    given = studies.studies if isinstance(studies, Comparison) else studies
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        listed = given if isinstance(given, Sequence) else [given]
+        pairs = [(getattr(study, "label", ""), study) for study in listed]
+    if not pairs or not all(isinstance(study, ConvergenceStudy) for _, study in pairs):
+        raise ArgumentTypeError(
+            f"studies must be a study, a list or dict of them, or a Comparison; "
+            f"got {show(studies)}."
+        )
+    return pairs
+
+
+def _error_label(study: ConvergenceStudy) -> str:
+    return "weak error" if study.error == "weak" else f"$L^{{{study.p:g}}}$ error"
+
+
+def _remarks(study: ConvergenceStudy) -> str:
+    return ", not finite" if study.non_finite.any() else ", crossed" if study.collided.any() else ""
+
+
+@explains_arguments
+def convergence(
+    studies: ConvergenceStudy
+    | Sequence[ConvergenceStudy]
+    | Mapping[str, ConvergenceStudy]
+    | Comparison,
+    *,
+    mse: bool = False,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw errors against steps, with their fitted lines and bars of two standard errors.
+
+    Parameters
+    ----------
+    studies : ConvergenceStudy, a list or dict of them, or Comparison
+    mse : bool, default False
+        Square the L² errors, as Luong & Ngo do.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pairs = _by_label(studies)
+    if mse and any(study.p != 2 for _, study in pairs):
+        raise ArgumentError("mse=True needs strong studies with p=2.")
+    ax, power, handles = _axes(ax), 2 if mse else 1, []
+    for k, (label, study) in enumerate(pairs):
+        values = study.errors**power
+        bars = 2 * power * study.errors ** (power - 1) * study.standard_errors
+        text = f"{label}: rate {study.rate:.2f}{_remarks(study)}"
+        handles.append(
+            ax.errorbar(
+                study.steps, values, bars, fmt=_MARKERS[k % len(_MARKERS)], ms=4, label=text
+            )
+        )
+        if np.isfinite(study.rate):
+            trend = study.steps ** (-power * study.rate)
+            fitted = trend * np.exp(np.log(values / trend).mean())
+            ax.plot(study.steps, fitted, color=handles[-1][0].get_color(), linewidth=1)
+    ax.set_xscale("log", base=2)
+    ax.set_yscale("log", base=2 if mse else 10)
+    ax.set(xlabel="steps", ylabel="mean square error" if mse else _error_label(pairs[0][1]))
+    _legend(ax, handles)
+    return ax
+
+
+@explains_arguments
+def error_against_cost(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each method's error against its run time.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `compare`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(comparison, Comparison):
+        raise ArgumentTypeError(f"comparison must come from compare(), got {show(comparison)}.")
+    ax, handles = _axes(ax), []
+    for k, (label, study) in enumerate(comparison.studies.items()):
+        style = _MARKERS[k % len(_MARKERS)] + "-"
+        handles += ax.loglog(
+            comparison.seconds[label], study.errors, style, ms=4, label=label + _remarks(study)
+        )
+    ax.set(xlabel="run time (s)", ylabel=_error_label(study))
+    _legend(ax, handles)
+    return ax

@@ -1,0 +1,288 @@
+"""Contract checks for authors of components.
+
+Each takes an instance, returns None if it keeps its base class's contract, and otherwise raises
+`ContractError` with the fault. All are seeded, take seconds at most, and need no test framework.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import Array, explains_arguments, instance
+from .analysis.comparison import compare
+from .brownian.base import BrownianPath
+from .errors import ContractError, NoncollidingError, SolverError
+from .execution.preflight import check_coefficients, check_hessian, evaluate
+from .grid import TimeGrid
+from .interactions.all_pairs import AllPairs
+from .interactions.base import Interaction
+from .interactions.neighbours import NearestNeighbours
+from .interactions.walls import Circle, HalfLine
+from .models.base import Model
+from .models.sine_chain import SineChain
+from .schemes.base import Scheme
+from .simulator import Simulator
+from .solvers.base import ImplicitSolver
+from .solvers.newton import NewtonSolver
+
+__all__ = ["check_brownian", "check_interaction", "check_model", "check_scheme", "check_solver"]
+
+_SIGMAS = 5.0
+_ORDER_SLACK = 0.15
+
+
+def _require(holds: Any, component: object, fault: str) -> None:
+    if not np.all(holds):
+        raise ContractError(f"{type(component).__name__}: {fault}.")
+
+
+def _pure(component: object, name: str, function: Callable[..., Array], *arrays: Array) -> Array:
+    """Call a function of (paths, particles) arrays; check its shape, its rows and its arguments."""
+    copies = [array.copy(order="F") for array in arrays]
+    value = np.array(function(*copies))
+    shape = arrays[0].shape
+    _require(value.shape == shape, component, f"{name} returned shape {value.shape}, not {shape}")
+    _require(list(map(np.array_equal, copies, arrays)), component, f"{name} changed its arguments")
+    _require(np.isfinite(value), component, f"{name} returned values that are not finite")
+    alone = function(*(array[1:2].copy() for array in arrays))
+    same = np.allclose(alone, value[1:2], rtol=0, atol=1e-13 * np.abs(value).max())
+    _require(same, component, f"{name} gives a path different values alone and among others")
+    return value
+
+
+def _problems(particles: int) -> Iterator[tuple[Array, float]]:
+    """Ordered, reversed, tied and random right-hand sides, at several step sizes."""
+    even = np.linspace(0.2, 1.4, particles)
+    random = np.random.default_rng(0).normal(size=(3, particles))
+    for h in 1e-5, 1e-2, 1.0, 30.0:
+        yield np.vstack([even, even[::-1], np.zeros(particles), random]), h
+
+
+def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: object) -> None:
+    for a, h in _problems(interaction.particles):
+        case = f"for {type(interaction).__name__} at h = {h:g}"
+        try:
+            x = _pure(blamed, "solve", lambda a, h=h: solver.solve(interaction, a, h), a)
+        except SolverError as error:
+            raise ContractError(f"{type(blamed).__name__}: no solution {case}: {error}") from error
+        _require(interaction.margins(x) > 0, blamed, f"the solution {case} is outside the chamber")
+        # The residual is weighed by the Jacobian, or a tight cluster would magnify mere rounding.
+        jacobian = np.eye(a.shape[1]) + h * interaction.hessian(x)
+        residual = x - h * interaction.force(x) - a
+        distance = np.abs(np.linalg.solve(jacobian, residual[:, :, None])).max()
+        _require(distance < 1e-8, blamed, f"the residual {case} shows an error of {distance:.1e}")
+
+
+@explains_arguments
+def check_solver(
+    solver: ImplicitSolver, *, interactions: Sequence[Interaction] | None = None
+) -> None:
+    """Check shapes, ordering, the residual and the independence of paths, on hard problems.
+
+    Parameters
+    ----------
+    solver : ImplicitSolver
+    interactions : sequence of Interaction, optional
+        By default, those of four built-in ones that `solver.check` accepts.
+    """
+    instance("solver", solver, ImplicitSolver)
+    built_in: Sequence[Interaction] = (
+        NearestNeighbours(5, np.array([1, 0.3, 2, 1])),
+        AllPairs(4, 1),
+        HalfLine(3, 1, wall=1),
+        Circle(3, 1),
+    )
+    accepted = list(interactions or ())
+    for interaction in () if accepted else built_in:
+        try:
+            solver.check(interaction)
+        except (NoncollidingError, ValueError, TypeError):
+            continue
+        accepted.append(interaction)
+    _require(
+        bool(accepted), solver, "it accepts no built-in interaction, so pass interactions=[...]"
+    )
+    for interaction in accepted:
+        _check_solution(solver, interaction, solver)
+
+
+@explains_arguments
+def check_interaction(interaction: Interaction) -> None:
+    """Check shapes, the margins, the Hessian against the force, convexity and the Newton solve.
+
+    Parameters
+    ----------
+    interaction : Interaction
+    """
+    instance("interaction", interaction, Interaction)
+    for a, h in _problems(interaction.particles):
+        x = _pure(interaction, "initial_guess", lambda a, h=h: interaction.initial_guess(a, h), a)
+        check_hessian(interaction, x)
+        margins = interaction.margins(x)
+        _require(margins > 0, interaction, "initial_guess is not strictly inside the chamber")
+        halfway = (margins + interaction.margins(a)) / 2
+        _require(
+            np.allclose(interaction.margins((x + a) / 2), halfway),
+            interaction,
+            "margins are not affine",
+        )
+        smallest = margins.min(axis=1, initial=np.inf)
+        _require(
+            np.allclose(interaction.clearance(x), smallest, atol=0),
+            interaction,
+            "clearance is not the smallest margin",
+        )
+        _pure(interaction, "force", interaction.force, x)
+        hessian = interaction.hessian(x)
+        slack = 1e-9 * np.abs(hessian).max(axis=(1, 2))
+        asymmetry = np.abs(hessian - hessian.swapaxes(1, 2)).max(axis=(1, 2))
+        _require(
+            asymmetry <= slack, interaction, "hessian is not symmetric, so force is no gradient"
+        )
+        convex = np.linalg.eigvalsh(hessian)[:, 0] >= -slack
+        _require(
+            convex, interaction, "hessian has a negative eigenvalue, so the barrier is not convex"
+        )
+    _check_solution(NewtonSolver(), interaction, interaction)
+
+
+@explains_arguments
+def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bool = True) -> None:
+    """Check the interaction, and the coefficients' shapes and σ′ all along some paths.
+
+    Parameters
+    ----------
+    model : Model
+    x0 : array_like, shape (particles,)
+        A typical start, in natural coordinates.
+    t_end : float, default 1
+    milstein : bool, default True
+        Also check σ′, `coefficients`, and that σ_i depends on particle i alone.
+    """
+    instance("model", model, Model)
+    simulator = Simulator(model, scheme="sim" if milstein else "siem", seed=0)
+    check_interaction(model.interaction)
+    paths = 32 + (model.interaction.particles == 32)
+    result = simulator.run(x0, t_end=t_end, steps=32, paths=paths, save_at="steps")
+    for k in range(1, 33, 3):
+        t, positions = float(result.times[k]), result.positions[:, k]
+        x = _pure(model, "to_working", model.to_working, positions)
+        back = _pure(model, "to_natural", model.to_natural, x)
+        _require(
+            np.allclose(back, positions, rtol=1e-8), model, "to_natural does not invert to_working"
+        )
+        check_coefficients(model, t, x, t_end, milstein=milstein)
+        _require(np.isfinite(evaluate(model, "diffusion", t, x)), model, "diffusion is not finite")
+
+
+@explains_arguments
+def check_scheme(
+    scheme: Scheme, *, model: Model | None = None, x0: ArrayLike | None = None
+) -> None:
+    """Check shapes, the independence of paths, and the claims `preserves_order` and `strong_order`.
+
+    The order is measured against `SemiImplicitMilstein` on a fine grid, so a wrong limit fails
+    too. It may fall short of the claim by 0.15, which still tells ½ from 1.
+
+    Parameters
+    ----------
+    scheme : Scheme
+    model : Model, optional
+        By default `SineChain` with four particles.
+    x0 : array_like, shape (particles,), optional
+        A start that keeps the particles well apart. By default 2, 4, 6, ….
+    """
+    instance("scheme", scheme, Scheme)
+    model = SineChain(4) if model is None else model
+    simulator = Simulator(model, seed=0)
+    particles = model.interaction.particles
+    x0 = 2.0 * np.arange(1, particles + 1) if x0 is None else x0
+    x = model.to_working(simulator.run(x0, t_end=1.0, steps=8, paths=200).final)
+    noise = np.random.default_rng(0).normal(size=x.shape)
+    for h in 1e-6, 0.01, 1.0, 10.0:
+
+        def step(x: Array, dw: Array, h: float = h) -> Array:
+            return scheme.step(model, simulator.solver, 0.0, x, h, dw)
+
+        _pure(scheme, "step", step, x, np.sqrt(h) * noise)
+        if scheme.preserves_order:
+            # Increments this large carry particles past each other whatever h is.
+            inside = model.interaction.clearance(step(x, 3 * noise)) > 0
+            _require(
+                inside, scheme, f"it claims preserves_order, but left the chamber at h = {h:g}"
+            )
+    study = compare(
+        simulator,
+        x0,
+        schemes={"": scheme},
+        t_end=1.0,
+        steps=[32, 64, 128, 256],
+        reference=4096,
+        paths=400,
+    )[""]
+    claim = scheme.strong_order
+    fault = f"it claims strong_order {claim:g}, but the measured rate is {study.rate:.2f}"
+    _require(study.rate >= claim - _ORDER_SLACK, scheme, fault)
+
+
+def _increments(brownian: BrownianPath, grid: TimeGrid, paths: range, particles: int) -> Array:
+    """Shape (paths, steps, particles). Arrays that are overwritten later show as a wrong law."""
+    parts = list(itertools.islice(brownian.stream(grid, paths, particles), grid.steps + 1))
+    shapes, shape = [np.shape(part) for part in parts], (len(paths), particles)
+    fault = f"stream must yield {grid.steps} arrays of shape {shape}"
+    _require(shapes == [shape] * grid.steps, brownian, fault)
+    return np.stack(parts, axis=1)
+
+
+def _check_standard_normal(brownian: BrownianPath, what: str, z: Array) -> None:
+    """z has shape (paths, steps, particles)."""
+    statistics = {"mean": z, "variance": (z**2 - 1) / 2**0.5, "fourth moment": (z**4 - 3) / 96**0.5}
+    for axis, name in enumerate(["paths", "steps", "particles"]):
+        along = z.swapaxes(0, axis)
+        statistics[f"correlation between {name}"] = along[1:] * along[:-1]
+    for name, terms in statistics.items():
+        sound = not terms.size or abs(terms.mean()) * terms.size**0.5 < _SIGMAS
+        _require(sound, brownian, f"{what} have the wrong {name}")
+    _require(np.unique(z).size > 0.999 * z.size, brownian, f"{what} repeat themselves")
+
+
+@explains_arguments
+def check_brownian(
+    brownian: BrownianPath, *, t_end: float = 2.0, steps: int = 16, particles: int = 3
+) -> None:
+    """Check shapes, the Gaussian law, independence from blocks, refinement and the bridge.
+
+    Parameters
+    ----------
+    brownian : BrownianPath
+    t_end : float, default 2
+    steps : int, default 16
+        The source is asked for this many steps and for twice as many.
+    particles : int, default 3
+    """
+    instance("brownian", brownian, BrownianPath)
+    paths = range(min(brownian.path_count or 4000, 4000))
+    grid, halved = TimeGrid.uniform(t_end, steps), TimeGrid.uniform(t_end, 2 * steps)
+    coarse, fine = (_increments(brownian, each, paths, particles) for each in (grid, halved))
+    h = t_end / steps
+    _check_standard_normal(brownian, "the increments", fine / np.sqrt(h / 2))
+    block = paths[len(paths) // 3 :][:7]
+    same = np.array_equal(_increments(brownian, grid, block, particles), coarse[block])
+    _require(same, brownian, "a path depends on which others are asked for, or on earlier calls")
+    refines = np.allclose(
+        fine[:, 0::2] + fine[:, 1::2], coarse, rtol=0, atol=1e-10 * np.sqrt(t_end)
+    )
+    _require(refines, brownian, "halving the steps does not refine the same motion")
+    pieces = []
+    for k in range(steps):
+        times = [grid.time(k) + 0.3 * h, grid.time(k) + 0.6 * h]
+        first, second = brownian.bridge(grid, paths, k, coarse[:, k], times)
+        pieces += [
+            first / 0.3**0.5,
+            (second - first) / 0.3**0.5,
+            (coarse[:, k] - second) / 0.4**0.5,
+        ]
+    _check_standard_normal(brownian, "the bridge's increments", np.stack(pieces, 1) / np.sqrt(h))
