@@ -116,6 +116,8 @@ def solve_chain(
     about the square of that.
     """
     particles = len(a)
+    if len(gamma) != particles - 1:  # the kernel checks no bounds
+        raise ValueError(f"expected {len(gamma) + 1} particles, got {particles}")
     lanes = particles <= _MOST_PARTICLES_FOR_LANES
     scratch = np.empty((_SCRATCH_ROWS * particles + 1) * (WIDTH if lanes else 1))
     return (_across_paths if lanes else _path_by_path)(a, gamma, h, small_step, limit, scratch)

@@ -18,13 +18,18 @@ _SOURCES = hashlib.sha256(
 ).hexdigest()[:10]
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], *, nogil: bool = True) -> Any:
     """Compile an entry point on first use, and cache it on disk where that is possible."""
     function.__qualname__ += f"_{_SOURCES}"
     try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        return numba.njit(nogil=nogil, error_model="numpy", cache=True)(function)
     except RuntimeError:  # no writable cache directory
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(nogil=nogil, error_model="numpy")(function)
+
+
+def brief_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that keeps the GIL, as winning it back would take longer than the work."""
+    return kernel(function, nogil=False)
 
 
 def helper(function: Callable[..., Any]) -> Any:

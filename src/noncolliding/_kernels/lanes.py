@@ -14,7 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+# Two AVX-512 registers: a second, independent chain of divisions hides their latency.
+WIDTH = 16
 Value = Any  # a Lanes or Rows value inside compiled code
 
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -259,7 +260,7 @@ def store(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
     """Write the first `count` lanes at a flat offset of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, count, vector = _address(context, builder, signature, values), *values[2:]
+        address, count, vector = _address(context, builder, signature, values), values[2], values[3]
         full = builder.icmp_signed(">=", count, _I64(value.width))
         with builder.if_else(full, likely=True) as (whole, partial):
             with whole:

@@ -55,7 +55,81 @@ def _wall_terms(x: Value, law: Law) -> tuple[Value, Value]:
     return force, stiffness
 
 
+@helper
+def _pair(u: Value, v: Value, frequency: float, hessian: bool) -> Value:
+    push, weight = _repulsion(u, frequency)
+    return weight * v if hessian else push
+
+
 @kernel
+def _sum_pairs(
+    x: Array,
+    v: Array,
+    gamma: Array,
+    law: Law,
+    hessian: bool,
+    first: int,
+    stride: int,
+    out: Array,
+    scratch: Array,
+) -> None:
+    paths, size = x.shape
+    tiles = (size + WIDTH - 1) // WIDTH
+    numbers = lane_numbers(WIDTH)
+    zero = splat(0.0, numbers)
+    xs, vs, sums = (
+        rows(scratch, 0, zero),
+        rows(scratch, tiles, zero),
+        rows(scratch, 2 * tiles, zero),
+    )
+    frequency, mirrored, constant = law[0], law[1] != 0.0, gamma.size == 1
+    for path in range(paths):
+        for tile in range(tiles):
+            offset, count = path * size + tile * WIDTH, size - tile * WIDTH
+            xs[tile], vs[tile] = load(x, offset, count, zero), load(v, offset, count, zero)
+            sums[tile] = zero
+        plain = constant and not mirrored and frequency == 0.0
+        plain &= 1e-100 < abs(x[path, size - 1] - x[path, 0]) < 1e100  # products stay in range
+        for i in range(first, size, stride):
+            own, own_v, total, coupling = x[path, i], v[path, i], zero, zero + gamma[0, 0]
+            tile = (i + 1) // WIDTH
+            while tile < tiles:
+                j = tile * WIDTH
+                if not constant:
+                    coupling = load(gamma, i * size + j, size - j, zero)
+                # Uncoupled particles may coincide after an explicit step.
+                counted = (numbers > i - j) & (numbers < size - j) & (coupling > 0.0)
+                term = coupling * _pair(xs[tile] - own, vs[tile] - own_v, frequency, hessian)
+                on_other = where(counted, term, 0.0)
+                total -= on_other
+                if mirrored:
+                    term = coupling * _pair(xs[tile] + own, vs[tile] + own_v, frequency, hessian)
+                    on_both = where(counted, term, 0.0)
+                    total, on_other = total + on_both, on_other + on_both
+                sums[tile] += on_other
+                tile += 1
+                # Whole tiles need no mask, and two of them share one division, the slow part.
+                while plain and tile < tiles - 2:
+                    near, far = xs[tile] - own, xs[tile + 1] - own
+                    shared = 1.0 / (near * far)
+                    near, far = far * shared, near * shared
+                    if hessian:
+                        near *= near * (vs[tile] - own_v)
+                        far *= far * (vs[tile + 1] - own_v)
+                    sums[tile] = fma(near, coupling, sums[tile])
+                    sums[tile + 1] = fma(far, coupling, sums[tile + 1])
+                    total = fma(near + far, -coupling, total)
+                    tile += 2
+            out[path, i] += lane_sum(total)
+        for tile in range(tiles):
+            offset, count = path * size + tile * WIDTH, size - tile * WIDTH
+            total = load(out, offset, count, zero) + sums[tile]
+            if first == 0:
+                push, weight = _wall_terms(xs[tile], law)
+                total += weight * vs[tile] if hessian else push
+            store(out, offset, count, total)
+
+
 def sum_pairs(
     x: Array, v: Array, gamma: Array, law: Law, hessian: bool, first: int, stride: int, out: Array
 ) -> None:
@@ -63,38 +137,8 @@ def sum_pairs(
 
     Only the pairs i < j with i in range(first, d, stride) count, so that threads can share a sum.
     """
-    paths, size = x.shape
-    numbers = lane_numbers(WIDTH)
-    zero = splat(0.0, numbers)
-    frequency, mirrored, constant = law[0], law[1] != 0.0, gamma.size == 1
-    for path in range(paths):
-        base = path * size
-        for i in range(first, size, stride):
-            own, own_v, total = x[path, i], v[path, i], zero
-            for j in range(i + 1, size, WIDTH):
-                count = size - j
-                other = load(x, base + j, count, zero)
-                coupling = (
-                    zero + gamma[0, 0] if constant else load(gamma, i * size + j, count, zero)
-                )
-                # Uncoupled particles may coincide after an explicit step.
-                counted = (numbers < count) & (coupling > 0.0)
-                push, weight = _repulsion(other - own, frequency)
-                other_v = load(v, base + j, count, zero)
-                term = weight * (other_v - own_v) if hessian else push
-                on_other = where(counted, coupling * term, 0.0)
-                total -= on_other
-                if mirrored:
-                    push, weight = _repulsion(other + own, frequency)
-                    term = weight * (other_v + own_v) if hessian else push
-                    on_both = where(counted, coupling * term, 0.0)
-                    total += on_both
-                    on_other += on_both
-                store(out, base + j, count, load(out, base + j, count, zero) + on_other)
-            if mirrored:
-                push, weight = _wall_terms(zero + own, law)
-                total += where(numbers == 0.0, weight * own_v if hessian else push, 0.0)
-            out[path, i] += lane_sum(total)
+    scratch = np.empty(3 * x.shape[1] + 4 * WIDTH)
+    _sum_pairs(x, v, gamma, law, hessian, first, stride, out, scratch)
 
 
 @helper

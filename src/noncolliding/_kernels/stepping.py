@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, helper, kernel
+from .jit import Array, brief_kernel, helper, kernel
 from .lanes import WIDTH, Value, any_lane, fma, lane_numbers, load, splat, store, where
 
 
@@ -26,7 +26,7 @@ def ito_taylor(x: Array, b: Array, sigma: Array, slope: Array, h: float, dw: Arr
     return out
 
 
-@kernel
+@brief_kernel
 def smallest_gaps(x: Array) -> Array:
     """Each path's smallest gap in (particles, paths); NaN if a position is not finite."""
     particles, paths = x.shape
@@ -45,20 +45,27 @@ def smallest_gaps(x: Array) -> Array:
     return out
 
 
-@kernel
+@brief_kernel
 def lower_record(record: Array, values: Array) -> bool:
     """Lower `record` to `values` where they are smaller; tell whether all values are positive."""
     like = lane_numbers(WIDTH)
-    positive = True
     for start in range(0, values.size, WIDTH):
         count = values.size - start
         old, new = load(record, start, count, like), load(values, start, count, like)
         store(record, start, count, where(new < old, new, old))
-        positive &= not any_lane(~(new > 0.0))
-    return positive
+    return all_positive(values)
 
 
-@kernel
+@brief_kernel
+def all_positive(values: Array) -> bool:
+    like = lane_numbers(WIDTH)
+    for start in range(0, values.size, WIDTH):
+        if any_lane(~(load(values, start, values.size - start, like) > 0.0)):
+            return False
+    return True
+
+
+@brief_kernel
 def add_counts(counts: Array, totals: Array) -> None:
     """Update totals[:3]: the number of counts, their sum and their maximum."""
     total, largest = 0, int(totals[2])

@@ -53,7 +53,7 @@ def _squared_singular_values(diagonal: Array, beside: Array) -> Array:
     return _eigenvalues(np.zeros((samples, 2 * size)), woven)[:, size:] ** 2
 
 
-def _chi(rng: np.random.Generator, degrees: Array, samples: int) -> Array:
+def _chi(rng: np.random.Generator, degrees: Any, samples: int) -> Array:
     return np.sqrt(rng.chisquare(degrees, (samples, len(degrees))))
 
 
@@ -161,7 +161,9 @@ def sample_dyson(
     """
     start, times = np.atleast_1d(finite_array("x0", x0)), increasing_times("t", t)
     if start.ndim != 1 or not (times >= 0).all():
-        raise ArgumentError(f"x0 must be flat and t at least 0; got shape {start.shape} and t={t}.")
+        raise ArgumentError(
+            f"x0 must be flat and t at least 0; got shape {start.shape} and t={times}."
+        )
     size, field, samples, rng = _common(len(start), beta, samples, seed)
     if field not in (1, 2):
         raise ArgumentError(f"beta must be 1 or 2, got {beta}. From 0, sample_hermite takes any.")

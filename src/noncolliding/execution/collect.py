@@ -12,16 +12,17 @@ from .._version import __version__
 from ..errors import CollisionWarning
 from ..result import Result, SolverCounters
 from .job import Job
-from .runner import Runner, default_block_size
+from .runner import Runner, available_cores, default_block_size
 from .saving import Output, SavePlan, simulate_block
 
 BLOCK_BYTES = 2**26
 
 
-def output_block_size(job: Job, plan: SavePlan) -> int:
+def output_block_size(job: Job, plan: SavePlan, runner: Runner) -> int:
     """The default size, lowered so that the blocks in flight stay small."""
     fitting = BLOCK_BYTES // (8 * job.particles * (len(plan.times) + 1))
-    return max(1, min(default_block_size(len(job.paths), job.particles), fitting))
+    threads = () if runner.executor else (runner.workers or available_cores(),)
+    return max(1, min(default_block_size(len(job.paths), job.particles, *threads), fitting))
 
 
 def seed_of(job: Job) -> int | None:
@@ -73,7 +74,7 @@ def _join(outputs: Iterable[Output], paths: int) -> tuple[list[Any], list[Any]]:
 
 def run_in_memory(job: Job, plan: SavePlan, runner: Runner, block_size: int | None) -> Result:
     work = functools.partial(simulate_block, plan)
-    with runner.map(work, job, block_size or output_block_size(job, plan)) as outputs:
+    with runner.map(work, job, block_size or output_block_size(job, plan, runner)) as outputs:
         (positions, final, collided, min_gap), counters = _join(outputs, len(job.paths))
     return Result(
         times=np.array(plan.times),

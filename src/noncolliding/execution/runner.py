@@ -16,15 +16,15 @@ import numpy as np
 
 from .._arguments import integer, show
 from .._context import using
+from .._kernels.lanes import WIDTH
 from ..errors import ArgumentTypeError
 from .job import Job
 from .progress import Progress
 
 T = TypeVar("T")
 
-# Small enough for a step's arrays to stay in cache, large enough to hide the interpreter.
-_BLOCK_ELEMENTS = 20_000
-_VECTOR = 16
+# Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.
+_FEWEST_ELEMENTS, _MOST_ELEMENTS = 12_000, 48_000
 
 
 def available_cores() -> int:
@@ -32,11 +32,16 @@ def available_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def default_block_size(paths: int, particles: int) -> int:
-    """It ignores the workers, so that sums over blocks are the same wherever they run."""
-    blocks = math.ceil(paths * particles / _BLOCK_ELEMENTS)
-    size = math.ceil(paths / (blocks + blocks % 2 if blocks > 1 else 1))
-    return size if size < 4 * _VECTOR else _VECTOR * math.ceil(size / _VECTOR)
+def default_block_size(paths: int, particles: int, workers: int = 8) -> int:
+    """Equal blocks, enough of them for the workers if that leaves each large enough.
+
+    Sums over blocks keep the default `workers`, so that they are the same wherever they run.
+    """
+    elements = paths * particles
+    blocks = max(math.ceil(elements / _MOST_ELEMENTS), min(workers, elements // _FEWEST_ELEMENTS))
+    multiple = workers if blocks > workers else 2 if blocks > 1 else 1
+    size = math.ceil(paths / (multiple * math.ceil(blocks / multiple)))
+    return size if size < 4 * WIDTH else WIDTH * math.ceil(size / WIDTH)
 
 
 def _is_dask_client(executor: Any) -> bool:

@@ -54,7 +54,7 @@ def run_to_store(
         x0=job.x0,
         metadata=record_of(job),
         settings=settings,
-        block_size=min(block_size or output_block_size(job, plan), len(job.paths)),
+        block_size=min(block_size or output_block_size(job, plan, runner), len(job.paths)),
         chunk_bytes=BLOCK_BYTES,
     )
     changed = [name for name, value in settings.items() if store.settings.get(name) != value]

@@ -146,7 +146,7 @@ class Interaction(Component):
         diagonal = np.arange(self.particles)
         # Beside entries of 1e16 the identity would round away and leave a singular matrix.
         matrix[:, diagonal, diagonal] += 1 + 2.0**-50 * matrix[:, diagonal, diagonal]
-        return np.linalg.solve(matrix, rhs[:, :, None])[:, :, 0]
+        return np.asarray(np.linalg.solve(matrix, rhs[:, :, None])[:, :, 0], np.float64)
 
     def quick_solve(
         self, a: Array, h: float, tolerance: float, max_iterations: int

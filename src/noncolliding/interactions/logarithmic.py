@@ -10,6 +10,7 @@ from .._arguments import Array
 from .._context import current, share
 from .._kernels.jit import by_particle
 from .._kernels.pairs import Law, solve_pairs, sum_pairs
+from ..errors import ArgumentError
 from .conjugate_gradients import conjugate_gradients
 from .graph import QUICK_ITERATIONS, CompleteGraph
 
@@ -37,6 +38,7 @@ class Logarithmic(CompleteGraph):
 
     @functools.cached_property
     def _walls(self) -> Array:
+        """The margins besides the gaps, as `solve_pairs` takes them."""
         return np.empty((0, 5))
 
     @functools.cached_property
@@ -45,6 +47,16 @@ class Logarithmic(CompleteGraph):
 
     def _guess_couplings(self, h: float) -> Array:
         return self._neighbours
+
+    def _wall_margins(self, x: Array) -> list[Array]:
+        return [u * x[:, int(i)] + v * x[:, int(j)] + offset for i, j, u, v, offset in self._walls]
+
+    def margins(self, x: Array) -> Array:
+        gaps = super().margins(x)
+        return np.column_stack([gaps, *self._wall_margins(x)]) if len(self._walls) else gaps
+
+    def clearance(self, x: Array) -> Array:
+        return functools.reduce(np.minimum, self._wall_margins(x), super().clearance(x))
 
     def _sum(self, x: Array, v: Array, *, hessian: bool) -> Array:
         paths, size = x.shape
@@ -65,6 +77,8 @@ class Logarithmic(CompleteGraph):
 
     def force(self, x: Array) -> Array:
         x = np.array(x, np.float64, order="C")
+        if x.shape[1:] != (self.particles,):  # the kernel checks no bounds
+            raise ArgumentError(f"x must have shape (paths, {self.particles}), got {x.shape}.")
         return self._sum(x, x, hessian=False)
 
     def _curvature(self, distance: Array) -> Array:

@@ -21,7 +21,7 @@ def _wall_strength(name: str, value: Any) -> float:
 
 @attrs.frozen(slots=False)
 class _Walled(Logarithmic):
-    """A chamber with the extra margins listed in `_walls`."""
+    """One coupling for all pairs, and walls."""
 
     particles: int = checked("particles", integer)
     gamma: float = checked("gamma", positive)
@@ -31,15 +31,6 @@ class _Walled(Logarithmic):
 
     def _wall_coupling(self) -> float:
         return min((strength for strength in self._law[2:] if strength), default=self.gamma)
-
-    def _wall_margins(self, x: Array) -> list[Array]:
-        return [u * x[:, int(i)] + v * x[:, int(j)] + offset for i, j, u, v, offset in self._walls]
-
-    def margins(self, x: Array) -> Array:
-        return np.column_stack([super().margins(x), *self._wall_margins(x)])
-
-    def clearance(self, x: Array) -> Array:
-        return functools.reduce(np.minimum, self._wall_margins(x), super().clearance(x))
 
 
 def _lower_wall(particles: int, strength: float) -> list[list[float]]:

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from .._arguments import Array, checked, fraction, integer
+from .._kernels.stepping import all_positive
 from ..errors import SolverError
 from ..interactions.base import Interaction
 from .base import ImplicitSolver, checked_problem, require_finite
@@ -34,7 +35,8 @@ class NewtonSolver(ImplicitSolver):
         a, h = checked_problem(interaction, a, h)
         attempt = interaction.quick_solve(a, h, self.tolerance, self.max_iterations)
         x, iterations = attempt or (np.empty(a.shape, order="F"), np.zeros(len(a)))
-        if len(a) and iterations[iterations.argmin()] <= 0:
+        iterations = np.ascontiguousarray(iterations, np.float64)
+        if not all_positive(iterations):
             require_finite(a)
             rows = np.flatnonzero(iterations <= 0)
             try:
