@@ -51,11 +51,10 @@ def _methods(kind: type) -> dict[str, Any]:
     return {
         f"{ancestor.__name__}.{name}": _code(member.__code__)
         for ancestor in kind.__mro__
-        if ancestor.__module__.partition(".")[0] not in ("noncolliding", "builtins", "abc")
         for name, member in vars(ancestor).items()
         if isinstance(member, types.FunctionType)
         and not name.startswith("__")
-        and not hasattr(member, "_stand_in")
+        and not (member.__module__ or "").startswith("noncolliding.")
     }
 
 

@@ -1,7 +1,7 @@
 """The SIMD sine and cosine that the built-in models use, for models of your own.
 
 numpy's float64 versions take one element at a time, and often dominate a step. These are within
-2 units in the last place for every float; beyond ±1e6, and for infinities and NaN, they defer to
+3 units in the last place for every float; beyond ±1e6, and for infinities and NaN, they defer to
 the C library. A derived σ′ passes through them exactly.
 """
 

@@ -30,11 +30,17 @@ def _gap_and_push(z: Value, c: float) -> tuple[Value, Value]:
 
 def _newton_kernel(width: int) -> Any:
     def newton(
-        a: Array, gamma: Array, h: float, small_step: float, limit: int, scratch: Array
-    ) -> tuple[Array, Array]:
+        a: Array,
+        gamma: Array,
+        h: float,
+        small_step: float,
+        limit: int,
+        scratch: Array,
+        x: Array,
+        iterations: Array,
+    ) -> None:
         particles, paths = a.shape
         gaps = particles - 1
-        x, iterations = np.empty((particles, paths)), np.empty(paths)
         zero = splat(0.0, lane_numbers(width))
         rhs, z = rows(scratch, 0, zero), rows(scratch, particles, zero)
         y, q = rows(scratch, 2 * particles, zero), rows(scratch, 3 * particles, zero)
@@ -85,7 +91,6 @@ def _newton_kernel(width: int) -> Any:
                 store(x, i * paths + start, count, position)
                 before, gap = push, fma(y[i], change[i], y[i])
             store(iterations, start, count, where(active, -used, used))
-        return x, iterations
 
     newton.__qualname__ = f"newton{width}"
     return kernel(newton)
@@ -120,4 +125,7 @@ def solve_chain(
         raise ValueError(f"expected {len(gamma) + 1} particles, got {particles}")
     lanes = particles <= _MOST_PARTICLES_FOR_LANES
     scratch = np.empty((_SCRATCH_ROWS * particles + 1) * (WIDTH if lanes else 1))
-    return (_across_paths if lanes else _path_by_path)(a, gamma, h, small_step, limit, scratch)
+    newton = _across_paths if lanes else _path_by_path
+    x, iterations = np.empty(a.shape), np.empty(a.shape[1])
+    newton(a, gamma, h, small_step, limit, scratch, x, iterations)
+    return x, iterations

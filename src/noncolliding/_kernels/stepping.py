@@ -1,4 +1,7 @@
-"""The small kernels that run once a step."""
+"""The small kernels that run once a step.
+
+They fill arrays that the caller made: returning one from numba costs a microsecond under the GIL.
+"""
 
 import numpy as np
 
@@ -12,9 +15,10 @@ def _coefficient(values: Array, start: int, count: int, like: Value) -> Value:
 
 
 @kernel
-def ito_taylor(x: Array, b: Array, sigma: Array, slope: Array, h: float, dw: Array) -> Array:
+def ito_taylor(
+    x: Array, b: Array, sigma: Array, slope: Array, h: float, dw: Array, out: Array
+) -> None:
     """x + b h + σ ΔW + ½ σ σ′ (ΔW² − h). A coefficient of size one stands for a constant."""
-    out = np.empty(x.shape)
     like = lane_numbers(WIDTH)
     for start in range(0, x.size, WIDTH):
         count = x.size - start
@@ -23,14 +27,18 @@ def ito_taylor(x: Array, b: Array, sigma: Array, slope: Array, h: float, dw: Arr
         drift = _coefficient(b, start, count, like) * h
         move = fma(_coefficient(sigma, start, count, like), corrected, drift)
         store(out, start, count, load(x, start, count, like) + move)
+
+
+def smallest_gaps(x: Array) -> Array:
+    """Each path's smallest gap in (particles, paths); NaN if a position is not finite."""
+    out = np.empty(x.shape[1])
+    _smallest_gaps(x, out)
     return out
 
 
 @brief_kernel
-def smallest_gaps(x: Array) -> Array:
-    """Each path's smallest gap in (particles, paths); NaN if a position is not finite."""
+def _smallest_gaps(x: Array, out: Array) -> None:
     particles, paths = x.shape
-    out = np.empty(paths)
     like = lane_numbers(WIDTH)
     for start in range(0, paths, WIDTH):
         count = paths - start
@@ -42,7 +50,6 @@ def smallest_gaps(x: Array) -> Array:
             poison += above * 0.0
             below = above
         store(out, start, count, smallest + poison)
-    return out
 
 
 @brief_kernel

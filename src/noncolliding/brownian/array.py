@@ -8,7 +8,7 @@ import numpy as np
 from .._arguments import Array, checked, finite_array, same_arrays
 from .._describe import digest
 from ..errors import ArgumentError
-from ..grid import TimeGrid
+from ..grid import TimeGrid, locate
 from .base import BrownianPath
 from .levy import Cursor, Interval, Noise, hashed
 
@@ -64,10 +64,14 @@ class ArrayBrownianPath(BrownianPath):
         # The given increments inside the step are known, so only the last piece is bridged.
         pieces = self._within(grid, paths, step)
         group = pieces.shape[1]
-        edges = np.linspace(grid.time(step), grid.time(step + 1), group + 1).tolist()
+        cells = TimeGrid(grid.time(step), grid.time(step + 1), group)
+        edges = cells.times.tolist()
+        # An ulp of time is 1e-8 of motion, so a time that is an edge up to rounding must be it.
+        places = (locate(cells, "times", time) for time in times)
+        snapped = [edges[k] if on else t for (k, on), t in zip(places, times, strict=True)]
         intervals = (
             Interval(edges[k], edges[k + 1], hashed(step * group + k), pieces[:, k].T.copy())
             for k in range(group)
         )
         noise = Noise(hashed("bridge", digest(self.increments[0, :64])), paths, pieces.shape[2])
-        return Cursor(noise, intervals).offsets(list(times))
+        return Cursor(noise, intervals).offsets(snapped)

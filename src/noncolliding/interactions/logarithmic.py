@@ -61,7 +61,7 @@ class Logarithmic(CompleteGraph):
     def _sum(self, x: Array, v: Array, *, hessian: bool) -> Array:
         paths, size = x.shape
         # The partial sums, and so the rounding, depend on d and not on the number of threads.
-        stride = 1 if size < 700 else 2 if size < 2000 else 16
+        stride = min(16, 1 << (size**2 // (4 * _PAIRS_WORTH_A_THREAD)).bit_length())
         worthwhile = paths * size**2 // (2 * _PAIRS_WORTH_A_THREAD)
         batch = math.ceil(paths / max(1, min(current.threads, worthwhile)))
         partial = np.zeros((stride, paths, size))

@@ -29,11 +29,14 @@ def taylor_step(x: Array, h: float, dw: Array, drift: Any, sigma: Any, slope: An
     shape = x.shape
     if dw.shape != shape:  # the kernel checks no bounds
         raise ContractError(f"dw has shape {dw.shape}, but x has shape {shape}.")
-    return ito_taylor(
+    out = np.empty(shape[::-1])
+    ito_taylor(
         by_particle(x),
         _operand("drift", drift, shape),
         _operand("diffusion", sigma, shape),
         _operand("diffusion_derivative", slope, shape),
         h,
         by_particle(dw),
-    ).T
+        out,
+    )
+    return out.T
