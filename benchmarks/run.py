@@ -1,0 +1,89 @@
+"""Run every benchmark, and write the tables and the plot of docs/performance.md.
+
+Needs Linux and the `bench` extra, and takes about ten minutes on two cores.
+"""
+
+import importlib.metadata
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+
+import against_peers
+import multilevel
+import scale
+from harness import markdown
+from matplotlib.figure import Figure
+
+MEASURED = Path(__file__).resolve().parents[1] / "docs" / "measured"
+
+
+def publish(name, text):
+    print(text, flush=True)
+    (MEASURED / f"{name}.md").write_text(text, encoding="utf-8")
+
+
+def machine():
+    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    processor = found[1] if found else platform.machine()
+    packages = "numpy", "numba", "pyito", "diffrax", "jax", "sdeint"
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
+    return (
+        f"Measured on {len(os.sched_getaffinity(0))} cores of {processor}, "
+        f"with Python {platform.python_version()}, {versions}.\n"
+    )
+
+
+def draw(costs, curves):
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    bars, lines = figure.subplots(1, 2)
+    names = sorted(costs, key=costs.get, reverse=True)
+    colours = ["C0" if name.startswith("SI") else "0.6" for name in names]
+    bars.bar_label(bars.barh(names, [costs[name] for name in names], color=colours), fmt=" %.0f")
+    bars.set(xscale="log", xlim=(1, 3 * max(costs.values())), xlabel="ns per particle and step")
+    for name, (seconds, errors) in curves.items():
+        lines.loglog(seconds, errors, "o-" if name.startswith("SI") else ".--", ms=4, label=name)
+    lines.set(xlabel="seconds for 16,384 paths", ylabel="$L^2$ error at t = 1")
+    lines.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    figure.savefig(MEASURED / "performance.png", dpi=110)
+
+
+def main():
+    MEASURED.mkdir(parents=True, exist_ok=True)
+    publish("machine", machine())
+    rows, costs, compilation = against_peers.paper_example()
+    table = [[name, f"{costs[name]:,.1f}", f"{compilation[name]:.1f}"] for name in costs]
+    publish(
+        "steps",
+        markdown(["method", "ns per particle and step", "first call's extra seconds"], table),
+    )
+    for benchmark in (
+        against_peers.small_dyson,
+        against_peers.one_path,
+        scale.thousand_particles,
+        scale.ten_thousand_particles,
+        scale.long_chains,
+        scale.many_paths,
+        scale.start_up,
+    ):
+        rows += benchmark()
+    publish("crossings", against_peers.crossings())
+    table, curves = against_peers.time_to_error(costs)
+    publish("time_to_error", table)
+    draw(costs, curves)
+    targets, table = multilevel.costs()
+    publish("multilevel", table)
+    rows += targets
+    verdicts = {True: "met", False: "**missed**", None: ""}
+    publish(
+        "targets",
+        markdown(
+            ["work", "measured", "target", ""], [[*row[:3], verdicts[row.met]] for row in rows]
+        ),
+    )
+    return any(row.met is False for row in rows)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
