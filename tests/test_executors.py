@@ -1,0 +1,124 @@
+import concurrent.futures as cf
+import multiprocessing
+import os
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from helpers import PAPER_START, model_with, run
+
+import noncolliding as nc
+
+SIM = nc.Simulator(nc.SineChain(), seed=1)
+
+
+def last(x):
+    return x[:, -1]
+
+
+def everything(sim, **where):
+    options = {"t_end": 1, "paths": 5000, **where}
+    starts = PAPER_START + np.linspace(0, 1, 5000)[:, None]
+    return [
+        sim.run(starts, steps=4, save_at=[0.3, 1], **options).positions,
+        nc.estimate(sim, PAPER_START, last, steps=4, **options).to_dict(),
+        nc.strong_convergence(sim, PAPER_START, steps=[2, 4, 8], **options).to_dict(),
+        nc.weak_convergence(sim, PAPER_START, last, steps=[2, 4, 8], **options).to_dict(),
+        nc.compare(sim, PAPER_START, schemes=["siem"], steps=[2, 4], reference=8, **options)[
+            "siem"
+        ].to_dict(),
+        nc.gap_moments(sim, PAPER_START, steps=4, **options).to_dict(),
+        nc.multilevel(sim, PAPER_START, last, t_end=1, rmse=0.01, **where).to_dict(),
+    ]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_threads_and_processes_change_no_bit():
+    expected = everything(SIM, workers=1)
+    np.testing.assert_equal(everything(SIM, workers=3), expected)
+    for executor in (
+        cf.ThreadPoolExecutor(2),
+        cf.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ):
+        with executor:
+            np.testing.assert_equal(everything(SIM, executor=executor), expected)
+
+
+def test_dask_changes_no_bit_for_a_model_that_cannot_be_imported(client):
+    class Local(nc.SineChain):
+        def __init__(self, level):
+            super().__init__()
+            self.level = level
+
+        def diffusion(self, t, x):
+            return self.level * super().diffusion(t, x)
+
+    sim = nc.Simulator(Local(0.7), seed=1)
+    np.testing.assert_equal(everything(sim, executor=client), everything(sim))
+
+
+def test_dask_writes_a_store_and_passes_errors_on(client, tmp_path):
+    options = {"paths": 9, "block_size": 2}
+    stored = run(nc.SineChain(), PAPER_START, executor=client, store=tmp_path, **options)
+    np.testing.assert_array_equal(
+        stored.positions[:], run(nc.SineChain(), PAPER_START, **options).positions
+    )
+    with pytest.raises(nc.SolverError, match="path 2, step 0"):
+        run(nc.DysonModel(2, 1), [[0, 1], [0, 1], [1e18, 1e18]], executor=client, block_size=1)
+
+
+def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
+    marker = str(tmp_path / "killed")
+
+    class Fatal(nc.SeededBrownianPath):
+        def stream(self, grid, paths, particles):
+            for k, dw in enumerate(super().stream(grid, paths, particles)):
+                if paths.start == 50 and k == 8 and not os.path.exists(marker):
+                    Path(marker).touch()
+                    os.kill(os.getpid(), 9)
+                yield dw
+
+    options = {"t_end": 1, "steps": 16, "paths": 200, "block_size": 10}
+    result = nc.Simulator(nc.SineChain(), brownian=Fatal(1)).run(
+        PAPER_START, executor=client, **options
+    )
+    assert os.path.exists(marker)
+    np.testing.assert_array_equal(result.final, SIM.run(PAPER_START, **options).final)
+
+
+def test_work_in_flight_is_bounded_and_tasks_start_no_threads():
+    outstanding, threads = [0], set()
+
+    class Counted(cf.Future):
+        def result(self, timeout=None):
+            outstanding.append(outstanding[-1] - 1)
+            return super().result(timeout)
+
+    class Immediate(cf.Executor):
+        def submit(self, function, *arguments):
+            outstanding.append(outstanding[-1] + 1)
+            future = Counted()
+            future.set_result(function(*arguments))
+            return future
+
+    def drift(self, t, x):
+        threads.update(thread.name for thread in threading.enumerate())
+        return 0.0
+
+    model = model_with(800, nc.DysonModel, drift=drift)
+    run(model, np.arange(800), steps=2, paths=20, block_size=1, executor=Immediate(), workers=2)
+    assert len(outstanding) == 41 and max(outstanding) <= 6
+    assert not [name for name in threads if name.startswith("noncolliding")]
