@@ -12,7 +12,9 @@ from ._describe import describe
 
 def _set_unless_field(self: Any, name: str, value: Any) -> None:
     if name in attrs.fields_dict(type(self)) and name in vars(self):
-        raise attrs.exceptions.FrozenInstanceError
+        error = attrs.exceptions.FrozenInstanceError()
+        error.add_note(f"{name} is fixed once set. Pass it to __init__, or use another name.")
+        raise error
     object.__setattr__(self, name, value)
 
 

@@ -3,6 +3,8 @@
 import functools
 import hashlib
 import math
+import numbers
+import os
 import types
 from typing import Any
 
@@ -10,7 +12,6 @@ import attrs
 import numpy as np
 
 _LONGEST_LISTED = 10_000
-_DEEPEST = 8
 
 
 def digest(array: Any) -> str:
@@ -58,14 +59,16 @@ def _methods(kind: type) -> dict[str, Any]:
     }
 
 
-def describe(value: Any, *, with_code: bool = False, _level: int = 0) -> Any:
+def describe(value: Any, *, with_code: bool = False, _seen: dict[int, Any] | None = None) -> Any:
     """Return strict JSON data. Long arrays become digests, functions their names.
 
     `with_code` gives users' bytecode in place of module names, to notice an edited model.
     """
 
+    seen = {} if _seen is None else _seen
+
     def inner(item: Any) -> Any:
-        return describe(item, with_code=with_code, _level=_level + 1)
+        return describe(item, with_code=with_code, _seen=seen)
 
     if isinstance(value, np.ndarray) and value.size > _LONGEST_LISTED and not value.dtype.hasobject:
         return {"shape": list(value.shape), "sha256": digest(value)}
@@ -75,9 +78,16 @@ def describe(value: Any, *, with_code: bool = False, _level: int = 0) -> Any:
         return repr(value)
     if value is None or isinstance(value, bool | int | float | str):
         return value
-    if _level > _DEEPEST:
-        return _name(type(value))
-    if isinstance(value, list | tuple):
+    if isinstance(value, tuple):
+        return [inner(item) for item in value]
+    if isinstance(value, numbers.Number | range | os.PathLike):
+        return str(value)
+    if isinstance(value, set | frozenset):
+        return sorted(map(inner, value), key=str)
+    if id(value) in seen:  # objects may refer to each other
+        return "<as above>"
+    seen[id(value)] = value
+    if isinstance(value, list):
         return [inner(item) for item in value]
     if isinstance(value, dict):
         return {str(key): inner(item) for key, item in value.items()}

@@ -30,6 +30,10 @@ class TimeGrid:
     steps: int
     _listed: Array | None = attrs.field(default=None, kw_only=True, repr=False, **same_arrays())
 
+    def __attrs_post_init__(self) -> None:
+        _interval(self.t_start, self.t_end)
+        integer("steps", self.steps)
+
     @classmethod
     def uniform(cls, t_end: float, steps: int, *, t_start: float = 0.0) -> "TimeGrid":
         """Return `steps` equal steps from `t_start` to `t_end`."""

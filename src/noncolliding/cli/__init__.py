@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
@@ -34,5 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:  # most likely from the code of a user's own component
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        _say("error", f"{type(error).__name__} at {place.filename}, line {place.lineno}: {error}")
         return 1
     return 0

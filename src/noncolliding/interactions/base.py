@@ -2,12 +2,26 @@
 
 import abc
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._arguments import Array
 from .._component import Component, depth, stand_in
+from .._context import stop_if_cancelled
+
+_DENSE_ENTRIES = 2**20
+
+
+def in_batches(function: Callable[..., Array], x: Array, *others: Array) -> Array:
+    """Apply a function that needs O(d²) memory a path to a few paths at a time."""
+    out, batch = np.empty(x.shape), max(1, _DENSE_ENTRIES // x.shape[1] ** 2)
+    for start in range(0, len(x), batch):
+        stop_if_cancelled()
+        rows = slice(start, start + batch)
+        out[rows] = function(x[rows], *(other[rows] for other in others))
+    return out
 
 
 class Interaction(Component):
@@ -142,11 +156,15 @@ class Interaction(Component):
         -------
         ndarray, shape (paths, particles)
         """
-        matrix = h[:, None, None] * self.hessian(x)
-        diagonal = np.arange(self.particles)
-        # Beside entries of 1e16 the identity would round away and leave a singular matrix.
-        matrix[:, diagonal, diagonal] += 1 + 2.0**-50 * matrix[:, diagonal, diagonal]
-        return np.asarray(np.linalg.solve(matrix, rhs[:, :, None])[:, :, 0], np.float64)
+
+        def solve(x: Array, h: Array, rhs: Array) -> Any:
+            matrix = h[:, None, None] * self.hessian(x)
+            diagonal = np.arange(self.particles)
+            # Beside entries of 1e16 the identity would round away and leave a singular matrix.
+            matrix[:, diagonal, diagonal] += 1 + 2.0**-50 * matrix[:, diagonal, diagonal]
+            return np.linalg.solve(matrix, rhs[:, :, None])[:, :, 0]
+
+        return in_batches(solve, x, h, rhs)
 
     def quick_solve(
         self, a: Array, h: float, tolerance: float, max_iterations: int

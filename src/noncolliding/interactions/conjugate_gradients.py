@@ -20,14 +20,15 @@ def conjugate_gradients(
     rhs: Array,
     accuracy: Array,
     limit: int,
-) -> tuple[Array, NDArray[np.intp]]:
-    """Return the solutions (paths, d), and the rows for which `limit` iterations were too few.
+) -> Array:
+    """Return the solutions (paths, d), with NaN where `limit` iterations were too few.
 
     `multiply(rows, v)` applies the matrices of those rows. The preconditioner is I plus the
     Laplacian of the path graph with `weights`. It lies below the matrix, so the preconditioned
     residual bounds the error, however stiff a cluster is.
     """
     solution, ones = np.zeros(rhs.shape), np.ones(rhs.shape)
+    weights = np.ascontiguousarray(weights)
     rows, residual = np.arange(len(rhs)), np.array(rhs, order="C")
     direction = solve_path_graph(weights, ones, residual)
     energy = (residual * direction).sum(axis=1)
@@ -51,4 +52,5 @@ def conjugate_gradients(
         direction = smoothed + (energy / previous)[:, None] * direction
     # An overflow must not pass for a zero step, which would mean convergence.
     solution[~(np.abs(solution).max(axis=1) > 0) & rhs.any(axis=1)] = np.nan
-    return solution, rows
+    solution[rows] = np.nan
+    return solution

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from .._kernels.confine import confine
 from .._kernels.jit import by_particle
 from .._kernels.laplacian import solve_graph, solve_path_graph
 from .._kernels.stepping import smallest_gaps
-from .base import Interaction
+from .base import Interaction, in_batches
+from .conjugate_gradients import conjugate_gradients
 
 # The compiled attempts usually need 2 to 10; what they leave goes to the safeguarded iteration.
 QUICK_ITERATIONS = 50
-_DENSE_ENTRIES = 2**22
+# Chosen by d alone, so that a path's bits never depend on how many run with it.
+MOST_PARTICLES_FOR_DIRECT = 64
+_MOST_PARTICLES_FOR_RESCUE = 2000
 
 
 class Ordered(Interaction):
@@ -57,17 +61,38 @@ class CompleteGraph(Ordered):
         return _laplacian(*self._stiffness(x))
 
     def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
-        step = np.empty_like(rhs)
-        batch = max(1, _DENSE_ENTRIES // self.particles**2)
-        for start in range(0, len(x), batch):
-            part = slice(start, start + batch)
-            weights, excess = self._stiffness(x[part])
-            step[part] = solve_graph(
-                by_particle(h[part, None, None] * weights),
-                by_particle(1 + h[part, None] * excess),
-                by_particle(rhs[part]),
-            ).T
+        if self.particles <= MOST_PARTICLES_FOR_DIRECT:
+            return in_batches(self._direct_step, x, h, rhs)
+        step = self._iterative_step(x, h, rhs, accuracy)
+        rest = np.isnan(step).any(axis=1)
+        if rest.any() and self.particles <= _MOST_PARTICLES_FOR_RESCUE:
+            step[rest] = in_batches(self._direct_step, x[rest], h[rest], rhs[rest])
         return step
+
+    def _direct_step(self, x: Array, h: Array, rhs: Array) -> Array:
+        weights, excess = self._stiffness(x)
+        matrix = by_particle(h[:, None, None] * weights), by_particle(1 + h[:, None] * excess)
+        return solve_graph(*matrix, by_particle(rhs)).T
+
+    @property
+    def _iteration_limit(self) -> int:
+        """Short if a direct solve can take over, as it must for very uneven couplings."""
+        return 200 if self.particles <= _MOST_PARTICLES_FOR_RESCUE else 10 * self.particles
+
+    def _iterative_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
+        """By conjugate gradients; NaN where they did not converge."""
+
+        def solve(x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
+            weights, excess = self._stiffness(x)
+
+            def multiply(rows: Any, v: Array) -> Array:
+                pulls = np.multiply(weights[rows], v[:, :, None] - v[:, None, :], order="C")
+                return v + h[rows, None] * (pulls.sum(axis=2) + excess[rows] * v)
+
+            near = h[:, None] * weights.diagonal(1, 1, 2)
+            return conjugate_gradients(multiply, near, rhs, accuracy, self._iteration_limit)
+
+        return in_batches(solve, x, h, rhs, accuracy)
 
 
 def _laplacian(weights: Array, excess: Array | float) -> Array:

@@ -12,12 +12,8 @@ from .._kernels.jit import by_particle
 from .._kernels.pairs import Law, solve_pairs, sum_pairs
 from ..errors import ArgumentError
 from .conjugate_gradients import conjugate_gradients
-from .graph import QUICK_ITERATIONS, CompleteGraph
+from .graph import MOST_PARTICLES_FOR_DIRECT, QUICK_ITERATIONS, CompleteGraph
 
-# Chosen by d alone, so that a path's bits never depend on how many run with it.
-_MOST_PARTICLES_FOR_DIRECT = 64
-_MOST_PARTICLES_FOR_RESCUE = 2000
-_CG_ITERATIONS = 200
 _PAIRS_WORTH_A_THREAD = 400_000
 
 
@@ -105,28 +101,23 @@ class Logarithmic(CompleteGraph):
         return weights, excess
 
     def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
-        if self.particles <= _MOST_PARTICLES_FOR_DIRECT:
-            return super().newton_step(x, h, rhs, accuracy)
+        # Restated beside `force`, or it would be discarded as stale.
+        return super().newton_step(x, h, rhs, accuracy)
+
+    def _iterative_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
         x = np.ascontiguousarray(x)
-        can_rescue = self.particles <= _MOST_PARTICLES_FOR_RESCUE
-        step, unsolved = conjugate_gradients(
+        return conjugate_gradients(
             lambda rows, v: v + h[rows, None] * self._sum(x[rows], v, hessian=True),
             h[:, None] * self._neighbours * self._curvature(np.diff(x, axis=1)),
             rhs,
             accuracy,
-            _CG_ITERATIONS if can_rescue else 10 * self.particles,
+            self._iteration_limit,
         )
-        if len(unsolved) and can_rescue:
-            rest = x[unsolved], h[unsolved], rhs[unsolved], accuracy[unsolved]
-            step[unsolved] = super().newton_step(*rest)
-        else:
-            step[unsolved] = np.nan
-        return step
 
     def quick_solve(
         self, a: Array, h: float, tolerance: float, max_iterations: int
     ) -> tuple[Array, Array] | None:
-        if self.particles > _MOST_PARTICLES_FOR_DIRECT:
+        if self.particles > MOST_PARTICLES_FOR_DIRECT:
             return None
         x, used = solve_pairs(
             by_particle(a),

@@ -10,6 +10,7 @@ import numpy as np
 from .._arguments import Array, checked, function, integer
 from .._kernels.jit import by_particle
 from ..errors import ArgumentError
+from .base import in_batches
 from .graph import CompleteGraph, chain_force, chain_hessian, chain_step
 
 _PROBED_GAPS = np.geomspace(1e-12, 1e6, 18 * 40 + 1)
@@ -30,7 +31,7 @@ class PairRepulsion(CompleteGraph):
     derivative : callable
         f′, likewise.
     neighbours_only : bool, default False
-        Act between nearest neighbours, at O(d) an iteration, not all pairs, at O(d³).
+        Act between nearest neighbours, at O(d) an iteration, not all pairs, at O(d²).
 
     Examples
     --------
@@ -92,7 +93,7 @@ class PairRepulsion(CompleteGraph):
     def force(self, x: Array) -> Array:
         if self.neighbours_only:
             return chain_force(self._push(np.diff(x, axis=1)))
-        return self._by_pair(self._push, x, -1.0).sum(axis=2)
+        return in_batches(lambda x: self._by_pair(self._push, x, -1.0).sum(axis=2), x)
 
     def hessian(self, x: Array) -> Array:
         if self.neighbours_only:
