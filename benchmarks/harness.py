@@ -5,7 +5,10 @@ import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
+
+MEASURED = Path(__file__).resolve().parents[1] / "docs" / "measured"
 
 
 class Timing(NamedTuple):
@@ -61,3 +64,8 @@ PEAK_MB = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) *
 def markdown(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def publish(name, text):
+    print(text, flush=True)
+    (MEASURED / f"{name}.md").write_text(text, encoding="utf-8")

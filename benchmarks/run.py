@@ -13,15 +13,8 @@ from pathlib import Path
 import against_peers
 import multilevel
 import scale
-from harness import markdown
+from harness import MEASURED, markdown, publish
 from matplotlib.figure import Figure
-
-MEASURED = Path(__file__).resolve().parents[1] / "docs" / "measured"
-
-
-def publish(name, text):
-    print(text, flush=True)
-    (MEASURED / f"{name}.md").write_text(text, encoding="utf-8")
 
 
 def machine():
@@ -50,7 +43,6 @@ def draw(costs, curves):
 
 
 def main():
-    MEASURED.mkdir(parents=True, exist_ok=True)
     publish("machine", machine())
     rows, costs, compilation = against_peers.paper_example()
     table = [[name, f"{costs[name]:,.1f}", f"{compilation[name]:.1f}"] for name in costs]

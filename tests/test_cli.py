@@ -125,3 +125,11 @@ def test_version(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     assert capsys.readouterr().out == f"noncolliding {nc.__version__}\n"
+
+
+def test_a_fault_in_the_users_own_code_is_located_in_one_line(cli):
+    Path("faulty.py").write_text(
+        "import noncolliding as nc\nclass M(nc.SineChain):\n    def drift(self, t, x): return y\n"
+    )
+    status, _, err = cli("simulate --model faulty:M")
+    assert (status, err.count("\n")) == (1, 1) and "faulty.py, line 3" in err

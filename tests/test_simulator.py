@@ -1,3 +1,5 @@
+import json
+import logging
 import tracemalloc
 
 import attrs
@@ -252,3 +254,13 @@ def test_components_by_name_and_evolve():
         nc.BrownianTree(4),
     )
     assert attrs.evolve(sim, scheme="euler").scheme == nc.Euler()
+
+
+def test_a_model_may_hold_objects_that_refer_to_each_other():
+    class Logged(nc.SineChain):
+        def __init__(self):
+            super().__init__(3)
+            self.owner, self.log, self.root = self, logging.getLogger("test"), 1j
+
+    record = json.loads(json.dumps(run(Logged(), X0).metadata))
+    assert record["model"]["parameters"]["root"] == "1j"

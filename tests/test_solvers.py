@@ -91,8 +91,9 @@ def test_a_long_chain(shape):
         nc.HalfLine(70, 1.0, wall=0.5),
         nc.Interval(70, 0.5, lower=0, upper=2),
         nc.Circle(70, 1.0),
+        nc.PairRepulsion(70, lambda r: r**-2, lambda r: -2 * r**-3),
     ],
-    ids=["line", "matrix", "half-line", "interval", "circle"],
+    ids=["line", "matrix", "half-line", "interval", "circle", "riesz"],
 )
 def test_conjugate_gradients_leave_no_error_for_a_dense_solve_to_find(interaction):
     nc.testing.check_solver(NEWTON, interactions=[interaction])

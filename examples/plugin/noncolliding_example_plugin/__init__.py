@@ -1,0 +1,1 @@
+"""An example plugin. pyproject.toml gives its components their names."""

@@ -1,0 +1,59 @@
+"""Every example runs at a small size and prints what it promises; so does the README's."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import noncolliding as nc
+
+ROOT = Path(__file__).parents[1]
+NUMBER = r"(-?\d+\.?\d*)"
+# The size argument, a pattern in the output, and what its numbers must satisfy.
+EXAMPLES = {
+    "paper_table": ("2000", r"sim  X_i\(0\) =   2 i: rate #", lambda rate: abs(rate - 0.97) < 0.04),
+    "custom_model": ("500", "rate #", lambda rate: abs(rate - 1) < 0.1),
+    "custom_scheme": ("300", "DerivativeFree +#", lambda rate: abs(rate - 1) < 0.15),
+    "semicircle": ("16", "# ?; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.03),
+    "marchenko_pastur": ("16", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.03),
+    "largest_eigenvalue": ("0.01", "#; matrices #", lambda ours, exact: abs(ours - exact) < 0.03),
+    "dask_run": ("500", "#; stored #", lambda streamed, stored: streamed == stored),
+    "riesz_gas": ("100", "rate #", lambda rate: abs(rate - 1) < 0.15),
+    "dunkl": ("", "= # ±.*exactly #", lambda ours, exact: abs(ours - exact) < 1.2),
+    "crossing": ("", "gap #\n.*gap #", lambda euler, sim: euler < 0 < sim),
+}
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_example(script, tmp_path):
+    size, pattern, holds = EXAMPLES[script.stem]
+    command = [sys.executable, script, *size.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert holds(*map(float, re.search(pattern.replace("#", NUMBER), done.stdout).groups())), (
+        done.stdout
+    )
+
+
+def test_the_readmes_example(tmp_path):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    (tmp_path / "readme.py").write_text(code, "utf-8")
+    result = runpy.run_path(tmp_path / "readme.py")["result"]
+    assert result.positions.shape == (10_000, 2, 10) and (np.diff(result.final) > 0).all()
+
+
+def test_the_plugins_components_keep_their_contracts(monkeypatch):
+    pytest.importorskip("scipy", "1.12")
+    monkeypatch.syspath_prepend(ROOT / "examples" / "plugin")
+    from noncolliding_example_plugin.double_well import DoubleWell
+    from noncolliding_example_plugin.projected_euler import ProjectedEuler
+
+    nc.testing.check_model(DoubleWell(3, 1.0), [0, 1, 2])
+    nc.testing.check_scheme(ProjectedEuler())
+    model, x = nc.DysonModel(2, 1.0), np.array([[0.0, 1.0]])
+    moved = ProjectedEuler().step(model, None, 0.0, x, 0.04, np.array([[2.0, -1.0]]))
+    np.testing.assert_allclose(moved, [[0.95, 1.05]])
