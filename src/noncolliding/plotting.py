@@ -1,7 +1,7 @@
 """Pictures of results and studies (``plot`` extra).
 
 Each function draws on `ax`, or on a new figure, and returns the axes. matplotlib is imported only
-for a new figure.
+on use.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -248,6 +248,11 @@ def error_against_cost(comparison: Comparison, *, ax: "Axes | None" = None) -> "
         handles += ax.loglog(
             comparison.seconds[label], study.errors, style, ms=4, label=label + _remarks(study)
         )
+    # The default labels of minor ticks run into each other when the times span about a decade.
+    ticker = require("matplotlib.ticker", "plot")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     ax.set(xlabel="run time (s)", ylabel=_error_label(study))
     _legend(ax, handles)
     return ax

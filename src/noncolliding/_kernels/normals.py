@@ -1,4 +1,4 @@
-"""Counter-based normal variates: Philox4x32-10 (Salmon et al., 2011) and Box–Muller."""
+"""Counter-based normal variates: Philox4x32-10 and Box–Muller."""
 
 import math
 

@@ -63,7 +63,11 @@ class Comparison(Report):
         first = next(iter(self.studies.values()))
         rate = f"rate [{first.confidence:.0%}]"
         header = ["method", rate, "steps", "error", "seconds", "crossed", "not finite"]
-        return Table(f"{first._what()}, seed {first.seed}", header, rows)
+        crossed = any(study.collided.any() for study in self.studies.values())
+        notes = (
+            "Crossed paths are counted, and a few can dominate an error and its rate.",
+        ) * crossed
+        return Table(f"{first._what()}, seed {first.seed}", header, rows, notes)
 
 
 def _labelled(name: str, given: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Multilevel Monte Carlo, after Giles (Operations Research 56, 2008)."""
+"""Multilevel Monte Carlo."""
 
 import functools
 import math

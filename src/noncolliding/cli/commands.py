@@ -136,7 +136,7 @@ def converge(arguments: argparse.Namespace) -> None:
     _show(arguments, study, study.to_dict())
 
 
-def _draw_paper(table: PaperTable, figure: Any) -> None:
+def draw_paper(table: PaperTable, figure: Any) -> None:
     figure.set_size_inches(10, 3.6)
     for ax, (start, studies) in zip(
         figure.subplots(1, 3, sharey=True), table.studies.items(), strict=True
@@ -167,7 +167,7 @@ def paper(arguments: argparse.Namespace) -> None:
             path,
             data=table.to_dict,
             rows=lambda: _paper_rows(table),
-            draw=lambda f: _draw_paper(table, f),
+            draw=lambda f: draw_paper(table, f),
         )
         print(f"Saved {path}", file=notes)
     if not outputs:

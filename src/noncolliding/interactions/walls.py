@@ -49,7 +49,7 @@ class HalfLine(_Walled):
     particles : int
     gamma : float
     wall : float
-        k ≥ 0. With k = 0 the wall reflects: a step is solved on |x_1| < x_2 and then folded.
+        k ≥ 0. With k = 0 the wall reflects: a step is solved on −x_2 < x_1 < x_2 and then folded.
     """
 
     wall: float = checked("wall", _wall_strength, kw_only=True)
