@@ -93,6 +93,7 @@ def straight(self, grid, paths, step, increment, times):
             "between particles",
         ),
         (testing.check_brownian, each(np.transpose), "shape"),
+        (testing.check_interaction, broken(nc.AllPairs, 3, 1, bounds=(0, np.inf)), "bounds"),
         (
             testing.check_brownian,
             brownian(lambda g, p, d: SEEDED.stream(g, range(len(p)), d)),

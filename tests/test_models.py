@@ -45,6 +45,14 @@ def test_differences_take_over_for_code_that_needs_plain_arrays(name, scale):
     np.testing.assert_allclose(derived, slope(x), rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1e-5, 1e-3, 1])
+@pytest.mark.parametrize("sigma", [lambda x: np.exp(x) - 1, lambda x: np.exp(x).astype(np.float32)])
+def test_differences_see_through_a_function_with_few_good_digits(sigma, scale):
+    x = scale * np.random.default_rng(0).normal(size=(2000, 3))
+    model = model_with(diffusion=lambda self, t, x: sigma(np.asarray(x)))
+    np.testing.assert_allclose(model.diffusion_derivative(0.0, x), np.exp(x), rtol=2e-4)
+
+
 def test_every_rule_of_differentiation_matches_a_difference():
     from noncolliding.models.dual import _PARTIALS, Dual
 
@@ -173,6 +181,7 @@ def _in_place(self, t, x):
         ({"drift": lambda self, t, x: math.sin(x)}, "use numpy"),
         ({"drift": lambda self, t, x: 1 if x > 0 else 0}, "np.where"),
         ({"drift": lambda self, x: x}, r"def drift\(self, t, x\)"),
+        ({"drift": lambda self, x, t: np.sin(x)}, "the time comes first"),
         ({"drift": lambda self, t, x: None}, "return"),
         ({"drift": lambda self, t, x: 1j * x}, "real numbers"),
         ({"drift": lambda self, t, x: x[:, 0]}, "drift returned shape"),

@@ -264,3 +264,49 @@ def test_a_model_may_hold_objects_that_refer_to_each_other():
 
     record = json.loads(json.dumps(run(Logged(), X0).metadata))
     assert record["model"]["parameters"]["root"] == "1j"
+
+
+@pytest.mark.parametrize(
+    ("name", "base", "methods", "message"),
+    [
+        (
+            "scheme",
+            nc.Scheme,
+            {"step": lambda self, model, t, x, h, dw: x},
+            r"def step\(self, model, solver",
+        ),
+        (
+            "scheme",
+            nc.Scheme,
+            {"step": lambda self, m, s, t, x, h, dw: np.add(x, dw, out=x)},
+            "in place",
+        ),
+        (
+            "scheme",
+            nc.Scheme,
+            {"step": lambda self, m, s, t, x, h, dw: None},
+            "must return an array",
+        ),
+        (
+            "solver",
+            nc.ImplicitSolver,
+            {"solve": lambda self, a, h: a},
+            r"def solve\(self, interaction",
+        ),
+        (
+            "brownian",
+            nc.BrownianPath,
+            {"stream": lambda self, g, p, d: [np.full((1, 3), np.nan)]},
+            "stream gave",
+        ),
+        (
+            "brownian",
+            nc.BrownianPath,
+            {"stream": lambda self, g, p, d: [np.zeros((1, 3))]},
+            "after 1 of 2",
+        ),
+    ],
+)
+def test_faulty_components_are_named(name, base, methods, message):
+    with pytest.raises(nc.ContractError, match=message):
+        nc.Simulator(DYSON, **{name: type("Faulty", (base,), methods)()}).run(X0, t_end=1, steps=2)

@@ -1,5 +1,6 @@
 """A model, a scheme, a solver and a Brownian motion, put together."""
 
+import inspect
 import os
 from typing import Any, Literal
 
@@ -53,6 +54,17 @@ def _check_interaction(model: Model) -> None:
             "If the class has an __init__, it may have to call super().__init__(...)."
         )
     integer(f"{type(interaction).__name__}.particles", getattr(interaction, "particles", None))
+
+
+def _check_signature(component: object, base: type, name: str) -> None:
+    parameters = list(inspect.signature(getattr(base, name)).parameters)
+    try:
+        inspect.signature(getattr(component, name)).bind(*parameters[1:])
+    except TypeError:
+        raise ContractError(
+            f"{type(component).__name__}.{name} has the wrong arguments. Write "
+            f"def {name}({', '.join(parameters)})."
+        ) from None
 
 
 @attrs.frozen(init=False)
@@ -115,6 +127,10 @@ class Simulator:
             brownian,
         )
         _check_interaction(self.model)
+        _check_signature(self.scheme, Scheme, "step")
+        _check_signature(self.solver, ImplicitSolver, "solve")
+        if self.brownian is not None:
+            _check_signature(self.brownian, BrownianPath, "stream")
         self.solver.check(self.model.interaction)
         self.scheme.check(self.model)
 

@@ -69,6 +69,8 @@ def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: ob
         except SolverError as error:
             raise ContractError(f"{type(blamed).__name__}: no solution {case}: {error}") from error
         _require(interaction.margins(x) > 0, blamed, f"the solution {case} is outside the chamber")
+        folded, (low, high) = interaction.reflect(x), interaction.bounds
+        _require((folded >= low) & (folded <= high), blamed, f"the solution {case} exceeds bounds")
         # The residual is weighed by the Jacobian, or a tight cluster would magnify mere rounding.
         jacobian = np.eye(a.shape[1]) + h * interaction.hessian(x)
         residual = x - h * interaction.force(x) - a

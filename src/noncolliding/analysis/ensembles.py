@@ -116,7 +116,7 @@ def sample_jacobi(
 ) -> Array:
     """Sample the stationary law of `JacobiProcess`: the β-Jacobi ensemble, with E Σλ = dp/(p + q).
 
-    This is Edelman & Sutton's bidiagonal model.
+    Its points are the squared singular values of a bidiagonal matrix of beta variates.
 
     Parameters
     ----------

@@ -71,6 +71,8 @@ class Walker:
         """Return the new state and the lost paths, if there are any."""
         job = self.job
         t = job.grid.time(self._first)
+        # Watching the first step is enough to catch `x += ...`, which would spoil the dense output.
+        given = None if self._first else (self._origin.copy(), dw.copy())
         try:
             x = job.scheme.step(job.model, job.solver, t, self._origin, h, dw)
         except SolverError as error:
@@ -78,6 +80,12 @@ class Walker:
                 self._blame_coefficients(error.path)
             self.place(error)
             raise
+        if given and not all(map(np.array_equal, given, (self._origin, dw))):
+            self._blame_noise()
+            raise ContractError(
+                f"{type(job.scheme).__name__}.step changed x or dw in place. Return a new array: "
+                "x + move, not x += move."
+            )
         if getattr(x, "shape", None) != dw.shape:
             raise ContractError(
                 f"{type(job.scheme).__name__}.step must return an array of shape {dw.shape}, got "
@@ -119,7 +127,15 @@ class Walker:
         step, t = self._first // self.stride, self.job.grid.time(self._first)
         return f"path {self.job.paths[row]}, step {step}, t = {t:g}"
 
+    def _blame_noise(self) -> None:
+        for row in np.flatnonzero(~np.isfinite(self.dw).all(axis=1))[:1]:
+            raise ContractError(
+                f"{self._where(int(row))}: {type(self.job.brownian).__name__}.stream gave "
+                f"increments that are not finite: {show(self.dw[row])}."
+            ) from None
+
     def _blame_coefficients(self, row: int) -> None:
+        self._blame_noise()
         job, x = self.job, self._origin[row : row + 1]
         if not x.size or np.abs(x).max() > _BLOWN_UP:
             return

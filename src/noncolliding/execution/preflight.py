@@ -1,5 +1,6 @@
 """Checks of a model at a few points near its start, for faults that would give wrong numbers."""
 
+import contextlib
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ _MOST_PARTICLES_FOR_HESSIAN = 64
 
 def check_components(model: Model, scheme: Scheme, grid: TimeGrid, start: Array) -> None:
     """`start` is one row, in working coordinates."""
+    _check_argument_order(model)
     with np.errstate(all="ignore"):
         x = probe_points(model, grid, start)
         if x.shape[1] <= _MOST_PARTICLES_FOR_HESSIAN:
@@ -25,6 +27,21 @@ def check_components(model: Model, scheme: Scheme, grid: TimeGrid, start: Array)
         duration = grid.span(0, grid.steps)
         for t in probe_times(grid):
             check_coefficients(model, t, x, duration, milstein=scheme.uses_derivative)
+
+
+def _check_argument_order(model: Model) -> None:
+    """Written as (x, t), a coefficient would run without complaint, on the time."""
+    for name in (*PARTS, "coefficients"):
+        with contextlib.suppress(TypeError, ValueError):  # no signature; calling it tells more
+            parameters = list(inspect.signature(getattr(model, name)).parameters)
+            if parameters[1:2] == ["t"] or (parameters[:1] == ["x"] and len(parameters) > 1):
+                break
+    else:
+        return
+    raise ContractError(
+        f"{type(model).__name__}.{name} takes ({', '.join(parameters)}), but the time comes "
+        f"first: def {name}(self, t, x)."
+    )
 
 
 def probe_times(grid: TimeGrid) -> list[float]:

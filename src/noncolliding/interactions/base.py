@@ -40,7 +40,8 @@ class Interaction(Component):
     particles : int
         The dimension d.
     bounds : tuple of float
-        The closed interval on which a model's coefficients may be evaluated.
+        The closed interval on which a model's coefficients may be evaluated. The chamber, after
+        `reflect`, must lie inside it. An explicit path that leaves it becomes NaN.
     """
 
     particles: int

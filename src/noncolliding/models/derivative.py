@@ -35,25 +35,41 @@ def _by_differences(function: Callable[[Any], Any], x: Array, bounds: tuple[floa
     An entry stops climbing when a rung contradicts those below by more than their rounding, which
     means a kink or curvature, and keeps the rung that agreed best with its predecessor.
     """
+
+    def around(step: Array) -> tuple[Array, Array, Array, Array]:
+        below, above = np.maximum(x - step, bounds[0]), np.minimum(x + step, bounds[1])
+        low, high = (np.asarray(function(point.copy()), np.float64) for point in (below, above))
+        return below, above, low, high
+
     size = np.where(x == 0, 2.0**-40, np.abs(x))
-    step = size * 2.0**-44
+    step, widest = size * 2.0**-44, 1e-3 * np.maximum(size, 1)
     best, best_error = np.full(x.shape, np.nan), np.full(x.shape, np.inf)
     previous, previous_noise = np.zeros(x.shape), np.full(x.shape, np.inf)
-    climbing = np.ones(x.shape, bool)
+    climbing, contradicted = np.ones(x.shape, bool), np.zeros(x.shape, bool)
     for rung in range(_RUNGS):
-        below, above = np.maximum(x - step, bounds[0]), np.minimum(x + step, bounds[1])
-        low, high = np.asarray(function(below.copy())), np.asarray(function(above.copy()))
+        below, above, low, high = around(step)
         slope = (high - low) / (above - below)
         noise = _EPS * (np.abs(high) + np.abs(low) + size * np.abs(slope)) / (above - below)
         change = np.abs(slope - previous)
         better = climbing & ((change + noise < best_error) | (rung == 0))
         best = np.where(better, slope, best)
         best_error = np.where(better & (rung > 0), change + noise, best_error)
-        climbing &= (change <= _CANCELLATION * previous_noise) & (step < 1e-3 * np.maximum(size, 1))
-        climbing &= best_error > 1e-10 * np.abs(best)
+        contradicted |= climbing & ~(change <= _CANCELLATION * previous_noise)
+        climbing &= ~contradicted & (step < widest) & (best_error > 1e-10 * np.abs(best))
         if not climbing.any():
             break
         # Where rounding still hides every change, long strides lose nothing.
         stride = np.where((high == low) & (step < 1e-20), _RUNG**4, _RUNG)
         previous, previous_noise, step = slope, noise, np.where(climbing, step * stride, step)
+    # A function with few good digits, such as exp(x) − 1 near 0, is a staircase at small steps.
+    # Unlike a true flat piece, it has the same slope on both sides over a wide one.
+    doubtful = contradicted & ~(best_error < 1e-7 * np.abs(best))
+    if doubtful.any():
+        (below, above, low, high), centre = around(widest), function(x.copy())
+        left, right = (centre - low) / (x - below), (high - centre) / (above - x)
+        straight = np.abs(right - left) < 0.1 * np.abs(right + left)
+        wide = (high - low) / (above - below)
+        plausible = np.abs(wide - best) <= 10 * _CANCELLATION * best_error
+        unsettled = ~(best_error < 1e-4 * np.abs(best))
+        best = np.where(doubtful & straight & (plausible | unsettled), wide, best)
     return best

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Array, positive, show
+from .._arguments import Array, instance, positive, show
 from .._component import Component
 from .._context import current
 from .._kernels.stepping import add_counts
@@ -65,6 +65,8 @@ class ImplicitSolver(Component):
 
 
 def checked_problem(interaction: Interaction, a: Any, h: Any) -> tuple[Array, float]:
+    if not hasattr(interaction, "margins"):  # cheaper than isinstance, once a step
+        instance("interaction", interaction, Interaction)
     a = np.asarray(a, np.float64)
     if a.ndim != 2 or a.shape[1] != interaction.particles:
         raise ArgumentError(
