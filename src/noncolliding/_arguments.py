@@ -70,6 +70,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def non_negative(name: str, value: Any) -> float:
+    if real(name, value) < 0:
+        raise ArgumentError(f"{name} must be 0 or more, got {show(value)}.")
+    return float(value)
+
+
 def fraction(name: str, value: Any) -> float:
     if not 0 < real(name, value) < 1:
         raise ArgumentError(f"{name} must lie strictly between 0 and 1, got {show(value)}.")

@@ -2,21 +2,13 @@
 
 import functools
 import math
-from typing import Any
 
 import attrs
 import numpy as np
 
-from .._arguments import Array, checked, integer, positive, real
+from .._arguments import Array, checked, integer, non_negative, positive
 from .._kernels.pairs import Law
-from ..errors import ArgumentError
 from .logarithmic import Logarithmic
-
-
-def _wall_strength(name: str, value: Any) -> float:
-    if real(name, value) < 0:
-        raise ArgumentError(f"{name} must be 0 or more, got {value}: a wall cannot attract.")
-    return float(value)
 
 
 @attrs.frozen(slots=False)
@@ -52,7 +44,7 @@ class HalfLine(_Walled):
         k ≥ 0. With k = 0 the wall reflects: a step is solved on −x_2 < x_1 < x_2 and then folded.
     """
 
-    wall: float = checked("wall", _wall_strength, kw_only=True)
+    wall: float = checked("wall", non_negative, kw_only=True)
     bounds = (0.0, math.inf)
 
     @property
@@ -82,8 +74,8 @@ class Interval(_Walled):
         k ≥ 0 and l ≥ 0. A wall of strength 0 reflects, as in `HalfLine`.
     """
 
-    lower: float = checked("lower", _wall_strength, kw_only=True)
-    upper: float = checked("upper", _wall_strength, kw_only=True)
+    lower: float = checked("lower", non_negative, kw_only=True)
+    upper: float = checked("upper", non_negative, kw_only=True)
     bounds = (0.0, math.pi / 2)
 
     @property

@@ -1,23 +1,15 @@
 """Dyson's Brownian motion and its relatives."""
 
 import functools
-from typing import Any
 
 import attrs
 
-from .._arguments import Array, checked, integer, positive, real
-from ..errors import ArgumentError
+from .._arguments import Array, checked, integer, non_negative, positive
 from ..interactions.base import Interaction
 from ..interactions.walls import Circle
 from .base import Coefficient
 from .beta import warned_beta
 from .particles import DysonModel, UnitNoise
-
-
-def _rate(name: str, value: Any) -> float:
-    if real(name, value) < 0:
-        raise ArgumentError(f"{name} must be 0 or more, got {value}.")
-    return float(value)
 
 
 @attrs.frozen(slots=False)
@@ -67,7 +59,7 @@ class DysonOrnsteinUhlenbeck(DysonModel):
     """
 
     beta: float = checked("beta", warned_beta)
-    rate: float = checked("rate", _rate)
+    rate: float = checked("rate", non_negative)
     gamma: float = attrs.field(
         init=False, repr=False, default=attrs.Factory(lambda self: self.beta / 2, takes_self=True)
     )
