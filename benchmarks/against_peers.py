@@ -29,7 +29,7 @@ def paper_example():
             "pyito Milstein": peers.with_pyito("chain", "milstein", PAPER_START, **size),
             "diffrax Euler": peers.with_diffrax("chain", "Euler", PAPER_START, **size),
         },
-        rounds=7,
+        rounds=11,
     )
     timings |= side_by_side(
         {
@@ -96,7 +96,7 @@ def one_path():
             "pyito": peers.with_pyito("chain", "milstein", PAPER_START, every_step=True, **size),
             "diffrax": peers.with_diffrax("chain", "Euler", PAPER_START, every_step=True, **size),
         },
-        rounds=3,
+        rounds=7,
     )
     slower = {name: timings["ours"].seconds / timing.seconds for name, timing in timings.items()}
     work = "One path, 10⁵ steps, all saved: our time over"

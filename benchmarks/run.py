@@ -7,7 +7,9 @@ import importlib.metadata
 import os
 import platform
 import re
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import against_peers
@@ -78,4 +80,9 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    if "NUMBA_CACHE_DIR" in os.environ:
+        sys.exit(main())
+    # Start again with an empty compile cache, so that our first call compiles as the peers' do.
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        sys.exit(subprocess.call([sys.executable, __file__], env=environment))

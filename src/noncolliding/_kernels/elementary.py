@@ -89,8 +89,8 @@ def fill_sincos(x: Array, sines: Array, cosines: Array) -> None:
 
 @kernel
 def fill_sine_chain(x: Array, drift: Array, diffusion: Array, derivative: Array) -> None:
-    """sin x, sin(2x)/2 and cos 2x from one sine and cosine, for flat arrays."""
-    fill_sincos(x, drift, diffusion)
+    """sin x, sin(2x)/2 and cos 2x from one sine and cosine, for C-ordered arrays."""
+    fill_sincos(x.ravel(), drift.ravel(), diffusion.ravel())
     like = lane_numbers(WIDTH)
     for start in range(0, x.size, WIDTH):
         count = x.size - start

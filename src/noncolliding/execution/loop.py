@@ -64,7 +64,7 @@ class Walker:
         positions = np.asarray(self.job.model.to_natural(x)).view()
         if lost is not None:
             positions = np.where(lost[:, None], np.nan, positions)
-        positions.flags.writeable = False
+        positions.setflags(write=False)
         return positions
 
     def _step(self, h: float, dw: Array, record: Array) -> tuple[Array, Mask | None]:

@@ -20,6 +20,9 @@ from .job import Job
 from .loop import Walker, march
 
 
+_NO_MORE = -1, True, 0.0
+
+
 @attrs.frozen(eq=False)
 class SavePlan:
     """Each saved time is grid point `points[i]` if `on_grid[i]`, else in the step before it."""
@@ -49,23 +52,20 @@ def plan_saves(grid: TimeGrid, save_at: Any, name: str = "save_at") -> SavePlan:
 
 def snapshots(job: Job, plan: SavePlan, walker: Walker, steps: Iterator[int]) -> Iterator[Array]:
     """Yield the positions at each saved time in turn, then finish the march."""
-    saved, count = 0, len(plan.times)
-    due = int(plan.points[0]) if count else -1
+    # Memoryviews give plain numbers, several times faster than indexing an array.
+    entries = zip(plan.points.data, plan.on_grid.data, plan.times.data, strict=True)
+    point, on_grid, time = next(entries, _NO_MORE)
     for k in itertools.chain([0], steps):
-        if k != due:
-            continue
-        first = saved
-        while saved < count and plan.points[saved] == k and not plan.on_grid[saved]:
-            saved += 1
-        if saved > first:
-            times = plan.times[first:saved].tolist()
-            offsets = job.brownian.bridge(job.grid, job.paths, k - 1, walker.dw, times)
-            for time, offset in zip(times, offsets, strict=True):
-                yield walker.between(time, offset)
-        while saved < count and plan.points[saved] == k:
-            saved += 1
+        inside = []
+        while point == k and not on_grid:
+            inside.append(time)
+            point, on_grid, time = next(entries, _NO_MORE)
+        if inside:
+            offsets = job.brownian.bridge(job.grid, job.paths, k - 1, walker.dw, inside)
+            yield from itertools.starmap(walker.between, zip(inside, offsets, strict=True))
+        while point == k:
             yield walker.positions() if k else np.broadcast_to(job.x0, walker.x.shape)
-        due = int(plan.points[saved]) if saved < count else -1
+            point, on_grid, time = next(entries, _NO_MORE)
 
 
 class Output(NamedTuple):

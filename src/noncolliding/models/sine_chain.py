@@ -38,5 +38,5 @@ class SineChain(NearestNeighbourModel):
         columns = by_particle(np.asarray(x))
         shape = columns.shape
         drift, diffusion, derivative = np.empty(shape), np.empty(shape), np.empty(shape)
-        fill_sine_chain(columns.ravel(), drift.ravel(), diffusion.ravel(), derivative.ravel())
+        fill_sine_chain(columns, drift, diffusion, derivative)
         return drift.T, diffusion.T, derivative.T
