@@ -19,7 +19,6 @@ from ..solvers.base import inseparable
 from .job import Job
 from .loop import Walker, march
 
-
 _NO_MORE = -1, True, 0.0
 
 
