@@ -35,7 +35,7 @@ def test_errors_match_separate_runs_on_the_same_increments(error, reference):
 
 
 def test_the_interval_has_the_width_of_the_rates_scatter_over_seeds():
-    """The levels are so correlated here that ignoring it would widen the interval by half."""
+    """The levels are so correlated here that ignoring it would widen the interval by over 30%."""
     studies = [
         nc.strong_convergence(
             nc.Simulator(GEOMETRIC, seed=seed), [1], t_end=1, steps=[8, 16, 32], paths=1000, p=1
