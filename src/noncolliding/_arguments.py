@@ -100,8 +100,7 @@ def finite_array(name: str, value: Any) -> Array:
         array = np.asarray(value)
         if array.dtype.kind not in "iufO" or value is None:
             raise TypeError
-        # The view drops the explicit byte order of arrays read from disk; memoryviews refuse it.
-        array = np.array(array, dtype=np.float64).view(np.float64)
+        array = np.array(array, dtype=np.float64)
     except (TypeError, ValueError):
         raise ArgumentTypeError(
             f"{name} must be a rectangular array of real numbers, got {show(value)}."

@@ -51,8 +51,9 @@ def plan_saves(grid: TimeGrid, save_at: Any, name: str = "save_at") -> SavePlan:
 
 def snapshots(job: Job, plan: SavePlan, walker: Walker, steps: Iterator[int]) -> Iterator[Array]:
     """Yield the positions at each saved time in turn, then finish the march."""
-    # Memoryviews give plain numbers, several times faster than indexing an array.
-    entries = zip(plan.points.data, plan.on_grid.data, plan.times.data, strict=True)
+    # Plain numbers compare several times faster than numpy's scalars.
+    columns = plan.points, plan.on_grid, plan.times
+    entries = zip(*(map(column.item, range(len(column))) for column in columns), strict=True)
     point, on_grid, time = next(entries, _NO_MORE)
     for k in itertools.chain([0], steps):
         inside = []
