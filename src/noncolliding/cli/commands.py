@@ -19,6 +19,7 @@ from ..analysis.convergence import strong_convergence
 from ..analysis.paper import PaperTable, reproduce_paper
 from ..analysis.study import ConvergenceStudy
 from ..errors import PluginError
+from ..execution.collect import BLOCK_BYTES
 from ..result import Result
 from .components import flatten, problem
 from .outputs import PICTURES, checked_outputs, free_name, is_picture, write
@@ -52,11 +53,14 @@ def list_components(arguments: argparse.Namespace) -> None:
 
 
 def _position_rows(result: Result) -> Iterator[list[Any]]:
-    paths, _, particles = result.positions.shape
+    paths, saved, particles = result.positions.shape
     yield ["path", "time", "collided", *(f"x{i + 1}" for i in range(particles))]
-    for path in range(paths):
-        for time, x in zip(result.times.tolist(), result.positions[path].tolist(), strict=True):
-            yield [path, time, int(result.collided[path]), *x]
+    # Indexing a store reads a whole chunk, so take many paths at once.
+    times, batch = result.times.tolist(), max(1, BLOCK_BYTES // (8 * max(saved, 1) * particles))
+    for first in range(0, paths, batch):
+        for path, positions in enumerate(result.positions[first : first + batch], first):
+            for time, x in zip(times, positions.tolist(), strict=True):
+                yield [path, time, int(result.collided[path]), *x]
 
 
 def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
