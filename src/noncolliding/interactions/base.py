@@ -51,7 +51,7 @@ class Interaction(Component):
         super().__init_subclass__(**options)
         for shortcut, sources in (
             ("clearance", ["margins"]),
-            ("newton_step", ["force", "hessian"]),
+            ("newton_step", ["hessian"]),
             ("quick_solve", ["force", "hessian", "margins", "newton_step", "initial_guess"]),
         ):
             if min(depth(cls, source) for source in sources) < depth(cls, shortcut):

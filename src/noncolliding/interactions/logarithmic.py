@@ -100,10 +100,6 @@ class Logarithmic(CompleteGraph):
                 excess += strength * self._curvature(x - wall)
         return weights, excess
 
-    def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
-        # Restated beside `force`, or it would be discarded as stale.
-        return super().newton_step(x, h, rhs, accuracy)
-
     def _iterative_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
         x = np.ascontiguousarray(x)
         return conjugate_gradients(
