@@ -148,3 +148,9 @@ def test_gap_moments_match_the_chi_law_and_flag_infinite_ones():
     assert found.dominated.tolist() == [[False, True]] * 2 and "dominated by a few paths" in str(
         found
     )
+
+
+def test_compare_checks_the_derivative_that_only_a_variant_uses():
+    sim = nc.Simulator(model_with(diffusion_derivative=lambda self, t, x: 0.5), scheme="siem")
+    with pytest.raises(nc.ContractError, match="disagrees with diffusion"):
+        nc.compare(sim, X0, schemes=["euler", "sim"], t_end=1, steps=[2, 4], paths=2)

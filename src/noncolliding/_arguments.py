@@ -94,6 +94,17 @@ def function(name: str, value: Any) -> Any:
     return value
 
 
+def accepts(target: Any, count: int) -> bool:
+    """Whether it can be called with that many positional arguments, as far as can be told."""
+    try:
+        inspect.signature(target).bind(*range(count))
+    except ValueError:  # some built-in functions have no signature
+        return True
+    except TypeError:
+        return False
+    return True
+
+
 def finite_array(name: str, value: Any) -> Array:
     """A read-only float64 copy, so that neither side can change the other's data."""
     try:

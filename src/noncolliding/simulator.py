@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import registry
-from ._arguments import explains_arguments, instance, integer, show
+from ._arguments import accepts, explains_arguments, instance, integer, show
 from .brownian.base import BrownianPath
 from .brownian.seeded import SeededBrownianPath
 from .errors import ArgumentError, ArgumentTypeError, ContractError
@@ -58,13 +58,11 @@ def _check_interaction(model: Model) -> None:
 
 def _check_signature(component: object, base: type, name: str) -> None:
     parameters = list(inspect.signature(getattr(base, name)).parameters)
-    try:
-        inspect.signature(getattr(component, name)).bind(*parameters[1:])
-    except TypeError:
+    if not accepts(getattr(component, name), len(parameters) - 1):
         raise ContractError(
             f"{type(component).__name__}.{name} has the wrong arguments. Write "
             f"def {name}({', '.join(parameters)})."
-        ) from None
+        )
 
 
 @attrs.frozen(init=False)
@@ -219,7 +217,8 @@ class Simulator:
             earlier = Store.find(path)
             job = self._job(x0, time_grid, paths, earlier and earlier.metadata["seed"])
             require_room(block_size or 1, saved, job.particles, "Even one block is too large.")
-            result = run_to_store(job, plan_saves(time_grid, save_at), runner, block_size, path)
+            plan = plan_saves(time_grid, save_at)
+            result = run_to_store(job, plan, runner, block_size, path, earlier)
         collided, lost = np.count_nonzero(result.collided), np.isnan(result.min_gap).sum()
         warn_of_collisions(job, int(collided), len(job.paths), lost, "See result.collided.")
         return result

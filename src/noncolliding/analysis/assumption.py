@@ -132,10 +132,7 @@ def gap_moments(
         points = {-(-k * grid.steps // _DEFAULT_TIMES) for k in range(1, _DEFAULT_TIMES + 1)}
         times = [grid.time(k) for k in sorted(points)]
     plan = plan_saves(grid, times, "times")
-    if (
-        not len(plan.times)
-        or not job.model.interaction.margins(job.part(0, 1).working_start()).size
-    ):
+    if not len(plan.times) or not job.model.interaction.margins(job.first_start()).size:
         raise ArgumentError("There is no gap to measure: give two particles or more, and a time.")
     moments = total(runner, functools.partial(_block, plan, powers), job)
     count, collided = moments.count, int(moments.collided[0])

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._arguments import Array, explains_arguments, fraction, positive, show
 from .._table import Report, Table
 from ..errors import ArgumentError
+from ..execution.collect import warn_of_collisions
 from ..execution.job import Job
 from ..execution.loop import Walker, march
 from ..execution.preflight import check_components
@@ -24,7 +25,6 @@ from ..solvers.base import ImplicitSolver
 from .convergence import make_study, without_rate_if_exact
 from .levels import Level, checked_dense_steps, checked_steps, strong_errors
 from .moments import total
-from .monte_carlo import report_trouble
 from .sampling import sample_job
 from .study import ConvergenceStudy, share
 
@@ -162,16 +162,16 @@ def compare(
     grid = TimeGrid.uniform(t_end, dense_steps or reference, t_start=t_start)
     job = sample_job(simulator, x0, grid, paths)
     variants = _variants(simulator, schemes, solvers)
-    for variant in variants.values():
-        check_components(job.model, variant.scheme, grid, job.part(0, 1).working_start())
+    # The job has had every check except, perhaps, those of σ′.
+    milstein = [v.scheme for v in variants.values() if v.scheme.uses_derivative]
+    if milstein and not job.scheme.uses_derivative:
+        check_components(job.model, milstein[0], grid, job.first_start())
     levels = [Level(v.scheme, v.solver, count) for v in variants.values() for count in counts]
     pairs = [(i, len(levels)) for i in range(len(levels))]
     levels.append(Level(job.scheme, job.solver, reference))
     moments = total(runner, functools.partial(strong_errors, levels, pairs, error, p), job)
     # The table reports the variants' crossings, but has no row for the reference's.
-    report_trouble(
-        job, attrs.evolve(moments, collided=moments.collided[-1:], non_finite=np.zeros(0, int))
-    )
+    warn_of_collisions(job, int(moments.collided[-1]), moments.count, 0, "They are all counted.")
     fields = {"error": error, "reference": reference, "dense_steps": dense_steps}
     studies, seconds = {}, {}
     for first, label in zip(range(0, len(pairs), len(counts)), variants, strict=True):

@@ -79,7 +79,7 @@ def without_rate_if_exact(study: ConvergenceStudy, job: Job) -> ConvergenceStudy
 def _travel(job: Job) -> float:
     """The scale of the positions' movement."""
     with np.errstate(all="ignore"):
-        sigma = job.model.diffusion(job.grid.t_start, job.part(0, 1).working_start())
+        sigma = job.model.diffusion(job.grid.t_start, job.first_start())
     return float(np.abs(sigma).max()) * math.sqrt(job.grid.span(0, job.grid.steps))
 
 

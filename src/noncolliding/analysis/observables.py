@@ -1,7 +1,6 @@
 """Functionals of a path that are computed as it runs."""
 
 import abc
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Array, checked, function, instance, show
+from .._arguments import Array, accepts, checked, instance, show
 from .._component import Component
 from ..errors import ArgumentTypeError, ContractError
 from ..execution.job import Job
@@ -40,15 +39,11 @@ class Observable(Component):
 
 def _taking(*parameters: str) -> Callable[[str, Any], Any]:
     def check(name: str, value: Any) -> Any:
-        try:
-            inspect.signature(function(name, value)).bind(*parameters)
-        except ValueError:  # some built-in functions have no signature
-            pass
-        except TypeError:
+        if not accepts(value, len(parameters)):
             raise ArgumentTypeError(
                 f"{name} must be a function like `lambda {', '.join(parameters)}: ...`, with x of "
                 f"shape (paths, particles); got {show(value)}."
-            ) from None
+            )
         return value
 
     return check
@@ -179,7 +174,7 @@ def as_observable(
 
     start, end = job.grid.t_start, job.grid.t_end
     with np.errstate(all="ignore"):
-        x = job.model.to_natural(probe_points(job.model, job.grid, job.part(0, 1).working_start()))
+        x = job.model.to_natural(probe_points(job.model, job.grid, job.first_start()))
         values = trial(x)
         if values.dtype.kind not in "biuf":
             raise ContractError(f"{name} must give real numbers, got dtype {values.dtype}.")

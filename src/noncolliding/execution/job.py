@@ -39,6 +39,10 @@ class Job:
         start = self.model.to_working(np.array(self.x0, ndmin=2))
         return np.array(np.broadcast_to(start, (len(self.paths), self.particles)), float, order="F")
 
+    def first_start(self) -> Array:
+        """The first path's working start, as one row, for probing the model."""
+        return self.part(0, 1).working_start()
+
 
 def make_job(
     model: Model,
@@ -62,7 +66,7 @@ def make_job(
         )
     brownian.check(grid, paths, start.shape[-1])
     job = Job(model, scheme, solver, brownian, grid, start, range(paths))
-    check_components(model, scheme, grid, job.part(0, 1).working_start())
+    check_components(model, scheme, grid, job.first_start())
     return job
 
 

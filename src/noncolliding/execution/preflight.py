@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array, show
+from .._arguments import Array, accepts, show
 from ..errors import ContractError, NoncollidingError
 from ..grid import TimeGrid
 from ..interactions.base import Interaction
@@ -85,9 +85,7 @@ def _call(model: Model, name: str, t: float, x: Array) -> Any:
 
 
 def _explain(name: str, method: Callable[..., Any], error: Exception, x: Array) -> str:
-    try:
-        inspect.signature(method).bind(0.0, x)
-    except TypeError:
+    if not accepts(method, 2):
         return f"must be a method that takes the time and the positions: def {name}(self, t, x)."
     return (
         f"failed with {type(error).__name__}: {error}. Its x is an array of shape (paths, "

@@ -20,9 +20,8 @@ from .runner import Runner
 from .saving import SavePlan, simulate_block
 
 
-def _settings(job: Job, plan: SavePlan) -> dict[str, str]:
+def _settings(job: Job, plan: SavePlan, record: dict[str, Any]) -> dict[str, str]:
     """Digests of all that decides the numbers."""
-    record = record_of(job)
     settings: dict[str, Any] = {
         name: describe(getattr(job, name), with_code=True)
         for name in ("model", "scheme", "solver", "brownian")
@@ -32,7 +31,7 @@ def _settings(job: Job, plan: SavePlan) -> dict[str, str]:
     settings["noncolliding version"] = record["versions"]["noncolliding"]
     # A model can also change through a global or class variable; its values show that.
     with np.errstate(all="ignore"):
-        x = probe_points(job.model, job.grid, job.part(0, 1).working_start())
+        x = probe_points(job.model, job.grid, job.first_start())
         values = [
             evaluate(job.model, name, t, x) for t in probe_times(job.grid) for name in PARTS[:2]
         ]
@@ -45,14 +44,21 @@ def _settings(job: Job, plan: SavePlan) -> dict[str, str]:
 
 
 def run_to_store(
-    job: Job, plan: SavePlan, runner: Runner, block_size: int | None, path: Path
+    job: Job,
+    plan: SavePlan,
+    runner: Runner,
+    block_size: int | None,
+    path: Path,
+    earlier: Store | None,
 ) -> Result:
-    settings = _settings(job, plan)
-    store = Store.find(path) or Store.create(
+    """`earlier` is the store already at `path`, if any."""
+    record = record_of(job)
+    settings = _settings(job, plan, record)
+    store = earlier or Store.create(
         path,
         times=plan.times,
         x0=job.x0,
-        metadata=record_of(job),
+        metadata=record,
         settings=settings,
         block_size=min(block_size or output_block_size(job, plan, runner), len(job.paths)),
         chunk_bytes=BLOCK_BYTES,

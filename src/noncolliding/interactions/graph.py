@@ -102,6 +102,15 @@ def _laplacian(weights: Array, excess: Array | float) -> Array:
     return matrix
 
 
+def positions_from_gaps(gaps: Array, a: Array) -> Array:
+    """The positions (paths, d) with these gaps and the same centre of mass as `a`."""
+    x = np.zeros(a.shape)
+    np.cumsum(gaps, axis=1, out=x[:, 1:])
+    # In C order a row's mean is the same whatever rows lie beside it.
+    x += np.subtract(a, x, order="C").mean(axis=1, keepdims=True)
+    return x
+
+
 def chain_force(pushes: Array) -> Array:
     """The force on each particle from the pushes (paths, d − 1) across the gaps."""
     force = np.zeros_like(pushes, shape=(len(pushes), pushes.shape[1] + 1))

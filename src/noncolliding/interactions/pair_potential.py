@@ -11,7 +11,7 @@ from .._arguments import Array, checked, function, integer
 from .._kernels.jit import by_particle
 from ..errors import ArgumentError
 from .base import in_batches
-from .graph import CompleteGraph, chain_force, chain_hessian, chain_step
+from .graph import CompleteGraph, chain_force, chain_hessian, chain_step, positions_from_gaps
 
 _PROBED_GAPS = np.geomspace(1e-12, 1e6, 18 * 40 + 1)
 
@@ -82,9 +82,7 @@ class PairRepulsion(CompleteGraph):
         gaps, tied = np.diff(super().initial_guess(a, h), axis=1), self._tied_gap(h)
         load = np.log(tied**2 / (2 * h)) - np.log(gaps)
         resized = np.exp(np.interp(-load, -np.log(self._table), np.log(_PROBED_GAPS)))
-        x = np.zeros(a.shape)
-        np.cumsum(np.where(gaps < tied, resized, gaps), axis=1, out=x[:, 1:])
-        x += np.subtract(a, x, order="C").mean(axis=1, keepdims=True)
+        x = positions_from_gaps(np.where(gaps < tied, resized, gaps), a)
         return self._confined(by_particle(x), h)
 
     def _stiffness(self, x: Array) -> tuple[Array, Array]:

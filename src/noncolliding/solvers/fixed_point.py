@@ -7,6 +7,7 @@ from .._arguments import Array, checked, fraction, integer
 from .._kernels.fixed_point import iterate_gaps
 from ..errors import ArgumentError
 from ..interactions.base import Interaction
+from ..interactions.graph import positions_from_gaps
 from ..interactions.neighbours import NearestNeighbours
 from .base import ImplicitSolver, checked_problem, inseparable, out_of_iterations, require_finite
 
@@ -52,9 +53,7 @@ class FixedPointSolver(ImplicitSolver):
         for row in np.flatnonzero(used < 0)[:1]:
             remedy = "Use NewtonSolver(), or raise FixedPointSolver(max_iterations=...)."
             raise out_of_iterations(int(row), self.max_iterations, changes[row], remedy)
-        x = np.zeros(a.shape)
-        np.cumsum(gaps, axis=1, out=x[:, 1:])
-        x += (a - x).mean(axis=1, keepdims=True)
+        x = positions_from_gaps(gaps, a)
         for row in np.flatnonzero(~(interaction.clearance(x) > 0))[:1]:
             raise inseparable(int(row), int(used[row]))
         self.report_iterations(used)
