@@ -1,6 +1,6 @@
-"""The model and the calls behind the user_*.zarr stores, which release 0.1.0 wrote.
+"""The models and the calls behind the stored samples. Release 0.1.0 wrote the user_*.zarr stores.
 
-Do not edit the class: the stores hold a digest of its code.
+Do not edit the classes: the stores hold a digest of their code.
 """
 
 import numpy as np
@@ -23,3 +23,24 @@ class Spring(nc.DysonModel):
 X0 = [0, 1, 2]
 OPTIONS = {"t_end": 3.0, "steps": 10, "paths": 6, "block_size": 3, "save_at": "steps"}
 LATER = OPTIONS | {"t_start": 1.0, "save_at": [1.5, 3.0]}
+
+
+# Behind second_release_v1.npz and second_release_unfinished_v1.zarr, which release 0.2.0 wrote.
+class Tilted(nc.BrownianParticles):
+    def drift(self, t, x):
+        return np.cos(t)
+
+    def diffusion(self, t, x):
+        return 1 + np.tanh(x) / 4
+
+
+def quartic(x):
+    return -(x**3)
+
+
+def second_release_simulator():
+    well = nc.Confined(nc.PairRepulsion(3, np.reciprocal), quartic)
+    return nc.Simulator(Tilted(well), scheme="splitting", seed=7)
+
+
+SECOND_RELEASE = LATER | {"save_at": [1.5, 2.05, 3.0], "steps": 40}

@@ -1,4 +1,4 @@
-"""Stores: those of release 0.1.0, edited models, damage, and the folder they go in."""
+"""Stores: those of earlier releases, edited models, damage, and the folder they go in."""
 
 import os
 import shutil
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from data.stored_model import LATER, OPTIONS, X0, Spring
+from data.stored_model import LATER, OPTIONS, SECOND_RELEASE, X0, Spring, second_release_simulator
 from helpers import DATA, contents, model_with, run
 
 import noncolliding as nc
@@ -49,6 +49,25 @@ def test_a_later_stage_from_the_first_release_keeps_its_noise_and_says_so(tmp_pa
         result = SIM.run(X0, store=copy_of("user_later_unfinished", tmp_path), **LATER)
     shifted = SIM.run(X0, **LATER | {"t_start": 0, "t_end": 2, "save_at": [0.5, 2]})
     np.testing.assert_allclose(result.positions[:], shifted.positions, atol=1e-6)
+
+
+def test_a_file_of_the_second_release_opens_and_its_seed_gives_the_same_paths():
+    stored = nc.load(DATA / "second_release_v1.npz")
+    fresh = second_release_simulator().run(X0, **SECOND_RELEASE)
+    assert stored.metadata["versions"]["noncolliding"] == "0.2.0"
+    assert stored.resolution == pytest.approx(fresh.resolution)
+    for name in "times", "positions", "final", "min_gap", "collided", "x0":
+        np.testing.assert_allclose(getattr(stored, name), getattr(fresh, name), atol=1e-11)
+
+
+def test_an_unfinished_store_of_the_second_release_resumes(tmp_path):
+    store = copy_of("second_release_unfinished", tmp_path)
+    with pytest.raises(nc.StorageError, match="unfinished: 1 of 2"):
+        nc.load(store)
+    result = second_release_simulator().run(X0, store=store, **SECOND_RELEASE)
+    finished = nc.load(DATA / "second_release_v1.npz")
+    np.testing.assert_allclose(result.positions[:], finished.positions, atol=1e-11)
+    assert [each["noncolliding"] for each in result.metadata["resumed_with"]] == [nc.__version__]
 
 
 def test_the_first_release_wrote_no_chunk_for_paths_that_were_all_lost():
