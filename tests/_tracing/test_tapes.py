@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from noncolliding._kernels.functions import FUNCTIONS
 from noncolliding._tracing.functions import run_on
 from noncolliding._tracing.lowering import KNOWN, RULES
+from noncolliding._tracing.record import Record, Untraceable
 from noncolliding._tracing.tape import assemble
-from noncolliding._tracing.traced import Recorder, Untraceable, traced_call
+from noncolliding._tracing.tracer import input_tracer, node_of, traced_call
 
 SPECIAL = [
     0.0,
@@ -37,9 +38,9 @@ VALUES = np.concatenate([SPECIAL, np.random.default_rng(0).normal(0, 3, 300)])
 
 @np.errstate(all="ignore")
 def compiled(function, values):
-    recorder = Recorder((2, 3), KNOWN)
-    x = recorder.input("x", np.full((2, 3), 0.7))
-    root = recorder.node_of(traced_call(recorder, function, x))
+    record = Record((2, 3), KNOWN)
+    x = input_tracer(record, "x", np.full((2, 3), 0.7))
+    root = node_of(record, traced_call(record, function, x))
     return run_on(assemble({x._node: 0}, [(root, 1)]), np.asarray(values, float), 1)[0]
 
 
@@ -125,7 +126,7 @@ def test_random_expressions(steps):
             other = right[0] if isinstance(right, list) else values[right % len(values)]
             try:
                 values.append(operation(values[left % len(values)], other))
-            except TypeError:  # numpy's own refusal, which the stand-in must share
+            except TypeError:  # numpy's own refusal, which must spoil the record
                 values.append(values[-1])
         return sum(np.where(np.isfinite(value), value, 7.0 * np.isnan(value)) for value in values)
 

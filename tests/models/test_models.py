@@ -54,8 +54,9 @@ def test_differences_see_through_a_function_with_few_good_digits(sigma, scale):
 
 
 def test_every_rule_of_differentiation_matches_a_difference():
+    from noncolliding._tracing.record import Record
     from noncolliding._tracing.slopes import _PARTIALS, slope_of
-    from noncolliding._tracing.traced import Recorder
+    from noncolliding._tracing.tracer import input_tracer
 
     x = np.array([0.23, 0.41, 0.86])
     for name in _PARTIALS:
@@ -65,7 +66,7 @@ def test_every_rule_of_differentiation_matches_a_difference():
             return ufunc(*(u + (ufunc is np.arccosh), 1.1 - u * u)[: ufunc.nin])
 
         difference = (function(x + 1e-6) - function(x - 1e-6)) / 2e-6
-        variable = Recorder().input("x", x)
+        variable = input_tracer(Record(), "x", x)
         np.testing.assert_allclose(
             slope_of(function(variable), variable), difference, rtol=1e-7, atol=1e-9, err_msg=name
         )

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array
+from .record import Record, Untraceable
 from .slopes import slope_of
-from .traced import Recorder, Traced, Untraceable, traced_call
+from .tracer import Tracer, input_tracer, traced_call
 
 _EPS = 2.0**-52
 _RUNG = 8.0
@@ -18,13 +19,13 @@ _CANCELLATION = 1e3  # how much noisier than one rounding the function may be
 
 def differentiate(function: Callable[[Any], Any], x: Array, bounds: tuple[float, float]) -> Array:
     """Exact where the function is built from numpy's ufuncs; by differences otherwise."""
-    if isinstance(x, Traced):
+    if isinstance(x, Tracer):
         return slope_of(function(x), x)  # type: ignore[no-any-return]
-    x, recorder = np.asarray(x, np.float64), Recorder()
+    x, record = np.asarray(x, np.float64), Record()
     with np.errstate(all="ignore"):
         try:
-            variable, slope = recorder.input("x", x), np.empty_like(x)
-            slope[...] = found = traced_call(recorder, differentiate, function, variable, bounds)
+            variable, slope = input_tracer(record, "x", x), np.empty_like(x)
+            slope[...] = found = traced_call(record, differentiate, function, variable, bounds)
             if type(found) is float and math.isfinite(found):
                 return slope
         except (Untraceable, ValueError):

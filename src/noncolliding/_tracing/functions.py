@@ -10,8 +10,10 @@ from .._kernels.interpreter import interpret
 from .._kernels.routines import NOTHING, invoke
 from .._support.arrays import Array
 from .lowering import KNOWN
+from .purity import pure_call
+from .record import Record, Untraceable, ancestors
 from .tape import Tape, assemble
-from .traced import Recorder, Untraceable, ancestors, traced_call
+from .tracer import input_tracer, node_of
 
 DISAGREES = "a record that disagrees with a direct call"
 
@@ -56,10 +58,10 @@ def record_force(
 
     Only the force is checked, at `points`. A wrong stiffness would slow Newton's method or stop it.
     """
-    recorder = Recorder((2, 3), KNOWN)
-    variable = recorder.input("x", np.resize(points, (2, 3)))
+    record = Record((2, 3), KNOWN)
+    variable = input_tracer(record, "x", np.resize(points, (2, 3)))
     with np.errstate(all="ignore"):
-        roots = [recorder.node_of(traced_call(recorder, f, variable)) for f in (force, stiffness)]
+        roots = [node_of(record, pure_call(record, f, variable)) for f in (force, stiffness)]
         for node in ancestors(roots, lambda node: False):
             if node.name in ("array", "sum"):
                 raise Untraceable("a force that is not the same function for every particle")

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .traced import Node, Traced, ancestors
+from .record import Node, ancestors
+from .tracer import Tracer, apply, node_of, tracer_for
 
 
 def _lowered(exponent: Any) -> Any:
@@ -84,41 +85,42 @@ def _product(left: Any, right: Any) -> Any:
 
 def _real(value: Any) -> Any:
     """Booleans would add up as `or`."""
-    if type(value) is float or getattr(value, "dtype", _NO_TYPE).char == "d":
+    if isinstance(value, float) or getattr(value, "dtype", _NO_TYPE).char == "d":
         return value
     if type(value) is int:
         return float(value)
-    return value.astype(float) if isinstance(value, Traced) else np.asarray(value, np.float64)
+    is_traced = isinstance(value, Tracer)
+    return value * 1.0 if is_traced else np.asarray(value, np.float64)
 
 
-def slope_of(result: Any, variable: Traced) -> Any:
+def slope_of(result: Any, variable: Tracer) -> Any:
     """The elementwise derivative. Raises `Untraceable` if an operation has no rule.
 
     For a tape it is traced too. Otherwise it is computed from the samples.
     """
-    recorder, leaf = variable._recorder, variable._node
-    if not isinstance(result, Traced):
+    record, leaf = variable._record, variable._node
+    if not isinstance(result, Tracer):
         real = type(result) is float or np.asarray(result).dtype.kind in "biuf"
-        return 0.0 if real else recorder.refuse("a result that is not a number")
-    for_tape = recorder.shape is not None
+        return 0.0 if real else record.refuse("a result that is not a number")
+    for_tape = record.shape is not None
 
     def value(node: Node) -> Any:
         return _real(
-            Traced(recorder, node, node.sample)
+            tracer_for(record, node, node.sample)
             if for_tape and node.name != "constant"
             else node.sample
         )
 
-    def apply(name: str, function: Any, *operands: Any) -> Any:
-        return recorder.apply(name, function, *operands) if for_tape else function(*operands)
+    def compute(name: str, function: Any, *operands: Any) -> Any:
+        return apply(record, name, function, *operands) if for_tape else function(*operands)
 
     def chain(partial: Any, slope: Any) -> Any:
         if type(slope) is float or type(partial) is float:
             return partial if type(slope) is float and slope == 1 else partial * slope
-        return apply("product", _product, partial, slope)
+        return compute("product", _product, partial, slope)
 
     slopes: dict[int, Any] = {leaf.number: 1.0}
-    root = result._node
+    root = node_of(record, result)
     for node in ancestors([root], lambda node: node.number <= leaf.number):
         inner = [slopes.get(argument.number) for argument in node.arguments]
         real = type(node.sample) is float or getattr(node.sample, "dtype", _NO_TYPE).kind == "f"
@@ -127,7 +129,7 @@ def slope_of(result: Any, variable: Traced) -> Any:
         values = [value(argument) for argument in node.arguments]
         if node.name == "where":
             branches = (0.0 if slope is None else slope for slope in inner[1:])
-            slopes[node.number] = apply("where", np.where, values[0], *branches)
+            slopes[node.number] = compute("where", np.where, values[0], *branches)
         elif node.name in _PARTIALS:
             rules = zip(_PARTIALS[node.name], inner, strict=True)
             terms = [
@@ -137,5 +139,5 @@ def slope_of(result: Any, variable: Traced) -> Any:
             ]
             slopes[node.number] = functools.reduce(operator.add, terms)
         else:
-            recorder.refuse(f"the derivative of {node.name}")
+            record.refuse(f"the derivative of {node.name}")
     return slopes.get(root.number, 0.0)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._kernels.functions import FUNCTIONS
 from .._kernels.interpreter import OPERATIONS, TILE
 from .lowering import RULES
-from .traced import Node, ancestors
+from .record import Node, ancestors
 
 _CODES = {name: code for code, name in enumerate(OPERATIONS)}
 

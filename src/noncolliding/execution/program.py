@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import attrs
 
 from .._kernels.rowwise import spread, sum_particles
+from .._tracing.record import Node, ancestors
 from .._tracing.tape import Tape, assemble
-from .._tracing.traced import Node, ancestors
 from ..models.base import PARTS
 
 STATE, NOISE, TIME, LENGTH, OUTCOME = range(5)

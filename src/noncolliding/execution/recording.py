@@ -1,6 +1,6 @@
 """Recording a scheme's step, with the model's coefficients, for one run.
 
-The step is called once, on stand-ins. The solve and the interaction's methods become single
+The step is called once, on tracers. The solve and the interaction's methods become single
 operations of the record. So does any coefficient that cannot be traced, which then runs in numpy.
 """
 
@@ -17,7 +17,9 @@ from .._support.doubles import double_of
 from .._support.twins import unwrapped
 from .._tracing.functions import DISAGREES, agree, recording_is_on
 from .._tracing.lowering import KNOWN
-from .._tracing.traced import Recorder, Traced, Untraceable, traced_call
+from .._tracing.purity import pure_call
+from .._tracing.record import Record, Untraceable
+from .._tracing.tracer import Tracer, input_tracer, node_of, tracer_for
 from ..diagnosis.probes import probe_times, scattered
 from ..grid import TimeGrid
 from ..interactions.base import Interaction
@@ -59,7 +61,7 @@ class _Doubles:
 
 class _Trace:
     def __init__(self, model: Model, solver: ImplicitSolver, points: Array) -> None:
-        self.recorder, self._points = Recorder(points.shape, KNOWN), points
+        self.record, self._points = Record(points.shape, KNOWN), points
         self.obstacles: dict[str, str] = {}
         self.doubles = doubles = _Doubles(model, solver, self.call)
         for owner, names in (doubles.model, COEFFICIENTS), (doubles.interaction, ["reflect"]):
@@ -67,37 +69,39 @@ class _Trace:
                 vars(owner)[name] = functools.partial(self._traced, name, getattr(owner, name))
 
     def call(self, name: str, x: Any, *number: Any) -> Any:
-        recorder, points = self.recorder, self._points
+        record, points = self.record, self._points
         if np.shape(x) != points.shape or any(map(np.ndim, number)):
-            recorder.refuse(f"{name} on an array of another shape")
-        node = recorder.node(name, list(map(recorder.node_of, (x, *number))), points, uniform=False)
+            record.refuse(f"{name} on an array of another shape")
+        node = record.node(
+            name, [node_of(record, each) for each in (x, *number)], points, uniform=False
+        )
         if name == "clearance":
-            return Traced(recorder, recorder.node("spread", [node], points), np.ones(len(points)))
+            return tracer_for(record, record.node("spread", [node], points), np.ones(len(points)))
         if name == "coefficients":
             return tuple(
-                Traced(recorder, recorder.node(f".{part}", [node], points), points, writable=False)
+                tracer_for(record, record.node(f".{part}", [node], points), points, writable=False)
                 for part in PARTS
             )
-        return Traced(recorder, node, points)
+        return tracer_for(record, node, points)
 
     def _traced(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
         """Trace into the method if that is possible, and otherwise record a call of it."""
         *time, x = arguments
-        if not isinstance(x, Traced):
-            self.recorder.refuse(f"{name} on a plain array")
+        if not isinstance(x, Tracer):
+            self.record.refuse(f"{name} on a plain array")
 
         if hasattr(unwrapped(method), "_twin"):
             return self.call(name, x)
 
         def checked() -> Any:
-            value = method(*time, Traced(self.recorder, x._node, x._sample, writable=False))
+            value = method(*time, tracer_for(self.record, x._node, x._sample, writable=False))
             for part in value if name == "coefficients" else [value]:
-                self.recorder.node_of(part)
+                node_of(self.record, part)
                 np.broadcast_shapes(np.shape(part), x.shape)
             return value
 
         try:
-            value = traced_call(self.recorder, checked)
+            value = pure_call(self.record, checked)
             # With σ and σ′ both in numpy, one call for all three costs least.
             if name != "coefficients" or "diffusion" not in self.obstacles:
                 return value
@@ -106,17 +110,17 @@ class _Trace:
         return self.call(name, x, *time)
 
 
-def _record(
+def _record_step(
     model: Model, scheme: Scheme, solver: ImplicitSolver, points: Array, t: float, h: float
 ) -> tuple[Program, dict[str, str]]:
     trace = _Trace(model, solver, points)
-    recorder = trace.recorder
+    record = trace.record
     samples = {"x": points, "dw": np.zeros(points.shape), "t": t, "h": h}
-    x, dw, time, length = (recorder.input(name, sample) for name, sample in samples.items())
-    outcome = traced_call(recorder, trace.doubles.step, scheme, time, x, length, dw)
-    if not isinstance(outcome, Traced) or outcome.shape != points.shape:
+    x, dw, time, length = (input_tracer(record, name, sample) for name, sample in samples.items())
+    outcome = pure_call(record, trace.doubles.step, scheme, time, x, length, dw)
+    if not isinstance(outcome, Tracer) or np.shape(outcome) != points.shape:
         raise Untraceable("a step that returns no array of the state's shape")
-    last = recorder.node("clearance", [outcome._node], points, key="last", uniform=False)
+    last = record.node("clearance", [outcome._node], points, key="last", uniform=False)
     program = make_program([each._node for each in (x, dw, time, length)], outcome._node, last)
     used = {stage.name for stage in program.stages}
     used |= {"drift", "diffusion"} if "coefficients" in used else set()
@@ -173,7 +177,9 @@ def choose_route(
     others = points[:1] if points.size > 10_000 else points[[2, 1, 0, 2]]
     try:
         with np.errstate(all="ignore"):
-            program, more = _record(model, scheme, solver, points[:traced], grid.t_start + h, 2 * h)
+            program, more = _record_step(
+                model, scheme, solver, points[:traced], grid.t_start + h, 2 * h
+            )
             _confirm(program, model, scheme, solver, others, probe_times(grid), h)
     except Exception as cause:  # no class, however odd, may fail for being recorded
         return Route(interaction, None, obstacles | {"step": str(cause)})

@@ -16,7 +16,7 @@ from .._support.twins import has_twin, unwrapped
 from .._support.wording import show
 from .._tracing.derivative import differentiate
 from .._tracing.functions import record_force
-from .._tracing.traced import Untraceable
+from .._tracing.record import Untraceable
 from ..errors import ArgumentError
 from .base import Interaction
 from .compiled import Compiled

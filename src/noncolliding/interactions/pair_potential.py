@@ -13,7 +13,7 @@ from .._support.arrays import Array
 from .._support.doubles import double_of
 from .._tracing.derivative import differentiate
 from .._tracing.functions import record_force
-from .._tracing.traced import Untraceable
+from .._tracing.record import Untraceable
 from ..errors import ArgumentError
 from .base import Interaction, in_batches
 from .compiled import Compiled

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array, unmasked
-from .._tracing.traced import Traced
+from .._tracing.tracer import Tracer
 from ..errors import ContractError
 
 
 def as_values(name: str, value: Any, x: Array) -> Any:
     """A coefficient as a number or numpy's own array, which neither aligns labels nor masks."""
-    if type(value) is float or isinstance(value, Traced):
+    if type(value) is float or isinstance(value, Tracer):
         return value
     array = np.asarray(unmasked(name, value), np.float64)
     if array.shape != x.shape and not all(

@@ -1,0 +1,327 @@
+"""Tracers: objects that take the place of t, h or an array, and record what is done to them.
+
+Every operation is also carried out on a sample, by numpy itself. That gives numpy's own shapes,
+types and errors, and for a sample that is the real data it gives the result.
+
+A tracer does what `accepted` and this file list. Every other attribute or special method of its
+sample spoils the record, and so does an error within a listed one.
+"""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from . import accepted
+from .accepted import BOOLEAN, FLOAT, INTEGER
+from .record import Node, Record, Untraceable, integer_bound
+
+_DESCRIPTIVE_ATTRIBUTES = frozenset({"shape", "ndim", "size", "dtype"})
+_DESCRIPTIVE_FUNCTIONS = np.shape, np.ndim, np.size
+_FILLING_FUNCTIONS = {np.zeros_like: 0.0, np.ones_like: 1.0}
+_PLAINEST = float, np.ndarray
+_HOUSEKEEPING = frozenset(  # special methods that any object needs, and that reveal no value
+    {"new", "dir", "getattribute", "setattr", "delattr"}
+    | {"init_subclass", "subclasshook", "class_getitem"}
+)
+_ON_BOOLEANS = {"add": "logical_or", "multiply": "logical_and"}
+
+
+def failure(error: Exception) -> str:
+    """The cause to give for an error that a tracer met or brought about."""
+    return f"code that needs a real array ({type(error).__name__}: {error})"
+
+
+def _spoiling(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Note any error in the record, as the user's code may catch it and go on."""
+
+    def guarded(tracer: "Tracer", /, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return method(tracer, *args, **kwargs)
+        except Untraceable:
+            raise
+        except Exception as error:
+            tracer._record.refuse(failure(error))
+
+    return guarded
+
+
+class Tracer:
+    """For a number, and the base of the tracer for an array."""
+
+    __slots__ = ("_node", "_record", "_sample", "_writable")
+
+    def __init__(self, record: Record, node: Node, sample: Any, writable: bool) -> None:
+        self._record, self._node, self._sample, self._writable = record, node, sample, writable
+
+    # So that `isinstance` takes users' code down the branch that real values take.
+    __class__ = property(lambda self: type(self._sample))  # type: ignore[assignment]
+
+    def __getattr__(self, name: str) -> Any:
+        real = getattr(self._sample, name)  # what the sample lacks, the tracer lacks too
+        if name in _DESCRIPTIVE_ATTRIBUTES:
+            return real
+        if name in _METHODS:
+            return functools.partial(_METHODS[name], self)
+        self._record.refuse(_cause(name))
+
+    def __copy__(self) -> "Tracer":
+        return _copy(self)
+
+    @_spoiling
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        record, name = self._record, accepted.ufunc_name(ufunc)
+        if name is None:
+            record.refuse(f"the function {ufunc.__name__}")
+        if method != "__call__":
+            record.refuse(f"np.{name}.{method}")
+        (target,) = options.pop("out", (None,))
+        if options:
+            record.refuse(f"np.{name} with options")
+        if target is not None and type(target) is not ArrayTracer:
+            record.refuse("a change in place of a plain array")
+        result = apply(record, name, ufunc, *operands)
+        return result if target is None else _overwrite(target, result)
+
+    @_spoiling
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        record = self._record
+        if function is np.where and len(args) == 3:
+            return apply(record, "where", np.where, *args)
+        if args and args[0] is self:
+            if function in _DESCRIPTIVE_FUNCTIONS:
+                return function(self._sample, *args[1:], **kwargs)
+            if function in _FUNCTIONS:
+                options = {name.removeprefix("a_"): value for name, value in kwargs.items()}
+                return _FUNCTIONS[function](*args, **options)
+            if function in _FILLING_FUNCTIONS or (function is np.full_like and len(args) == 2):
+                sample = function(*map(sample_of, args), **kwargs)
+                if sample.dtype == FLOAT and sample.shape == np.shape(self._sample):
+                    filling = _FILLING_FUNCTIONS.get(function, args[-1])
+                    return tracer_for(record, node_of(record, filling), sample)
+        record.refuse(f"np.{function.__name__}")
+
+
+class ArrayTracer(Tracer):
+    __slots__ = ()
+
+    def __len__(self) -> int:
+        return len(self._sample)
+
+    @_spoiling
+    def __getitem__(self, index: Any) -> Tracer:
+        """Only sums[:, None], which makes a column of one value for each path."""
+        record = self._record
+        adds_an_axis = type(index) is tuple and len(index) == 2 and index[1] is None
+        takes_all = adds_an_axis and (index[0] is ... or _is_full_slice(index[0]))
+        if not takes_all or record.shape is None or self._sample.shape != record.shape[:1]:
+            record.refuse("indexing")
+        self._writable = False  # the two would share their memory
+        return tracer_for(record, self._node, self._sample[:, None], writable=False)
+
+    @_spoiling
+    def __setitem__(self, mask: Any, value: Any) -> None:
+        """Only y[mask] = number."""
+        is_mask = isinstance(mask, Tracer) and np.result_type(mask._sample) == BOOLEAN
+        if not is_mask or np.shape(mask) != self._sample.shape or np.ndim(value):
+            self._record.refuse("assignment to elements")
+        _overwrite(self, np.where(mask, value, self))
+
+
+def _is_full_slice(index: Any) -> bool:
+    return type(index) is slice and index == slice(None)
+
+
+def tracer_for(record: Record, node: Node, sample: Any, *, writable: bool = True) -> Tracer:
+    kind = ArrayTracer if type(sample) is np.ndarray else Tracer
+    return kind(record, node, sample, writable)
+
+
+def input_tracer(record: Record, name: str, sample: Any) -> Tracer:
+    node = record.node(name, (), sample, uniform=isinstance(sample, float))
+    return tracer_for(record, node, sample, writable=False)
+
+
+def sample_of(value: Any) -> Any:
+    return value._sample if isinstance(value, Tracer) else value
+
+
+def node_of(record: Record, value: Any) -> Node:
+    if not isinstance(value, Tracer):
+        return record.constant(value)
+    if value._record is not record:
+        record.refuse("a value kept from an earlier call")
+    return value._node
+
+
+def apply(record: Record, name: str, function: Callable[..., Any], *operands: Any) -> Tracer:
+    """Record the operation `name`, which `function` computes."""
+    if record.shape is not None and name not in record.known:
+        record.refuse(f"np.{name}")
+    samples = [sample_of(operand) for operand in operands]
+    _check_operands(record, name, samples)
+    nodes = [node_of(record, operand) for operand in operands]
+    sample = function(*samples)
+    dtype = _dtype_of(sample)
+    if dtype not in accepted.DTYPES:
+        record.refuse(f"np.{name} with a result of type {dtype}")
+    if record.shape is None:  # only a derivative will be taken, at once
+        return tracer_for(record, record.new_node(name, nodes, sample, False), sample)
+    record.check_shape(getattr(sample, "shape", ()))
+    if dtype == FLOAT:
+        node = record.node(name, nodes, sample)
+    elif dtype == BOOLEAN:
+        node = record.node(_ON_BOOLEANS.get(name, name), nodes, sample, key=bool)
+    elif name in accepted.EXACT_ON_INTEGERS:
+        numbers = operands[1:] if name == "where" else operands
+        bound = integer_bound(name, [_largest_size(record, each) for each in numbers])
+        node = record.integer_node(name, nodes, sample, bound)
+    else:
+        record.refuse(f"np.{name} on integers")
+    return tracer_for(record, node, sample)
+
+
+def _dtype_of(sample: Any) -> np.dtype[Any]:
+    if type(sample) is float:
+        return FLOAT
+    return np.dtype(getattr(sample, "dtype", type(sample)))
+
+
+def _check_operands(record: Record, name: str, samples: list[Any]) -> None:
+    """Beside a float32, numpy rounds t to float32, which a tape would not do."""
+    if all(type(sample) in _PLAINEST and _dtype_of(sample) == FLOAT for sample in samples):
+        return
+    for sample in samples:
+        if type(sample) not in accepted.OPERAND_TYPES:
+            record.refuse(f"an operand of type {type(sample).__name__}")
+    common = np.result_type(*(s if np.isscalar(s) else np.asarray(s) for s in samples))
+    if common not in accepted.DTYPES:
+        record.refuse(f"np.{name} in {common}")
+
+
+def _largest_size(record: Record, integers: Any) -> float:
+    if not isinstance(integers, Tracer):
+        return float(np.abs(np.asarray(integers, FLOAT)).max())
+    return 1.0 if _dtype_of(integers._sample) == BOOLEAN else record.integer_bounds[integers._node]
+
+
+def _overwrite(target: Tracer, result: Any) -> Tracer:
+    old, new = target._sample, np.asarray(result._sample)
+    if not target._writable or (new.shape, new.dtype) != (old.shape, old.dtype):
+        target._record.refuse("a change in place")
+    target._node, target._sample = result._node, new
+    return target
+
+
+def _copy(tracer: Tracer, order: str = "K") -> Tracer:
+    return tracer_for(tracer._record, tracer._node, tracer._sample)
+
+
+def _astype(tracer: Tracer, dtype: Any) -> Tracer:
+    if np.dtype(dtype) != FLOAT:
+        tracer._record.refuse(f".astype({np.dtype(dtype)})")
+    return tracer_for(tracer._record, tracer._node, tracer._sample.astype(FLOAT))
+
+
+def _clip(tracer: Any, min: Any = None, max: Any = None) -> Any:
+    clipped = _copy(tracer) if min is None else np.maximum(tracer, min)
+    return clipped if max is None else np.minimum(clipped, max)  # type: ignore[call-overload]
+
+
+def _sum(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Tracer:
+    record = tracer._record
+    if record.shape is None or np.shape(tracer._sample) != record.shape or axis not in (1, -1):
+        record.refuse("a sum other than over the particles")
+    sample = tracer._sample.sum(axis=1, keepdims=keepdims)
+    total = record.node("sum", [tracer._node], sample, uniform=False)
+    if sample.dtype == FLOAT:
+        return tracer_for(record, record.node("spread", [total], sample), sample)
+    if sample.dtype != INTEGER:
+        record.refuse(f"a sum of type {sample.dtype}")
+    bound = _largest_size(record, tracer) * record.shape[1]
+    return tracer_for(record, record.integer_node("spread", [total], sample, bound), sample)
+
+
+def _mean(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Any:
+    total: Any = _sum(tracer, axis, keepdims=keepdims)
+    return total / tracer._sample.shape[1]
+
+
+_FUNCTIONS: dict[Any, Any] = {np.copy: _copy, np.clip: _clip, np.sum: _sum, np.mean: _mean}
+_METHODS = {function.__name__: _spoiling(method) for function, method in _FUNCTIONS.items()}
+_METHODS["astype"] = _spoiling(_astype)
+
+
+def _define_operator(symbol: str, name: str) -> None:
+    """The sample uses Python's operator, whose rules for the plain numbers t and h are its own."""
+    function = getattr(operator, f"__{symbol}__")
+
+    @_spoiling
+    def forward(self: Tracer, *other: Any) -> Tracer:
+        return apply(self._record, name, function, self, *other)
+
+    @_spoiling
+    def reflected(self: Tracer, other: Any) -> Tracer:
+        return apply(self._record, name, function, other, self)
+
+    def in_place(self: Tracer, other: Any) -> Tracer:
+        return _overwrite(self, forward(self, other))
+
+    setattr(Tracer, f"__{symbol}__", forward)
+    if hasattr(operator, f"__i{symbol}__"):
+        setattr(Tracer, f"__r{symbol}__", reflected)
+        setattr(ArrayTracer, f"__i{symbol}__", in_place)
+
+
+def _cause(attribute: str) -> str:
+    name = attribute.strip("_")
+    if name == "bool":
+        return "`if`, `and` or `or` on t, h or x"
+    if name in ("float", "int", "index", "complex", "round", "floor", "ceil", "trunc"):
+        return "conversion to a Python number, as by `math`"
+    if name in ("format", "repr", "str"):
+        return "printing"
+    if name.startswith("array") or name == "buffer":
+        return "conversion to a plain array"
+    return f".{attribute}"
+
+
+def _refuse_the_rest(kind: type, names: list[str]) -> None:
+    """Python looks special methods up on the class, so `__getattr__` never sees them."""
+
+    def refusal(name: str) -> Callable[..., NoReturn]:
+        return lambda self, *args, **kwargs: self._record.refuse(_cause(name))
+
+    for name in names:
+        is_written = any(vars(base).get(name) is not None for base in (Tracer, kind))
+        if name.startswith("__") and name.strip("_") not in _HOUSEKEEPING and not is_written:
+            setattr(kind, name, refusal(name))
+
+
+def _methods_of(kind: type) -> list[str]:
+    return [name for name in dir(kind) if callable(getattr(kind, name))]
+
+
+for _symbol, _name in accepted.OPERATORS.items():
+    _define_operator(_symbol, _name)
+_refuse_the_rest(Tracer, [*_methods_of(float), *_methods_of(int), "__array__"])
+_refuse_the_rest(ArrayTracer, _methods_of(np.ndarray))
+
+
+def traced_call(record: Record, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call users' code on tracers. Raises `Untraceable`, with the cause, if it spoils the record.
+
+    The record is then as good as it was before, so that a caller can go on without this call.
+    """
+    known = len(record.refusals)
+    try:
+        result = function(*arguments)
+    except Exception as error:  # a real fault is raised again by the call on real arrays
+        record.refusals.append(failure(error))
+    if record.refusals[known:]:
+        cause = record.refusals[known]
+        del record.refusals[known:]
+        raise Untraceable(cause)
+    return result
