@@ -12,7 +12,7 @@ from .._support.wording import show
 from ..errors import ContractError
 from ..grid import TimeGrid
 from ..interactions.base import Interaction
-from ..models.base import PARTS, Model
+from ..models.base import PARTS, Model, derived_slope
 from ..schemes.base import Scheme
 from .probes import as_block, call_coefficient, evaluate, probe_times, scattered
 
@@ -85,7 +85,7 @@ def check_coefficients(
     own_joint = unwrapped(model.coefficients) is not Model.coefficients
     if own_slope and not _is_built_in(model, "diffusion", "diffusion_derivative"):
         given = evaluate(model, "diffusion_derivative", t, x)
-        derived = np.broadcast_to(Model.diffusion_derivative(model, t, x.copy()), x.shape)
+        derived = np.broadcast_to(derived_slope(model, t, x.copy()), x.shape)
         for row, i in np.argwhere(_differ(given, derived, 1e-4, 1e-7 / np.sqrt(duration)))[:1]:
             raise ContractError(
                 f"{title}.diffusion_derivative disagrees with diffusion: at t = {t:g}, x = "

@@ -2,6 +2,9 @@
 
 import abc
 import difflib
+import dis
+import functools
+import inspect
 import math
 import types
 from collections.abc import Callable
@@ -91,9 +94,12 @@ class Model(Component):
         The default differentiates `diffusion`: exactly if it is built from numpy's arithmetic and
         elementary functions, `abs`, `where` and `clip`, and otherwise by adaptive differences,
         which take 10 to 30 evaluations.
+
+        A subclass whose σ is built on ``super().diffusion`` can apply the chain rule to
+        ``super().diffusion_derivative``, which is then the derivative of the parent's σ.
         """
-        bounds = getattr(self, "interaction", Interaction).bounds
-        return differentiate(lambda y: self.diffusion(t, y), x, bounds)
+        inherited = _diffusion_below_chain_rules(type(self))
+        return derived_slope(self, t, x, inherited and types.MethodType(inherited, self))
 
     @rests_on(*PARTS)
     def coefficients(self, t: float, x: Array) -> tuple[Coefficient, Coefficient, Coefficient]:
@@ -120,6 +126,40 @@ class Model(Component):
     def to_working(self, positions: Array) -> Array:
         """Invert `to_natural`, with the same shapes."""
         return positions
+
+
+def derived_slope(model: Model, t: float, x: Array, diffusion: Any = None) -> Array:
+    """The derivative of the model's σ, or of another of its methods."""
+    diffusion = diffusion or model.diffusion
+    bounds = getattr(model, "interaction", Interaction).bounds
+    return differentiate(lambda y: diffusion(t, y), x, bounds)
+
+
+def _diffusion_below_chain_rules(cls: type) -> Any:
+    """The σ whose derivative the overrides in `cls` expect of super(); None for its own σ."""
+    writers = [base for base in cls.__mro__ if "diffusion" in vars(base) and base is not Model]
+    first = next((base for base in writers if not _applies_chain_rule(base)), None)
+    return None if first is None or first is writers[0] else vars(first)["diffusion"]
+
+
+def _applies_chain_rule(cls: type) -> bool:
+    """Whether its σ is built on an inherited σ, and its σ′ does arithmetic.
+
+    A σ′ that only passes on what super() gives is asking for the derivative of its own σ.
+    """
+    sigma, slope = (
+        getattr(inspect.unwrap(vars(cls).get(name)), "__code__", None)  # type: ignore[arg-type]
+        for name in ("diffusion", "diffusion_derivative")
+    )
+    if sigma is None or slope is None or "diffusion" not in sigma.co_names:
+        return False
+    return _does_arithmetic(slope)
+
+
+@functools.lru_cache(maxsize=256)
+def _does_arithmetic(code: types.CodeType) -> bool:
+    operations = {instruction.opname for instruction in dis.get_instructions(code)}
+    return bool(operations & {"BINARY_OP", "UNARY_NEGATIVE"} or "multiply" in code.co_names)
 
 
 def changes_variables(model: Model) -> bool:
