@@ -3,9 +3,11 @@
 import contextlib
 import datetime
 import functools
+import hashlib
 import math
 import numbers
 import os
+import sys
 import types
 from collections.abc import Callable
 from typing import Any
@@ -58,6 +60,49 @@ def _methods(kind: type) -> dict[str, Any]:
         and not name.startswith("__")
         and not (member.__module__ or "").startswith("noncolliding.")
     }
+
+
+def is_users(definition: Any) -> bool:
+    """Whether a class or function is outside the standard library and installed packages."""
+    name = getattr(definition, "__module__", None) or ""
+    if name.partition(".")[0] in {*sys.stdlib_module_names, "noncolliding"}:
+        return False
+    return "-packages" not in (getattr(sys.modules.get(name), "__file__", None) or "")
+
+
+def code_digest(definition: Any) -> str:
+    """Of a user's class or function, with the user's functions and the numbers that it names."""
+    parts, seen, pending = [], set(), [definition]
+    while pending:
+        value = pending.pop()
+        if type(value) in (bool, int, float):
+            parts.append(repr(value))
+        elif isinstance(value, staticmethod | classmethod):
+            pending.append(value.__func__)
+        elif isinstance(value, property):
+            pending.append(value.fget)
+        elif isinstance(value, type | types.FunctionType) and value not in seen:
+            seen.add(value)
+            if is_users(value):
+                parts.append(_own_code(value))
+                pending += _named_by(value)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _own_code(definition: Any) -> Any:
+    code = getattr(definition, "__code__", None)
+    # An import hook, such as pytest's, rewrites code in one process and not in another.
+    is_as_written = code and all(name.isidentifier() for name in code.co_names)
+    return _code(definition.__code__) if is_as_written else definition.__name__
+
+
+def _named_by(definition: Any) -> list[Any]:
+    if isinstance(definition, type):
+        members = sorted(vars(definition).items())
+        written = [each for name, each in members if name == "__call__" or name[:2] != "__"]
+        return [*definition.__bases__, *written]
+    names = sorted(definition.__code__.co_names)
+    return [*(definition.__defaults__ or ()), *map(definition.__globals__.get, names)]
 
 
 def describe(value: Any, *, with_code: bool = False) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.arrays import Array, Mask
 from .._support.context import using
-from .._support.doubles import double_of
+from .._support.copies import copy_with
 from .._support.shield import ArgumentChanged
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError, SolverError
@@ -93,7 +93,7 @@ class Attempt:
             return values
 
         parts = {name: functools.partial(watched, name) for name in PARTS}
-        model = double_of(
+        model = copy_with(
             run.model, **parts, coefficients=lambda t, x: [f(t, x) for f in parts.values()]
         )
         with contextlib.suppress(SolverError), using(tally=None):

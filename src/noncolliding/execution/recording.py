@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.doubles import double_of
+from .._support.copies import copy_with
 from .._support.twins import unwrapped
 from .._tracing.functions import DISAGREES, agree, recording_is_on
 from .._tracing.lowering import KNOWN
@@ -45,15 +45,15 @@ class _Doubles:
 
     def __init__(self, model: Model, solver: ImplicitSolver, act: Callable[..., Any]) -> None:
         methods = {name: functools.partial(act, name) for name in ("force", "fold", "clearance")}
-        self.interaction = double_of(model.interaction, **methods)
-        self.model = double_of(model, interaction=self.interaction)
+        self.interaction = copy_with(model.interaction, **methods)
+        self.model = copy_with(model, interaction=self.interaction)
 
         def solve(interaction: Interaction, a: Any, h: Any) -> Any:
             if interaction is not self.interaction:
                 raise Untraceable("a solve for another interaction")
             return act("solve", a, h)
 
-        self.solver = double_of(solver, solve=solve)
+        self.solver = copy_with(solver, solve=solve)
 
     def step(self, scheme: Scheme, t: Any, x: Any, h: Any, dw: Any) -> Any:
         return self.interaction.reflect(scheme.step(self.model, self.solver, t, x, h, dw))

@@ -19,6 +19,7 @@ from .._support.wording import show
 from ..errors import ArgumentTypeError
 from .blocks import default_block_size, output_block_size
 from .job import Job
+from .parcel import CarriedError, Parcel, run_parcel
 from .progress import Progress
 from .stopping import is_dask_client, stop_signal
 
@@ -113,9 +114,15 @@ class Runner:
             slots, options = getattr(self.executor, "_max_workers", available_cores()), {}
 
         with stop_signal(self.executor) as stop:
-            task = functools.partial(_run_block, work, stop=stop)
-            submit = functools.partial(self.executor.submit, task, **options)
-            yield from _in_order(submit, blocks, 3 * (self.workers or max(slots, 2)))
+
+            def submit(block: Job) -> Any:
+                task = functools.partial(_run_block, work, block, stop=stop)
+                return self.executor.submit(run_parcel, Parcel(task), **options)
+
+            try:
+                yield from _in_order(submit, blocks, 3 * (self.workers or max(slots, 2)))
+            except CarriedError as carried:
+                raise carried.original() from carried.__cause__
 
     def _on_threads(
         self, work: Callable[[Job], T], blocks: Iterable[Job], count: int, progress: Progress

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.arrays import Array, unmasked
 from .._support.context import stop_if_cancelled, using
-from .._support.doubles import double_of
+from .._support.copies import copy_with
 from .._support.shield import Shield
 from .._support.wording import show
 from ..errors import ContractError, SolverError
@@ -19,7 +19,7 @@ class Stepper:
         self._scheme, self._solver, self._model = job.scheme, job.solver, job.model
         self._interaction, program = job.route.interaction, job.route.program
         if self._interaction is not job.model.interaction:
-            self._model = double_of(job.model, interaction=self._interaction)
+            self._model = copy_with(job.model, interaction=self._interaction)
         shape = len(job.paths), job.particles
         self._machine = program and Machine(
             program, self._model, self._interaction, self._solver, shape

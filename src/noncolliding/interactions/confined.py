@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support.arguments import checked, function, instance, optional
 from .._support.arrays import Array, within
-from .._support.doubles import double_of
+from .._support.copies import copy_with
 from .._support.twins import has_twin, unwrapped
 from .._support.wording import show
 from .._tracing.derivative import differentiate
@@ -131,7 +131,10 @@ class Confined(Interaction):
     @functools.cached_property
     def _compiled(self) -> Compiled:
         """Only for a built-in interaction; see `_knows_chamber`."""
-        inner, (low, high) = self.interaction._compiled, self._repelling  # type: ignore[attr-defined]
+        return self._confining(self.interaction)
+
+    def _confining(self, interaction: Interaction) -> Compiled:
+        inner, (low, high) = interaction._compiled, self._repelling  # type: ignore[attr-defined]
         first, last = ([0], [self.particles - 1]) if inner.ordered else [range(self.particles)] * 2
         walls = [[i, i, 1, 0, -low] for i in first if low > -math.inf]
         walls += [[i, i, -1, 0, high] for i in last if high < math.inf]
@@ -162,18 +165,16 @@ class Confined(Interaction):
 
     def _recorded(self) -> tuple[Interaction, dict[str, str]]:
         inner, obstacles = self.interaction._recorded()
-        double = double_of(self, interaction=inner)
-        if self._knows_chamber:
-            vars(double).pop("_compiled", None)
-            if self._body is not None:
-                try:
-                    tape = record_force(self._pull, self._stiffness, probed_positions(self.bounds))[
-                        0
-                    ]
-                    vars(double)["_compiled"] = attrs.evolve(double._compiled, body=tape)
-                except Untraceable as cause:
-                    obstacles = obstacles | {"the confining force": str(cause)}
-        return double, obstacles
+        if not self._knows_chamber:
+            return copy_with(self, interaction=inner), obstacles
+        compiled = self._confining(inner)
+        if self._body is not None:
+            try:
+                tapes = record_force(self._pull, self._stiffness, probed_positions(self.bounds))
+                compiled = attrs.evolve(compiled, body=tapes[0])
+            except Untraceable as cause:
+                obstacles = obstacles | {"the confining force": str(cause)}
+        return copy_with(self, interaction=inner, _compiled=compiled), obstacles
 
     def _pull(self, x: Array) -> Any:
         """Beyond a reflecting bound, where a step may end, it keeps its value at the bound."""

@@ -10,7 +10,7 @@ import numpy as np
 from .._kernels.laplacian import solve_ring_graph
 from .._support.arguments import checked, function, integer, optional, positive
 from .._support.arrays import Array
-from .._support.doubles import double_of
+from .._support.copies import copy_with
 from .._tracing.derivative import differentiate
 from .._tracing.functions import record_force
 from .._tracing.record import Untraceable
@@ -105,7 +105,7 @@ class PairRepulsion(CompleteGraph):
                 if compiled.is_iterative
                 else math.inf
             )
-        return double_of(
+        return copy_with(
             self, _compiled=attrs.evolve(compiled, pair=tapes, separation=separation)
         ), {}
 
