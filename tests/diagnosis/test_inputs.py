@@ -7,6 +7,7 @@ import pytest
 from helpers import model_with, run
 
 import noncolliding as nc
+from noncolliding.runs.prepare import make_job
 
 DYSON = nc.DysonBrownianMotion(3, 2)
 X0 = [0, 1, 2]
@@ -205,3 +206,33 @@ def test_describing_a_model_never_loses_the_result(tmp_path):
     run(Holder(), X0, store=tmp_path / "store").save(tmp_path / "file")
     parameters = nc.load(tmp_path / "file").metadata["model"]["parameters"]
     assert parameters["days"]["shape"] == [10_001] and parameters["odd"] == "<Unreadable>"
+
+
+class Midpoint(nc.SemiImplicitEuler):
+    def step(self, model, solver, t, x, h, dw):
+        return super().step(model, solver, t + h / 2, x, h, dw)
+
+
+@pytest.mark.parametrize("scheme", [nc.StrangSplitting(), Midpoint()], ids=repr)
+def test_checks_keep_to_the_times_that_the_scheme_uses(scheme):
+    seen = set()
+
+    def diffusion(self, t, x):
+        seen.add(float(t))
+        return t**-0.25
+
+    model = model_with(1, diffusion=diffusion)
+    x = run(model, [0], scheme=scheme, steps=64, paths=20_000).final
+    middles = (np.arange(64) + 0.5) / 64
+    assert seen == set(middles) and x.var() == pytest.approx(np.mean(middles**-0.5), rel=0.03)
+    sim = nc.Simulator(model, scheme=scheme, seed=1)
+    assert nc.estimate(sim, [0], np.square, t_end=1, steps=4, paths=9).mean > 0
+    with pytest.raises(nc.ContractError, match=r"divides by zero at t = 0.*splitting"):
+        run(model, [0])
+
+
+@pytest.mark.parametrize("scheme", ["sim", "splitting"])
+@pytest.mark.parametrize("steps", [1, 16, 32, 64, 100])
+def test_a_drift_with_a_pole_at_the_end_is_recorded(scheme, steps):
+    sim = nc.Simulator(model_with(drift=lambda self, t, x: -x / (1 - t)), scheme=scheme)
+    assert not make_job(sim, X0, nc.TimeGrid.uniform(1, steps), None).route.obstacles

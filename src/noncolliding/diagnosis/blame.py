@@ -103,7 +103,7 @@ class Attempt:
         run, step, t = self.run, self.step, self.t
         try:
             for name in self._coefficients:
-                evaluate(run.model, name, t, self.x)
+                evaluate(run.model, name, t + run.time_share * self.h, self.x)
         except ContractError as error:
             raise ContractError(f"step {step}, t = {t:g}: {error}") from None
         raise ContractError(

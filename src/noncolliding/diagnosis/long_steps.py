@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels.stepping import largest_changes
 from .._support.arrays import Array, Mask
-from .probes import evaluate
+from .probes import evaluate, evaluation_time
 from .subject import Run
 
 _PLAINLY = 1.5
@@ -50,13 +50,15 @@ class DriftWatch:
     def _changes(self, step: int, before: Array, after: Array) -> Array:
         """The largest change of the drift between two sets of states, at one step's time."""
         job, both = self._job, np.concatenate([before, after]).transpose(1, 0, 2)
-        drift = evaluate(job.model, "drift", job.grid.time(step), both.reshape(job.particles, -1).T)
+        t = evaluation_time(job.grid, step, job.time_share)
+        drift = evaluate(job.model, "drift", t, both.reshape(job.particles, -1).T)
         old, new = drift.T.reshape(job.particles, 2, len(before), -1).swapaxes(0, 1)
         return np.abs(new - old).max(axis=0)  # type: ignore[no-any-return]
 
     def _examine(self, states: Array, inside: Mask) -> None:
         grid, first, count = self._job.grid, self._first, len(states) - 1
-        last = self._job.model.drift(grid.time(first + count - 1), states[-2].T.copy())
+        t = evaluation_time(grid, first + count - 1, self._job.time_share)
+        last = self._job.model.drift(t, states[-2].T.copy())
         if type(last) is float and states.shape[2] > 1:  # the same for every path, so flat
             return
         moves = np.empty((count, states.shape[2]))

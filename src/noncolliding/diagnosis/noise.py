@@ -81,10 +81,10 @@ def _ignores_clock(brownian: BrownianPath, grid: TimeGrid, t_start: float, parti
 def _ever_nonzero(job: Run, names: Sequence[str]) -> bool:
     """Whether the product of these coefficients is, near the start."""
     with np.errstate(all="ignore"):
-        x = probe_points(job.model, job.grid, job.first_start())
+        x = probe_points(job.model, job.grid, job.time_share, job.first_start())
         return any(
             np.prod([evaluate(job.model, name, t, x) for name in names], axis=0).any()
-            for t in probe_times(job.grid)
+            for t in probe_times(job.grid, job.time_share)
         )
 
 

@@ -19,13 +19,15 @@ from .probes import as_block, call_coefficient, evaluate, probe_times, scattered
 _MOST_PARTICLES_FOR_HESSIAN = 64
 
 
-def check_components(model: Model, scheme: Scheme, grid: TimeGrid, x: Array) -> None:
+def check_components(
+    model: Model, scheme: Scheme, grid: TimeGrid, time_share: float, x: Array
+) -> None:
     """x comes from `probe_points`."""
     with np.errstate(all="ignore"):
         if x.shape[1] <= _MOST_PARTICLES_FOR_HESSIAN and _is_users(model.interaction):
             check_hessian(model.interaction, x)
         duration = grid.span(0, grid.steps)
-        for t in probe_times(grid):
+        for t in probe_times(grid, time_share):
             check_coefficients(model, t, x, duration, milstein=scheme.uses_derivative)
 
 

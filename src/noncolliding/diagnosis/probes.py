@@ -1,17 +1,21 @@
 """Calling a model at a few points, with its mistakes explained."""
 
+import contextlib
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .._support.arrays import Array, unmasked, within
+from .._support.copies import copy_with
 from .._support.signatures import accepts
 from .._support.wording import show
 from ..errors import ContractError, NoncollidingError
 from ..grid import TimeGrid
-from ..models.base import Model
+from ..models.base import PARTS, Model
+from ..schemes.base import Scheme
+from ..solvers.base import ImplicitSolver
 
 ONE_VALUE_FOR_ALL = (
     "A parameter may have one value for each particle, but not one for each path: x holds only a "
@@ -27,17 +31,52 @@ def scattered(*shape: int) -> Array:
     ).reshape(shape)
 
 
-def probe_times(grid: TimeGrid) -> list[float]:
-    return sorted({grid.time(k) for k in (0, grid.steps * 3 // 8, grid.steps - 1)})
+class _Asked(Exception):
+    """Ends a step at its first call of a coefficient."""
 
 
 @np.errstate(all="ignore")
-def probe_points(model: Model, grid: TimeGrid, start: Array) -> Array:
+def time_share_of(
+    model: Model, scheme: Scheme, solver: ImplicitSolver, grid: TimeGrid, x: Array
+) -> float:
+    """How far into a step the scheme evaluates the model: 0 at its start, ½ at its middle.
+
+    A model need not be defined at other times, so every check keeps to these.
+    """
+    t, h, asked = grid.t_start, grid.span(0, 1), []
+
+    def ask(time: float, x: Array) -> NoReturn:
+        asked.append(time)
+        raise _Asked
+
+    forceless = copy_with(model.interaction, force=np.zeros_like)
+    spy = copy_with(model, interaction=forceless, coefficients=ask, **dict.fromkeys(PARTS, ask))
+    idle = copy_with(solver, solve=lambda interaction, a, h: a)
+    with contextlib.suppress(Exception):  # the run itself reports a real fault
+        scheme.step(spy, idle, t, x.copy(), h, np.zeros(x.shape))
+    time_share = round((asked[0] - t) / h, 6) if asked else 0.0
+    return time_share if 0 <= time_share <= 1 else 0.0
+
+
+def evaluation_time(grid: TimeGrid, step: int, time_share: float) -> float:
+    return grid.time(step) + time_share * grid.span(step, step + 1)
+
+
+def probed_steps(grid: TimeGrid) -> list[int]:
+    return sorted({0, grid.steps * 3 // 8, grid.steps - 1})
+
+
+def probe_times(grid: TimeGrid, time_share: float) -> list[float]:
+    return [evaluation_time(grid, step, time_share) for step in probed_steps(grid)]
+
+
+@np.errstate(all="ignore")
+def probe_points(model: Model, grid: TimeGrid, time_share: float, start: Array) -> Array:
     """Generic interior points that the run could well visit."""
     particles, duration = start.shape[1], grid.span(0, grid.steps)
     # A row count unlike the particles' exposes a coefficient of shape (paths,).
     x = np.array(np.repeat(start, 4 if particles == 3 else 3, axis=0), order="F")
-    sigma = evaluate(model, "diffusion", grid.t_start, x)
+    sigma = evaluate(model, "diffusion", evaluation_time(grid, 0, time_share), x)
     sigma = np.where(np.isfinite(sigma), sigma, 0)
     reach = 0.25 * np.sqrt(duration) * np.abs(sigma) + 1e-6 * np.abs(x)
     moved = x + reach * scattered(*x.shape)
@@ -62,6 +101,11 @@ def call_coefficient(model: Model, name: str, t: float, x: Array) -> Any:
             f"{title} calls itself. If `coefficients` calls drift, diffusion or "
             "diffusion_derivative, or super() does, write those methods in the same class."
         ) from None
+    except ZeroDivisionError as error:
+        raise ContractError(
+            f"{title} divides by zero at t = {t:g}, a time that the scheme uses. Start after that "
+            'time, or use scheme="splitting", which evaluates the model in the middle of each step.'
+        ) from error
     except (TypeError, ValueError, IndexError) as error:
         raise ContractError(f"{title} {_explain(name, method, error, x)}") from error
     if argument.tobytes("F") != x.tobytes("F"):

@@ -10,7 +10,7 @@ from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid
-from .probes import evaluate
+from .probes import evaluate, evaluation_time
 from .subject import Run
 
 # Gap ratios are about 1% too high here; docs/steps.md has the measurements.
@@ -46,7 +46,8 @@ def resolution_of(run: Run, final: Any) -> float | None:
         gaps = np.abs(model.interaction.margins(x)).mean(axis=0) if len(x) else None
         if gaps is None or not gaps.size:
             return None if gaps is None else 0.0
-        variances = evaluate(model, "diffusion", grid.time(grid.steps - 1), x) ** 2
+        last_time = evaluation_time(grid, grid.steps - 1, run.time_share)
+        variances = evaluate(model, "diffusion", last_time, x) ** 2
         variances = np.where(np.isfinite(variances), variances, 0).mean(axis=0)
         by_gap = np.full(gaps.size, variances.max())
         if gaps.size >= run.particles - 1:  # the first margins are usually the gaps

@@ -24,6 +24,10 @@ class Job:
     route: Route
 
     @property
+    def time_share(self) -> float:
+        return self.route.time_share
+
+    @property
     def particles(self) -> int:
         return int(self.x0.shape[-1])
 

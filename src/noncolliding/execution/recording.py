@@ -7,7 +7,7 @@ operations of the record. So does any coefficient that cannot be traced, which t
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,7 +20,7 @@ from .._tracing.lowering import KNOWN
 from .._tracing.purity import pure_call
 from .._tracing.record import Record, Untraceable
 from .._tracing.tracer import Tracer, input_tracer, node_of, tracer_for
-from ..diagnosis.probes import probe_times, scattered
+from ..diagnosis.probes import probed_steps, scattered
 from ..grid import TimeGrid
 from ..interactions.base import Interaction
 from ..models.base import PARTS, Model
@@ -35,6 +35,7 @@ class Route:
     """How a run takes its steps."""
 
     interaction: Interaction  # the model's, or its double with recorded forces
+    time_share: float  # how far into a step the scheme evaluates the model
     program: Program | None
     obstacles: dict[str, str]  # for each part that goes through numpy, the operation to blame
     needs_no_python: bool = False  # as a rule; it only tunes the size of blocks
@@ -137,29 +138,35 @@ def _mock(bounds: tuple[float, float], name: str, x: Array, h: float = 0.0) -> A
     return low + abs(y - low) if low > -math.inf else high - abs(high - y) if high < math.inf else y
 
 
-def _confirm(
-    program: Program,
-    model: Model,
-    scheme: Scheme,
-    solver: ImplicitSolver,
-    x: Array,
-    times: list[float],
-    h: float,
-) -> None:
-    """Compare with direct calls, on other points, times and numbers of paths than were traced."""
-    mock = functools.partial(_mock, model.interaction.bounds)
-    doubles = _Doubles(model, solver, mock)
-    machine = Machine(program, doubles.model, doubles.interaction, doubles.solver, x.shape)
-    dw = h**0.5 * scattered(*x.shape[::-1])
-    for t in times:
+class _Trial(NamedTuple):
+    """A step that was taken directly, with mock calls, to compare the record with."""
+
+    t: float
+    h: float
+    dw: Array  # (particles, paths)
+    outcome: Array
+
+
+def _trials(
+    mocked: _Doubles, scheme: Scheme, grid: TimeGrid, time_share: float, x: Array
+) -> list[_Trial]:
+    trials = []
+    for step in probed_steps(grid):
+        # A long step could overflow. The shorter one evaluates the model at the same time.
+        length = grid.span(step, step + 1)
+        h = min(length, grid.span(0, grid.steps) / 32)
+        t, dw = grid.time(step) + time_share * (length - h), h**0.5 * scattered(*x.shape[::-1])
+        outcome = mocked.step(scheme, t, x.copy(order="F"), h, dw.T.copy(order="F"))
+        trials.append(_Trial(t, h, dw, outcome))
+    return trials
+
+
+def _confirm(program: Program, mocked: _Doubles, x: Array, trials: list[_Trial]) -> None:
+    """A last defence, against a branch on the type of x or on the number of paths."""
+    machine = Machine(program, mocked.model, mocked.interaction, mocked.solver, x.shape)
+    for t, h, dw, direct in trials:
         batch = Batch.of(x, dw[None], np.array([t]), np.array([h]))
-        try:
-            direct = doubles.step(scheme, t, x.copy(order="F"), h, dw.T.copy(order="F"))
-            skipped = machine.run(batch, 0, 1, np.empty(len(x)))[1]
-        except Exception as error:  # the run itself reports it, if it gets there
-            raise Untraceable(
-                f"a failure while it was checked ({type(error).__name__}: {error})"
-            ) from None
+        skipped = machine.run(batch, 0, 1, np.empty(len(x)))[1]
         # Rows that were skipped go through numpy in a run too. If all were, nothing was checked.
         kept = slice(None) if skipped is None or skipped.all() else ~skipped
         if np.shape(direct) != x.shape or not agree(batch.states[1].T[kept], direct[kept]):
@@ -167,23 +174,32 @@ def _confirm(
 
 
 def choose_route(
-    model: Model, scheme: Scheme, solver: ImplicitSolver, grid: TimeGrid, points: Array
+    model: Model,
+    scheme: Scheme,
+    solver: ImplicitSolver,
+    grid: TimeGrid,
+    time_share: float,
+    points: Array,
 ) -> Route:
     """`points` are three or more rows that the run could visit."""
     if not recording_is_on():
-        return Route(model.interaction, None, {"step": "NONCOLLIDING_NUMPY is set"})
+        return Route(model.interaction, time_share, None, {"step": "NONCOLLIDING_NUMPY is set"})
     interaction, obstacles = model.interaction._recorded()
-    h, traced = grid.span(0, grid.steps) / 32, 2 + (points.shape[1] == 2)
+    traced = points[: 3 if points.shape[1] == 2 else 2]  # not as many rows as particles
     others = points[:1] if points.size > 10_000 else points[[2, 1, 0, 2]]
     try:
         with np.errstate(all="ignore"):
-            program, more = _record_step(
-                model, scheme, solver, points[:traced], grid.t_start + h, 2 * h
-            )
-            _confirm(program, model, scheme, solver, others, probe_times(grid), h)
-    except Exception as cause:  # no class, however odd, may fail for being recorded
-        return Route(interaction, None, obstacles | {"step": str(cause)})
-    names = {stage.name for stage in program.stages} - {"tape", "solve", *ROWWISE}
+            mocked = _Doubles(model, solver, functools.partial(_mock, model.interaction.bounds))
+            # These come first, so that a cache which fills is not taken for a change of state.
+            trials = _trials(mocked, scheme, grid, time_share, others)
+            program, more = _record_step(model, scheme, solver, traced, trials[0].t, trials[0].h)
+            _confirm(program, mocked, others, trials)
+    except Untraceable as cause:
+        return Route(interaction, time_share, None, obstacles | {"step": str(cause)})
+    except Exception as error:  # the run itself reports it, if it gets there
+        failure = f"a failure while it was checked ({type(error).__name__}: {error})"
+        return Route(interaction, time_share, None, obstacles | {"step": failure})
+    names = {each.name for each in program.stages} - {"tape", "solve", *ROWWISE}
     methods = solver.solve, interaction.quick_solve, *(getattr(interaction, n, None) for n in names)
     compiled = not obstacles and all(hasattr(unwrapped(method), "_twin") for method in methods)
-    return Route(interaction, program, obstacles | more, compiled)
+    return Route(interaction, time_share, program, obstacles | more, compiled)

@@ -6,16 +6,17 @@ import numpy as np
 
 from .._kernels.normals import MAX_PATHS
 from .._support.arguments import integer, real
+from .._support.arrays import Array
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
 from ..diagnosis.noise import remember, warn_of_reuse, warn_of_variance
 from ..diagnosis.preflight import check_argument_order, check_components
-from ..diagnosis.probes import probe_points
+from ..diagnosis.probes import probe_points, time_share_of
 from ..diagnosis.start import checked_start
 from ..errors import ArgumentError
 from ..execution.job import Job
-from ..execution.recording import choose_route
+from ..execution.recording import Route, choose_route
 from ..grid import TimeGrid, make_grid, rounding_of
 from ..models.base import Model
 from ..result import Result
@@ -53,6 +54,16 @@ def start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
     return t_start
 
 
+def checked_route(
+    model: Model, scheme: Scheme, solver: ImplicitSolver, grid: TimeGrid, start: Array
+) -> Route:
+    """Check the model as this scheme uses it, near one working `start`, and record the step."""
+    time_share = time_share_of(model, scheme, solver, grid, start)
+    points = probe_points(model, grid, time_share, start)
+    check_components(model, scheme, grid, time_share, points)
+    return choose_route(model, scheme, solver, grid, time_share, points)
+
+
 def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any = None) -> Job:
     """Check everything that can be checked before the first step.
 
@@ -77,11 +88,8 @@ def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any =
         )
     brownian.check(grid, paths, start.shape[-1])
     check_argument_order(model)
-    points = probe_points(
-        model, grid, np.array(model.to_working(np.array(start, ndmin=2)[:1]), float)
-    )
-    check_components(model, scheme, grid, points)
-    route = choose_route(model, scheme, parts.solver, grid, points)
+    first_start = np.array(model.to_working(np.array(start, ndmin=2)[:1]), float)
+    route = checked_route(model, scheme, parts.solver, grid, first_start)
     job = Job(model, scheme, parts.solver, brownian, grid, start, range(paths), route)
     warn_of_reuse(job)
     if scheme.uses_derivative:

@@ -187,7 +187,9 @@ def as_observable(
 
     start, end = job.grid.t_start, job.grid.t_end
     with np.errstate(all="ignore"):
-        x = job.model.to_natural(probe_points(job.model, job.grid, job.first_start()))
+        x = job.model.to_natural(
+            probe_points(job.model, job.grid, job.time_share, job.first_start())
+        )
         values = trial(x)
         if values.dtype.kind not in "biuf":
             raise ContractError(f"{name} must give real numbers, got dtype {values.dtype}.")

@@ -17,16 +17,13 @@ from ..._support.tables import Report, Table
 from ..._support.wording import show
 from ...diagnosis.noise import warn_of_variance
 from ...diagnosis.outcome import warn_of_collisions
-from ...diagnosis.preflight import check_components
-from ...diagnosis.probes import probe_points
 from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker, march
-from ...execution.recording import choose_route
 from ...execution.runner import Runner
 from ...grid import TimeGrid
 from ...result import Result
-from ...runs.prepare import start_time
+from ...runs.prepare import checked_route, start_time
 from ...schemes.base import Scheme
 from ...simulator import Simulator
 from ...solvers.base import ImplicitSolver
@@ -168,15 +165,12 @@ def compare(
     grid = TimeGrid.uniform(t_end, dense_steps or reference, t_start=start_time(x0, t_start))
     job = sample_job(simulator, x0, grid, paths)
     variants = _variants(simulator, schemes, solvers)
-    points = probe_points(job.model, grid, job.first_start())
-    # The job has had every check except, perhaps, those of σ′.
-    milstein = [v.scheme for v in variants.values() if v.scheme.uses_derivative]
-    if milstein and not job.scheme.uses_derivative:
-        check_components(job.model, milstein[0], grid, points)
+    uses_derivative = any(variant.scheme.uses_derivative for variant in variants.values())
+    if uses_derivative and not job.scheme.uses_derivative:
         warn_of_variance(job)
     levels = []
     for variant in variants.values():
-        route = choose_route(job.model, variant.scheme, variant.solver, grid, points)
+        route = checked_route(job.model, variant.scheme, variant.solver, grid, job.first_start())
         levels += [Level(variant.scheme, variant.solver, route, count) for count in counts]
     pairs = [(i, len(levels)) for i in range(len(levels))]
     levels.append(Level(job.scheme, job.solver, job.route, reference))
