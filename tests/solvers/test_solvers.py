@@ -26,9 +26,20 @@ def couplings(kind, size):
 @pytest.mark.parametrize("h", [1e-12, 1e-6, 1.0, 1e3])
 @pytest.mark.parametrize("kind", ["chain", "spread chain", "pairs", "spread pairs"])
 def test_newton_matches_mpmath_on_hard_right_hand_sides(kind, h):
-    interaction, gamma = couplings(kind, 8)
+    check_against_mpmath(*couplings(kind, 8), h)
+
+
+def test_the_solve_stops_at_the_floor_of_rounding_whatever_the_last_bits():
+    rng, (_, gamma) = np.random.default_rng(0), couplings("spread pairs", 8)
+    for _ in range(30):
+        ulps = np.triu(rng.integers(-2, 3, (8, 8)), 1)
+        moved = gamma + (ulps + ulps.T) * np.spacing(gamma) * (gamma > 0)
+        check_against_mpmath(nc.AllPairs(8, moved), moved, 1e-12, rows=[4])
+
+
+def check_against_mpmath(interaction, gamma, h, rows=slice(None)):
     even = np.linspace(-0.1, 0.1, 8)
-    a = np.array([even, -even, 0 * even, 0 * even + 1, np.r_[even[1:], -0.2]])
+    a = np.array([even, -even, 0 * even, 0 * even + 1, np.r_[even[1:], -0.2]])[rows]
     for row, x in zip(a, NEWTON.solve(interaction, a, h), strict=True):
         exact = polish(gamma, row, h, x)
         rounding = 8 * np.spacing(max(abs(row).max(), abs(exact).max()))

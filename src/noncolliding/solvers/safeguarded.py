@@ -53,6 +53,11 @@ def _dot(left: Array, right: Array) -> Array:
     return np.multiply(left, right, order="C").sum(axis=1)
 
 
+def _is_rounding(it: _Iterates, step: Array) -> NDArray[np.bool_]:
+    scale = np.maximum(_largest(np.abs(it.a)), _largest(np.abs(it.x)))
+    return _largest(np.abs(step)) <= 16 * _EPS * step.shape[1] * scale
+
+
 def _start(interaction: Interaction, a: Array, h: float, used: Array) -> _Iterates:
     x = np.array(interaction.initial_guess(a.copy(), h), np.float64, order="C")
     if x.shape != a.shape or not (interaction.clearance(x.copy()) > 0).all():
@@ -70,6 +75,10 @@ def _line_search(
 ) -> None:
     """Move each row by length * step, halving `length` in place as needed."""
     rows = np.arange(len(step))
+    # Near the solution the slope is mostly rounding, and the full step is right. If that has not
+    # ended the iteration, the force has a cusp there, around which full steps cycle. But the slope
+    # says nothing about a step that is itself rounding.
+    trusted = np.where((it.used > _TRUSTING) & ~_is_rounding(it, step), 1e-10, 0.1)
     for halving in range(_HALVINGS):
         trial = it.x[rows] + length[rows, None] * step[rows]
         margins = interaction.margins(trial.copy())
@@ -79,9 +88,6 @@ def _line_search(
         trial[~accepted] = it.x[rows[~accepted]]
         force = interaction.force(trial.copy())
         slope = _dot(trial - it.a[rows] - it.h[rows, None] * force, step[rows])
-        # Near the solution the slope is mostly rounding, and the full step is right. If that
-        # has not ended the iteration, the force has a cusp there, around which full steps cycle.
-        trusted = np.where(it.used > _TRUSTING, 1e-10, 0.1)
         accepted &= (slope <= 0.5 * descent[rows]) | (length * size <= trusted)[rows]
         moved = rows[accepted]
         it.x[moved], it.force[moved] = trial[accepted], force[accepted]
@@ -105,8 +111,7 @@ def _converged(it: _Iterates, step: Array, size: Array, tolerance: float) -> NDA
     # This estimate also holds if an inexact Hessian makes the convergence linear.
     ratio, small = size / it.last_size, size**2 <= tolerance
     accurate = small & (size * ratio <= tolerance * (1 - ratio))
-    scale = np.maximum(_largest(np.abs(it.a)), _largest(np.abs(it.x)))
-    rounding = _largest(np.abs(step)) <= 16 * _EPS * step.shape[1] * scale
+    rounding = _is_rounding(it, step)
     # Steps that have stopped shrinking are the rounding of the positions, or of large forces.
     it.stagnant += (rounding & (ratio >= 0.9) & (size <= 0.6)) | (small & (ratio > 1.1))
     return accurate | (size == 0) | (it.stagnant >= 2)
