@@ -188,8 +188,16 @@ class Interaction(Component):
         return in_batches(solve, x, h, rhs, excess)
 
     def _recorded(self) -> tuple["Interaction", dict[str, str]]:
-        """A double for one run, with users' functions as tapes; and why any of them has none."""
+        """A copy for one run, with users' functions as tapes; and why any of them has none."""
         return self, {}
+
+    @rests_on("force")
+    def _has_jumps(self) -> bool:
+        return False
+
+    def _with_ramps(self, width: float) -> "Interaction":
+        """A copy whose jumps are ramps, of this share of the widest that they may be."""
+        return self
 
     @rests_on("force", "hessian", "margins", "newton_step", "initial_guess")
     def quick_solve(

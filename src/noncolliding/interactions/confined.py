@@ -18,9 +18,9 @@ from .._tracing.derivative import differentiate
 from .._tracing.functions import record_force
 from .._tracing.record import Untraceable
 from ..errors import ArgumentError
+from ._checks.body_force import check_body_force, probed_positions, repelling_bounds
 from .base import Interaction
 from .compiled import Compiled
-from .force_checks import check_body_force, probed_positions, repelling_bounds
 from .graph import Ordered
 from .mirrors import fold_by_margins
 
@@ -175,6 +175,12 @@ class Confined(Interaction):
             except Untraceable as cause:
                 obstacles = obstacles | {"the confining force": str(cause)}
         return copy_with(self, interaction=inner, _compiled=compiled), obstacles
+
+    def _has_jumps(self) -> bool:
+        return self.interaction._has_jumps()
+
+    def _with_ramps(self, width: float) -> Interaction:
+        return copy_with(self, interaction=self.interaction._with_ramps(width))
 
     def _pull(self, x: Array) -> Any:
         """Beyond a reflecting bound, where a step may end, it keeps its value at the bound."""

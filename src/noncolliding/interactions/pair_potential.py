@@ -15,9 +15,17 @@ from .._tracing.derivative import differentiate
 from .._tracing.functions import record_force
 from .._tracing.record import Untraceable
 from ..errors import ArgumentError
+from ._checks.pair_force import (
+    asymmetry,
+    check_repulsion,
+    jumps_of,
+    multipole_separation,
+    probed_gaps,
+    survey_gaps,
+)
+from ._ramps import Ramped, widest_reaches
 from .base import Interaction, in_batches
 from .compiled import Compiled
-from .force_checks import asymmetry, check_repulsion, multipole_separation, probe, probed_gaps
 from .graph import CompleteGraph, Ordered, chain_force, chain_hessian
 
 
@@ -26,7 +34,8 @@ class PairRepulsion(CompleteGraph):
     """Particles at distance r push each other apart with a force f(r) of your choice.
 
     f must be non-negative, non-increasing and unbounded as r → 0. That makes the step's solution
-    exist and be unique. It is checked on gaps from 1e-12 to 1e6, as is any derivative given.
+    exist and be unique. It is checked on gaps from 1e-60 to 1e60, as is any derivative given.
+    It may jump, as at a cut-off, which makes some steps far slower.
 
     Parameters
     ----------
@@ -78,7 +87,9 @@ class PairRepulsion(CompleteGraph):
     def _compiled(self) -> Compiled:
         size, gaps, ring = self.particles, probed_gaps(self._period), self.period is not None
         with np.errstate(all="ignore"):
-            table = np.array([gaps, probe("repulsion", self.repulsion, gaps)])
+            found = survey_gaps(self.repulsion, self._period)
+            is_defined = ~np.isnan(found.values)
+            table = np.array([found.points[is_defined], found.values[is_defined]])
             # On a ring of two, a force with its images already acts across both gaps.
             both_ways = ring and size == 2 and not asymmetry(self.repulsion, self._period)
         return Compiled(
@@ -122,10 +133,28 @@ class PairRepulsion(CompleteGraph):
         return np.where(distance < 0, -push, push)
 
     def _weight(self, distance: Array) -> Array:
-        gap = abs(self._reduced(distance))
+        return -self._slope(abs(self._reduced(distance)))
+
+    def _slope(self, gap: Array) -> Array:
         if self.derivative is None:
-            return -differentiate(self.repulsion, gap, (0.0, self._period))
-        return -self.derivative(gap)
+            return differentiate(self.repulsion, gap, (0.0, self._period))
+        return self.derivative(gap)
+
+    @functools.cached_property
+    def _jumps(self) -> Array:
+        with np.errstate(all="ignore"):
+            return jumps_of(self.repulsion, self._period)
+
+    def _has_jumps(self) -> bool:
+        return bool(self._jumps.size)
+
+    def _with_ramps(self, width: float) -> Interaction:
+        reaches = width * widest_reaches(self._jumps, self._period)
+        ramped = Ramped(self.repulsion, self._slope, self._jumps, reaches)
+        unrecorded = attrs.evolve(self._compiled, pair=None)
+        return copy_with(
+            self, repulsion=ramped.force, derivative=ramped.slope, _compiled=unrecorded
+        )
 
     def _gaps(self, x: Array) -> Array:
         return Ordered.margins(self, x)

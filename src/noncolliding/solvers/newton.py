@@ -10,6 +10,7 @@ from .._support.twins import has_twin, twin_of
 from ..errors import SolverError
 from ..interactions.base import Interaction
 from .base import ImplicitSolver, checked_problem, require_finite
+from .jumps import solve_across_jumps
 from .safeguarded import safeguarded_newton
 
 
@@ -51,6 +52,12 @@ class NewtonSolver(ImplicitSolver):
                 x[rows], iterations[rows] = safeguarded_newton(
                     interaction, a[rows], h, self.tolerance, -iterations[rows], self.max_iterations
                 )
+                rows = rows[np.isnan(x[rows, 0])]
+                if rows.size:
+                    x[rows], more = solve_across_jumps(
+                        interaction, a[rows], h, self.tolerance, self.max_iterations
+                    )
+                    iterations[rows] += more
             except SolverError as error:
                 error.path = int(rows[error.path or 0])
                 raise

@@ -58,8 +58,11 @@ def _is_rounding(it: _Iterates, step: Array) -> NDArray[np.bool_]:
     return _largest(np.abs(step)) <= 16 * _EPS * step.shape[1] * scale
 
 
-def _start(interaction: Interaction, a: Array, h: float, used: Array) -> _Iterates:
-    x = np.array(interaction.initial_guess(a.copy(), h), np.float64, order="C")
+def _start(
+    interaction: Interaction, a: Array, h: float, used: Array, start: Array | None
+) -> _Iterates:
+    guess = interaction.initial_guess(a.copy(), h) if start is None else start
+    x = np.array(guess, np.float64, order="C")
     if x.shape != a.shape or not (interaction.clearance(x.copy()) > 0).all():
         raise ContractError(
             f"{type(interaction).__name__}.initial_guess must return points of shape {a.shape} "
@@ -71,14 +74,22 @@ def _start(interaction: Interaction, a: Array, h: float, used: Array) -> _Iterat
 
 
 def _line_search(
-    interaction: Interaction, it: _Iterates, step: Array, length: Array, descent: Array, size: Array
+    interaction: Interaction,
+    it: _Iterates,
+    step: Array,
+    length: Array,
+    descent: Array,
+    size: Array,
+    kinked: bool,
 ) -> None:
     """Move each row by length * step, halving `length` in place as needed."""
     rows = np.arange(len(step))
     # Near the solution the slope is mostly rounding, and the full step is right. If that has not
     # ended the iteration, the force has a cusp there, around which full steps cycle. But the slope
     # says nothing about a step that is itself rounding.
-    trusted = np.where((it.used > _TRUSTING) & ~_is_rounding(it, step), 1e-10, 0.1)
+    is_doubted = (kinked | (it.used > _TRUSTING)) & ~_is_rounding(it, step)
+    trusted = np.where(is_doubted, 0.0 if kinked else 1e-10, 0.1)
+    overshoot = 0.01 if kinked else 0.5
     for halving in range(_HALVINGS):
         trial = it.x[rows] + length[rows, None] * step[rows]
         margins = interaction.margins(trial.copy())
@@ -88,7 +99,7 @@ def _line_search(
         trial[~accepted] = it.x[rows[~accepted]]
         force = interaction.force(trial.copy())
         slope = _dot(trial - it.a[rows] - it.h[rows, None] * force, step[rows])
-        accepted &= (slope <= 0.5 * descent[rows]) | (length * size <= trusted)[rows]
+        accepted &= (slope <= overshoot * descent[rows]) | (length * size <= trusted)[rows]
         moved = rows[accepted]
         it.x[moved], it.force[moved] = trial[accepted], force[accepted]
         it.margins[moved] = margins[accepted]
@@ -98,9 +109,9 @@ def _line_search(
         length[rows] /= 2
 
 
-def _adjust_h(it: _Iterates, h: float, length: Array, size: Array) -> None:
+def _adjust_h(it: _Iterates, h: float, length: Array, size: Array, *, may_raise: bool) -> None:
     it.last_size = np.where((length == 1) & (it.h == h), size, np.nan)
-    it.damped += length < 0.5
+    it.damped += may_raise & (length < 0.5)
     jammed, centred = it.damped > it.patience, (length == 1) & (size < 0.5)
     it.h = np.where(jammed, 1000 * it.h, np.where(centred, np.maximum(it.h / 10, h), it.h))
     it.patience += 2 * jammed
@@ -143,12 +154,24 @@ def _give_up(it: _Iterates, size: Array, max_iterations: int) -> None:
 
 
 def safeguarded_newton(
-    interaction: Interaction, a: Array, h: float, tolerance: float, used: Array, max_iterations: int
+    interaction: Interaction,
+    a: Array,
+    h: float,
+    tolerance: float,
+    used: Array,
+    max_iterations: int,
+    *,
+    start: Array | None = None,
+    kinked: bool = False,
 ) -> tuple[Array, Array]:
-    """Return the solutions, and the iterations including the `used` ones."""
+    """Return the solutions, and the iterations including the `used` ones.
+
+    `kinked` says that the force has steep ramps, so that no step is taken on trust. Otherwise a
+    row that stalls under a force with jumps is left as NaN.
+    """
     solutions, iterations = np.empty(a.shape), np.empty(len(a))
     with np.errstate(all="ignore"):
-        it = _start(interaction, np.ascontiguousarray(a), h, used)
+        it = _start(interaction, np.ascontiguousarray(a), h, used, start)
         while True:
             stop_if_cancelled()
             residual = it.a - it.x + it.h[:, None] * it.force
@@ -162,6 +185,9 @@ def safeguarded_newton(
             size = np.maximum(_largest(np.abs(change)), _largest(np.abs(target - it.x)) / reach)
             it.used += 1
             done = _converged(it, step, size, tolerance) & (it.h == h) & (it.used <= max_iterations)
+            stalled = ~done & (it.used > _TRUSTING)
+            if not kinked and stalled.any() and interaction._has_jumps():
+                target[stalled], done = np.nan, done | stalled
             if done.any():
                 solutions[it.row[done]], iterations[it.row[done]] = target[done], it.used[done]
                 if done.all():
@@ -172,5 +198,7 @@ def safeguarded_newton(
             shrinkage = _largest(-change)
             _give_up(it, size, max_iterations)
             length = _NEAREST_APPROACH / np.maximum(shrinkage, _NEAREST_APPROACH)
-            _line_search(interaction, it, step, length, _dot(residual, step), size)
-            _adjust_h(it, h, length, size)
+            _line_search(interaction, it, step, length, _dot(residual, step), size, kinked)
+            if kinked:  # held at the edge of a ramp that is only a few floats wide
+                it.stagnant += 0.5 * ((length < 1) & _is_rounding(it, length[:, None] * step))
+            _adjust_h(it, h, length, size, may_raise=start is None)

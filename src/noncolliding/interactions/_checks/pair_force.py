@@ -1,0 +1,170 @@
+"""The checks of a pair force, and what the solvers need to know of it."""
+
+import math
+
+import numpy as np
+
+from ..._kernels.lanes import WIDTH
+from ..._support.arrays import Array
+from ...errors import ArgumentError
+from .probing import (
+    LONGEST,
+    SHORTEST,
+    UNDERFLOW,
+    Force,
+    Survey,
+    overflows,
+    probe,
+    require_independent_rows,
+    steepest_falls,
+    survey,
+)
+
+_DECADE = 40  # points
+_SEPARATIONS = 1.5, 3.0, 6.0
+
+
+def _between(shortest: float, longest: float) -> Array:
+    return np.geomspace(shortest, longest, round(math.log10(longest / shortest)) * _DECADE + 1)
+
+
+_USUAL_GAPS = _between(1e-12, 1e6)
+_SHORTER_GAPS, _LONGER_GAPS = _between(SHORTEST, 1e-12)[:-1], _between(1e6, LONGEST)[1:]
+
+
+def probed_gaps(period: float) -> Array:
+    """The usual scales: 1e-12 to 1e6 on the line, and from 1e-12 of a ring to nearly all of it."""
+    if period == math.inf:
+        return _USUAL_GAPS
+    near = period * _USUAL_GAPS[_USUAL_GAPS < 0.499]
+    return np.concatenate([near, period - near[near > 1e-3 * period][::-1]])
+
+
+def survey_gaps(force: Force, period: float, name: str = "repulsion", factor: float = 1) -> Survey:
+    """The force at every scale, or at `factor` times each of those gaps."""
+    unusual = [_SHORTER_GAPS, _LONGER_GAPS] if period == math.inf else [period * _SHORTER_GAPS]
+    usual = probed_gaps(period)
+    return survey(name, force, factor * usual, [factor * gaps for gaps in unusual], "gaps")
+
+
+def check_repulsion(repulsion: Force, derivative: Force | None, period: float) -> None:
+    found = survey_gaps(repulsion, period)
+    require_independent_rows("repulsion", repulsion, probed_gaps(period), "gaps")
+    gaps, force = found.points, found.values
+    for gap in gaps[np.isnan(force) & found.is_usual]:
+        if not overflows(repulsion, gap):
+            raise ArgumentError(f"repulsion({gap:.3g}) is NaN; define it for every positive gap.")
+    if (i := found.first((force < 0) & (gaps < 0.49 * period))) is not None:
+        raise ArgumentError(
+            f"The force is not repulsive: repulsion({gaps[i]:.3g}) = {force[i]:.3g}. It must be 0 "
+            "or more at every gap; put any attraction in the model's drift."
+        )
+    if (i := found.first(np.diff(force) > 1e-9 * np.abs(force[:-1]))) is not None:
+        raise ArgumentError(
+            f"The force is not monotone: repulsion grows between the gaps {gaps[i]:.3g} and "
+            f"{gaps[i + 1]:.3g}, so a step could have several solutions. It must never increase."
+        )
+    _refuse_a_core(repulsion, found)
+    _require_a_pole(found)
+    if derivative is not None:
+        _check_derivative(repulsion, derivative, found, period)
+
+
+def _require_a_pole(found: Survey) -> None:
+    defined, usual = found.values[~np.isnan(found.values)], found.values[found.is_usual]
+    # Even −log r gains 1.7% over the deepest decade; a bounded force has levelled off by then.
+    keeps_growing = defined[0] > 1.01 * defined[_DECADE] or defined[0] == np.inf
+    # A pole that is softened far below its range, as in 1 / (r + 1e-12), acts as a pole.
+    is_softened = usual[0] > 1.02 * usual[_DECADE] and usual[4 * _DECADE] > 0
+    if not (keeps_growing or is_softened):
+        raise ArgumentError(
+            f"The force is not singular at contact: repulsion levels off at {defined[0]:.3g}, so "
+            "it cannot keep particles apart. It must grow without bound as r → 0."
+        )
+
+
+def _refuse_a_core(repulsion: Force, found: Survey) -> None:
+    """An infinite force at a positive gap, unless it comes of overflow or of cancellation."""
+    infinite = np.flatnonzero(found.values[:-1] == np.inf)
+    if not infinite.size or overflows(repulsion, found.points[infinite[-1]]):
+        return
+    inside, outside = found.points[infinite[-1] :][:2]
+    # Where a denominator has cancelled to 0, the force just above it is a staircase.
+    above = slice(infinite[-1] + 1, infinite[-1] + _DECADE)
+    if len(_jumps_among(repulsion, found.points[above], found.values[above])) > 2:
+        return
+    while inside < (middle := (inside + outside) / 2) < outside:
+        is_inside = probe("repulsion", repulsion, np.array([middle]))[0] == np.inf
+        inside, outside = (middle, outside) if is_inside else (inside, middle)
+    core = f"{outside:.6g}"
+    raise ArgumentError(
+        f"repulsion is infinite below r = {core}, but it must be finite at every positive gap. "
+        f"Take the cores out: simulate y_i = x_i − {core}·i, with the shifted form `lambda r: "
+        f"repulsion(r + {core})` and neighbours_only=True. For rods that exert no other force, use "
+        f"HardCore(particles, length={core})."
+    )
+
+
+def _check_derivative(repulsion: Force, derivative: Force, found: Survey, period: float) -> None:
+    gaps, force = found.points, found.values
+    slope = survey_gaps(derivative, period, "derivative").values
+    # At a kink the derivative may be either one-sided slope, or lie between.
+    left, right = (
+        (survey_gaps(repulsion, period, factor=1 + e).values - force) / (e * gaps)
+        for e in (-1e-6, 1e-6)
+    )
+    slack = 3e-3 * np.abs(left) + 1e-8 * np.abs(force) / gaps + 1e-100
+    agrees = (slope >= np.minimum(left, right) - slack) & (slope <= np.maximum(left, right) + slack)
+    is_smooth = np.abs(left - right) < 1e-3 * np.abs(left)
+    is_telling = found.is_usual | (is_smooth & np.isfinite(slope) & (slope != 0))
+    is_telling &= np.isfinite(left) & (np.abs(force) > 1e-100)
+    if (i := found.first(~agrees & is_telling)) is not None:
+        raise ArgumentError(
+            f"derivative({gaps[i]:.3g}) = {slope[i]:.6g}, but the slope of repulsion there is "
+            f"{right[i]:.6g}. Pass the derivative of the force with respect to the gap."
+        )
+
+
+def _jumps_among(repulsion: Force, gaps: Array, force: Array) -> Array:
+    negligible = 1e-8 * np.maximum(np.abs(force[:-1]), np.abs(force[1:])) + UNDERFLOW
+    falls = steepest_falls(repulsion, gaps, force, negligible)
+    return falls.places[falls.before - falls.after > negligible]
+
+
+def jumps_of(repulsion: Force, period: float) -> Array:
+    """The increasing gaps at which the force falls abruptly, as at a cut-off."""
+    found = survey_gaps(repulsion, period)
+    return _jumps_among(repulsion, found.points, found.values)
+
+
+def asymmetry(repulsion: Force, period: float) -> str | None:
+    """Why the push on a ring depends on which way round the separation is measured, if it does."""
+    # No simple fraction of the ring is among these: at a jump, either value would be right.
+    gaps = period * (np.arange(1, 51) - 1 / math.pi) / 100
+    one, other = probe("repulsion", repulsion, gaps), probe("repulsion", repulsion, period - gaps)
+    slack = 1e-9 * (np.abs(one) + abs(one[len(one) // 2])) + UNDERFLOW
+    for i in np.flatnonzero(~(np.abs(one + other) <= slack))[:1]:
+        return (
+            f"repulsion({gaps[i]:.4g}) = {one[i]:.10g} and "
+            f"repulsion({period - gaps[i]:.4g}) = {other[i]:.10g}"
+        )
+    return None
+
+
+def multipole_separation(push: Force, period: float) -> float:
+    """How far apart boxes must be for 16 nodes to give this force to 1e-13; infinite if never.
+
+    It is tried on boxes of every size, from each one's nearest admissible distance.
+    """
+    nodes, tried = np.cos(np.pi * (np.arange(WIDTH) + 0.5) / WIDTH), np.linspace(-1, 1, 9)
+    basis = np.polynomial.chebyshev.chebvander
+    interpolation = basis(tried, WIDTH - 1) @ np.linalg.inv(basis(nodes, WIDTH - 1))
+    starts = probed_gaps(period)[:, None]
+    for separation in _SEPARATIONS:
+        radii = starts[starts[:, 0] * (2 + 1 / separation) < period] / (2 * separation)
+        centres = (2 * separation + 1) * radii
+        known, true = push(centres + radii * nodes), push(centres + radii * tried)
+        errors, sizes = np.abs(known @ interpolation.T - true).max(axis=1), np.abs(true).max(axis=1)
+        if (errors <= 3e-14 * sizes).all():
+            return separation
+    return math.inf
