@@ -58,16 +58,31 @@ def _pure(component: object, name: str, function: Callable[..., Array], *arrays:
     return value
 
 
-def _problems(particles: int) -> Iterator[tuple[Array, float]]:
-    """Ordered, reversed, tied and random right-hand sides, at several step sizes."""
+def _length_of(interaction: Interaction) -> float:
+    """The unit of length for test problems: 1, unless the force or its box is far smaller.
+
+    That is the largest length L such that tied particles part by about L in a time L².
+    """
+    tied, (low, high) = np.zeros((1, interaction.particles)), interaction.bounds
+    largest = 1.0 if high - low > 1e-3 else high - low
+    for length in (largest * 10.0 ** -np.arange(50)).tolist():
+        if np.abs(interaction.initial_guess(tied, length**2)).max() > length / 3:
+            return length if length < 1e-3 else 1.0
+    return largest
+
+
+def _problems(interaction: Interaction) -> Iterator[tuple[Array, float, float]]:
+    """Ordered, reversed, tied and random right-hand sides, with a step and the unit of length."""
+    particles, length = interaction.particles, _length_of(interaction)
     even = np.linspace(0.2, 1.4, particles)
     random = np.random.default_rng(0).normal(size=(3, particles))
+    a = length * np.vstack([even, even[::-1], np.zeros(particles), random])
     for h in 1e-5, 1e-2, 1.0, 30.0:
-        yield np.vstack([even, even[::-1], np.zeros(particles), random]), h
+        yield a, h * length**2, length
 
 
 def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: object) -> None:
-    for a, h in _problems(interaction.particles):
+    for a, h, length in _problems(interaction):
         case = f"for {type(interaction).__name__} at h = {h:g}"
         try:
             x = _pure(blamed, "solve", lambda a, h=h: solver.solve(interaction, a, h), a)
@@ -76,11 +91,17 @@ def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: ob
         _require(interaction.margins(x) > 0, blamed, f"the solution {case} is outside the chamber")
         folded, (low, high) = interaction.reflect(x), interaction.bounds
         _require((folded >= low) & (folded <= high), blamed, f"the solution {case} exceeds bounds")
+        # On a jump, the force may be anything between its two values there.
+        continuous = interaction._with_ramps(1e-10) if interaction._has_jumps() else interaction
         # The residual is weighed by the Jacobian, or a tight cluster would magnify mere rounding.
-        jacobian = np.eye(a.shape[1]) + h * interaction.hessian(x)
-        residual = x - h * interaction.force(x) - a
+        jacobian = np.eye(a.shape[1]) + h * continuous.hessian(x)
+        residual = x - h * continuous.force(x) - a
         distance = np.abs(np.linalg.solve(jacobian, residual[:, :, None])).max()
-        _require(distance < 1e-8, blamed, f"the residual {case} shows an error of {distance:.1e}")
+        _require(
+            distance < 1e-8 * length,
+            blamed,
+            f"the residual {case} shows an error of {distance:.1e}",
+        )
 
 
 @explains_arguments
@@ -125,14 +146,14 @@ def check_interaction(interaction: Interaction) -> None:
     interaction : Interaction
     """
     instance("interaction", interaction, Interaction)
-    for a, h in _problems(interaction.particles):
+    for a, h, length in _problems(interaction):
         x = _pure(interaction, "initial_guess", lambda a, h=h: interaction.initial_guess(a, h), a)
         check_hessian(interaction, x)
         margins = interaction.margins(x)
         _require(margins > 0, interaction, "initial_guess is not strictly inside the chamber")
         halfway = (margins + interaction.margins(a)) / 2
         _require(
-            np.allclose(interaction.margins((x + a) / 2), halfway),
+            np.allclose(interaction.margins((x + a) / 2), halfway, atol=1e-8 * length),
             interaction,
             "margins are not affine",
         )
@@ -143,7 +164,11 @@ def check_interaction(interaction: Interaction) -> None:
             "clearance is not the smallest margin",
         )
         folded = _pure(interaction, "fold", interaction.fold, a)
-        _require(interaction.margins(folded) > -1e-12, interaction, "fold ends outside the chamber")
+        _require(
+            interaction.margins(folded) > -1e-12 * length,
+            interaction,
+            "fold ends outside the chamber",
+        )
         _pure(interaction, "force", interaction.force, x)
         hessian = interaction.hessian(x)
         slack = 1e-9 * np.abs(hessian).max(axis=(1, 2))
@@ -184,7 +209,9 @@ def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bo
         x = _pure(model, "to_working", model.to_working, positions)
         back = _pure(model, "to_natural", model.to_natural, x)
         _require(
-            np.allclose(back, positions, rtol=1e-8), model, "to_natural does not invert to_working"
+            np.allclose(back, positions, rtol=1e-8, atol=1e-8 * np.abs(positions).max()),
+            model,
+            "to_natural does not invert to_working",
         )
         check_coefficients(model, t, x, t_end, milstein=milstein)
         _require(np.isfinite(evaluate(model, "diffusion", t, x)), model, "diffusion is not finite")

@@ -100,8 +100,13 @@ def check_coefficients(
     joint = call_coefficient(model, "coefficients", t, x)
     if not isinstance(joint, tuple | list) or len(joint) != len(PARTS):
         raise ContractError(f"{title}.coefficients must return (b, σ, σ′), got {show(joint)}.")
+    length = np.abs(x).max()
+    sizes = length / duration, length / np.sqrt(duration), 1 / np.sqrt(duration)
+    floors = {name: 1e-14 * size for name, size in zip(PARTS, sizes, strict=True)}
     for name, value in zip(PARTS, joint, strict=True):
-        if _differ(as_block(f"{title}.coefficients", value, x), values[name], 1e-6, 1e-14).any():
+        if _differ(
+            as_block(f"{title}.coefficients", value, x), values[name], 1e-6, floors[name]
+        ).any():
             raise ContractError(f"{title}.coefficients disagrees with {name} at t = {t:g}.")
 
 
@@ -110,7 +115,7 @@ def _check_diagonal(model: Model, t: float, x: Array, sigma: Array) -> None:
     particles = x.shape[1]
     if particles == 1 or np.ndim(model.diffusion(t, x.copy())) == 0:
         return  # a number that depends on x has already failed the check on rows
-    room = np.minimum(model.interaction.clearance(x)[0], 1 + np.abs(x).max())
+    room = np.minimum(model.interaction.clearance(x)[0], np.abs(x).max() or 1.0)
     nudge = 0.2 * room * (0.75 + 0.25 * scattered(particles))
     bits = np.arange((particles - 1).bit_length())[:, None]
     for some in np.array_split(bits, 1 if particles < 1000 else len(bits)):
@@ -149,6 +154,8 @@ def check_hessian(interaction: Interaction, x: Array) -> None:
     scale = np.abs(measured).max(axis=1) + 1e-9 * np.abs(force).max(axis=1)
     wrong = np.abs(measured - claimed).max(axis=1) > 1e-2 * scale
     for row in np.flatnonzero(wrong & (room > 1e-6 * size))[:1]:
+        if interaction._has_jumps():  # the difference may span one
+            return
         raise ContractError(
             f"{title}.hessian is not minus the Jacobian of force at x = {show(x[row])}."
         )

@@ -200,7 +200,9 @@ def as_observable(
                 "the particles only, with axis=1."
             )
         alone = trial(x[1:2])
-        if not np.allclose(alone, values[1:2], rtol=1e-9, atol=1e-12, equal_nan=True):
+        size = np.abs(values, dtype=float).max(where=np.isfinite(values), initial=0.0)
+        rounding = 1e-12 * min(max(size, np.abs(x).max()), 1.0)
+        if not np.allclose(alone, values[1:2], rtol=1e-9, atol=rounding, equal_nan=True):
             raise ContractError(
                 f"{name} gave one path different values alone and among others. Rows of x are "
                 "independent paths: reduce with axis=1."
