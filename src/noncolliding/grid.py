@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support.arguments import integer, positive, real
-from ._support.arrays import Array, finite_array, same_arrays
+from ._support.arrays import FEW_ULPS, Array, finite_array, rounding_of, same_arrays
 from .errors import ArgumentError
-
-_FEW_ULPS = 4 * 2.0**-52
 
 
 @attrs.frozen
@@ -45,7 +43,7 @@ class TimeGrid:
         """Return `steps` equal steps from `t_start` to `t_end`."""
         t_start, t_end = _interval(t_start, t_end)
         steps = integer("steps", steps)
-        if (t_end - t_start) / steps <= _FEW_ULPS * max(abs(t_start), abs(t_end)):
+        if (t_end - t_start) / steps <= FEW_ULPS * max(abs(t_start), abs(t_end)):
             raise ArgumentError(
                 f"steps={steps} on [{t_start!r}, {t_end!r}] gives times that float64 cannot tell "
                 "apart. Take fewer steps, or start the clock nearer 0."
@@ -128,17 +126,6 @@ def restarted(grid: TimeGrid, t_start: float) -> TimeGrid:
     return TimeGrid.from_times(grid.times - grid.t_start + t_start)
 
 
-def rounding_of(*given: Any) -> float:
-    """The relative rounding of times, given the coarsest float type among these arguments."""
-    rounding = _FEW_ULPS
-    for value in given:
-        for item in value[-1:] if isinstance(value, list | tuple) else [value]:
-            dtype = getattr(item, "dtype", None)
-            if isinstance(dtype, np.dtype) and dtype.kind == "f":
-                rounding = max(rounding, float(np.finfo(dtype).eps))
-    return rounding
-
-
 def _interval(t_start: Any, t_end: Any) -> tuple[float, float]:
     t_start, t_end = real("t_start", t_start), real("t_end", t_end)
     if t_end <= t_start:
@@ -178,12 +165,12 @@ def make_grid(t_start: Any, t_end: Any, steps: Any, dt: Any, grid: Any) -> TimeG
     t_start, t_end = _interval(0.0 if t_start is None else t_start, t_end)
     if dt is not None:
         # A quotient that is whole up to rounding must not gain a step.
-        slack = 1e-12 * (t_end - t_start) + _FEW_ULPS * max(abs(t_start), abs(t_end))
+        slack = 1e-12 * (t_end - t_start) + FEW_ULPS * max(abs(t_start), abs(t_end))
         steps = max(1, math.ceil(min((t_end - t_start - slack) / positive("dt", dt), 1e18)))
     return TimeGrid.uniform(t_end, steps, t_start=t_start)
 
 
-def locate(grid: TimeGrid, name: str, time: float, rounding: float = _FEW_ULPS) -> tuple[int, bool]:
+def locate(grid: TimeGrid, name: str, time: float, rounding: float = FEW_ULPS) -> tuple[int, bool]:
     """Return the first k with t_k ≥ time, and whether the two are equal up to rounding."""
     if grid.is_uniform:
         share = min(max((time - grid.t_start) / (grid.t_end - grid.t_start), 0.0), 1.0)

@@ -63,3 +63,16 @@ def test_bad_correlations_are_refused(matrix, message):
         nc.Simulator(nc.DysonModel(3, 1.0), brownian=nc.CorrelatedBrownianPath(matrix)).run(
             [0, 1, 2], t_end=1, steps=1
         )
+
+
+@pytest.mark.parametrize("given", [np.asarray, np.ndarray.tolist, lambda c: c.astype("f2")])
+@pytest.mark.parametrize(("size", "samples"), [(3, 100), (40, 500), (40, 7), (200, 30)])
+def test_a_correlation_is_judged_in_its_own_precision(size, samples, given):
+    data = np.random.default_rng(0).normal(size=(size, samples))
+    matrix = given(np.corrcoef(data, dtype="f4"))
+    factor = nc.CorrelatedBrownianPath(matrix, seed=1)._factor
+    rounding = np.finfo(getattr(matrix, "dtype", "f4")).eps
+    np.testing.assert_allclose(factor @ factor.T, np.corrcoef(data), atol=10 * rounding)
+    np.testing.assert_allclose((factor**2).sum(axis=1), 1, atol=1e-7)
+    with pytest.raises(nc.ArgumentError, match=r"= 1\.000000\d+, but the diagonal"):
+        nc.CorrelatedBrownianPath(np.corrcoef(data) * (1 + 1e-7))

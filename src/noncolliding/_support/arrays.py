@@ -13,6 +13,7 @@ from .wording import show
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+FEW_ULPS = 4 * 2.0**-52
 
 
 def has_mask(value: Any) -> bool:
@@ -32,7 +33,7 @@ def unmasked(title: str, value: Any) -> Any:
     return value
 
 
-def finite_array(name: str, value: Any) -> Array:
+def finite_array(name: str, value: Any, *, or_infinite: bool = False) -> Array:
     """A read-only float64 copy, so that neither side can change the other's data."""
     if has_mask(value):
         raise ArgumentError(
@@ -48,12 +49,26 @@ def finite_array(name: str, value: Any) -> Array:
         raise ArgumentTypeError(
             f"{name} must be a rectangular array of real numbers, got {show(value)}."
         ) from None
-    if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+    refused = np.isnan(array) if or_infinite else ~np.isfinite(array)
+    if refused.any():
+        index = np.argwhere(np.atleast_1d(refused))[0].tolist()
         entry = f"{name}{index} = {array[tuple(index)]}" if array.ndim else f"{name} = {array}"
-        raise ArgumentError(f"{name} must be finite, but {entry}.")
+        raise ArgumentError(
+            f"{name} must be {'a number' if or_infinite else 'finite'}, but {entry}."
+        )
     array.flags.writeable = False
     return array
+
+
+def rounding_of(*given: Any) -> float:
+    """The relative rounding of numbers, given the coarsest float type among these arguments."""
+    rounding = FEW_ULPS
+    for value in given:
+        for item in value[-1:] if isinstance(value, list | tuple) else [value]:
+            dtype = getattr(item, "dtype", None)
+            if isinstance(dtype, np.dtype) and dtype.kind == "f":
+                rounding = max(rounding, float(np.finfo(dtype).eps))
+    return rounding
 
 
 def same_arrays() -> Any:

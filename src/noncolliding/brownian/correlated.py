@@ -11,7 +11,7 @@ import numpy as np
 from .._kernels.jit import by_particle
 from .._kernels.normals import mix
 from .._support.arguments import checked
-from .._support.arrays import Array, finite_array, same_arrays
+from .._support.arrays import Array, finite_array, rounding_of, same_arrays
 from ..errors import ArgumentError
 from ..grid import TimeGrid
 from .base import BrownianPath
@@ -19,23 +19,64 @@ from .levy import hashed, seed_or_fresh
 from .seeded import SeededBrownianPath
 
 _ROUNDING = 1e-10
+_FACTOR_ERROR = 1e-7
+_SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 
 
 def _correlation(name: str, value: Any) -> Array:
     matrix = finite_array(name, value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise ArgumentError(f"{name} must have shape (particles, particles), got {matrix.shape}.")
-    for i in np.flatnonzero(np.abs(matrix.diagonal() - 1) > _ROUNDING)[:1]:
+    is_single = (matrix.clip(-2, 2).astype(np.float32) == matrix).all()  # a list has no dtype
+    slack = max(_ROUNDING, 4 * rounding_of(value), 4 * _SINGLE_ROUNDING * is_single)
+    off_one, asymmetry = np.abs(matrix.diagonal() - 1), np.abs(matrix - matrix.T)
+    for i in np.flatnonzero(off_one > slack)[:1]:
         raise ArgumentError(
-            f"{name}[{i}, {i}] = {matrix[i, i]:g}, but the diagonal must be 1. For a covariance, "
+            f"{name}[{i}, {i}] = {matrix[i, i]}, but the diagonal must be 1. For a covariance, "
             "put the standard deviations in the model's diffusion."
         )
-    for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)[:1]:
+    for i, j in np.argwhere(asymmetry > slack)[:1]:
         raise ArgumentError(
-            f"{name} must be symmetric, but [{i}, {j}] is {matrix[i, j]:g} and [{j}, {i}] is "
-            f"{matrix[j, i]:g}."
+            f"{name} must be symmetric, but [{i}, {j}] is {matrix[i, j]} and [{j}, {i}] is "
+            f"{matrix[j, i]}."
         )
-    return matrix
+    factor = _cholesky(matrix)
+    is_factored = np.abs(factor @ factor.T - matrix).max() <= _FACTOR_ERROR
+    if is_factored and max(off_one.max(), asymmetry.max()) <= _ROUNDING:
+        return matrix
+    return _without_rounding(name, matrix, slack)
+
+
+def _without_rounding(name: str, matrix: Array, slack: float) -> Array:
+    """The exact correlation that this matrix is, up to the precision in which it was given."""
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    if values[0] < -slack * math.sqrt(len(matrix)):
+        raise ArgumentError(
+            f"{name} must be positive semi-definite, but its smallest eigenvalue is "
+            f"{values[0]:.3g}. No motions are correlated so."
+        )
+    # An eigenvalue of the size of the most negative one is rounding too.
+    factor = vectors * np.sqrt(np.where(values > -2 * values[0], values, 0))
+    factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+    return finite_array(name, factor @ factor.T)
+
+
+def _cholesky(matrix: Array) -> Array:
+    """L with L Lᵀ = C, and as many columns as its rank, by pivoting.
+
+    Near-ties go to the first particle. LAPACK's or an eigenvector's choice there would follow
+    the rounding, and a seed would give other paths on another machine.
+    """
+    size = len(matrix)
+    columns, left = np.zeros((size, size)), np.ones(size)
+    for rank in range(size):
+        if left.max() <= 1e-14 * size:
+            return np.ascontiguousarray(columns[:rank].T)
+        pivot = int(np.argmax(left > 0.37 * left.max()))
+        column = matrix[pivot] - columns[:rank, pivot] @ columns[:rank]
+        columns[rank] = column / math.sqrt(left[pivot])
+        left -= columns[rank] ** 2
+    return np.ascontiguousarray(columns.T)
 
 
 @attrs.frozen(slots=False)
@@ -49,7 +90,8 @@ class CorrelatedBrownianPath(BrownianPath):
     Parameters
     ----------
     correlation : array_like, shape (particles, particles)
-        C: positive semi-definite, with a unit diagonal. All ones gives common noise.
+        C: positive semi-definite, with a unit diagonal, up to the rounding of its own type. All
+        ones gives common noise.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
         As for `SeededBrownianPath`.
     """
@@ -58,29 +100,11 @@ class CorrelatedBrownianPath(BrownianPath):
     seed: int = checked("seed", seed_or_fresh, default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if np.abs(self._factor @ self._factor.T - self.correlation).max() > 1e-7:
-            raise ArgumentError(
-                "correlation must be positive semi-definite, but its smallest eigenvalue is "
-                f"{np.linalg.eigvalsh(self.correlation)[0]:.3g}. No motions are correlated so."
-            )
+        self._factor  # noqa: B018 - found once here, and not by each worker
 
     @functools.cached_property
     def _factor(self) -> Array:
-        """L with L Lᵀ = C, and as many columns as its rank: Cholesky's, with pivoting.
-
-        Near-ties go to the first particle. LAPACK's or an eigenvector's choice there would follow
-        the rounding, and a seed would give other paths on another machine.
-        """
-        size = len(self.correlation)
-        columns, left = np.zeros((size, size)), np.ones(size)
-        for rank in range(size):
-            if left.max() <= 1e-14 * size:
-                return np.ascontiguousarray(columns[:rank].T)
-            pivot = int(np.argmax(left > 0.37 * left.max()))
-            column = self.correlation[pivot] - columns[:rank, pivot] @ columns[:rank]
-            columns[rank] = column / math.sqrt(left[pivot])
-            left -= columns[rank] ** 2
-        return np.ascontiguousarray(columns.T)
+        return _cholesky(self.correlation)
 
     @property
     def _source(self) -> SeededBrownianPath:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Array, finite_array
+from .._support.arrays import Array, finite_array, rounding_of
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError
 from ..models.base import Model, changes_variables
@@ -35,7 +35,7 @@ def checked_start(model: Model, x0: Any) -> Array:
     excluded |= outside(working, model.interaction.bounds)
     if model.interaction._touches:
         shift = np.abs(model.interaction.reflect(working.copy()) - working).max(axis=1)
-        overlap = shift > 1e-14 * np.abs(working).max(axis=1)
+        overlap = shift > max(1e-14, 2 * rounding_of(x0)) * np.abs(working).max(axis=1)
         refuse(
             overlap & ~excluded & (np.diff(working, axis=1) >= 0).all(axis=1),
             "has rods that overlap. Space their centres by at least their length.",
@@ -58,7 +58,7 @@ def checked_start(model: Model, x0: Any) -> Array:
     )
     if changes_variables(model) or type(model).to_working is not Model.to_working:
         back = model.to_natural(working)
-        if not np.allclose(back, natural, rtol=1e-8, atol=1e-12 * max(np.abs(natural).max(), 1e-3)):
+        if not np.allclose(back, natural, rtol=1e-8, atol=1e-12 * (np.abs(natural).max() or 1e-3)):
             raise ContractError(
                 f"{type(model).__name__}.to_natural must invert to_working, but x0 = "
                 f"{show(start)} came back as {show(back)}. Override both."

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.stepping import lower_record
-from .._support.arrays import Array
+from .._support.arrays import Array, rounding_of
 from .._support.context import using
 from .._support.wording import show
 from ..diagnosis.long_steps import doubt_of
 from ..errors import ArgumentError, ContractError
-from ..grid import TimeGrid, increasing_times, locate, rounding_of
+from ..grid import TimeGrid, increasing_times, locate
 from ..models.base import changes_variables
 from ..solvers.base import inseparable
 from .job import Job

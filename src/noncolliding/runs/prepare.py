@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.normals import MAX_PATHS
 from .._support.arguments import integer, real
-from .._support.arrays import Array
+from .._support.arrays import Array, rounding_of
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
@@ -17,7 +17,7 @@ from ..diagnosis.start import checked_start
 from ..errors import ArgumentError
 from ..execution.job import Job
 from ..execution.recording import Route, choose_route
-from ..grid import TimeGrid, make_grid, rounding_of
+from ..grid import TimeGrid, make_grid
 from ..models.base import Model
 from ..result import Result
 from ..schemes.base import Scheme

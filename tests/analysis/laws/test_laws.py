@@ -198,7 +198,7 @@ def test_limiting_densities_fit_large_matrices():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: analysis.sample_dyson([0, 1], 4), "1 or 2"),
+        (lambda: analysis.sample_dyson([0, 1], 3), "1, 2 or 4"),
         (lambda: analysis.sample_laguerre(3, 2, 1), "greater than particles − 1"),
         (lambda: analysis.sample_hermite(3, 0), "greater than 0"),
         (lambda: analysis.gap_ratios([0, 2, 1]), "increase strictly"),
@@ -237,3 +237,23 @@ def test_tracy_widom_is_in_the_models_scaling(beta):
     levels = np.array([0.1, 0.5, 0.9])
     found = analysis.tracy_widom(np.quantile(s, levels), beta, cumulative=True)
     np.testing.assert_allclose(found, levels, atol=0.035)
+
+
+def test_densities_and_distributions_have_their_limits_at_infinity():
+    ends = [-np.inf, np.inf]
+    for beta in 1, 2, 4:
+        assert analysis.tracy_widom(ends, beta, cumulative=True).tolist() == [0, 1]
+        assert not analysis.tracy_widom(ends, beta).any()
+    assert not analysis.semicircle(ends, 3, 2).any()
+    assert not analysis.marchenko_pastur(ends, 3, 5, 2).any()
+    assert not analysis.gap_ratio_density(ends, 2).any()
+    with pytest.raises(nc.ArgumentError, match=r"s\[1\] = nan"):
+        analysis.tracy_widom([0, np.nan], 2)
+
+
+def test_the_quaternion_motion_from_zero_is_the_hermite_ensemble():
+    sampled = analysis.sample_dyson(np.zeros(4), 4, t=[0.3, 2], samples=20_000, seed=0)[:, 1]
+    for t in 2, 2.2:
+        assert same_law(sampled, analysis.sample_hermite(4, 4, t=t, samples=20_000, seed=1)) == (
+            t == 2
+        )

@@ -33,7 +33,8 @@ def semicircle(x: ArrayLike, particles: int, beta: float, *, t: float = 1.0) -> 
     square = (
         2 * inverse_temperature("beta", beta) * integer("particles", particles) * positive("t", t)
     )
-    return 2 / (np.pi * square) * np.sqrt(np.maximum(square - finite_array("x", x) ** 2, 0))
+    points = finite_array("x", x, or_infinite=True)
+    return 2 / (np.pi * square) * np.sqrt(np.maximum(square - points**2, 0))
 
 
 @explains_arguments
@@ -64,7 +65,7 @@ def marchenko_pastur(
     )
     if positive("dof", dof) < size:
         raise ArgumentError(f"dof must be at least particles = {size}, got {dof}.")
-    points = finite_array("x", x)
+    points = finite_array("x", x, or_infinite=True)
     low, high = (unit * (np.sqrt(dof) + sign * np.sqrt(size)) ** 2 for sign in (-1, 1))
     height = np.sqrt(np.maximum((high - points) * (points - low), 0))
     return height / (2 * np.pi * unit * size * np.where(points > 0, points, 1))
@@ -116,7 +117,7 @@ def gap_ratio_density(r: ArrayLike, beta: float) -> Array:
     """
     from scipy.integrate import quad  # slow to import
 
-    beta, points = inverse_temperature("beta", beta), finite_array("r", r)
+    beta, points = inverse_temperature("beta", beta), finite_array("r", r, or_infinite=True)
 
     def shape(r: Array) -> Array:
         spread = 1 + r + r * r

@@ -145,6 +145,16 @@ def sample_jacobi(
     return _squared_singular_values(np.sqrt(outer), beside)
 
 
+def _gaussian_matrices(rng: np.random.Generator, shape: tuple[int, ...], beta: float) -> Any:
+    """Real, complex or quaternion entries, each real component standard normal."""
+    if beta == 1:
+        return rng.standard_normal(shape)
+    if beta == 2:
+        return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+    first, second = _gaussian_matrices(rng, shape, 2), _gaussian_matrices(rng, shape, 2)
+    return np.block([[first, second], [-second.conj(), first.conj()]])
+
+
 @explains_arguments
 def sample_dyson(
     x0: ArrayLike, beta: int, *, t: ArrayLike = 1.0, samples: int = 1, seed: Seed = None
@@ -154,7 +164,7 @@ def sample_dyson(
     Parameters
     ----------
     x0 : array_like, shape (particles,)
-    beta : {1, 2}
+    beta : {1, 2, 4}
     t : float or array_like, shape (times,), default 1
         Several increasing times are sampled jointly, along one path.
     samples, seed
@@ -170,14 +180,16 @@ def sample_dyson(
             f"x0 must be flat and t at least 0; got shape {start.shape} and t={times}."
         )
     size, field, samples, rng = _common(len(start), beta, samples, seed)
-    if field not in (1, 2):
-        raise ArgumentError(f"beta must be 1 or 2, got {beta}. From 0, sample_hermite takes any.")
-    out, batch = np.empty((samples, len(times), size)), max(1, 2**21 // size**2)
+    if field not in (1, 2, 4):
+        raise ArgumentError(
+            f"beta must be 1, 2 or 4, got {beta}. From 0, sample_hermite takes any."
+        )
+    repeats = 2 if field == 4 else 1  # a quaternion is a complex 2×2 block
+    out, batch = np.empty((samples, len(times), size)), max(1, 2**21 // (repeats * size) ** 2)
     for first in range(0, samples, batch):
-        rows, matrices = out[first : first + batch], np.diag(start)
+        rows, matrices = out[first : first + batch], np.diag(np.tile(start, repeats))
         for k, duration in enumerate(np.diff(times, prepend=0.0)):
-            noise = rng.standard_normal((len(rows), size, size))
-            noise = noise + 1j * rng.standard_normal(noise.shape) if field == 2 else noise
+            noise = _gaussian_matrices(rng, (len(rows), size, size), field)
             matrices = matrices + np.sqrt(duration) / 2 * (noise + noise.conj().swapaxes(1, 2))
-            rows[:, k] = np.linalg.eigvalsh(matrices)
+            rows[:, k] = np.linalg.eigvalsh(matrices)[:, ::repeats]
     return out if np.ndim(t) else out[:, 0]

@@ -83,6 +83,6 @@ def tracy_widom(s: ArrayLike, beta: int, *, cumulative: bool = False) -> Array:
         raise ArgumentError(
             f"beta must be 1, 2 or 4, got {beta}. For others, sample the law with sample_hermite."
         )
-    points = finite_array("s", s)
+    points = finite_array("s", s, or_infinite=True)
     values = [_law(point, beta)[bool(cumulative)] for point in points.ravel().tolist()]
     return np.clip(values, 0, 1).reshape(points.shape)  # only rounding takes them outside
