@@ -181,3 +181,11 @@ except KeyboardInterrupt:
     print("stopped", [t.name for t in threading.enumerate() if t.name.startswith("noncolliding")])
 """
     assert python(code, timeout=200) == "stopped []\n"
+
+
+def test_the_memory_guard_needs_nothing_that_windows_lacks(monkeypatch, tmp_path):
+    monkeypatch.delattr(os, "sysconf")
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    with pytest.raises(nc.ArgumentError, match="GB of memory"):
+        run(nc.SineChain(), range(10), paths=10**11)

@@ -192,3 +192,19 @@ def test_a_stored_result_is_saved_in_batches(tmp_path):
     tracemalloc.stop()
     assert peak < result.positions.nbytes / 3
     np.testing.assert_array_equal(nc.load(tmp_path / "file").positions, result.positions)
+
+
+@pytest.mark.parametrize("disk_can", [True, False])
+def test_on_macos_the_drives_cache_is_flushed(disk_can, tmp_path, monkeypatch):
+    fcntl, flushed, synced = pytest.importorskip("fcntl"), [], []
+
+    def control(descriptor, command):
+        if not disk_can:
+            raise OSError
+        flushed.append(command)
+
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", control)
+    monkeypatch.setattr(os, "fsync", synced.append)
+    SIM.run(X0, store=tmp_path, **OPTIONS)
+    assert (set(flushed), bool(synced)) == (({51}, False) if disk_can else (set(), True))

@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+import psutil
+
 from ..errors import ArgumentError
 from .wording import gigabytes
 
@@ -48,8 +50,8 @@ def _address_space_left() -> Iterator[float]:
 def available_bytes() -> float:
     """The lowest of the machine's memory and the limits on this process; infinite if unknown."""
     limits = [math.inf, *_address_space_left()]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(OSError):  # a sandbox may hide /proc
+        limits.append(psutil.virtual_memory().total)
     for group in _control_groups("memory"):
         words = _words(group / "memory.max") + _words(group / "memory.limit_in_bytes")
         limits += [int(word) for word in words if word.isdigit()]

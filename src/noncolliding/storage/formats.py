@@ -51,6 +51,16 @@ def require_disk(path: Path, needed: int, what: str) -> None:
         )
 
 
+def _sync(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's own cache."""
+    with contextlib.suppress(ImportError, AttributeError, OSError):  # not every system or disk can
+        import fcntl
+
+        fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)  # type: ignore[attr-defined]
+        return
+    os.fsync(descriptor)
+
+
 def make_durable(*paths: Path) -> None:
     """Wait until these files, or these folders' lists of names, would survive a power cut."""
     for path in paths:
@@ -59,7 +69,7 @@ def make_durable(*paths: Path) -> None:
         with contextlib.suppress(OSError) if folder else contextlib.nullcontext():
             descriptor = os.open(path, os.O_RDONLY if folder else os.O_RDWR)
             try:
-                os.fsync(descriptor)
+                _sync(descriptor)
             finally:
                 os.close(descriptor)
 
