@@ -76,7 +76,8 @@ class Result:
         ``model``, ``scheme``, ``solver`` and ``brownian`` path, and ``seed``, ``paths``,
         ``t_start``, ``t_end``, ``steps``, ``grid`` (if listed) and ``versions``. A parameter of
         more than 10,000 numbers is recorded by its digest, a function by its name. A run on a
-        ring has its ``period``. A store to which other versions added lists them in
+        ring has its ``period``, and one whose σ was 0 wherever it was checked has ``noisy`` set to
+        False. A store to which other versions added lists them in
         ``resumed_with``.
     """
 

@@ -132,3 +132,40 @@ def test_numpys_seeds_are_recorded_as_an_integer_that_repeats_the_run(make, brow
 
 def test_spawned_seeds_differ():
     assert len({nc.SeededBrownianPath(s).seed for s in np.random.SeedSequence(1).spawn(9)}) == 9
+
+
+class Relaxing(nc.DysonOrnsteinUhlenbeck):
+    def diffusion(self, t, x):
+        return 0.0
+
+
+@pytest.mark.parametrize("x0", [[0.1, 0.7], [[0.1, 0.7], [0.2, 0.9]]])
+def test_a_state_that_noise_did_not_make_may_start_another_run(x0, tmp_path):
+    run(Relaxing(2, 2, 1.0), x0).save(tmp_path / "relaxed")
+    relaxed = nc.load(tmp_path / "relaxed").final
+    assert (run(nc.DysonBrownianMotion(2, 2), relaxed).final != relaxed).all()
+
+
+def test_the_same_problem_in_other_units_of_time_is_no_repeat():
+    sims = {t: nc.Simulator(nc.DysonBrownianMotion(2, 2, sigma=t**-0.5), seed=5) for t in (1, 4)}
+    results = {t: sim.run([0, 1], t_end=t, steps=8, paths=3) for t, sim in sims.items()}
+    np.testing.assert_array_equal(results[1].final, results[4].final)
+    for t, sim in sims.items():
+        later = sim.run(results[t], t_end=2 * t, steps=8)
+        sim.run(later, t_end=3 * t, steps=8)
+        sim.run(results[t].final, t_start=t, t_end=2 * t, steps=8)
+        with pytest.warns(nc.AccuracyWarning, match="would repeat"):
+            sim.run(results[t].final, t_end=t, steps=8)
+
+
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_multilevel_averages_over_many_starts(is_sorted):
+    first = first_stage(paths=3000)
+    x0 = np.sort(abs(first.final), axis=0) if is_sorted else first
+    exact = square(first.final).mean() + 2
+    errors = [
+        nc.multilevel(nc.Simulator(FREE, seed=seed), x0, square, t_start=1, t_end=3, rmse=0.05).mean
+        - exact
+        for seed in range(1, 9)
+    ]
+    assert np.sqrt(np.mean(np.square(errors))) < 0.06

@@ -20,50 +20,74 @@ from ..grid import TimeGrid, restarted
 from .probes import evaluate, probe_points, probe_times
 from .subject import Run
 
-_ROWS, _REMEMBERED = 8, 4096
+_ROWS, _REMEMBERED, _MOST_HISTORIES = 8, 4096, 16
 
 
 class _History(NamedTuple):
-    """The noise that led to a state."""
+    """The noise that led to a state, over all its stages."""
 
     brownian: Any
     t_start: float
     t_end: float
+    clock: float  # where the last stage ended
+
+    def overlaps(self, grid: TimeGrid) -> bool:
+        return grid.t_start < self.t_end and self.t_start < grid.t_end
 
 
-_histories: dict[bytes, _History] = {}
+# A state can have several histories: the same problem in other units of time ends in the same one.
+_histories: dict[int, list[_History]] = {}
 _lock = threading.Lock()
 
 
-def _keys(states: Any) -> list[bytes]:
-    rows = states[None] if states.ndim == 1 else states[:_ROWS]
-    return [row[-64:].tobytes() for row in np.asarray(rows)]
+def _first_rows(states: Any) -> Array:
+    return np.asarray(states[None] if states.ndim == 1 else states[:_ROWS])
 
 
-def _history_of(states: Any, brownian: Any) -> _History | None:
-    known = filter(None, map(_histories.get, _keys(states)))
-    return next((history for history in known if history.brownian == brownian), None)
+def _keys(rows: Array) -> list[int]:
+    return [hash(row.tobytes()) for row in rows]
+
+
+def _histories_of(states: Any, brownian: Any) -> list[_History]:
+    known = (history for key in _keys(_first_rows(states)) for history in _histories.get(key, ()))
+    return [history for history in known if history.brownian == brownian]
+
+
+def _made_by_noise(final: Any, x0: Array, record: dict[str, Any]) -> list[int]:
+    """The keys of the rows at which no other run would start by chance."""
+    rows = _first_rows(final)
+    keys, starts = _keys(rows), _keys(_first_rows(x0))
+    parted = x0.ndim == 1 and len(set(keys)) > 1
+    if not (parted or record.get("noisy", True)):
+        return []
+    return [
+        key
+        for key, row in zip(keys, rows, strict=True)
+        if keys.count(key) == 1 and key not in starts and not _could_be_typed(row)
+    ]
+
+
+def _could_be_typed(row: Array) -> bool:
+    return all(float(f"{value:.10g}") == value for value in row)
 
 
 def remember(final: Any, x0: Array, record: dict[str, Any]) -> None:
     """Note a result, in case its final state comes back as a start."""
     brownian, t_start, t_end = record["brownian"], record["t_start"], record["t_end"]
+    history = _History(brownian, t_start, t_end, t_end)
     if record["versions"]["noncolliding"] == "0.1.0":  # it took every run's noise from t = 0
-        t_start, t_end = min(t_start, 0.0), max(t_end, 1e-300)
-    for earlier in _history_of(x0, brownian), _history_of(final, brownian):
-        if earlier:
-            t_start, t_end = min(t_start, earlier.t_start), max(t_end, earlier.t_end)
-    keys = _keys(final)
-    # Equal rows, or round numbers, owe nothing to noise, and another run may start there by chance.
-    if (
-        len(set(keys)) == 1 < len(keys)
-        or not (np.frombuffer(b"".join(keys), np.uint64) & 0xFFFF).any()
-    ):
-        return
+        history = history._replace(t_start=min(t_start, 0.0), t_end=max(t_end, 1e-300))
+    earlier = _histories_of(x0, brownian)
+    for parent in [each for each in earlier if each.clock == t_start][-1:] or earlier[-1:]:
+        history = history._replace(
+            t_start=min(history.t_start, parent.t_start), t_end=max(history.t_end, parent.t_end)
+        )
+    keys = _made_by_noise(final, x0, record)
     with _lock:
         for key in keys:
-            _histories.pop(key, None)
-            _histories[key] = _History(brownian, t_start, t_end)
+            known = _histories.pop(key, [])[-_MOST_HISTORIES:]
+            is_known = any((each.brownian, each.clock) == (brownian, t_end) for each in known)
+            _histories[key] = known if is_known else [*known, history]
         while len(_histories) > _REMEMBERED:
             del _histories[next(iter(_histories))]
 
@@ -89,24 +113,25 @@ def _ever_nonzero(job: Run, names: Sequence[str]) -> bool:
 
 
 def warn_of_reuse(job: Run) -> None:
-    if _histories.keys().isdisjoint(_keys(job.x0)):
+    if _histories.keys().isdisjoint(_keys(_first_rows(job.x0))):
         return
-    grid, earlier = job.grid, _history_of(job.x0, describe(job.brownian))
-    if earlier is None:
+    grid, histories = job.grid, _histories_of(job.x0, describe(job.brownian))
+    if not histories:
         return
+    earlier = histories[-1]
     if _ignores_clock(job.brownian, grid, earlier.t_start - grid.span(0, 1), job.particles):
         remedy = (
             f"{type(job.brownian).__name__} gives the same increments on every interval, so give "
             "this stage a Brownian path of its own."
         )
-    elif grid.t_start < earlier.t_end and earlier.t_start < grid.t_end:
+    elif all(history.overlaps(grid) for history in histories):
         remedy = (
             f"The clock was set back to {grid.t_start:g}. Pass the result itself, as in "
             f"sim.run(result, t_end=...), or t_start={earlier.t_end:g}, or use another seed."
         )
     else:
         return
-    if _ever_nonzero(job, ["diffusion"]):
+    if job.noisy:
         warn(
             f"x0 is the end of a run on [{earlier.t_start:g}, {earlier.t_end:g}] with the same "
             f"noise, which this run would repeat, making its statistics wrong. {remedy}",

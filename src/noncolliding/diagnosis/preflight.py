@@ -21,14 +21,17 @@ _MOST_PARTICLES_FOR_HESSIAN = 64
 
 def check_components(
     model: Model, scheme: Scheme, grid: TimeGrid, time_share: float, x: Array
-) -> None:
-    """x comes from `probe_points`."""
+) -> bool:
+    """x comes from `probe_points`. Return whether σ was anywhere other than 0."""
     with np.errstate(all="ignore"):
         if x.shape[1] <= _MOST_PARTICLES_FOR_HESSIAN and _is_users(model.interaction):
             check_hessian(model.interaction, x)
         duration = grid.span(0, grid.steps)
-        for t in probe_times(grid, time_share):
+        sigmas = [
             check_coefficients(model, t, x, duration, milstein=scheme.uses_derivative)
+            for t in probe_times(grid, time_share)
+        ]
+    return any(sigma.any() for sigma in sigmas)
 
 
 def _is_users(interaction: Any) -> bool:
@@ -70,7 +73,8 @@ def _differ(left: Array, right: Array, relative: float, absolute: float = 0.0) -
 
 def check_coefficients(
     model: Model, t: float, x: Array, duration: float, *, milstein: bool
-) -> None:
+) -> Array:
+    """Return σ."""
     title = type(model).__name__
     values = {name: evaluate(model, name, t, x) for name in PARTS[:2]}
     for name in PARTS[:2]:
@@ -80,8 +84,15 @@ def check_coefficients(
                 f"{title}.{name} gave one path different values alone and among others. Rows of x "
                 "are independent paths: reduce with axis=1, keepdims=True, and keep no state."
             )
-    if not milstein:
-        return
+    if milstein:
+        _check_derivative(model, t, x, duration, values)
+    return values["diffusion"]
+
+
+def _check_derivative(
+    model: Model, t: float, x: Array, duration: float, values: dict[str, Array]
+) -> None:
+    title = type(model).__name__
     _check_diagonal(model, t, x[:1], values["diffusion"][:1])
     own_slope = unwrapped(model.diffusion_derivative) is not Model.diffusion_derivative
     own_joint = unwrapped(model.coefficients) is not Model.coefficients

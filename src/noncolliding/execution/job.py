@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support.arrays import Array
 from ..brownian.base import BrownianPath
@@ -10,6 +11,16 @@ from ..models.base import Model
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
 from .recording import Route
+
+
+def _random_rows(paths: range, rows: int) -> NDArray[np.intp]:
+    """Independent and uniform, and fixed by each path's number alone."""
+    words_a_count = 4
+    skipped = paths.start % words_a_count
+    words = np.random.Philox(key=0, counter=paths.start // words_a_count).random_raw(
+        skipped + len(paths)
+    )
+    return (words[skipped:] % rows).astype(np.intp)
 
 
 @attrs.frozen(eq=False)
@@ -22,10 +33,15 @@ class Job:
     x0: Array  # natural coordinates: (particles,), or a row for each of `paths`
     paths: range
     route: Route
+    draws_starts: bool = False  # each path takes a row of x0 at random, however many there are
 
     @property
     def time_share(self) -> float:
         return self.route.time_share
+
+    @property
+    def noisy(self) -> bool:
+        return self.route.noisy
 
     @property
     def particles(self) -> int:
@@ -33,8 +49,10 @@ class Job:
 
     def part(self, start: int, stop: int) -> "Job":
         """The job for self.paths[start:stop]."""
-        x0 = self.x0 if self.x0.ndim == 1 else self.x0[start:stop]
-        return attrs.evolve(self, x0=x0, paths=self.paths[start:stop])
+        paths, x0 = self.paths[start:stop], self.x0
+        if x0.ndim == 2:
+            x0 = x0[_random_rows(paths, len(x0))] if self.draws_starts else x0[start:stop]
+        return attrs.evolve(self, x0=x0, paths=paths, draws_starts=False)
 
     def working_start(self) -> Array:
         """A fresh (paths, particles) array in Fortran order."""

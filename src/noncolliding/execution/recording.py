@@ -39,6 +39,7 @@ class Route:
     program: Program | None
     obstacles: dict[str, str]  # for each part that goes through numpy, the operation to blame
     needs_no_python: bool = False  # as a rule; it only tunes the size of blocks
+    noisy: bool = True  # whether the checks saw a σ other than 0
 
 
 class _Doubles:

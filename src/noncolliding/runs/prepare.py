@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+import attrs
 import numpy as np
 
 from .._kernels.normals import MAX_PATHS
@@ -60,8 +61,8 @@ def checked_route(
     """Check the model as this scheme uses it, near one working `start`, and record the step."""
     time_share = time_share_of(model, scheme, solver, grid, start)
     points = probe_points(model, grid, time_share, start)
-    check_components(model, scheme, grid, time_share, points)
-    return choose_route(model, scheme, solver, grid, time_share, points)
+    noisy = check_components(model, scheme, grid, time_share, points)
+    return attrs.evolve(choose_route(model, scheme, solver, grid, time_share, points), noisy=noisy)
 
 
 def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any = None) -> Job:

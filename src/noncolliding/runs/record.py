@@ -20,7 +20,10 @@ def record_of(job: Job) -> dict[str, Any]:
     """`Result.metadata`."""
     grid, period = job.grid, getattr(job.model.interaction, "_period", math.inf)
     on_a_ring = period < math.inf and not changes_variables(job.model)
-    return ({"period": period} if on_a_ring else {}) | {
+    notes: dict[str, Any] = {"period": period} if on_a_ring else {}
+    if not job.noisy:
+        notes["noisy"] = False
+    return notes | {
         "versions": {"noncolliding": __version__, "numpy": np.__version__},
         **{
             name: describe(getattr(job, name)) for name in ("model", "scheme", "solver", "brownian")

@@ -24,10 +24,9 @@ SAW_NOTHING = "Every path gave 0. If the event is rare, raise pilot_paths."
 
 
 def resampled(job: Job, steps: int, paths: range) -> Job:
-    """The job on other steps and paths. Starts that differ by path are taken in turn."""
+    """The job on other steps and paths. Starts that differ by path are drawn at random."""
     grid = TimeGrid.uniform(job.grid.t_end, steps, t_start=job.grid.t_start)
-    x0 = job.x0 if job.x0.ndim == 1 else job.x0[np.arange(paths.start, paths.stop) % len(job.x0)]
-    return attrs.evolve(job, grid=grid, x0=x0, paths=paths)
+    return attrs.evolve(job, grid=grid, paths=paths, draws_starts=True)
 
 
 def require_endless_noise(title: str, job: Job) -> None:

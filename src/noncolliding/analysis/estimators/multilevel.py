@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._support.arguments import integer, positive
+from ..._support.arguments import instance, integer, positive
 from ..._support.arrays import Array
 from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
@@ -18,10 +18,9 @@ from ...execution.job import Job
 from ...execution.runner import Runner
 from ...grid import TimeGrid
 from ...result import Result
-from ...runs.prepare import start_time
+from ...runs.prepare import make_job, start_time
 from ...runs.record import seed_of
 from ...simulator import Simulator
-from ..sample import sample_job
 from .ladder import MOST_LEVELS, PATHS_A_LEVEL, SAW_NOTHING, Ladder, require_endless_noise
 from .observables import Functional, as_observable
 
@@ -164,7 +163,9 @@ def multilevel(
     Parameters
     ----------
     simulator : Simulator
-    x0 : array_like, shape (particles,)
+    x0 : array_like, shape (particles,) or (starts, particles), or Result
+        With several starts, each path draws one of them at random. The error is then that of the
+        mean over these starts, and leaves out any error that they have as a sample.
     observable : Observable or callable
         One number for each path; see `Final`.
     t_end : float
@@ -198,15 +199,9 @@ def multilevel(
             f"max_levels={max_levels} must be at most {MOST_LEVELS}, and max_cost={max_cost:g} at "
             f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
         )
-    shape = x0.final.shape if isinstance(x0, Result) else np.shape(x0)
-    if len(shape) > 1 and shape[0] > 1:
-        raise ArgumentError(
-            f"x0 must be one start, shape (particles,); got shape {shape}. multilevel draws as "
-            "many paths as it needs. For a start for each path, use estimate()."
-        )
-    job = sample_job(
-        simulator, x0, TimeGrid.uniform(t_end, coarsest_steps, t_start=start_time(x0, t_start)), 2
-    )
+    instance("simulator", simulator, Simulator)
+    grid = TimeGrid.uniform(t_end, coarsest_steps, t_start=start_time(x0, t_start))
+    job = make_job(simulator, x0, grid, None)
     require_endless_noise("multilevel", job)
     observable, _ = as_observable("observable", observable, job, scalar=True)
     ladder = Ladder(job, observable, Runner(workers, executor, progress))
@@ -226,6 +221,8 @@ def _outcome(ladder: Ladder, job: Job, rmse: float, obstacle: str | None) -> Mul
     standard_error, bias = ladder.standard_error(), ladder.bias()
     reached = math.inf if ladder.saw_nothing else math.hypot(standard_error, bias)
     message = f"The requested error {rmse:g} was met."
+    if job.x0.ndim == 2:
+        message += f" Any error of the {len(job.x0)} starts, as a sample, comes on top."
     if obstacle:
         found = (
             f"the error is about {reached:.2g}" if reached < math.inf else "the error is unknown"

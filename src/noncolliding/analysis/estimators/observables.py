@@ -212,7 +212,7 @@ def as_observable(
 
 def is_indicator(observable: Observable, job: Job) -> bool:
     """Whether its values are booleans, though they may be held as numbers."""
-    t, x = job.grid.t_start, np.broadcast_to(job.x0, (len(job.paths), job.particles))[:1]
+    t, x = job.grid.t_start, np.atleast_2d(job.x0)[:1]
     with np.errstate(all="ignore"):
         if isinstance(observable, RunningMaximum | RunningMinimum):
             return np.asarray(observable.function(t, x)).dtype == bool
