@@ -1,15 +1,21 @@
-"""This checkout beside release 0.1.0, in turns. It prints its ratios, and publishes nothing."""
+"""This checkout beside another commit, in turns. It prints its ratios, and publishes nothing.
 
+Usage: python against_release.py [commit] [--only TEXT]
+"""
+
+import argparse
+import contextlib
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
-from harness import markdown
+from harness import in_fresh_process, markdown
 
-RELEASE, HERE = "ea23b49", Path(__file__).parent
+LAST_RELEASE, HERE = "8ccf9a5", Path(__file__).parent
 WORKER = """
 import sys, time
 from models import *
@@ -18,28 +24,58 @@ for line in sys.stdin:
     exec(line)
     print(time.perf_counter() - start, flush=True)
 """
-CHAIN = "ours({}, PAPER_START, steps=256, paths=16_384)"
-DYSON = (
-    "ours(nc.DysonModel({0}, 1), dyson_law({0}), t_end=1.6 / {0}, steps=16, paths=64_000 // {0})"
-)
-SHORT = "ours({}, PAPER_START, t_end=0.01, steps=1, paths=100)"
-# The work, the release's run and ours, the calls timed, and the most our time over its may be.
+FIRST_RESULT = """
+from models import *
+model = {}
+print(ours(model, range(model.particles), t_end=0.1, steps=16, paths=100)().final[0, 0])
+"""
+
+
+class Case(NamedTuple):
+    work: str
+    run: str  # an expression in the names of models.py
+    calls: int = 1
+    most: float = 1.1  # that our time over the commit's may be
+
+
+def dyson(d, paths, steps=16, **options):
+    more = "".join(f", {name}={value!r}" for name, value in options.items())
+    size = f"t_end={0.1 * steps / d}, steps={steps}, paths={paths}{more}"
+    return f"ours(nc.DysonModel({d}, 1), dyson_law({d}), {size})"
+
+
+def chain(model, size="steps=256, paths=16_384"):
+    return f"ours({model}, PAPER_START, {size})"
+
+
+def system(interaction, d, paths, x0="dyson_law({d})", h="0.1 / {d}"):
+    model, size = f"nc.BrownianParticles({interaction})", f"steps=16, paths={paths}"
+    return f"ours({model}, {x0}, t_end=16 * {h}, {size})".format(d=d)
+
+
 CASES = [
-    (
-        "the README's model over `SineChain`",
-        CHAIN.format("nc.SineChain()"),
-        CHAIN.format("Crowd(10, 1)"),
-        1,
-        1.15,
-    ),
-    *(
-        (f"a one-step run of `{model}`", *[SHORT.format(model)] * 2, 100, 1)
-        for model in ("Crowd(10, 1)", "nc.SineChain()", "nc.DysonModel(10, 1)")
-    ),
-    ("np.interp, many paths", *[CHAIN.format("Tabulated(10, 1)")] * 2, 1, 1),
-    ("np.interp, one path", *["ours(Tabulated(10, 1), PAPER_START, steps=5000)"] * 2, 1, 1),
-    *((f"Dyson, d = {d}", *[DYSON.format(d)] * 2, 1, 0.4) for d in (65, 128, 1000)),
-]
+    Case("the README's model", chain("Crowd(10, 1)")),
+    Case("the same, one path", chain("Crowd(10, 1)", "steps=100_000")),
+    Case("the same, through numpy", f"through_numpy({chain('Crowd(10, 1)', 'steps=64, paths=4096')})"),
+    Case("the same, one step", chain("Crowd(10, 1)", "t_end=0.01, steps=1, paths=100"), 100),
+    Case("np.interp, many paths", chain("Tabulated(10, 1)")),
+    Case("np.interp, one path", chain("Tabulated(10, 1)", "steps=5000")),
+    Case("a chain of 10⁵", system("nc.NearestNeighbours({d}, 1)", 10**5, 1, "np.arange({d})", "0.004")),
+    Case("Dyson, d = 10, one step", dyson(10, 100, 1), 100),
+    Case("Dyson, d = 10, splitting", dyson(10, 16_384, scheme="splitting")),
+    *(Case(f"Dyson, d = {d}", dyson(d, 32 * (4096 // d))) for d in (10, 48, 65, 128, 319, 1000)),
+    *(Case(f"Dyson, d = {d}, one path", dyson(d, 1, 200_000 // d)) for d in (10, 100, 10**4)),
+    Case("Dyson, d = 10⁵, one path", dyson(10**5, 1, 4)),
+    Case("a matrix γ, d = 2,000", system("nc.AllPairs({d}, np.ones(({d}, {d})))", 2000, 1)),
+    Case("the circle, d = 1,000", system("nc.Circle({d}, 1)", 1000, 16, "6.28 * jittered({d})", "4e-7")),
+    *(Case(f"1/r as a user's force, d = {d}", system("nc.PairRepulsion({d}, np.reciprocal)", d, 2**20 // d**2)) for d in (10, 32, 400)),
+    Case("a well, d = 10", system("nc.Confined(nc.AllPairs({d}, 1), lambda x: -x**3)", 10, 16_384)),
+]  # fmt: skip
+COLD_MODELS = "Crowd(10, 1)", "Cubic(10, 2)", "nc.DysonModel(1000, 1)"
+
+
+def row(work, ratio, most):
+    return [work, f"{ratio:.2f}×", f"≤ {most:.2f}×", "met" if ratio <= most else "MISSED"]
 
 
 def seconds(worker, line):
@@ -47,28 +83,49 @@ def seconds(worker, line):
     return float(worker.stdout.readline())
 
 
-def compare(old, new):
-    rows = []
-    for work, *runs, calls, most in CASES:
-        for worker, run in zip((old, new), runs, strict=True):
-            seconds(worker, f"run = {run}; run()")
-        timed = f"[run() for _ in range({calls})]"
-        ratio = statistics.median(seconds(new, timed) / seconds(old, timed) for _ in range(11))
-        rows.append([work, f"{ratio:.2f}×", f"≤ {most}×", "met" if ratio <= most else "MISSED"])
-    return rows
+def warm_rows(cases, environments, rounds=11):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": HERE}
+    with contextlib.ExitStack() as stack:
+        old, new = (
+            stack.enter_context(subprocess.Popen([sys.executable, "-c", WORKER], env=env, **pipes))
+            for env in environments
+        )
+        for case in cases:
+            for worker in old, new:
+                seconds(worker, f"run = {case.run}; run()")
+            timed = f"[run() for _ in range({case.calls})]"
+            ratios = [seconds(new, timed) / seconds(old, timed) for _ in range(rounds)]
+            yield row(case.work, statistics.median(ratios), case.most)
+
+
+def cold_seconds(model, environment):
+    with tempfile.TemporaryDirectory() as cache:
+        empty = environment | {"NUMBA_CACHE_DIR": cache}
+        return in_fresh_process(FIRST_RESULT.format(model), env=empty, cwd=HERE)[1]
+
+
+def cold_rows(only, environments):
+    for model in COLD_MODELS:
+        work = f"the first result of `{model}`, with nothing compiled"
+        if only in work:
+            old, new = (cold_seconds(model, environment) for environment in environments)
+            yield row(f"{work}: {new:.1f} s", new / old, 1.1)
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("commit", nargs="?", default=LAST_RELEASE)
+    parser.add_argument("--only", default="", help="time only the rows that contain this text")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["git", "archive", "--end-of-options", arguments.commit, "src"]
+        archive = subprocess.check_output(command, cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        environments = os.environ | {"PYTHONPATH": f"{folder}/src"}, dict(os.environ)
+        cases = [case for case in CASES if arguments.only in case.work]
+        rows = [*warm_rows(cases, environments), *cold_rows(arguments.only, environments)]
+    print(markdown(["work", f"our time over that of {arguments.commit}", "target", ""], rows))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=HERE.parent)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": HERE}
-        command, released = (
-            [sys.executable, "-c", WORKER],
-            os.environ | {"PYTHONPATH": f"{folder}/src"},
-        )
-        with (
-            subprocess.Popen(command, env=released, **options) as old,
-            subprocess.Popen(command, **options) as new,
-        ):
-            print(markdown(["work", "our time over 0.1.0's", "target", ""], compare(old, new)))
+    main()

@@ -55,7 +55,7 @@ def _zeros(t, x, args):
 
 
 def with_pyito(problem, method, x0, steps, paths, *, every_step=False):
-    """Compiled coefficients, as its README advises. It runs on all cores."""
+    """Binding coefficients, as its README advises. It runs on all cores."""
     chain = _chain_drift, _chain_diffusion, _chain_derivative
     sde = pyito.SDE(*(chain if problem == "chain" else (_dyson_drift, _ones, _zeros)))
     options = {"method": method, "n_paths": paths, "output": "all" if every_step else "final"}

@@ -70,7 +70,7 @@ print(json.dumps(dict(wall=wall, step=wall / {steps}, cpu=cpu, mb=mb, distance=d
 
 # No two boxes are ever far enough apart, so the same kernels sum every pair.
 _DIRECT = """own = vars(model.interaction)
-own["_compiled"] = attrs.evolve(own["_compiled"], separation=np.inf)"""
+own["_binding"] = attrs.evolve(own["_binding"], separation=np.inf)"""
 
 
 def up_to_a_million():

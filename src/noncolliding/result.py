@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._support.arrays import Array
 from ._support.extras import require
-from ._support.machine import require_memory
-from .diagnosis.noise import remember
+from ._support.resources import require_memory
+from .diagnosis.suspect_noise import remember
 from .errors import StorageError
 from .storage import npz
 from .storage.formats import PATH_ARRAYS, as_path

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import registry
-from ._kernels import jit
+from ._kernels.core import jit
 from ._support.arguments import instance, integer
 from ._support.signatures import explains_arguments
 from ._support.wording import show
 from .brownian.base import BrownianPath
 from .brownian.levy import seed_or_fresh
 from .brownian.seeded import SeededBrownianPath
-from .diagnosis.components import check_composition
+from .diagnosis.composition import check_composition
 from .errors import ArgumentError, ArgumentTypeError, NoncollidingError
 from .execution.runner import Runner
 from .grid import TimeGrid, make_grid

@@ -19,7 +19,7 @@ from .brownian.base import BrownianPath
 from .diagnosis.preflight import check_coefficients, check_hessian
 from .diagnosis.probes import evaluate
 from .errors import ContractError, NoncollidingError, SolverError
-from .execution.recording import Route
+from .execution.compiled.recording import Route
 from .grid import TimeGrid
 from .interactions.all_pairs import AllPairs
 from .interactions.base import Interaction

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._kernels.functions import fill_sincos
-from ._kernels.jit import plain
+from ._kernels.core.views import plain
+from ._kernels.core.worker import this_worker
+from ._kernels.tape.library import SINCOS
 from ._support.arrays import Array
 
 __all__ = ["cos", "sin", "sincos"]
@@ -24,7 +25,7 @@ def _evaluate(x: Any, *, both: bool) -> tuple[Any, Any]:
     order: Any = "F" if x.flags.f_contiguous else "C"
     sine = np.empty(x.shape, order=order)
     cosine = np.empty(x.shape, order=order) if both else sine
-    fill_sincos(plain(x.ravel(order)), sine.ravel(order), cosine.ravel(order))
+    SINCOS.apply(this_worker(), plain(x.ravel(order)), sine.ravel(order), cosine.ravel(order))
     return sine, cosine
 
 

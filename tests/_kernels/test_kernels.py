@@ -9,9 +9,11 @@ from scipy import stats
 
 import noncolliding as nc
 from noncolliding import vectorised
+from noncolliding._kernels.core.lanes import lane_numbers, reinterpret, splat
+from noncolliding._kernels.core.views import load, store
+from noncolliding._kernels.core.worker import this_worker
 from noncolliding._kernels.elementary import log
-from noncolliding._kernels.lanes import lane_numbers, load, reinterpret, splat, store
-from noncolliding._kernels.normals import philox, split_increment
+from noncolliding._kernels.noise.normals import philox, splitter_for
 
 RNG = np.random.default_rng(0)
 ARGUMENTS = {
@@ -65,7 +67,7 @@ def test_logarithm_is_within_three_ulps_on_the_generators_range():
     @njit
     def logs(x):
         for i in range(x.size):
-            store(x, i, 1, log(load(x, i, 1, lane_numbers(1))))
+            store(x, i, log(load(x, i, lane_numbers(1))))
         return x
 
     x = np.r_[
@@ -80,7 +82,7 @@ def philox_words(inputs):
     c0, c1, c2, c3, k0, k1 = inputs
     words = philox(splat(c0, like), splat(c1, like), splat(c2, like), splat(c3, like), k0, k1)
     for i in range(4):
-        store(out, i, 1, reinterpret(words[i]))
+        store(out, i, reinterpret(words[i]))
     return out.view(np.int64)
 
 
@@ -104,7 +106,7 @@ def test_philox_matches_the_published_vectors(inputs, output):
 def test_normals_are_box_muller_of_philox():
     key, node, first = 0x123456789ABCDEF, 0x7EDCBA9876543210, 2**39 + 5
     z = np.empty((4, 50))
-    split_increment(key, node, first, 0.0, 1.0, np.zeros(z.shape), z)
+    splitter_for(*z.shape).split(this_worker(), key, node, first, 0.0, 1.0, np.zeros(z.shape), z)
     for pair, column in np.ndindex(2, 50):
         path = first + column
         counter = path % 2**32, path >> 32 | pair << 8, node % 2**32, node >> 32

@@ -67,7 +67,7 @@ def test_the_force_between_walls_and_on_the_circle(size):
 )
 def test_a_users_force_is_interpolated_only_where_that_is_accurate(force, fast):
     pairs = nc.PairRepulsion(D, force)
-    assert (pairs._recorded()[0]._compiled.separation < np.inf) == fast
+    assert (pairs._recorded()[0]._binding.separation < np.inf) == fast
     assert force_error(pairs, SEMICIRCLE, lambda x, y: np.sign(x - y) * force(abs(x - y))) < 1e-13
 
 

@@ -11,7 +11,7 @@ import pytest
 from helpers import run
 
 import noncolliding as nc
-from noncolliding._support import machine
+from noncolliding._support import resources
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
 
@@ -45,8 +45,9 @@ def test_a_missing_extra_is_named(module, extra, use, monkeypatch, tmp_path):
 def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     package = tmp_path / "noncolliding"
     shutil.copytree(Path(nc.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    blocker = package / "_kernels" / "__pycache__"
-    blocker.touch()  # unlike permissions, a file in the way also stops root
+    for kernels in [*(package / "_kernels").rglob("__init__.py")]:
+        blocker = kernels.with_name("__pycache__")
+        blocker.touch()  # unlike permissions, a file in the way also stops root
     env = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
     code = "import numpy, noncolliding as nc; print(nc.__file__, nc.vectorised.cos(numpy.zeros(1)))"
     assert python(code, cwd=tmp_path, env=env).endswith(
@@ -98,7 +99,7 @@ def test_a_damaged_or_full_compile_cache_only_costs_time(tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     full = "import numba.core.caching as c; c.IndexDataCacheFile.save = lambda *a: open('/')"
     assert python(f"{full}; {COSINE}", env=env) == python(COSINE, env=env) == "[1.]\n"
-    (index,) = tmp_path.rglob("*.nbi")
+    index, *_ = tmp_path.rglob("*.nbi")
     index.write_bytes(b"")
     assert python(COSINE, env=env) == "[1.]\n" and index.stat().st_size
 
@@ -116,7 +117,7 @@ def test_a_disabled_compiler_is_named():
 def test_an_editors_lock_file_does_not_break_the_import(tmp_path):
     package = tmp_path / "noncolliding"
     shutil.copytree(Path(nc.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "_kernels" / ".#pairs.py").symlink_to("nowhere")
+    (package / "_kernels" / ".#kinds.py").symlink_to("nowhere")
     assert tmp_path.name in python(
         "import noncolliding; print(noncolliding.__file__)", cwd=tmp_path
     )
@@ -160,10 +161,10 @@ def test_the_limits_of_a_jobs_own_control_group(line, files, tmp_path, monkeypat
     for name, text in (files | {"cgroup": line}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(machine, "_PROC", tmp_path)
-    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(machine, "_cpu_quota", machine._cpu_quota.__wrapped__)
-    assert (machine.available_bytes(), machine.available_cores()) == (1000, 1)
+    monkeypatch.setattr(resources, "_PROC", tmp_path)
+    monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_cpu_quota", resources._cpu_quota.__wrapped__)
+    assert (resources.available_bytes(), resources.available_cores()) == (1000, 1)
 
 
 @posix_only
@@ -186,6 +187,6 @@ except KeyboardInterrupt:
 def test_the_memory_guard_needs_nothing_that_windows_lacks(monkeypatch, tmp_path):
     monkeypatch.delattr(os, "sysconf")
     monkeypatch.setitem(sys.modules, "resource", None)
-    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
     with pytest.raises(nc.ArgumentError, match="GB of memory"):
         run(nc.SineChain(), range(10), paths=10**11)

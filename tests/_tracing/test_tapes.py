@@ -9,11 +9,11 @@ import scipy.special
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noncolliding._kernels.functions import FUNCTIONS
-from noncolliding._tracing.functions import run_on
+from noncolliding._kernels.tape.library import BINARY, UNARY
+from noncolliding._tracing.assembler import Store, assemble
+from noncolliding._tracing.forces import run_on
 from noncolliding._tracing.lowering import KNOWN, RULES
 from noncolliding._tracing.record import Record, Untraceable
-from noncolliding._tracing.tape import assemble
 from noncolliding._tracing.tracer import input_tracer, node_of, traced_call
 
 SPECIAL = [
@@ -41,7 +41,7 @@ def compiled(function, values):
     record = Record((2, 3), KNOWN)
     x = input_tracer(record, "x", np.full((2, 3), 0.7))
     root = node_of(record, traced_call(record, function, x))
-    return run_on(assemble({x._node: 0}, [(root, 1)]), np.asarray(values, float), 1)[0]
+    return run_on(assemble({x._node: 0}, [Store(root, 1)]), np.asarray(values, float))
 
 
 def spread(low, high, signed=True):
@@ -74,9 +74,7 @@ def test_error_bounds_against_mpmath(function, exact, x, ulps):
             assert abs(exact(mpmath.mpf(argument)) - value) <= ulps * np.spacing(abs(value))
 
 
-@pytest.mark.parametrize(
-    "name", sorted({*RULES, *FUNCTIONS} - {"sincos", "general_power", "invert"})
-)
+@pytest.mark.parametrize("name", sorted({*RULES, *UNARY, *BINARY} - {"general_power", "invert"}))
 def test_every_function_matches_numpy_on_special_values(name):
     ufunc = getattr(np, name, None) or getattr(scipy.special, name)
     second = [lambda x: 1.5 - x, lambda x: 0.0, lambda x: -2.5, lambda x: np.inf]

@@ -7,7 +7,8 @@ import pytest
 from helpers import Crowd, model_with, run
 
 import noncolliding as nc
-from noncolliding.execution import machine
+from noncolliding._kernels.tape.step_loop import StepLoop
+from noncolliding.execution.compiled.program_runner import ProgramRunner
 
 X0, WEIGHTS = [0.0, 1.0, 2.5], np.array([1.0, 2.0, 3.0])
 
@@ -63,7 +64,7 @@ def test_the_record_gives_numpys_paths(name, scheme, monkeypatch):
     alone = run(model, [-4, 0, 4], **options | {"paths": 2, "block_size": 1})
     np.testing.assert_array_equal(alone.positions, recorded.positions[:2])
     monkeypatch.setenv("NONCOLLIDING_NUMPY", "1")
-    monkeypatch.setattr(machine, "drive", None)
+    monkeypatch.setattr(StepLoop, "run", None)
     np.testing.assert_allclose(
         recorded.positions, run(model, [-4, 0, 4], **options).positions, atol=1e-11
     )
@@ -89,8 +90,8 @@ def test_check_model_names_the_route_and_the_obstacle(name, capsys):
     ids=lambda model: type(model.interaction).__name__,
 )
 def test_many_steps_go_by_in_one_call(model, scheme, monkeypatch):
-    calls, drive = [], machine.drive
-    monkeypatch.setattr(machine, "drive", lambda *a: calls.append(0) or drive(*a))
+    calls, hand_over = [], ProgramRunner._call_python
+    monkeypatch.setattr(ProgramRunner, "_call_python", lambda *a: calls.append(0) or hand_over(*a))
     run(model, [0.1, 0.5, 0.9], scheme=scheme, steps=5000, save_at="steps")
     assert len(calls) < 50
 

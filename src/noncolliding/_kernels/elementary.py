@@ -2,8 +2,8 @@
 
 import math
 
-from .jit import helper
-from .lanes import (
+from .core.jit import helper
+from .core.lanes import (
     Value,
     fma,
     reinterpret,

@@ -16,9 +16,8 @@ class Signal(Protocol):
 
 class _Context(threading.local):
     stop: Signal | None = None
-    threads = 1  # that one step may use
     advance: Callable[[float], None] | None = None  # moves the progress bar by a share of a block
-    tally: Any = None  # the fields of SolverCounters, as an array
+    counters: Any = None  # a record with the fields of SolverCounters
 
 
 current = _Context()

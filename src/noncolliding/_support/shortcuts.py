@@ -34,15 +34,15 @@ def rests_on(
 
 
 def depth(cls: type, name: str) -> int:
-    """How far up the method resolution order someone wrote `name`. Stand-ins do not count."""
+    """How far up the method resolution order someone wrote `name`. Forwarders do not count."""
     for level, ancestor in enumerate(cls.__mro__):
-        if name in vars(ancestor) and not getattr(vars(ancestor)[name], "_stand_in", False):
+        if name in vars(ancestor) and not getattr(vars(ancestor)[name], "_forwards_to", False):
             return level
     return len(cls.__mro__)
 
 
 def written(cls: type, name: str) -> Any:
-    """The nearest method `name` that is not a stand-in."""
+    """The nearest method `name` that is not a forwarder."""
     return vars(cls.__mro__[depth(cls, name)])[name]
 
 
@@ -58,13 +58,13 @@ def discard_stale_shortcuts(cls: type) -> None:
         stale = depth(cls, source) < depth(cls, name)
         method = rules[source](cls) if stale else written(cls, name)
         if inspect.getattr_static(cls, name) is not method:
-            setattr(cls, name, _stand_in(name, method))
+            setattr(cls, name, _forwarder(name, method))
 
 
-def _stand_in(name: str, method: Any) -> Any:
+def _forwarder(name: str, method: Any) -> Any:
     def replacement(self: Any, *args: Any, **kwargs: Any) -> Any:
         return method(self, *args, **kwargs)
 
     replacement.__name__, replacement.__doc__ = name, method.__doc__
-    replacement._stand_in = method  # type: ignore[attr-defined]
+    replacement._forwards_to = method  # type: ignore[attr-defined]
     return replacement

@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._kernels.functions import FUNCTIONS
-from .._kernels.interpreter import OPERATIONS
+from .._kernels.tape.interpreter import Operation
+from .._kernels.tape.library import BINARY, UNARY
 
 Emit = Callable[..., Any]
 _MOST_FACTORS = 16
@@ -62,4 +62,5 @@ RULES: dict[str, Callable[..., Any]] = {
 # On integers these are refused, by the type of their result.
 RULES |= {f"bitwise_{name}": RULES[f"logical_{name}"] for name in ("and", "or", "xor")}
 RULES["invert"] = RULES["logical_not"]
-KNOWN = frozenset({*RULES, *FUNCTIONS, *OPERATIONS[OPERATIONS.index("add") :]})
+_ARITHMETIC = [operation.name.lower() for operation in Operation if operation >= Operation.ADD]
+KNOWN = frozenset({*RULES, *UNARY, *BINARY, *_ARITHMETIC})

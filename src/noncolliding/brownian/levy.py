@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.normals import MAX_PARTICLES, MAX_PATHS, split_increment
+from .._kernels.core.worker import this_worker
+from .._kernels.noise.normals import MAX_PARTICLES, MAX_PATHS, splitter_for
 from .._support.arguments import integer
 from .._support.arrays import Array
 from ..errors import ArgumentError
@@ -62,19 +63,24 @@ class Noise:
                 f"{paths} and {particles} particles."
             )
         self.key, self.first, self.shape = key, paths.start, (particles, len(paths))
+        self.splitter = splitter_for(*self.shape)
 
     def draw(self, label: int, length: float) -> Array:
         """An unconditioned increment."""
-        out = np.empty(self.shape)
-        split_increment(
-            self.key, label, self.first, 0.0, math.sqrt(length), np.zeros(self.shape), out
-        )
-        return out
+        return self._split_off(label, 0.0, math.sqrt(length), np.zeros(self.shape))
 
     def split(self, label: int, total: Array, before: float, after: float) -> Array:
         """Return the increment over the first part, and leave the second's in `total`."""
-        share, left = before / (before + after), np.empty(self.shape)
-        split_increment(self.key, label, self.first, share, math.sqrt(share * after), total, left)
+        share = before / (before + after)
+        return self._split_off(label, share, math.sqrt(share * after), total)
+
+    def _split_off(self, label: int, share: float, spread: float, total: Array) -> Array:
+        if total.shape != self.shape:  # the kernels check no bounds
+            raise ArgumentError(
+                f"increment must have shape {self.shape[::-1]}, got {total.T.shape}."
+            )
+        left = np.empty(self.shape)
+        self.splitter.split(this_worker(), self.key, label, self.first, share, spread, total, left)
         return left
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from .._kernels.normals import next_increments, splitter
-from .._kernels.routines import NOTHING
+from .._kernels.core.worker import this_worker
+from .._kernels.noise.bisection import Bisection
 from .._support.arguments import checked
 from .._support.arrays import Array
 from ..grid import TimeGrid
@@ -44,16 +44,25 @@ class SeededBrownianPath(BrownianPath):
     def _batches(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         noise, (cells, size) = self._noise(grid, paths, particles), _cells(grid.steps)
         depth = size.bit_length() + 1
-        stack, ahead = np.empty((depth, *noise.shape)), np.zeros((depth, 3), np.int64)
-        stack[0] = noise.draw(hashed("whole"), grid.span(0, grid.steps))
-        roots = hashed("peel", cells), hashed("cell", cells)
-        keys = splitter(*noise.shape), noise.key, noise.first, *roots
-        times = NOTHING if grid.is_uniform else np.array(grid.times)
+        totals = np.empty((depth, *noise.shape))
+        totals[0] = noise.draw(hashed("whole"), grid.span(0, grid.steps))
+        bisection = Bisection(
+            splitter=noise.splitter,
+            key=noise.key,
+            first_path=noise.first,
+            peel_root=hashed("peel", cells),
+            cell_root=hashed("cell", cells),
+            steps=int(grid.steps),
+            times=np.empty(0) if grid.is_uniform else np.array(grid.times),
+            h=grid.span(0, 1),
+            totals=totals,
+            ends=np.zeros(depth, np.int64),
+            labels=np.zeros(depth, np.int64),
+        )
+        top = 0
         for first in range(0, grid.steps, steps):
             batch = np.empty((min(steps, grid.steps - first), *noise.shape))
-            next_increments(
-                keys, int(grid.steps), times, grid.span(0, 1), first, stack, ahead, batch
-            )
+            top = bisection.fill(this_worker(), first, top, batch)
             yield batch
 
     def bridge(

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from .. import plotting, registry
-from .._support.machine import BATCH_BYTES, require_memory
+from .._support.resources import BATCH_BYTES, require_memory
 from .._support.signatures import signature_text
 from .._support.tables import Table, plain
 from ..analysis.estimators.step_choice import StepChoice, choose_steps

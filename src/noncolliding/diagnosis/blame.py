@@ -11,7 +11,7 @@ import numpy as np
 from .._support.arrays import Array, Mask
 from .._support.context import using
 from .._support.copies import copy_with
-from .._support.shield import ArgumentChanged
+from .._support.read_only import ArgumentChanged
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError, SolverError
 from ..models.base import PARTS
@@ -96,7 +96,7 @@ class Attempt:
         model = copy_with(
             run.model, **parts, coefficients=lambda t, x: [f(t, x) for f in parts.values()]
         )
-        with contextlib.suppress(SolverError), using(tally=None):
+        with contextlib.suppress(SolverError), using(counters=None):
             run.scheme.step(model, run.solver, self.t, x.copy(), self.h, dw.copy())
 
     def _blame_writer(self) -> NoReturn:

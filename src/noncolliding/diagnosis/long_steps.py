@@ -10,7 +10,7 @@ import contextlib
 
 import numpy as np
 
-from .._kernels.stepping import largest_changes
+from .._kernels.bookkeeping import largest_changes
 from .._support.arrays import Array, Mask
 from .probes import evaluate, evaluation_time
 from .subject import Run

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array, within
+from .._support.compiled_forms import unwrapped
 from .._support.signatures import signature_of
-from .._support.twins import unwrapped
 from .._support.wording import show
 from ..errors import ContractError
 from ..grid import TimeGrid

@@ -10,7 +10,7 @@ from ..grid import TimeGrid
 from ..models.base import Model
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
-from .recording import Route
+from .compiled.recording import Route
 
 
 def _random_rows(paths: range, rows: int) -> NDArray[np.intp]:

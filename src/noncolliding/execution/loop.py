@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.jit import by_particle
-from .._kernels.stepping import add_increments, lower_record
+from .._kernels.bookkeeping import add_increments, lower_to
+from .._kernels.core.views import by_particle
 from .._support.arrays import Array, Mask
 from .._support.context import current, stop_if_cancelled
-from .._support.shield import ArgumentChanged
+from .._support.read_only import ArgumentChanged
 from ..diagnosis.blame import Attempt
 from ..diagnosis.long_steps import DriftWatch
 from ..errors import SolverError
 from ..models.base import changes_variables
+from .batch import Batch
 from .job import Job
-from .machine import Batch
 from .stepper import Stepper
 
 _ELEMENTS_A_BATCH, _ROOM = 2**16, 2**18
@@ -92,13 +92,13 @@ class Walker:
         return positions
 
     def _advance(
-        self, batch: Batch, first: int, done: int, record: Array
+        self, batch: Batch, first: int, done: int, smallest: Array
     ) -> tuple[int, Mask | None]:
         """Take steps of the batch until one needs a look. Return the steps done, and any lost."""
         any_lost = self._any_lost and bool(self._lost_at.min() <= first + done)
         last = done + 1 if any_lost else len(batch.times)
         try:
-            step = self._stepper.run(batch, done, last, record)
+            step = self._stepper.run(batch, done, last, smallest)
             if step == last and not any_lost:
                 return last, None
             step = batch.current
@@ -106,7 +106,7 @@ class Walker:
             clearance = self._stepper.clearance(x)
         except (SolverError, ArgumentChanged) as error:
             self._attempt(batch, first).blame_for_error(error)
-        if lower_record(record, clearance) and not any_lost:
+        if lower_to(smallest, clearance) and not any_lost:
             return step + 1, None
         self._attempt(batch, first).blame_for_leaving(x, ~(clearance > 0), self.collided)
         self.collided |= ~(clearance > 0)

@@ -12,23 +12,25 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
+from .._kernels.core.helper_threads import working_with
 from .._support.arguments import integer
-from .._support.context import using
-from .._support.machine import available_cores
+from .._support.context import stop_if_cancelled, using
+from .._support.resources import available_cores
 from .._support.wording import show
 from ..errors import ArgumentTypeError
-from .blocks import default_block_size, output_block_size
+from .block_size import default_block_size, output_block_size
 from .job import Job
 from .parcel import CarriedError, Parcel, run_parcel
 from .progress import Progress
 from .stopping import is_dask_client, stop_signal
+from .threads import Threads
 
 T = TypeVar("T")
 
 
-def _run_block(work: Callable[[Job], T], block: Job, **context: Any) -> T:
+def _run_block(work: Callable[[Job], T], block: Job, threads: int = 1, **context: Any) -> T:
     # The loop finds non-finite values itself, and says which coefficient gave them.
-    with using(**context), np.errstate(all="ignore"):
+    with using(**context), working_with(threads, stop_if_cancelled), np.errstate(all="ignore"):
         return work(block)
 
 
@@ -136,13 +138,14 @@ class Runner:
         if busy == 1:
             yield from map(task, blocks)
             return
-        pool = cf.ThreadPoolExecutor(busy, thread_name_prefix="noncolliding")
-        interrupted = False
+        pool, interrupted = Threads(busy), False
         try:
-            yield from _in_order(functools.partial(pool.submit, task), blocks, 3 * busy)
+            yield from _in_order(
+                lambda block: pool.submit(functools.partial(task, block)), blocks, 3 * busy
+            )
         except KeyboardInterrupt:
             interrupted = True
             raise
         finally:
             stop.set()
-            pool.shutdown(wait=not interrupted, cancel_futures=True)
+            pool.close(wait=not interrupted)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.stepping import lower_record
+from .._kernels.bookkeeping import lower_to, new_counters
 from .._support.arrays import Array, rounding_of
 from .._support.context import using
 from .._support.wording import show
@@ -92,7 +92,7 @@ class Output(NamedTuple):
     final: Array
     collided: NDArray[np.bool_]
     min_gap: Array
-    counters: Array
+    counters: NDArray[np.int64]  # in the order of the fields of SolverCounters
     doubt: str | None  # about the length of the steps
 
 
@@ -109,7 +109,7 @@ def _watch_natural_gaps(
     for first, increments in batches:
         gaps = _smallest_gaps(walker.positions_at(first + 1 + np.arange(len(increments))))
         smallest = np.fmin.reduce(gaps, axis=1)
-        if not lower_record(record, np.ascontiguousarray(smallest, float)) and strict:
+        if not lower_to(record, np.ascontiguousarray(smallest, float)) and strict:
             k, row = np.argwhere(~(gaps.T > 0))[0].tolist()
             error = inseparable(job.paths[row])
             error.step, error.time = first + k, job.grid.time(first + k)
@@ -119,14 +119,21 @@ def _watch_natural_gaps(
 
 def simulate_block(plan: SavePlan, job: Job) -> Output:
     positions, saved = np.empty((len(job.paths), len(plan.times), job.particles)), 0
-    walker, counters = Walker(job, watched=True), np.zeros(4)
+    walker, counters = Walker(job, watched=True), new_counters()
     batches, min_gap = march(job, [walker]), walker.smallest_margin
     if changes_variables(job.model) or job.model.interaction._touches:
         min_gap = np.empty(len(job.paths))
         batches = _watch_natural_gaps(walker, batches, min_gap)
-    with using(tally=counters):
+    with using(counters=counters):
         for some in snapshots(job, plan, walker, batches):
             positions[:, saved : saved + some.shape[1]], saved = some, saved + some.shape[1]
     min_gap[walker.lost] = np.nan
     final = np.array(walker.positions(), order="C")
-    return Output(positions, final, walker.collided, min_gap, counters, doubt_of(walker.watch))
+    return Output(
+        positions,
+        final,
+        walker.collided,
+        min_gap,
+        np.array(counters.item()),
+        doubt_of(walker.watch),
+    )

@@ -7,11 +7,12 @@ import numpy as np
 from .._support.arrays import Array, unmasked
 from .._support.context import stop_if_cancelled, using
 from .._support.copies import copy_with
-from .._support.shield import Shield
+from .._support.read_only import ReadOnlyCaller
 from .._support.wording import show
 from ..errors import ContractError, SolverError
+from .batch import Batch
+from .compiled.program_runner import ProgramRunner
 from .job import Job
-from .machine import Batch, Machine
 
 
 class Stepper:
@@ -21,24 +22,24 @@ class Stepper:
         if self._interaction is not job.model.interaction:
             self._model = copy_with(job.model, interaction=self._interaction)
         shape = len(job.paths), job.particles
-        self._machine = program and Machine(
+        self._runner = program and ProgramRunner(
             program, self._model, self._interaction, self._solver, shape
         )
-        self._shield = Shield()
+        self._caller = ReadOnlyCaller()
 
-    def run(self, batch: Batch, first: int, last: int, record: Array) -> int:
-        """As `Machine.run`, but the step whose number is returned has its whole outcome."""
-        if not self._machine:
+    def run(self, batch: Batch, first: int, last: int, smallest: Array) -> int:
+        """As `ProgramRunner.run`, but the step whose number is returned has its whole outcome."""
+        if not self._runner:
             stop_if_cancelled()
             batch.current = first
             self._through_numpy(batch, slice(None))
             return first
-        step, skipped = self._machine.run(batch, first, last, record)
+        step, skipped = self._runner.run(batch, first, last, smallest)
         batch.current = min(step, last - 1)
         if skipped is not None:
             # numpy may mend a derivative there, and otherwise tells what went wrong.
             try:
-                with using(tally=None):
+                with using(counters=None):
                     self._through_numpy(batch, skipped)
             except SolverError as error:
                 error.path = int(np.flatnonzero(skipped)[error.path or 0])
@@ -53,7 +54,7 @@ class Stepper:
             return self._scheme.step(self._model, self._solver, t, x, h, dw)
 
         x = batch.states[k].T[rows]
-        outcome = unmasked("The step", self._shield(step, x, batch.increments[k].T[rows]))
+        outcome = unmasked("The step", self._caller(step, x, batch.increments[k].T[rows]))
         if getattr(outcome, "shape", None) != x.shape:
             raise ContractError(
                 f"{type(self._scheme).__name__}.step must return an array of shape {x.shape}, got "
@@ -62,6 +63,6 @@ class Stepper:
         batch.states[k + 1].T[rows] = self._interaction.reflect(outcome)
 
     def clearance(self, x: Array) -> Array:
-        return np.ascontiguousarray(self._shield(self._interaction.clearance, x), float).reshape(
+        return np.ascontiguousarray(self._caller(self._interaction.clearance, x), float).reshape(
             len(x)
         )

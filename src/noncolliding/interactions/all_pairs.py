@@ -6,7 +6,7 @@ import numpy as np
 from .._support.arguments import checked, integer
 from .._support.arrays import Array, same_arrays
 from ..errors import ArgumentError
-from .logarithmic import Logarithmic
+from ._machinery.logarithmic import Logarithmic
 from .neighbours import coupling, require_repulsion
 
 

@@ -11,7 +11,7 @@ from .._support.arrays import Array
 from .._support.component import Component
 from .._support.context import stop_if_cancelled
 from .._support.shortcuts import rests_on
-from .mirrors import fold_by_margins
+from ._machinery.mirrors import fold_by_margins
 
 _DENSE_ENTRIES = 2**20
 

@@ -9,20 +9,22 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._kernels.kinds import BlockMap, Reduction, Solver
 from .._support.arguments import checked, function, instance, optional
 from .._support.arrays import Array, within
+from .._support.compiled_forms import compiled_as, unwrapped
 from .._support.copies import copy_with
-from .._support.twins import has_twin, unwrapped
 from .._support.wording import show
 from .._tracing.derivative import differentiate
-from .._tracing.functions import record_force
+from .._tracing.forces import record_force
 from .._tracing.record import Untraceable
 from ..errors import ArgumentError
 from ._checks.body_force import check_body_force, probed_positions, repelling_bounds
+from ._machinery import from_python
+from ._machinery.binding import Binding, Wall, wall_table
+from ._machinery.graph import Ordered
+from ._machinery.mirrors import fold_by_margins
 from .base import Interaction
-from .compiled import Compiled
-from .graph import Ordered
-from .mirrors import fold_by_margins
 
 
 def _pair_of_bounds(name: str, value: Any) -> tuple[float, float]:
@@ -36,13 +38,6 @@ def _pair_of_bounds(name: str, value: Any) -> tuple[float, float]:
         f"{name} must be two numbers (lower, upper) with lower < upper, got {show(value)}. Write "
         "np.inf for a side without a wall."
     )
-
-
-def _twin_if(usable: str, name: str) -> Callable[..., Any]:
-    def make(self: "Confined", *job: Any) -> Any:
-        return getattr(self._compiled, name)(*job) if getattr(self, usable) else None
-
-    return make
 
 
 @attrs.frozen(slots=False)
@@ -129,20 +124,20 @@ class Confined(Interaction):
         return any(bound not in (repelling, own) for bound, repelling, own in sides)
 
     @functools.cached_property
-    def _compiled(self) -> Compiled:
+    def _binding(self) -> Binding:
         """Only for a built-in interaction; see `_knows_chamber`."""
         return self._confining(self.interaction)
 
-    def _confining(self, interaction: Interaction) -> Compiled:
-        inner, (low, high) = interaction._compiled, self._repelling  # type: ignore[attr-defined]
+    def _confining(self, interaction: Interaction) -> Binding:
+        inner, (low, high) = interaction._binding, self._repelling  # type: ignore[attr-defined]
         first, last = ([0], [self.particles - 1]) if inner.ordered else [range(self.particles)] * 2
-        walls = [[i, i, 1, 0, -low] for i in first if low > -math.inf]
-        walls += [[i, i, -1, 0, high] for i in last if high < math.inf]
+        walls = [Wall.below(i, low) for i in first if low > -math.inf]
+        walls += [Wall.above(i, high) for i in last if high < math.inf]
         return attrs.evolve(
             inner,
             bounds=(max(low, inner.bounds[0]), min(high, inner.bounds[1])),
             mirrors=self.bounds,
-            walls=np.vstack([inner.walls, np.reshape(walls, (-1, 5))]),
+            walls=np.concatenate([inner.walls, wall_table(walls)]),
         )
 
     @functools.cached_property
@@ -156,25 +151,32 @@ class Confined(Interaction):
         return (
             intact
             and self._knows_chamber
-            and (self._body is None or self._compiled.body is not None)
+            and (self._body is None or self._binding.body is not None)
         )
 
-    @property
-    def _solves_in_one_call(self) -> bool:
-        return self._knows_force and not self._compiled.wants_crew
+    def _compiled_clearance(self, paths: int) -> Reduction | None:
+        return self._binding.clearance(self._binding.width(paths)) if self._knows_chamber else None
+
+    def _compiled_fold(self, paths: int) -> BlockMap | None:
+        return self._binding.fold() if self._knows_chamber else None
+
+    def _compiled_solver(self, paths: int, tolerance: float, max_iterations: int) -> Solver | None:
+        if not self._knows_force:
+            return None
+        return self._binding.solver(self._binding.width(paths), tolerance, max_iterations)
 
     def _recorded(self) -> tuple[Interaction, dict[str, str]]:
         inner, obstacles = self.interaction._recorded()
         if not self._knows_chamber:
             return copy_with(self, interaction=inner), obstacles
-        compiled = self._confining(inner)
+        binding = self._confining(inner)
         if self._body is not None:
             try:
                 tapes = record_force(self._pull, self._stiffness, probed_positions(self.bounds))
-                compiled = attrs.evolve(compiled, body=tapes[0])
+                binding = attrs.evolve(binding, body=tapes.both)
             except Untraceable as cause:
                 obstacles = obstacles | {"the confining force": str(cause)}
-        return copy_with(self, interaction=inner, _compiled=compiled), obstacles
+        return copy_with(self, interaction=inner, _binding=binding), obstacles
 
     def _has_jumps(self) -> bool:
         return self.interaction._has_jumps()
@@ -217,14 +219,16 @@ class Confined(Interaction):
             return Ordered.margins(self, x)  # type: ignore[arg-type]
         return self._margins(x, self._repelling)
 
-    @has_twin(_twin_if("_knows_chamber", "clearer"))
+    @compiled_as(_compiled_clearance)
     def clearance(self, x: Array) -> Array:
-        return self._compiled.clearance(x) if self._knows_chamber else super().clearance(x)
+        return (
+            from_python.clearance(self._binding, x) if self._knows_chamber else super().clearance(x)
+        )
 
-    @has_twin(_twin_if("_knows_chamber", "folder"))
+    @compiled_as(_compiled_fold)
     def fold(self, x: Array) -> Array:
         if self._knows_chamber:
-            return self._compiled.fold(x)
+            return from_python.fold(self._binding, x)
         return fold_by_margins(functools.partial(self._margins, bounds=self.bounds), x)
 
     def reflect(self, x: Array) -> Array:
@@ -234,12 +238,16 @@ class Confined(Interaction):
 
     def initial_guess(self, a: Array, h: float) -> Array:
         if self._knows_chamber:
-            return self._compiled.initial_guess(a, h)
+            return from_python.initial_guess(self._binding, a, h)
         x = np.array(self.interaction.initial_guess(a, h), np.float64)
         return fold_by_margins(self.margins, x)
 
-    @has_twin(_twin_if("_solves_in_one_call", "solver"))
+    @compiled_as(_compiled_solver)
     def quick_solve(
         self, a: Array, h: float, tolerance: float, max_iterations: int
     ) -> tuple[Array, Array] | None:
-        return self._compiled.solve(a, h, tolerance, max_iterations) if self._knows_force else None
+        return (
+            from_python.solve(self._binding, a, h, tolerance, max_iterations)
+            if self._knows_force
+            else None
+        )

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._support.arguments import checked, integer, non_negative
 from .._support.arrays import Array
-from .compiled import Compiled
-from .graph import Ordered
+from ._machinery.binding import Binding
+from ._machinery.graph import Ordered
 
 
 @attrs.frozen(slots=False)
@@ -30,8 +30,8 @@ class HardCore(Ordered):
     _touches = True
 
     @functools.cached_property
-    def _compiled(self) -> Compiled:
-        return Compiled(
+    def _binding(self) -> Binding:
+        return Binding(
             particles=self.particles, ordered=False, length=self.length, couplings=np.empty(0)
         )
 

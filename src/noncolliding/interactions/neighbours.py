@@ -6,12 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._kernels.laplacian import solve_ring_graph
+from .._kernels.solve.laplacian import solve_ring_graph
 from .._support.arguments import checked, integer
 from .._support.arrays import Array, finite_array, same_arrays
 from ..errors import ArgumentError
-from .compiled import Compiled
-from .graph import Ordered, chain_force, chain_hessian
+from ._machinery.binding import Binding
+from ._machinery.graph import Ordered, chain_force, chain_hessian
 
 
 def coupling(name: str, value: Any) -> float | Array:
@@ -53,17 +53,17 @@ class NearestNeighbours(Ordered):
             require_repulsion(f"gamma[{self.gamma.argmin()}]", self.gamma.min())
 
     @functools.cached_property
-    def _compiled(self) -> Compiled:
+    def _binding(self) -> Binding:
         couplings = np.full(self.particles - 1, self.gamma)
-        return Compiled(
+        return Binding(
             particles=self.particles, bounds=self.bounds, mirrors=self.bounds, couplings=couplings
         )
 
     def _stiffness(self, x: Array) -> Array:
-        return self._compiled.couplings / np.diff(x, axis=1) ** 2
+        return self._binding.couplings / np.diff(x, axis=1) ** 2
 
     def force(self, x: Array) -> Array:
-        return chain_force(self._compiled.couplings / np.diff(x, axis=1), self.particles)
+        return chain_force(self._binding.couplings / np.diff(x, axis=1), self.particles)
 
     def hessian(self, x: Array) -> Array:
         return chain_hessian(self._stiffness(x), self.particles)

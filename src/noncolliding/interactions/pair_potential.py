@@ -7,12 +7,12 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from .._kernels.laplacian import solve_ring_graph
+from .._kernels.solve.laplacian import solve_ring_graph
 from .._support.arguments import checked, function, integer, optional, positive
 from .._support.arrays import Array
 from .._support.copies import copy_with
 from .._tracing.derivative import differentiate
-from .._tracing.functions import record_force
+from .._tracing.forces import record_force
 from .._tracing.record import Untraceable
 from ..errors import ArgumentError
 from ._checks.pair_force import (
@@ -23,10 +23,11 @@ from ._checks.pair_force import (
     probed_gaps,
     survey_gaps,
 )
-from ._ramps import Ramped, widest_reaches
+from ._machinery import from_python
+from ._machinery.binding import Binding, ForceTable, Wall, wall_table
+from ._machinery.graph import CompleteGraph, Ordered, chain_force, chain_hessian
+from ._machinery.ramps import Ramped, widest_reaches
 from .base import Interaction, in_batches
-from .compiled import Compiled
-from .graph import CompleteGraph, Ordered, chain_force, chain_hessian
 
 
 @attrs.frozen(slots=False)
@@ -84,20 +85,20 @@ class PairRepulsion(CompleteGraph):
         return self.period or math.inf
 
     @functools.cached_property
-    def _compiled(self) -> Compiled:
+    def _binding(self) -> Binding:
         size, gaps, ring = self.particles, probed_gaps(self._period), self.period is not None
         with np.errstate(all="ignore"):
             found = survey_gaps(self.repulsion, self._period)
             is_defined = ~np.isnan(found.values)
-            table = np.array([found.points[is_defined], found.values[is_defined]])
+            table = ForceTable(found.points[is_defined], found.values[is_defined])
             # On a ring of two, a force with its images already acts across both gaps.
             both_ways = ring and size == 2 and not asymmetry(self.repulsion, self._period)
-        return Compiled(
+        return Binding(
             particles=size,
             bounds=self.bounds,
             mirrors=self.bounds,
             period=self._period,
-            walls=np.array([[0, size - 1, 1, -1, self._period]] * ring, np.float64).reshape(-1, 5),
+            walls=wall_table([Wall.closing_ring(size, self._period)] if ring else []),
             couplings=np.ones(size - 1),
             all_pairs=not self.neighbours_only or both_ways or size == 1,
             table=table,
@@ -105,24 +106,22 @@ class PairRepulsion(CompleteGraph):
         )
 
     def _recorded(self) -> tuple[Interaction, dict[str, str]]:
-        compiled = self._compiled
+        binding = self._binding
         try:
             tapes = record_force(self._push, self._weight, probed_gaps(self._period))
         except Untraceable as cause:
             return self, {"repulsion": str(cause)}
         with np.errstate(all="ignore"):
             separation = (
-                multipole_separation(self._push, self._period)
-                if compiled.is_iterative
-                else math.inf
+                multipole_separation(self._push, self._period) if binding.is_iterative else math.inf
             )
         return copy_with(
-            self, _compiled=attrs.evolve(compiled, pair=tapes, separation=separation)
+            self, _binding=attrs.evolve(binding, pair=tapes, separation=separation)
         ), {}
 
     def _reduced(self, distance: Array) -> Array:
         """Between all pairs of a ring, the shorter way round."""
-        if self.period is None or not self._compiled.all_pairs:
+        if self.period is None or not self._binding.all_pairs:
             return distance
         return distance - self.period * np.floor(distance / self.period + 0.5)
 
@@ -151,10 +150,8 @@ class PairRepulsion(CompleteGraph):
     def _with_ramps(self, width: float) -> Interaction:
         reaches = width * widest_reaches(self._jumps, self._period)
         ramped = Ramped(self.repulsion, self._slope, self._jumps, reaches)
-        unrecorded = attrs.evolve(self._compiled, pair=None)
-        return copy_with(
-            self, repulsion=ramped.force, derivative=ramped.slope, _compiled=unrecorded
-        )
+        unrecorded = attrs.evolve(self._binding, pair=None)
+        return copy_with(self, repulsion=ramped.force, derivative=ramped.slope, _binding=unrecorded)
 
     def _gaps(self, x: Array) -> Array:
         return Ordered.margins(self, x)
@@ -170,21 +167,21 @@ class PairRepulsion(CompleteGraph):
         return self._by_pair(self._weight, x, 1.0), np.zeros(x.shape)
 
     def force(self, x: Array) -> Array:
-        if not self._compiled.all_pairs:
+        if not self._binding.all_pairs:
             return chain_force(self._push(self._gaps(x)), self.particles)
-        if self._compiled.pair and self._compiled.is_iterative:
-            return self._compiled.force(x)
+        if self._binding.pair and self._binding.is_iterative:
+            return from_python.force(self._binding, x)
         return in_batches(lambda x: self._by_pair(self._push, x, -1.0).sum(axis=2), x)
 
     def hessian(self, x: Array) -> Array:
-        if not self._compiled.all_pairs:
+        if not self._binding.all_pairs:
             return chain_hessian(self._weight(self._gaps(x)), self.particles)
         return super().hessian(x)
 
     def _solve_linear(
         self, x: Array, h: Array, rhs: Array, accuracy: Array, excess: Array
     ) -> Array:
-        if not self._compiled.all_pairs:
+        if not self._binding.all_pairs:
             return solve_ring_graph(h[:, None] * self._weight(self._gaps(x)), excess, rhs)
         return super()._solve_linear(x, h, rhs, accuracy, excess)
 

@@ -5,9 +5,11 @@ import math
 import attrs
 import numpy as np
 
+from .._kernels.log_law import LogLaw
 from .._support.arguments import checked, integer, non_negative, positive
 from .._support.arrays import Array
-from .logarithmic import Law, Logarithmic
+from ._machinery.binding import Wall
+from ._machinery.logarithmic import Logarithmic
 
 
 @attrs.frozen(slots=False)
@@ -21,11 +23,15 @@ class _Walled(Logarithmic):
         return self.gamma
 
 
-def _lower_wall(particles: int, strength: float) -> list[list[float]]:
+def _lower_wall(particles: int, strength: float) -> list[Wall]:
     """Without a force of its own, the wall at 0 is no barrier: x_1 may go as far as −x_2."""
     if strength:
-        return [[0, 0, 1, 0, 0]]
-    return [[0, 1, 1, 1, 0]] if particles > 1 else []
+        return [Wall.below(0, 0.0)]
+    return (
+        [Wall(first=0, second=1, first_weight=1, second_weight=1, offset=0)]
+        if particles > 1
+        else []
+    )
 
 
 @attrs.frozen(slots=False)
@@ -44,10 +50,10 @@ class HalfLine(_Walled):
     bounds = (0.0, math.inf)
 
     @property
-    def _law(self) -> Law:
-        return 0.0, True, self.wall, 0.0
+    def _law(self) -> LogLaw:
+        return LogLaw(mirrored=True, lower_wall=self.wall)
 
-    def _walls(self) -> list[list[float]]:
+    def _walls(self) -> list[Wall]:
         return _lower_wall(self.particles, self.wall)
 
     def reflect(self, x: Array) -> Array:
@@ -71,21 +77,21 @@ class Interval(_Walled):
     bounds = (0.0, math.pi / 2)
 
     @property
-    def _law(self) -> Law:
-        return 1.0, True, self.lower, self.upper
+    def _law(self) -> LogLaw:
+        return LogLaw(frequency=1.0, mirrored=True, lower_wall=self.lower, upper_wall=self.upper)
 
-    def _walls(self) -> list[list[float]]:
+    def _walls(self) -> list[Wall]:
         size, last = self.particles, self.particles - 1
         walls = _lower_wall(size, self.lower)
         if self.upper:
-            walls.append([last, last, -1, 0, math.pi / 2])
+            walls.append(Wall.above(last, math.pi / 2))
         elif size > 1:
-            walls.append([last - 1, last, -1, -1, math.pi])
+            walls.append(Wall(last - 1, last, first_weight=-1, second_weight=-1, offset=math.pi))
         # Past a reflecting wall, one or two particles meet the image of the other singularity.
         if size == 1 and bool(self.lower) != bool(self.upper):
-            walls.append([0, 0, -1, 0, math.pi] if self.lower else [0, 0, 1, 0, math.pi / 2])
+            walls.append(Wall.above(0, math.pi) if self.lower else Wall.below(0, -math.pi / 2))
         if size == 2 and not (self.lower or self.upper):
-            walls.append([0, 1, 1, -1, math.pi])
+            walls.append(Wall.closing_ring(2, math.pi))
         return walls
 
     def reflect(self, x: Array) -> Array:
@@ -112,8 +118,8 @@ class Circle(_Walled):
     _period = 2 * math.pi
 
     @property
-    def _law(self) -> Law:
-        return 0.5, False, 0.0, 0.0
+    def _law(self) -> LogLaw:
+        return LogLaw(frequency=0.5)
 
-    def _walls(self) -> list[list[float]]:
-        return [[0, self.particles - 1, 1, -1, self._period]]
+    def _walls(self) -> list[Wall]:
+        return [Wall.closing_ring(self.particles, self._period)]

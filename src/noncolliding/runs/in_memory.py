@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnosis.noise import remember
 from ..diagnosis.outcome import warn_of_doubt
 from ..diagnosis.resolution import resolution_of
+from ..diagnosis.suspect_noise import remember
 from ..execution.saving import Output, simulate_block
 from ..result import Result, SolverCounters
-from .record import record_of
+from .metadata import metadata_of
 from .request import Request, warn_of_collided
 
 
@@ -46,7 +46,7 @@ def run_in_memory(request: Request) -> Result:
         min_gap=min_gap,
         counters=SolverCounters._from_blocks(counters),
         x0=job.x0,
-        metadata=record_of(job) | {"resolution": resolution_of(job, final)},
+        metadata=metadata_of(job) | {"resolution": resolution_of(job, final)},
     )
     remember(final, job.x0, result.metadata)
     warn_of_collided(job, result)

@@ -5,19 +5,19 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from .._kernels.normals import MAX_PATHS
+from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
 from .._support.arrays import Array, rounding_of
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
-from ..diagnosis.noise import remember, warn_of_reuse, warn_of_variance
 from ..diagnosis.preflight import check_argument_order, check_components
 from ..diagnosis.probes import probe_points, time_share_of
 from ..diagnosis.start import checked_start
+from ..diagnosis.suspect_noise import remember, warn_of_reuse, warn_of_variance
 from ..errors import ArgumentError
+from ..execution.compiled.recording import Route, choose_route
 from ..execution.job import Job
-from ..execution.recording import Route, choose_route
 from ..grid import TimeGrid, make_grid
 from ..models.base import Model
 from ..result import Result

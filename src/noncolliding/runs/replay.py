@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.machine import BATCH_BYTES
+from .._support.resources import BATCH_BYTES
 from .._support.version import __version__
 from ..brownian.base import BrownianPath
 from ..execution.job import Job

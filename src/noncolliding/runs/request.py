@@ -5,9 +5,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._support.machine import require_memory
-from ..diagnosis.noise import warn_of_bridge
+from .._support.resources import require_memory
 from ..diagnosis.outcome import warn_of_collisions
+from ..diagnosis.suspect_noise import warn_of_bridge
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, count_saved, plan_saves

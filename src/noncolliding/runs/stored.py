@@ -17,7 +17,7 @@ from ..result import Result, load
 from ..storage.formats import as_path
 from ..storage.identity import COMPONENTS, changed_settings, settings_of
 from ..storage.zarr_store import Store, require_room
-from .record import record_of
+from .metadata import metadata_of
 from .replay import FromZero, replay
 from .request import Request, warn_of_collided
 
@@ -54,7 +54,7 @@ def run_to_store(request: Request, where: Any) -> Result:
     earlier = Store.find(path)
     seed = earlier and earlier.metadata["seed"]
     job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
-    record, paths = record_of(job), len(job.paths)
+    record, paths = metadata_of(job), len(job.paths)
     components = {name: getattr(job, name) for name in COMPONENTS}
     settings = settings_of(components, record, job.x0, plan.times)
     if earlier and (changed := changed_settings(earlier, settings, record, plan.times)):

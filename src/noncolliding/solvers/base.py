@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.stepping import add_counts
+from .._kernels.bookkeeping import count_solves
 from .._support.arguments import instance, positive
 from .._support.arrays import Array
 from .._support.component import Component
@@ -62,8 +62,8 @@ class ImplicitSolver(Component):
         ----------
         iterations : array_like, shape (paths,)
         """
-        if current.tally is not None:
-            add_counts(np.ascontiguousarray(iterations, np.float64), current.tally)
+        if current.counters is not None:
+            count_solves(np.ascontiguousarray(iterations, np.float64), current.counters)
 
 
 def checked_problem(interaction: Interaction, a: Any, h: Any) -> tuple[Array, float]:

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from .._kernels.fixed_point import iterate_gaps
+from .._kernels.core.worker import this_worker
+from .._kernels.solve.gap_iteration import GapIteration
 from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array
 from ..errors import ArgumentError
@@ -38,7 +39,7 @@ class FixedPointSolver(ImplicitSolver):
         if isinstance(interaction, NearestNeighbours) and (
             type(interaction).force is NearestNeighbours.force
         ):
-            return interaction._compiled.couplings
+            return interaction._binding.couplings
         raise ArgumentError(
             "FixedPointSolver handles the logarithmic force between nearest neighbours only, not "
             f"{type(interaction).__name__}. Use NewtonSolver()."
@@ -49,7 +50,9 @@ class FixedPointSolver(ImplicitSolver):
         a, h = checked_problem(interaction, a, h)
         require_finite(a)
         a = np.array(a, order="C")
-        gaps, used, changes = iterate_gaps(a, h * couplings, self.tolerance, self.max_iterations)
+        gaps, (used, changes) = np.empty((len(a), len(couplings))), np.empty((2, len(a)))
+        iteration = GapIteration(tolerance=self.tolerance, limit=min(self.max_iterations, 2**62))
+        iteration.iterate(this_worker(), a, h * couplings, gaps, used, changes)
         for row in np.flatnonzero(used < 0)[:1]:
             remedy = "Use NewtonSolver(), or raise FixedPointSolver(max_iterations=...)."
             raise out_of_iterations(int(row), self.max_iterations, changes[row], remedy)

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from .._kernels.stepping import all_positive
+from .._kernels.bookkeeping import all_positive
 from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array
-from .._support.twins import has_twin, twin_of
+from .._support.compiled_forms import compiled_as, compiled_form
 from ..errors import SolverError
 from ..interactions.base import Interaction
 from .base import ImplicitSolver, checked_problem, require_finite
@@ -35,8 +35,8 @@ class NewtonSolver(ImplicitSolver):
     tolerance: float = checked("tolerance", fraction, default=1e-12)
     max_iterations: int = checked("max_iterations", integer, default=1000)
 
-    @has_twin(
-        lambda self, interaction, paths: twin_of(
+    @compiled_as(
+        lambda self, interaction, paths: compiled_form(
             interaction.quick_solve, paths, self.tolerance, self.max_iterations
         )
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.machine import BATCH_BYTES, require_memory
+from .._support.resources import BATCH_BYTES, require_memory
 from ..errors import NoncollidingError, StorageError
 from .formats import PATH_ARRAYS, check_header, replacing, require_disk
 

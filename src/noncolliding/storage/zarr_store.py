@@ -16,7 +16,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.extras import require
-from .._support.machine import BATCH_BYTES, require_memory
+from .._support.resources import BATCH_BYTES, require_memory
 from ..errors import StorageError
 from .chunks import Chunks
 from .formats import PATH_ARRAYS, check_header, make_durable, replacing, require_disk, sibling

@@ -18,8 +18,8 @@ from ...execution.job import Job
 from ...execution.runner import Runner
 from ...grid import TimeGrid
 from ...result import Result
+from ...runs.metadata import seed_of
 from ...runs.prepare import make_job, start_time
-from ...runs.record import seed_of
 from ...simulator import Simulator
 from .ladder import MOST_LEVELS, PATHS_A_LEVEL, SAW_NOTHING, Ladder, require_endless_noise
 from .observables import Functional, as_observable

@@ -19,8 +19,8 @@ from ...execution.loop import Walker
 from ...execution.runner import Runner
 from ...grid import TimeGrid, make_grid
 from ...result import Result
+from ...runs.metadata import seed_of
 from ...runs.prepare import start_time
-from ...runs.record import seed_of
 from ...simulator import Simulator
 from ..sample import Moments, report_trouble, sample_job, student_quantile, total
 from .observables import Functional, Observable, as_observable, observe

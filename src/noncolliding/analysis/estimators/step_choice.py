@@ -19,8 +19,8 @@ from ...execution.job import Job
 from ...execution.runner import Runner
 from ...grid import TimeGrid
 from ...result import Result
+from ...runs.metadata import seed_of
 from ...runs.prepare import make_job, start_time
-from ...runs.record import seed_of
 from ...simulator import Simulator
 from .ladder import PATHS_A_LEVEL, require_endless_noise, resampled
 from .observables import Functional, as_observable

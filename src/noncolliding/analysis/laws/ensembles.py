@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..._support.arguments import integer, positive, real
 from ..._support.arrays import Array, finite_array
-from ..._support.machine import require_memory
+from ..._support.resources import require_memory
 from ..._support.signatures import explains_arguments
 from ...errors import ArgumentError
 from ...grid import increasing_times

@@ -15,8 +15,8 @@ from ..._support.arrays import Array
 from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
 from ..._support.wording import show
-from ...diagnosis.noise import warn_of_variance
 from ...diagnosis.outcome import warn_of_collisions
+from ...diagnosis.suspect_noise import warn_of_variance
 from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker, march

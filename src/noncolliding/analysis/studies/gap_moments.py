@@ -14,8 +14,8 @@ from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
 from ..._support.wording import show
 from ...diagnosis.long_steps import doubt_of
-from ...diagnosis.noise import warn_of_bridge
 from ...diagnosis.outcome import warn_of_collisions, warn_of_doubt
+from ...diagnosis.suspect_noise import warn_of_bridge
 from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker, march
@@ -23,8 +23,8 @@ from ...execution.runner import Runner
 from ...execution.saving import SavePlan, plan_saves, snapshots
 from ...grid import TimeGrid
 from ...result import Result
+from ...runs.metadata import seed_of
 from ...runs.prepare import start_time
-from ...runs.record import seed_of
 from ...simulator import Simulator
 from ..sample import Moments, sample_job, total
 

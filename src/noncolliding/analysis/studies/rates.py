@@ -13,7 +13,7 @@ from ..._support.tables import Report, Table
 from ..._support.wording import warn
 from ...errors import AccuracyWarning
 from ...execution.job import Job
-from ...runs.record import seed_of
+from ...runs.metadata import seed_of
 from ..sample import Moments, student_quantile
 from .step_counts import ERRORS
 

@@ -11,9 +11,9 @@ from ..._support.arguments import choice, integer
 from ..._support.arrays import Array
 from ..._support.wording import show
 from ...errors import ArgumentError
+from ...execution.compiled.recording import Route
 from ...execution.job import Job
 from ...execution.loop import Walker, march
-from ...execution.recording import Route
 from ...schemes.base import Scheme
 from ...solvers.base import ImplicitSolver
 from ..sample import Moments

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._kernels.lanes import WIDTH
+from ..._kernels.core.lanes import WIDTH
 from ..._support.arrays import Array
 from ...errors import ArgumentError
 from .probing import (

@@ -1,0 +1,1 @@
+"""The region in which particles live: its margins, and ways back into it."""

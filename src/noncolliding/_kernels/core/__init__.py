@@ -1,0 +1,1 @@
+"""What every kernel is built with. Only here are there intrinsics and raw addresses."""

@@ -1,0 +1,116 @@
+"""The Python side of a `Team`: its threads, its locks and its exceptions."""
+
+import contextlib
+import ctypes
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .team import CLOSED, FAILED, JOB_SIZE, UNCLAIMED, Team
+from .worker import Word, Worker, this_worker
+
+
+def _python_api(name: str, result: Any, *parameters: Any) -> Any:
+    return ctypes.PYFUNCTYPE(result, *parameters)((name, ctypes.pythonapi))
+
+
+_new_lock = _python_api("PyThread_allocate_lock", ctypes.c_void_p)
+_acquire = _python_api("PyThread_acquire_lock", ctypes.c_int, ctypes.c_void_p, ctypes.c_int)
+_release = _python_api("PyThread_release_lock", None, ctypes.c_void_p)
+_free_lock = _python_api("PyThread_free_lock", None, ctypes.c_void_p)
+
+
+class _Abandoned(Exception):
+    """Another member of the team has failed."""
+
+
+class _Helpers:
+    """They start when a kernel first has parts to share."""
+
+    def __init__(self, leader: Worker, members: int, check: Callable[[], None]) -> None:
+        self._leader, self._members, self._check = leader, members, check
+        self._team: Team | None = None
+        self._threads: list[threading.Thread] = []
+        self._error: BaseException | None = None
+
+    def poll_leader(self) -> None:
+        error, self._error = self._error, None
+        if error is not None:
+            raise error
+        self._check()
+
+    def start(self) -> None:
+        locks = [_new_lock() for _ in range(self._members)]
+        if not all(locks):
+            raise MemoryError
+        for lock in locks:
+            _acquire(lock, 0)
+        self._team = team = Team(
+            job=np.zeros(JOB_SIZE, np.int64),
+            locks=np.array(locks, np.int64),
+            is_called=np.zeros(self._members, np.int64),
+            is_busy=np.zeros(self._members, np.int64),
+        )
+        # Each thread holds the team, so its locks outlast them however this thread is interrupted.
+        weakref.finalize(team, lambda: list(map(_free_lock, locks))).atexit = False
+        address, serve = team.address, team.serve
+        with contextlib.suppress(
+            RuntimeError
+        ):  # the leader does the parts of any that cannot start
+            for member in range(1, self._members):
+                arguments = team, serve, Worker(), member
+                thread = threading.Thread(
+                    target=self._help, args=arguments, name="noncolliding", daemon=True
+                )
+                thread.start()
+                self._threads.append(thread)
+        self._leader.state[Word.TEAM] = address
+
+    def _help(
+        self, team: Team, serve: Callable[[Worker, int], None], worker: Worker, member: int
+    ) -> None:
+        def poll() -> None:
+            if team.job[FAILED]:
+                raise _Abandoned
+
+        try:
+            with worker.calling(Word.POLL, poll):
+                serve(worker, member)
+        except _Abandoned:
+            pass
+        except BaseException as error:
+            self._error = self._error or error
+            team.job[FAILED], team.job[UNCLAIMED] = 1, 0
+        finally:
+            team.is_busy[member] = 0
+
+    def close(self) -> None:
+        if (team := self._team) is None:
+            return
+        team.job[CLOSED] = 1
+        for member in range(1, self._members):
+            if not team.is_called[member]:
+                team.is_called[member] = 1
+                _release(int(team.locks[member]))
+        for thread in self._threads:
+            thread.join()
+
+
+@contextlib.contextmanager
+def working_with(threads: int, check: Callable[[], None]) -> Iterator[None]:
+    """Let this thread's kernels use that many threads, and call `check` every so often."""
+    worker = this_worker()
+    helpers, outer_team = _Helpers(worker, threads, check), worker.state[Word.TEAM]
+    with (
+        worker.calling(Word.POLL, helpers.poll_leader),
+        worker.calling(Word.START_TEAM, helpers.start if threads > 1 else None),
+    ):
+        try:
+            worker.state[Word.TEAM] = 0
+            yield
+        finally:
+            worker.state[Word.TEAM] = outer_team
+            helpers.close()

@@ -1,0 +1,96 @@
+"""The compiler settings that all kernels share.
+
+Kernels run without numba's reference counting. They get their arrays from Python, or from
+`worker.floats`, so an exception leaks nothing and a view costs nothing.
+"""
+
+import contextlib
+import hashlib
+import os
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+
+DISABLED = bool(numba.config.DISABLE_JIT)
+DISABLED_MESSAGE = (
+    "NUMBA_DISABLE_JIT is set, but noncolliding's kernels use vector types that exist only in "
+    "compiled code. Unset it. Your own models are plain Python, and can be debugged without it."
+)
+CHECKS_BOUNDS = bool(numba.config.BOUNDSCHECK)
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# numba's cache watches only a kernel's own file, not the helpers it imports. With a digest of
+# every kernel source in the cache's file names, an upgrade can never load stale machine code.
+_MODULES = sorted(p for p in Path(__file__).parents[1].rglob("*.py") if p.stem.isidentifier())
+_SOURCES = b"".join(path.read_bytes() for path in _MODULES)
+_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:10] + "_checked" * CHECKS_BOUNDS
+
+# A child that was forked in the middle of another thread's compilation would wait for it for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
+
+class OptionalCache(FunctionCache):
+    """The cache only saves time, so no fault of it may stop a run."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()  # a fresh index, so that the next process need not compile
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(*arguments)
+
+
+def _refuse(*arguments: Any) -> None:
+    raise RuntimeError(DISABLED_MESSAGE)
+
+
+def _dispatcher(function: Any, name: str, **options: Any) -> Any:
+    """The function under a name of its own, cached on disk where that is possible."""
+    named = types.FunctionType(
+        function.__code__, function.__globals__, closure=function.__closure__
+    )
+    named.__qualname__ = f"{name}_{_VERSION}"
+    dispatcher = numba.njit(**_OPTIONS, **options)(named)
+    with contextlib.suppress(RuntimeError, OSError):  # no writable cache directory
+        dispatcher._cache = OptionalCache(named)
+    return dispatcher
+
+
+def compile_as(function: Any, name: str, signature: Any, **options: Any) -> Any:
+    """Compile now, or load from the cache, and return numba's result of compilation."""
+    if DISABLED:
+        _refuse()
+    dispatcher = _dispatcher(function, name, **options)
+    dispatcher.compile(signature)
+    return dispatcher.overloads[signature.args]
+
+
+def kernel(function: Callable[..., Any], *, nogil: bool = True) -> Any:
+    """A function that Python calls, compiled on first use. It calls no `compiled` method."""
+    return _refuse if DISABLED else _dispatcher(function, function.__name__, nogil=nogil)
+
+
+def brief_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that keeps the GIL, as winning it back would take longer than the work."""
+    return kernel(function, nogil=False)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A function that only compiled code calls. It is inlined."""
+    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)

@@ -1,0 +1,1 @@
+"""Normal variates, and Brownian increments from them."""

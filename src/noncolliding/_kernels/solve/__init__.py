@@ -1,0 +1,1 @@
+"""The implicit equation x − hF(x) = a."""

@@ -1,0 +1,120 @@
+"""Preconditioned conjugate gradients for (diag(excess) + h·Hessian) v = rhs, on one path."""
+
+import math
+from typing import NamedTuple
+
+from ..core.jit import helper
+from ..core.lanes import WIDTH, lane_numbers, lane_sum, where, zeros
+from ..core.structs import Struct, compiled
+from ..core.views import Vector, as_rows, load
+from ..core.worker import Worker, floats, spend
+from ..sums.pair_sums import PairSums
+from .linear_step import StepReport
+from .preconditioner import SCALES, factorise, longest_scale, smooth, weigh_scales
+
+CHOOSE_ACCURACY = 0.0
+_LOOSEST = 0.03
+
+
+class System(NamedTuple):
+    x: Vector
+    h: float
+    excess: Vector
+    neighbour_weights: Vector  # h times each gap's stiffness, and then a 0
+    workspace: Vector  # of the sums, ready for their products at x
+
+
+@helper
+def _dot(left: Vector, right: Vector) -> float:
+    numbers, total = lane_numbers(WIDTH), zeros(WIDTH)
+    for start in range(0, left.size, WIDTH):
+        products = load(left, start, total) * load(right, start, total)
+        total += where(numbers < left.size - start, products, 0.0)
+    return lane_sum(total)  # type: ignore[no-any-return]
+
+
+@helper
+def _accuracy_needed(x: Vector, step: Vector, tolerance: float) -> float:
+    """As accurate as keeps Newton's convergence quadratic, or as its tolerance still needs."""
+    size = 1e-300
+    for i in range(x.size - 1):
+        change, gap = abs(step[i + 1] - step[i]), x[i + 1] - x[i]
+        size = change / gap if change > size * gap else size
+    return min(_LOOSEST, max(0.3 * size, 0.3 * tolerance / size))
+
+
+class ConjugateGradients(Struct):
+    sums: PairSums
+    coupling: float  # of a logarithmic force with one γ, for the preconditioner; otherwise 0
+    newton_tolerance: float
+    limit: int
+
+    @compiled
+    def solve(self, worker: Worker, system: System, rhs: Vector, accuracy: float) -> StepReport:
+        """Overwrite rhs with v, to this relative accuracy. A failure leaves NaN in it."""
+        x, h, excess, weights, workspace = system
+        size, one, eight = x.size, zeros(1), zeros(SCALES)
+        residual, direction = floats(worker, size), floats(worker, size)
+        image, smoothed = floats(worker, size), floats(worker, size)
+        solution, stiffest = rhs, 0.0
+        for i in range(size):
+            residual[i], direction[i], solution[i] = rhs[i], 0.0, 0.0
+            stiffest = weights[i] if weights[i] > stiffest else stiffest
+
+        longest = longest_scale(x, h * self.coupling)
+        entries = size * (SCALES if longest else 1)
+        masses, edges, forward = (
+            floats(worker, entries),
+            floats(worker, entries),
+            floats(worker, entries),
+        )
+        if longest:
+            weigh_scales(x, h * self.coupling, longest, excess, weights, masses, edges)
+            factorise(as_rows(masses, eight), as_rows(edges, eight))
+        else:
+            for i in range(size):
+                masses[i], edges[i] = excess[i], weights[i]
+            factorise(as_rows(masses, one), as_rows(edges, one))
+
+        energy, target, iteration = 1.0, 0.0, 0
+        while True:
+            spend(worker, 16 * size)
+            if longest:
+                smooth(
+                    as_rows(masses, eight),
+                    as_rows(edges, eight),
+                    as_rows(forward, eight),
+                    residual,
+                    smoothed,
+                )
+            else:
+                smooth(
+                    as_rows(masses, one),
+                    as_rows(edges, one),
+                    as_rows(forward, one),
+                    residual,
+                    smoothed,
+                )
+            previous, energy = energy, _dot(residual, smoothed)
+            if iteration == 0:
+                if accuracy == CHOOSE_ACCURACY:
+                    accuracy = _accuracy_needed(x, smoothed, self.newton_tolerance)
+                # The rounding of very stiff gaps must not hide the error in the soft directions.
+                target = accuracy**2 * energy / (1 + 1e-4 * stiffest)
+            if energy <= target < math.inf:
+                break
+            if not energy < math.inf or iteration == self.limit:
+                solution[0] = math.nan
+                break
+            for i in range(size):
+                direction[i] = smoothed[i] + energy / previous * direction[i]
+            self.sums.product(worker, x, workspace, direction, image)
+            for i in range(size):
+                image[i] = excess[i] * direction[i] + h * image[i]
+            length, iteration = energy / _dot(direction, image), iteration + 1
+            if not 0 < length < math.inf:  # an overflow must not pass for a zero step
+                length = math.nan
+            for i in range(size):
+                solution[i] += length * direction[i]
+                residual[i] -= length * image[i]
+        return StepReport(accuracy, iteration)

@@ -1,0 +1,93 @@
+"""Newton's step for one path of many particles, by conjugate gradients."""
+
+from ..core.jit import helper
+from ..core.structs import Struct, Width, compiled
+from ..core.views import Block, Rows, Vector, flat, section
+from ..core.words import vector_list
+from ..core.worker import Worker, floats
+from ..log_law import LogLaw
+from ..sums.total_force import add_walls
+from ..tape.interpreter import Tape
+from .conjugate_gradients import CHOOSE_ACCURACY, ConjugateGradients, System
+from .linear_step import LinearStep, StepReport
+
+
+class IterativeStep(LinearStep):
+    """Its width is 1."""
+
+    solver: ConjugateGradients
+    law: LogLaw
+    couplings: Vector  # of neighbours, unless there is a tape
+    stiffness: Tape | None  # from gaps to the stiffness of a user's force
+
+    @compiled
+    def step(self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows) -> StepReport:
+        sums, points, residual = self.solver.sums, flat(x), flat(rhs)
+        workspace, force = floats(worker, sums.workspace_size), floats(worker, points.size)
+        sums.prepare(worker, points, workspace)
+        sums.force(worker, points, workspace, force)
+        add_walls(self.law, points, h, force, flat(excess))
+        for i in range(points.size):
+            residual[i] += h * force[i]
+        system = _linearised(worker, self, System(points, h, flat(excess), force, workspace))
+        return self.solver.solve(worker, system, residual, CHOOSE_ACCURACY)
+
+
+@helper
+def _linearised(worker: Worker, step: IterativeStep, system: System) -> System:
+    """Make a prepared workspace ready for products, and fill in the neighbours' weights."""
+    x, h, _, weights, workspace = system
+    step.solver.sums.stiffen(worker, x, workspace)
+    count = x.size - 1
+    if step.stiffness:
+        gaps = floats(worker, count)
+        for i in range(count):
+            gaps[i] = x[i + 1] - x[i]
+        step.stiffness.run(worker, vector_list((gaps, section(weights, 0, count))), count)
+    for i in range(count):
+        gap = x[i + 1] - x[i]
+        weights[i] = h * (weights[i] if step.stiffness else step.couplings[i] / (gap * gap))
+    weights[count] = 0.0
+    return system
+
+
+class HessianSolver(Struct):
+    """The linear solves alone, for a Newton iteration that runs in Python."""
+
+    width: Width
+    step: IterativeStep
+
+    @compiled
+    def solve(
+        self, worker: Worker, x: Vector, h: float, excess: Vector, rhs: Vector, accuracy: float
+    ) -> int:
+        """As `LinearStep.step`, but rhs already has the force. Return the iterations."""
+        step, unused_force = self.step, floats(worker, x.size)
+        workspace = floats(worker, step.solver.sums.workspace_size)
+        step.solver.sums.prepare(worker, x, workspace)
+        add_walls(step.law, x, h, unused_force, excess)
+        system = _linearised(worker, step, System(x, h, excess, floats(worker, x.size), workspace))
+        return step.solver.solve(worker, system, rhs, accuracy).iterations
+
+
+class StoredHessianSolver(Struct):
+    """Likewise for a force that only numpy can compute, from the stiffness of every pair."""
+
+    solver: ConjugateGradients  # with `StoredSums`
+
+    @compiled
+    def solve(
+        self,
+        worker: Worker,
+        x: Vector,
+        stiffness: Block,
+        h: float,
+        excess: Vector,
+        rhs: Vector,
+        accuracy: float,
+    ) -> int:
+        weights = floats(worker, x.size)
+        for i in range(x.size):
+            weights[i] = h * stiffness[i, i + 1] if i + 1 < x.size else 0.0
+        system = System(x, h, excess, weights, flat(stiffness))
+        return self.solver.solve(worker, system, rhs, accuracy).iterations

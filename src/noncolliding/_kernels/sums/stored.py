@@ -1,0 +1,20 @@
+"""Products with a Hessian whose pair stiffness has been computed elsewhere."""
+
+from ..core.structs import compiled
+from ..core.views import Vector, as_block
+from ..core.worker import Worker, spend
+from .pair_sums import PairSums
+
+
+class StoredSums(PairSums):
+    """Its workspace is the (d, d) matrix of stiffness, which the caller fills. It has no force."""
+
+    @compiled
+    def product(self, worker: Worker, x: Vector, workspace: Vector, v: Vector, out: Vector) -> None:
+        stiffness = as_block(workspace, v.size, v.size)
+        spend(worker, stiffness.size)
+        for i in range(v.size):
+            total = 0.0
+            for j in range(v.size):
+                total += stiffness[i, j] * (v[i] - v[j])
+            out[i] = total

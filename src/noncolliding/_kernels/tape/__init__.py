@@ -1,0 +1,1 @@
+"""Running users' recorded code: the interpreter, its functions, and the loop over steps."""

@@ -1,0 +1,28 @@
+"""x.sum(axis=1), for a recorded step."""
+
+import math
+
+from ..core.structs import compiled
+from ..core.views import Block, Vector
+from ..core.worker import Worker, floats
+from ..kinds import Reduction
+
+
+class ParticleSum(Reduction):
+    """The sum is compensated, as numpy's pairwise one nearly is."""
+
+    @compiled
+    def reduce(self, worker: Worker, x: Block, out: Vector) -> None:
+        particles, paths = x.shape
+        lost = floats(worker, paths)
+        for path in range(paths):
+            out[path], lost[path] = 0.0, 0.0
+        for i in range(particles):
+            row = x[i]
+            for path in range(paths):
+                total = out[path] + row[path]
+                taken = total - out[path]
+                lost[path] += (out[path] - (total - taken)) + (row[path] - taken)
+                out[path] = total
+        for path in range(paths):
+            out[path] += lost[path] if abs(lost[path]) < math.inf else 0.0

@@ -1,0 +1,97 @@
+"""The compiled loop over steps and their stages.
+
+Stages pass whole blocks through numbered slots. The first five are set anew for each step.
+"""
+
+import math
+
+from ..bookkeeping import Counters, all_positive, count_solves, lower_to
+from ..core.structs import Struct, compiled
+from ..core.views import Blocks, Vector, as_block, flat, section
+from ..core.words import VectorList
+from ..core.worker import Worker, floats, spend
+from ..kinds import BlockMap, Reduction, Solver
+from .interpreter import Tape
+
+STATE, NOISE, TIME, LENGTH, OUTCOME = range(5)
+
+
+class Stage(Struct):
+    """It has at most one routine. With none, it spreads or is Python's. The numbers are slots."""
+
+    source: int = STATE
+    target: int = OUTCOME
+    length: int = LENGTH  # of a solve's step
+    tape: Tape | None = None
+    map: BlockMap | None = None
+    reduction: Reduction | None = None
+    solver: Solver | None = None
+    spreads: bool = False  # gives each particle its path's value
+
+
+class StepLoop(Struct):
+    """The last stage reduces the outcome to each path's clearance."""
+
+    stages: tuple[Stage, ...]
+    slots: VectorList
+
+    @compiled
+    def run(
+        self,
+        worker: Worker,
+        states: Blocks,
+        increments: Blocks,
+        times: Vector,
+        lengths: Vector,
+        position: int,
+        end: int,
+        smallest_clearance: Vector,
+        counters: Counters,
+    ) -> int:
+        """Run from `position` to `end`, each counted in stages; return where it stopped.
+
+        It stops at a stage for Python, or at one that fails: a tape with values that are not
+        finite, a solve that left a path unsolved, or a clearance that is not positive.
+        """
+        slots, count, (_, particles, paths) = self.slots, len(self.stages), states.shape
+        iterations, step, number = floats(worker, paths), position // count, position % count
+        while position < end:
+            spend(worker, count * (particles * paths + 32))
+            slots[STATE], slots[OUTCOME] = flat(states[step]), flat(states[step + 1])
+            slots[NOISE] = flat(increments[step])
+            slots[TIME], slots[LENGTH] = section(times, step, 1), section(lengths, step, 1)
+            while number < count and position < end:
+                stage = self.stages[number]
+                source, target = slots[stage.source], slots[stage.target]
+                if stage.tape:
+                    if not stage.tape.run(worker, slots, particles * paths):
+                        return position
+                elif stage.solver:
+                    h = slots[stage.length][0]
+                    if not 0 < h < math.inf:
+                        return position
+                    a, x = as_block(source, particles, paths), as_block(target, particles, paths)
+                    linear_iterations = stage.solver.solve(worker, a, h, x, iterations)
+                    if not all_positive(iterations):
+                        return position
+                    count_solves(iterations, counters)
+                    counters[0]["linear_iterations"] += linear_iterations
+                elif stage.reduction:
+                    stage.reduction.reduce(worker, as_block(source, particles, paths), target)
+                    if number == count - 1:
+                        if not all_positive(target):
+                            return position
+                        lower_to(smallest_clearance, target)
+                elif stage.map:
+                    x, out = as_block(source, particles, paths), as_block(target, particles, paths)
+                    stage.map.apply(worker, x, out)
+                elif stage.spreads:
+                    for i in range(particles):
+                        row = section(target, i * paths, paths)
+                        for path in range(paths):
+                            row[path] = source[path]
+                else:
+                    return position
+                number, position = number + 1, position + 1
+            step, number = step + 1, 0
+        return position

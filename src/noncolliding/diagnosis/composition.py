@@ -1,0 +1,51 @@
+"""The checks of components that need no start and no grid."""
+
+from .._support.arguments import integer
+from .._support.resources import require_memory
+from .._support.signatures import accepts, signature_of
+from .._support.wording import show
+from ..brownian.base import BrownianPath
+from ..errors import ArgumentError, ContractError
+from ..interactions.base import Interaction
+from ..models.base import Model
+from ..schemes.base import Scheme
+from ..solvers.base import ImplicitSolver
+
+
+def _check_interaction(model: Model) -> None:
+    interaction = getattr(model, "interaction", None)
+    if not isinstance(interaction, Interaction):
+        raise ContractError(
+            f"{type(model).__name__}.interaction must be an Interaction, such as "
+            f"AllPairs(particles, gamma), as an attribute or a property; got {show(interaction)}. "
+            "If the class has an __init__, it may have to call super().__init__(...)."
+        )
+    name = f"{type(interaction).__name__}.particles"
+    particles = integer(name, getattr(interaction, "particles", None))
+    require_memory(256 * particles, f"A step with particles={particles}", "Take fewer particles.")
+
+
+def _check_signature(component: object, base: type, name: str) -> None:
+    parameters = list(signature_of(getattr(base, name)).parameters)
+    if not accepts(getattr(component, name), len(parameters) - 1):
+        raise ContractError(
+            f"{type(component).__name__}.{name} has the wrong arguments. Write "
+            f"def {name}({', '.join(parameters)})."
+        )
+
+
+def check_composition(
+    model: Model, scheme: Scheme, solver: ImplicitSolver, brownian: BrownianPath | None
+) -> None:
+    _check_interaction(model)
+    _check_signature(scheme, Scheme, "step")
+    _check_signature(solver, ImplicitSolver, "solve")
+    if brownian is not None:
+        _check_signature(brownian, BrownianPath, "stream")
+    if model.interaction._needs_implicit_steps and not scheme.preserves_order:
+        raise ArgumentError(
+            f"scheme={type(scheme).__name__} lets particles cross, which the reflecting bounds of "
+            f'{type(model.interaction).__name__} would hide. Use scheme="sim" or "splitting".'
+        )
+    solver.check(model.interaction)
+    scheme.check(model)

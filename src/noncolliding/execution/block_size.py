@@ -1,0 +1,34 @@
+"""How many paths advance together."""
+
+import math
+
+from .._kernels.core.lanes import WIDTH
+from .._support.resources import BATCH_BYTES
+from .job import Job
+
+# Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.
+_FEWEST_ELEMENTS, _MOST_ELEMENTS = 12_000, 48_000
+_FEWEST_COMPILED_ELEMENTS = 8192
+_USUAL_WORKERS = 8
+
+
+def default_block_size(job: Job, workers: int = _USUAL_WORKERS) -> int:
+    """Equal blocks, enough of them for the workers if that leaves each large enough.
+
+    Sums over blocks keep the default `workers`, so that they are the same wherever they run.
+    """
+    paths, elements, most = len(job.paths), len(job.paths) * job.particles, _MOST_ELEMENTS
+    if job.route.needs_no_python:  # then only a block's setup is to be spread, over all its steps
+        most = min(most, max(_FEWEST_COMPILED_ELEMENTS, 2**21 // job.grid.steps))
+    blocks = max(math.ceil(elements / most), min(workers, elements // _FEWEST_ELEMENTS))
+    if job.route.needs_no_python and elements * job.grid.steps >= 2**23:
+        blocks = max(blocks, min(2, paths))
+    multiple = workers if blocks > workers else 2 if blocks > 1 else 1
+    size = math.ceil(paths / (multiple * math.ceil(blocks / multiple)))
+    return size if size < 4 * WIDTH else WIDTH * math.ceil(size / WIDTH)
+
+
+def output_block_size(job: Job, saved: int, threads: int | None) -> int:
+    """The default size, lowered so that the blocks in flight stay small."""
+    fitting = BATCH_BYTES // (8 * job.particles * (saved + 1))
+    return max(1, min(default_block_size(job, threads or _USUAL_WORKERS), fitting))

@@ -1,0 +1,113 @@
+"""A recorded step, cut into stages: tapes, and the calls between them."""
+
+import enum
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+
+from ..._kernels.tape.interpreter import Tape
+from ..._kernels.tape.step_loop import LENGTH, OUTCOME, STATE
+from ..._support.arrays import Array
+from ..._tracing.assembler import Store, assemble
+from ..._tracing.record import Node, ancestors
+from ...models.base import PARTS
+
+OVER_PARTICLES = "sum", "spread"
+COEFFICIENTS = (*PARTS, "coefficients")
+_CALLS = frozenset(
+    {*COEFFICIENTS, *OVER_PARTICLES, "solve", "force", "fold", "reflect", "clearance"}
+)
+
+
+class Slot(enum.Enum):
+    BLOCK = enum.auto()
+    ROW = enum.auto()  # a value for each path
+    NUMBER = enum.auto()
+
+
+class Call(NamedTuple):
+    """One stage. Its numbers are slots."""
+
+    name: str  # "tape", or what is called
+    source: int
+    number: int  # the t or h that the call takes
+    targets: tuple[int, ...]
+    tape: Tape | None = None
+
+
+@attrs.frozen(eq=False)
+class Program:
+    """It holds no user's object, so it can go to any worker."""
+
+    calls: list[Call]
+    slots: list[Slot | Array]  # those after OUTCOME; an array is a constant for each particle
+
+
+def _kind(node: Node) -> Slot:
+    return Slot.ROW if node.name in ("sum", "clearance") else Slot.BLOCK
+
+
+def make_program(inputs: Sequence[Node], outcome: Node, clearance: Node) -> Program:
+    """`inputs` are x, dw, t and h. A call's arguments are an array, then perhaps a number."""
+    nodes = ancestors([clearance], lambda node: False)
+    calls = [node for node in nodes if node.name in _CALLS]
+    kinds: list[Slot | Array] = []
+
+    def new_slot(kind: Slot | Array) -> int:
+        kinds.append(kind)
+        return OUTCOME + len(kinds)
+
+    slots = {node: slot for slot, node in enumerate(inputs)}
+    slots |= {node: new_slot(node.sample) for node in nodes if node.name == "array"}
+    targets = {}
+    for call in calls:
+        if call.name == "coefficients":
+            targets[call] = tuple(new_slot(Slot.BLOCK) for _ in PARTS)
+        else:
+            slots[call] = OUTCOME if call is outcome else new_slot(_kind(call))
+            targets[call] = (slots[call],)
+    slots |= {
+        node: targets[node.arguments[0]][PARTS.index(node.name[1:])]
+        for node in nodes
+        if node.name[0] == "."
+    }
+
+    # A value belongs to the tape before the first call that needs it. Uniform ones are repeated.
+    tape_of: dict[Node, int] = {}
+    shared = set()
+
+    def is_known(node: Node) -> bool:
+        return node in slots or node in tape_of
+
+    for n, call in enumerate(calls):
+        own = ancestors(call.arguments, is_known)
+        tape_of |= {node: n for node in own if not node.uniform}
+        shared |= {each for node in own for each in node.arguments if tape_of.get(each, n) < n}
+        shared |= {each for each in call.arguments if each in tape_of}
+
+    stages = []
+    for n, call in enumerate(calls):
+        stored = [
+            Store(node, OUTCOME if node is outcome else new_slot(Slot.BLOCK))
+            for node in nodes
+            if node in shared and tape_of[node] == n
+        ]
+        known, (array, *number) = (
+            slots | {store.node: store.slot for store in stored},
+            call.arguments,
+        )
+        source = known.get(array, -1) if not array.uniform else -1
+        if source < 0 or (call is clearance and source != OUTCOME):
+            source = OUTCOME if call is clearance else new_slot(Slot.BLOCK)
+            stored.append(Store(array, source))
+        time = known.get(number[0]) if number else LENGTH
+        if time is None:
+            time = new_slot(Slot.NUMBER)
+            stored.append(Store(number[0], time, is_number=True))
+        if stored:
+            written = tuple(store.slot for store in stored if not store.is_number)
+            stages.append(Call("tape", STATE, LENGTH, written, assemble(slots, stored)))
+        stages.append(Call(call.name, source, time, targets[call]))
+        slots = known
+    return Program(stages, kinds)

@@ -1,0 +1,148 @@
+"""Running a recorded step on one block of paths.
+
+Compiled code goes through the stages, step after step. It hands a stage to Python if that has no
+compiled form or the form failed, and then goes on. Both compute the same bits.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.bookkeeping import new_counters
+from ..._kernels.core.views import Vector
+from ..._kernels.core.words import VectorList
+from ..._kernels.core.worker import this_worker
+from ..._kernels.tape.particle_sum import ParticleSum
+from ..._kernels.tape.step_loop import OUTCOME, Stage, StepLoop
+from ..._support.arrays import Array, Mask
+from ..._support.compiled_forms import compiled_form
+from ..._support.context import current, stop_if_cancelled
+from ..._support.read_only import ReadOnlyCaller
+from ...interactions.base import Interaction
+from ...models.base import Model
+from ...schemes.taylor import as_values
+from ...solvers.base import ImplicitSolver
+from ..batch import Batch
+from .program import COEFFICIENTS, Call, Program, Slot
+
+_WORTH_BORROWING = 2048  # elements
+_PARTICLE_SUM, _IN_PYTHON = ParticleSum(), Stage()
+
+
+class ProgramRunner:
+    def __init__(
+        self,
+        program: Program,
+        model: Model,
+        interaction: Interaction,
+        solver: ImplicitSolver,
+        shape: tuple[int, ...],
+    ) -> None:
+        self._calls, (self._paths, self._particles) = program.calls, shape
+        self._model, self._interaction, self._solver = model, interaction, solver
+        self._caller, self._spare_counters = ReadOnlyCaller(), new_counters()
+        # The loop sets the first slots. The others may borrow the array that a call returned.
+        self._own = [np.empty(0)] * (OUTCOME + 1) + [self._new(slot) for slot in program.slots]
+        self._slots = VectorList(self._own)
+        self._loop = StepLoop(stages=tuple(map(self._stage, self._calls)), slots=self._slots)
+
+    def _new(self, slot: Slot | Array) -> Vector:
+        if isinstance(slot, np.ndarray):
+            return np.repeat(slot, self._paths)
+        sizes = {Slot.BLOCK: self._paths * self._particles, Slot.ROW: self._paths, Slot.NUMBER: 1}
+        return np.empty(sizes[slot])
+
+    def _stage(self, call: Call) -> Stage:
+        if call.tape:
+            return Stage(tape=call.tape)
+        between = functools.partial(Stage, source=call.source, target=call.targets[0])
+        if call.name == "spread":
+            return between(spreads=True)
+        if call.name == "sum":
+            return between(reduction=_PARTICLE_SUM)
+        if call.name == "solve":
+            solver = compiled_form(self._solver.solve, self._interaction, self._paths)
+            return between(solver=solver, length=call.number) if solver else _IN_PYTHON
+        form = compiled_form(getattr(self._interaction, call.name, None), self._paths)
+        if form is None:
+            return _IN_PYTHON
+        if call.name == "clearance":
+            return between(reduction=form)
+        return between(map=form)
+
+    def run(self, batch: Batch, first: int, last: int, smallest: Array) -> tuple[int, Mask | None]:
+        """Take the steps from `first` up to `last`, lowering `smallest` to each one's clearance.
+
+        Return early, with its number, after a step whose outcome has not been found inside the
+        chamber. With it come any rows that met values that are not finite, and have no outcome.
+        """
+        count, skipped = len(self._calls), None
+        position, end = first * count, last * count
+        counters = self._spare_counters if current.counters is None else current.counters
+        steps = batch.states, batch.increments, batch.times, batch.lengths
+        run, worker = self._loop.run, this_worker()
+        while True:
+            position = run(worker, *steps, position, end, smallest, counters)
+            step, number = divmod(position, count)
+            if position == end or number == count - 1:
+                return step, skipped
+            stop_if_cancelled()
+            batch.current, call = step, self._calls[number]
+            if call.tape:
+                rows = self._set_aside(batch, call)
+                skipped, end = rows if skipped is None else skipped | rows, (step + 1) * count - 1
+            else:
+                self._call_python(batch, call)
+            position += 1
+
+    def _values(self, batch: Batch, slot: int) -> Array:
+        """What a slot holds at the batch's current step, with the paths along the first axis."""
+        if slot > OUTCOME:
+            return self._shaped(self._slots[slot])
+        k = batch.current
+        sources = batch.states, batch.increments, batch.times, batch.lengths, batch.states[1:]
+        return sources[slot][k].T  # type: ignore[no-any-return]
+
+    def _shaped(self, vector: Vector) -> Array:
+        is_block = vector.size == self._paths * self._particles
+        return vector.reshape(self._particles, self._paths).T if is_block else vector
+
+    def _set_aside(self, batch: Batch, call: Call) -> Mask:
+        """Find the rows that a tape left not finite, and give them harmless values."""
+        blocks = [self._values(batch, slot) for slot in call.targets]
+        rows = ~np.all([np.isfinite(block).all(axis=1) for block in blocks], axis=0)
+        for block in blocks:
+            block[rows] = batch.states[batch.current].T[rows]
+        return rows  # type: ignore[no-any-return]
+
+    def _call_python(self, batch: Batch, call: Call) -> None:
+        name, source = call.name, self._values(batch, call.source)
+        number = self._values(batch, call.number).item()
+        owner: Any
+        if name in COEFFICIENTS:
+            owner = self._model
+            values = self._caller(functools.partial(getattr(owner, name), number), source)
+        elif name == "solve":
+            owner = self._solver
+            values = owner.solve(self._interaction, source.copy(order="K"), number)
+        else:
+            owner = self._interaction
+            values = getattr(owner, name)(source.copy(order="K"))
+        results = values if name == "coefficients" else [values]
+        for slot, value in zip(call.targets, results, strict=True):
+            if slot == OUTCOME:
+                target = self._values(batch, slot)
+            else:
+                target = self._own[slot] if name == "clearance" else self._shaped(self._own[slot])
+            if type(value) is not np.ndarray or (value.shape, value.dtype) != (
+                target.shape,
+                target.dtype,
+            ):
+                value = as_values(f"{type(owner).__name__}.{name}", value, target)
+            if slot == OUTCOME or target.size < _WORTH_BORROWING:
+                target[...] = value
+                continue
+            if np.shape(value) != target.shape or not value.flags.f_contiguous:
+                target[...], value = value, target
+            self._slots[slot] = value.ravel("F")

@@ -1,0 +1,1 @@
+"""What the built-in interactions share, and their binding to kernels."""

@@ -1,0 +1,106 @@
+"""Calling an interaction's kernels on arrays of shape (paths, particles)."""
+
+import numpy as np
+
+from ..._kernels.core.views import by_particle, plain
+from ..._kernels.core.worker import this_worker
+from ..._kernels.kinds import BlockMap
+from ..._kernels.sums.multipole import Multipole
+from ..._support.arrays import Array
+from ..._support.context import current
+from ...errors import ArgumentError
+from .binding import Binding
+
+_FINEST_ACCURACY = 1e-12
+
+
+def _checked(binding: Binding, x: Array) -> Array:
+    x = np.asarray(x)
+    if x.shape[1:] != (binding.particles,):  # the kernels check no bounds
+        raise ArgumentError(f"x must have shape (paths, {binding.particles}), got {x.shape}.")
+    return x
+
+
+def _count_linear(iterations: int) -> None:
+    if current.counters is not None:
+        current.counters["linear_iterations"] += iterations
+
+
+def solve(
+    binding: Binding, a: Array, h: float, tolerance: float, max_iterations: int
+) -> tuple[Array, Array] | None:
+    """`Interaction.quick_solve`."""
+    if (solver := binding.solver(binding.width(len(a)), tolerance, max_iterations)) is None:
+        return None
+    given = by_particle(_checked(binding, a))
+    x, iterations = np.empty(given.shape), np.empty(len(a))
+    _count_linear(solver.solve(this_worker(), given, h, x, iterations))
+    return x.T, iterations
+
+
+def initial_guess(binding: Binding, a: Array, h: float) -> Array:
+    given = by_particle(_checked(binding, a))
+    x = np.empty(given.shape)
+    binding.first_guess(binding.width(len(a))).guess(this_worker(), given, h, x)
+    return x.T
+
+
+def _mapped(binding: Binding, block_map: BlockMap, x: Array) -> Array:
+    given = by_particle(_checked(binding, x))
+    out = np.empty(given.shape)
+    block_map.apply(this_worker(), given, out)
+    return out.T
+
+
+def fold(binding: Binding, x: Array) -> Array:
+    return _mapped(binding, binding.fold(), x)
+
+
+def clearance(binding: Binding, x: Array) -> Array:
+    given, out = by_particle(_checked(binding, x)), np.empty(len(x))
+    binding.clearance(binding.width(len(x))).reduce(this_worker(), given, out)
+    return out
+
+
+def force(binding: Binding, x: Array) -> Array:
+    """Between all pairs, for particles in any order."""
+    if few := binding.few_particles_force(binding.width(len(x))):
+        return _mapped(binding, few, x)
+    many, x = binding.many_particles_force(), plain(_checked(binding, x))
+    out = np.empty(x.shape)
+    if not isinstance(many.sums, Multipole):
+        many.apply(this_worker(), x, out)
+        return out
+    finite = np.isfinite(x).all(axis=1, keepdims=True)
+    x = np.where(finite, x, np.arange(binding.particles))
+    order, forces = np.argsort(x, axis=1, kind="stable"), np.empty(x.shape)
+    many.apply(this_worker(), plain(np.take_along_axis(x, order, 1)), forces)
+    np.put_along_axis(out, order, forces, 1)
+    return np.where(finite, out, np.nan)
+
+
+def iterative_step(
+    binding: Binding,
+    x: Array,
+    h: Array,
+    rhs: Array,
+    accuracy: Array,
+    excess: Array,
+    stiffness: Array | None = None,
+) -> Array:
+    """Solve (diag(excess) + h·Hessian) v = rhs; NaN where that did not converge.
+
+    A force that the binding does not know needs the pairs' `stiffness`, (paths, d, d).
+    """
+    x, worker = plain(_checked(binding, x)), this_worker()
+    step, excess = (np.array(_checked(binding, v), np.float64, order="C") for v in (rhs, excess))
+    for row in range(len(x)):
+        system = h[row], excess[row], step[row], max(accuracy[row], _FINEST_ACCURACY)
+        if stiffness is None:
+            iterations = binding.hessian_solver().solve(worker, x[row], *system)
+        else:
+            iterations = binding.stored_hessian_solver().solve(
+                worker, x[row], plain(stiffness[row]), *system
+            )
+        _count_linear(iterations)
+    return step

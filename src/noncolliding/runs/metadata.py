@@ -1,0 +1,37 @@
+"""What a result records about its run."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._support.describe import describe
+from .._support.version import __version__
+from ..execution.job import Job
+from ..models.base import changes_variables
+
+
+def seed_of(job: Job) -> int | None:
+    seed = getattr(job.brownian, "seed", None)
+    return int(seed) if isinstance(seed, int | np.integer) else None
+
+
+def metadata_of(job: Job) -> dict[str, Any]:
+    """`Result.metadata`."""
+    grid, period = job.grid, getattr(job.model.interaction, "_period", math.inf)
+    on_a_ring = period < math.inf and not changes_variables(job.model)
+    notes: dict[str, Any] = {"period": period} if on_a_ring else {}
+    if not job.noisy:
+        notes["noisy"] = False
+    return notes | {
+        "versions": {"noncolliding": __version__, "numpy": np.__version__},
+        **{
+            name: describe(getattr(job, name)) for name in ("model", "scheme", "solver", "brownian")
+        },
+        "seed": seed_of(job),
+        "paths": len(job.paths),
+        "t_start": grid.t_start,
+        "t_end": grid.t_end,
+        "steps": grid.steps,
+        "grid": None if grid.is_uniform else grid.times.tolist(),
+    }
