@@ -20,7 +20,6 @@ from .observables import Observable, is_indicator, observe
 
 # Each level draws from its own range of path numbers, which makes the levels independent.
 PATHS_A_LEVEL, MOST_LEVELS = 2**35, 32
-SAW_NOTHING = "Every path gave 0. If the event is rare, raise pilot_paths."
 
 
 def resampled(job: Job, steps: int, paths: range) -> Job:

@@ -21,8 +21,9 @@ from ...result import Result
 from ...runs.metadata import seed_of
 from ...runs.prepare import make_job, start_time
 from ...simulator import Simulator
-from .ladder import MOST_LEVELS, PATHS_A_LEVEL, SAW_NOTHING, Ladder, require_endless_noise
+from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, require_endless_noise
 from .observables import Functional, as_observable
+from .refinement import Goal, Limits, refine
 
 _FIRST_LEVELS = 4
 
@@ -99,42 +100,27 @@ class MultilevelEstimate(Report):
         )
 
 
-def _refine(
-    ladder: Ladder, rmse: float, pilot: int, max_cost: float, max_levels: int
-) -> str | None:
-    """Add samples and levels until the error is met; otherwise return what prevented it.
+class _RootMeanSquare(Goal):
+    """It is approached in stages, so a budget that ends early leaves a balanced estimate."""
 
-    The error is approached in stages, so a budget that ends early leaves a balanced estimate.
-    """
-    over_budget = f"The budget max_cost={max_cost:.3g} ended first."
-    target = math.inf
-    while True:
+    _stage = math.inf
+
+    def prune(self, ladder: Ladder) -> None:
         ladder.drop_useless_levels()
-        if not np.isfinite(ladder.column("variance")).all():
-            return "Some paths gave values that are not finite."
-        left, bias = max_cost - ladder.cost, ladder.bias()
-        missing = ladder.shortfall(target**2 / 2)
-        if missing.any():
-            if not ladder.top_up(missing, left):
-                return over_budget
-        elif bias == math.inf or bias > target / math.sqrt(2):
-            if len(ladder.levels) == max_levels:
-                return f"The bias needs more than max_levels={max_levels}."
-            if 3 * pilot * ladder.steps[-1] > left:
-                return over_budget
-            ladder.draw(len(ladder.levels), pilot)
-        elif target > rmse:
-            target = max(rmse, min(target, math.hypot(ladder.standard_error(), bias)) / 2)
-        else:
-            paths, price = ladder.check_shortfall(rmse / 2)
-            if paths * price > left:
-                return f"{over_budget} The check on far finer steps was not finished."
-            if paths:
-                ladder.draw_check(paths)
-            elif ladder.saw_nothing:
-                return SAW_NOTHING
-            else:
-                return None
+
+    def missing_samples(self, ladder: Ladder) -> Array:
+        return ladder.shortfall(self._stage**2 / 2)
+
+    def needs_finer_steps(self, ladder: Ladder) -> bool:
+        bias = ladder.bias()
+        return bias == math.inf or bias > self._stage / math.sqrt(2)
+
+    def tighten(self, ladder: Ladder) -> bool:
+        if self._stage <= self.error:
+            return False
+        reached = math.hypot(ladder.standard_error(), ladder.bias())
+        self._stage = max(self.error, min(self._stage, reached) / 2)
+        return True
 
 
 @explains_arguments
@@ -213,7 +199,9 @@ def multilevel(
         )
     for level in range(_FIRST_LEVELS):
         ladder.draw(level, affordable)
-    obstacle = _refine(ladder, rmse, pilot, max_cost, max_levels)
+    too_many = f"The bias needs more than max_levels={max_levels}."
+    limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
+    obstacle = refine(ladder, _RootMeanSquare(rmse), limits)
     return _outcome(ladder, job, rmse, obstacle)
 
 

@@ -24,7 +24,8 @@ from ...runs.prepare import make_job, start_time
 from ...simulator import Simulator
 from .ladder import PATHS_A_LEVEL, require_endless_noise, resampled
 from .observables import Functional, as_observable
-from .step_errors import Limits, Profile, TooCoarse, bias_profile, first_good, path_profile
+from .refinement import Limits
+from .step_errors import Profile, TooCoarse, bias_profile, first_good, path_profile
 
 # A failure on this many steps is not put down to their length.
 _MOST_STEPS_TO_FAIL = 4096
@@ -151,10 +152,12 @@ def choose_steps(
         If the error was not met. The result then has ``converged=False``.
     """
     error, runner = positive("error", error), Runner(workers, executor, progress)
+    max_steps = min(integer("max_steps", max_steps, minimum=8), 2**28)
     limits = Limits(
-        integer("pilot_paths", pilot_paths, minimum=2),
-        min(integer("max_steps", max_steps, minimum=8), 2**28),
-        min(positive("max_cost", max_cost), PATHS_A_LEVEL / 2),
+        pilot_paths=integer("pilot_paths", pilot_paths, minimum=2),
+        max_cost=min(positive("max_cost", max_cost), PATHS_A_LEVEL / 2),
+        max_steps=max_steps,
+        too_many_steps=f"It needs more than max_steps={max_steps}.",
     )
     instance("simulator", simulator, Simulator)
     job = make_job(simulator, x0, TimeGrid.uniform(t_end, 1, t_start=start_time(x0, t_start)), None)

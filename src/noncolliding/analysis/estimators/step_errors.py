@@ -14,8 +14,9 @@ from ...execution.loop import Walker, march
 from ...execution.runner import Runner
 from ..sample import Moments, total
 from .evidence import check_factor, decay, sums_above
-from .ladder import PATHS_A_LEVEL, SAW_NOTHING, Ladder, resampled
+from .ladder import PATHS_A_LEVEL, Ladder, resampled
 from .observables import Observable
+from .refinement import NOT_FINITE, Goal, Limits, refine
 
 
 class Profile(NamedTuple):
@@ -28,21 +29,6 @@ class Profile(NamedTuple):
     check: tuple[int, int]  # its steps and paths; zeros if it was not made
     cost: int
     obstacle: str | None
-
-
-class Limits(NamedTuple):
-    pilot_paths: int
-    max_steps: int
-    max_cost: float
-
-    def obstacle(self, steps: int, cost: float) -> str | None:
-        if steps > self.max_steps:
-            return f"It needs more than max_steps={self.max_steps}."
-        return (
-            f"The budget max_cost={self.max_cost:.3g} ended first."
-            if cost > self.max_cost
-            else None
-        )
 
 
 class TooCoarse(Exception):
@@ -60,35 +46,28 @@ def first_good(errors: Array, error: float) -> int:
     return int(np.flatnonzero(~(errors <= error)).max(initial=-1)) + 1
 
 
+class _SmallBias(Goal):
+    def missing_samples(self, ladder: Ladder) -> Array:
+        # Only the corrections above the levels that might do need to be precise.
+        lowest = min(first_good(_biases(ladder, -2), self.error) + 1, len(ladder.levels) - 1)
+        missing = np.minimum(ladder.shortfall((self.error / 8) ** 2, lowest), 3 * ladder.paths)
+        noise = np.sqrt(ladder.variances() / ladder.paths)[-1]
+        is_plainly_too_coarse = abs(ladder.column("mean")[-1]) - 2 * noise >= self.error
+        return np.zeros_like(missing) if is_plainly_too_coarse else missing
+
+    def needs_finer_steps(self, ladder: Ladder) -> bool:
+        return ladder.bias() > 0.6 * self.error
+
+
 def bias_profile(
     job: Job, observable: Observable, error: float, runner: Runner, limits: Limits
 ) -> Profile:
     ladder = Ladder(job, observable, runner)
     for level in range(4):
         ladder.draw(level, limits.pilot_paths)
-    obstacle = None
-    while not obstacle:
-        if not np.isfinite(ladder.column("mean")).all():
-            raise TooCoarse
-        finest, left = int(ladder.steps[-1]), limits.max_cost - ladder.cost
-        # Only the corrections above the levels that might do need to be precise.
-        lowest = min(first_good(_biases(ladder, -2), error) + 1, len(ladder.levels) - 1)
-        missing = np.minimum(ladder.shortfall((error / 8) ** 2, lowest), 3 * ladder.paths)
-        last = abs(ladder.column("mean")[-1]) - 2 * np.sqrt(ladder.variances() / ladder.paths)[-1]
-        if last < error and missing.any():
-            if not ladder.top_up(missing, left):
-                obstacle = limits.obstacle(0, math.inf)
-        elif ladder.bias() > 0.6 * error:
-            obstacle = limits.obstacle(2 * finest, ladder.cost + 3 * limits.pilot_paths * finest)
-            if not obstacle:
-                ladder.draw(len(ladder.levels), limits.pilot_paths)
-        else:
-            paths, price = ladder.check_shortfall(error / 2)
-            if not paths:
-                obstacle = SAW_NOTHING if ladder.saw_nothing else None
-                break
-            if not (obstacle := limits.obstacle(0, ladder.cost + paths * price)):
-                ladder.draw_check(paths)
+    obstacle = refine(ladder, _SmallBias(error), limits)
+    if obstacle == NOT_FINITE:
+        raise TooCoarse
     changes = np.append(np.nan, ladder.column("mean")[1:])
     errors = _biases(ladder, 2) + 1.15 * ladder.bias()
     return Profile(
