@@ -1,0 +1,185 @@
+"""Typed calls, scratch memory, exceptions and threads, on structs made for the purpose."""
+
+import os
+import pickle
+import threading
+import tracemalloc
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numba.core.errors import TypingError
+
+from noncolliding._kernels.core.helper_threads import working_with
+from noncolliding._kernels.core.jit import CHECKS_BOUNDS
+from noncolliding._kernels.core.lanes import zeros
+from noncolliding._kernels.core.structs import Shared, Struct, compiled
+from noncolliding._kernels.core.team import share
+from noncolliding._kernels.core.views import Block, Integers, Vector, load, section, store
+from noncolliding._kernels.core.worker import Worker, floats, new_rows, spend, this_worker
+from noncolliding._kernels.kinds import BlockMap
+
+
+class Scale(BlockMap):
+    factor: float
+
+    @compiled
+    def apply(self, worker: Worker, x: Block, out: Block) -> None:
+        for start in range(0, x.shape[1], 16):
+            store(out, (0, start), load(x, (0, start), zeros(16)) * self.factor)
+
+
+class Greedy(BlockMap):
+    @compiled
+    def apply(self, worker: Worker, x: Block, out: Block) -> None:
+        for i in range(x.size):
+            floats(worker, int(x[0, i]))[0] = 1.0
+
+
+class InTurn(BlockMap):
+    maps: tuple[BlockMap, ...]
+
+    @compiled
+    def apply(self, worker: Worker, x: Block, out: Block) -> None:
+        for k in range(len(self.maps)):
+            self.maps[k].apply(worker, out if k else x, out=out)
+
+
+def applied(block_map, values):
+    out = np.zeros((1, len(values)))
+    block_map.apply(this_worker(), np.array([values], float), out)
+    return out[0].tolist()
+
+
+def test_a_field_holds_any_subclass_and_survives_pickling():
+    both = InTurn(maps=(Scale(factor=2.0), InTurn(maps=(Scale(factor=3.0),))))
+    for each in both, pickle.loads(pickle.dumps(both)):
+        assert applied(each, range(19)) == [6 * n for n in range(19)]
+
+
+class SwapsArguments(Struct):
+    inner: BlockMap
+
+    @compiled
+    def run(self, worker: Worker, x: Block, h: float) -> None:
+        self.inner.apply(worker, h, x)
+
+
+class ForgetsAnArgument(Struct):
+    inner: BlockMap
+
+    @compiled
+    def run(self, worker: Worker, x: Block, h: float) -> None:
+        self.inner.apply(worker, x)
+
+
+@pytest.mark.parametrize(
+    ("caller", "fault"),
+    [(SwapsArguments, "x must be array.*got float64"), (ForgetsAnArgument, "missing.*'out'")],
+)
+def test_a_wrong_call_fails_when_it_is_compiled(caller, fault):
+    with pytest.raises(TypingError, match=fault):
+        caller(inner=Scale(factor=1.0)).run(this_worker(), np.zeros((1, 1)), 1.0)
+
+
+def test_a_wrong_override_field_or_array_is_refused():
+    with pytest.raises(TypeError, match="signature that it overrides"):
+
+        class Reducing(BlockMap):
+            @compiled
+            def apply(self, worker: Worker, x: Block, out: Vector) -> None: ...
+
+    with pytest.raises(TypeError, match="each of maps must be a BlockMap"):
+        applied(InTurn(maps=(Parts(limit=0),)), [1])
+    for wrong in np.zeros((2, 2), "f4"), np.zeros((2, 3)).T, np.zeros(2):
+        with pytest.raises(TypeError, match="x must be a C-ordered 2-D array of float64"):
+            Scale(factor=1.0).apply(this_worker(), wrong, np.zeros((2, 2)))
+
+
+def test_an_exception_comes_up_through_nested_calls_and_leaks_nothing():
+    nested = InTurn(maps=(InTurn(maps=(Greedy(),)),))
+    applied(nested, [1])
+    tracemalloc.start()
+    with pytest.raises(MemoryError):
+        applied(nested, [10**7, 2.0**57])
+    held, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < 10**6 and peak > 8 * 10**7
+
+
+class Job(NamedTuple):
+    counts: Integers
+    flags: Vector
+
+
+class Parts(Struct):
+    """The highest part, which is claimed first, waits until another thread has done something."""
+
+    limit: int
+
+    @compiled
+    def run(self, worker: Worker, counts: Integers, flags: Vector) -> None:
+        share(worker, self.run_part, Job(counts, flags), counts.size)
+
+    @compiled
+    def run_part(self, worker: Worker, job: Shared[Job], part: int) -> None:
+        counts, flags = job.value
+        while flags[part]:
+            spend(worker, 1000)
+        if part < self.limit:
+            raise ZeroDivisionError("from a part")
+        counts[part] += 1
+
+
+@pytest.mark.parametrize("threads", [1, 2, 8])
+def test_every_part_is_done_once(threads):
+    counts = np.zeros(13, np.int64)
+    with working_with(threads, lambda: None):
+        for _ in range(2000):
+            Parts(limit=0).run(this_worker(), counts, np.zeros(13))
+    assert counts.tolist() == [2000] * 13
+
+
+@pytest.mark.parametrize("endless", [0, 1])
+def test_an_exception_on_either_thread_stops_the_other_and_reaches_the_caller(endless):
+    # One of the two parts never ends by itself, so the other is on another thread.
+    flags = np.arange(2.0) == endless
+    with working_with(2, lambda: None), pytest.raises(ZeroDivisionError, match="from a part"):
+        Parts(limit=2).run(this_worker(), np.zeros(2, np.int64), flags * 1.0)
+    assert "noncolliding" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_an_interrupted_leader_returns_only_when_its_helpers_have_stopped():
+    def interrupt():
+        raise KeyboardInterrupt
+
+    counts, flags = np.zeros(3, np.int64), np.ones(3)
+    with working_with(3, interrupt):
+        with pytest.raises(KeyboardInterrupt):
+            Parts(limit=0).run(this_worker(), counts, flags)
+        flags[:] = 0  # a part that was still running would now finish
+    assert not counts.any()
+
+
+class Overruns(Struct):
+    @compiled
+    def run(self, worker: Worker, x: Vector, how: int) -> None:
+        like = zeros(16)
+        if how == 0:
+            x[x.size] = 0.0
+        elif how == 1:
+            store(x, 0, load(x, x.size, like))
+        elif how == 2:
+            store(x, -1, like)
+        elif how == 3:
+            new_rows(worker, 2, like)[2] = like
+        else:
+            section(x, 1, x.size)[0] = 0.0
+
+
+@pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="for the checked run of .ci/run")
+@pytest.mark.parametrize("how", range(5))
+def test_the_checked_build_catches_each_kind_of_overrun(how):
+    assert CHECKS_BOUNDS
+    with pytest.raises(IndexError):
+        Overruns().run(this_worker(), np.zeros(40), how)

@@ -1,0 +1,21 @@
+"""Rules of the source's layout that the import linter cannot state."""
+
+import collections
+import re
+from pathlib import Path
+
+import noncolliding as nc
+
+SOURCES = sorted(Path(nc.__file__).parent.rglob("[!.]*.py"))
+
+
+def test_no_two_modules_share_a_name():
+    counts = collections.Counter(path.name for path in SOURCES)
+    assert {name for name, count in counts.items() if count > 1} == {"__init__.py", "base.py"}
+
+
+def test_addresses_and_intrinsics_stay_in_the_core():
+    low_level = re.compile(r"\bctypes\b|@intrinsic|llvmlite|\.address\b")
+    assert {path.parent.name for path in SOURCES if low_level.search(path.read_text("utf-8"))} == {
+        "core"
+    }
