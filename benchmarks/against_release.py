@@ -56,21 +56,35 @@ def system(interaction, d, paths, x0="dyson_law({d})", h="0.1 / {d}"):
 CASES = [
     Case("the README's model", chain("Crowd(10, 1)")),
     Case("the same, one path", chain("Crowd(10, 1)", "steps=100_000")),
-    Case("the same, through numpy", f"through_numpy({chain('Crowd(10, 1)', 'steps=64, paths=4096')})"),
+    Case(
+        "the same, through numpy", f"through_numpy({chain('Crowd(10, 1)', 'steps=64, paths=4096')})"
+    ),
     Case("the same, one step", chain("Crowd(10, 1)", "t_end=0.01, steps=1, paths=100"), 100),
     Case("np.interp, many paths", chain("Tabulated(10, 1)")),
     Case("np.interp, one path", chain("Tabulated(10, 1)", "steps=5000")),
-    Case("a chain of 10⁵", system("nc.NearestNeighbours({d}, 1)", 10**5, 1, "np.arange({d})", "0.004")),
+    Case(
+        "a chain of 10⁵",
+        system("nc.NearestNeighbours({d}, 1)", 10**5, 1, "np.arange({d})", "0.004"),
+    ),
     Case("Dyson, d = 10, one step", dyson(10, 100, 1), 100),
     Case("Dyson, d = 10, splitting", dyson(10, 16_384, scheme="splitting")),
     *(Case(f"Dyson, d = {d}", dyson(d, 32 * (4096 // d))) for d in (10, 48, 65, 128, 319, 1000)),
     *(Case(f"Dyson, d = {d}, one path", dyson(d, 1, 200_000 // d)) for d in (10, 100, 10**4)),
     Case("Dyson, d = 10⁵, one path", dyson(10**5, 1, 4)),
     Case("a matrix γ, d = 2,000", system("nc.AllPairs({d}, np.ones(({d}, {d})))", 2000, 1)),
-    Case("the circle, d = 1,000", system("nc.Circle({d}, 1)", 1000, 16, "6.28 * jittered({d})", "4e-7")),
-    *(Case(f"1/r as a user's force, d = {d}", system("nc.PairRepulsion({d}, np.reciprocal)", d, 2**20 // d**2)) for d in (10, 32, 400)),
+    Case(
+        "the circle, d = 1,000",
+        system("nc.Circle({d}, 1)", 1000, 16, "6.28 * jittered({d})", "4e-7"),
+    ),
+    *(
+        Case(
+            f"1/r as a user's force, d = {d}",
+            system("nc.PairRepulsion({d}, np.reciprocal)", d, 2**20 // d**2),
+        )
+        for d in (10, 32, 400)
+    ),
     Case("a well, d = 10", system("nc.Confined(nc.AllPairs({d}, 1), lambda x: -x**3)", 10, 16_384)),
-]  # fmt: skip
+]
 COLD_MODELS = "Crowd(10, 1)", "Cubic(10, 2)", "nc.DysonModel(1000, 1)"
 
 

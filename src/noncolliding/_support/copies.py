@@ -24,8 +24,8 @@ def copy_with(original: Original, **members: Any) -> Original:
         cls = type(cls)(cls.__name__, (cls,), overrides)  # type: ignore[misc]
     copy = object.__new__(cls)
     vars(copy).update(vars(original))
-    for base in cls.__mro__:
-        for name, slot in vars(base).items() if vars(base).get("__slots__") else ():
+    for base in [base for base in cls.__mro__ if base.__dict__.get("__slots__")]:
+        for name, slot in vars(base).items():
             if isinstance(slot, types.MemberDescriptorType) and hasattr(original, name):
                 slot.__set__(copy, getattr(original, name))
     for name, member in members.items():

@@ -18,6 +18,7 @@ import numpy as np
 from .arrays import digest
 
 _LONGEST_LISTED = 10_000
+_LONGEST_INTEGER = 4096  # bits that json will write
 _DEEPEST = 40
 
 
@@ -114,12 +115,21 @@ def describe(value: Any, *, with_code: bool = False) -> Any:
     seen: dict[int, Any] = {}
 
     def visit(depth: int, item: Any) -> Any:
+        if _is_plain(item):
+            return item
         if depth < _DEEPEST:
             with contextlib.suppress(Exception):
                 return _one_level(item, functools.partial(visit, depth + 1), with_code, seen)
         return f"<{type(item).__name__}>"
 
     return visit(0, value)
+
+
+def _is_plain(value: Any) -> bool:
+    kind = type(value)
+    if kind is float:
+        return math.isfinite(value)
+    return kind is str or value is None or (kind is int and value.bit_length() <= _LONGEST_INTEGER)
 
 
 def _one_level(
@@ -131,7 +141,7 @@ def _one_level(
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
         return repr(value)
-    if isinstance(value, int) and value.bit_length() > 4096:  # too long for json to write
+    if isinstance(value, int) and value.bit_length() > _LONGEST_INTEGER:
         return hex(value)
     if value is None or isinstance(value, bool | int | float | str):
         return value

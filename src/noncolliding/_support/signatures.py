@@ -69,11 +69,14 @@ def signature_text(signature: inspect.Signature) -> str:
 
 
 def explains_arguments(target: Callable[P, T]) -> Callable[P, T]:
-    """Apply `check_call` to every call of a function."""
+    """Apply `check_call` to any call of a function that fails."""
 
     @functools.wraps(target)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-        check_call(target.__qualname__.removesuffix(".__init__"), target, args, kwargs)
-        return target(*args, **kwargs)
+        try:
+            return target(*args, **kwargs)
+        except TypeError:
+            check_call(target.__qualname__.removesuffix(".__init__"), target, args, kwargs)
+            raise
 
     return wrapper

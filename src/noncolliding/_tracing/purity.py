@@ -168,14 +168,16 @@ def _fault_of(value: Any, module: str) -> str | None:
 
 
 @contextlib.contextmanager
-def _tracing(hook: Callable[[types.FrameType, str, Any], None]) -> Iterator[None]:
-    outer_hook, collecting = sys.gettrace(), gc.isenabled()
+def _tracing(record: Record, hook: Callable[[types.FrameType, str, Any], None]) -> Iterator[None]:
+    outer_hook, outer_watch, collecting = sys.gettrace(), record.hook, gc.isenabled()
+    record.hook = hook
     gc.disable()  # a collection runs other people's code, which would be taken for the user's
     sys.settrace(hook)
     try:
         yield
     finally:
         sys.settrace(outer_hook)
+        record.hook = outer_watch
         if collecting:
             gc.enable()
 
@@ -185,7 +187,7 @@ def pure_call(record: Record, function: Callable[..., Any], *arguments: Any) -> 
 
     def watched() -> Any:
         watch = _Watch()
-        with _tracing(watch.enter):
+        with _tracing(record, watch.enter):
             result = function(*arguments)
         record.refusals += watch.faults
         if watch.has_changed():

@@ -38,6 +38,7 @@ class Record:
     def __init__(self, shape: tuple[int, int] | None = None, known: Container[str] = ()) -> None:
         self.shape, self.known = shape, known
         self.refusals: list[str] = []  # kept, in case the user's code catches the exception
+        self.hook: Any = None  # the trace hook that watches the present call, if one does
         self._nodes: dict[Any, Node] = {}
         self._count = 0
         self.integer_bounds: dict[Node, float] = {}  # the largest size that each can reach
@@ -77,7 +78,9 @@ class Record:
 
     def constant(self, value: Any) -> Node:
         if self.shape is None:  # a copy, as the code may go on to change its array
-            return Node(0, "constant", (), value if np.isscalar(value) else np.array(value), True)
+            return Node(
+                0, "constant", (), value if type(value) in (float, int) else np.array(value), True
+            )
         if type(value) is int:
             if abs(value) > 1e300 or float(value) != value:
                 self.refuse("an integer that float64 cannot hold")

@@ -9,6 +9,7 @@ sample spoils the record, and so does an error within a listed one.
 
 import functools
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -21,7 +22,6 @@ from .record import Node, Record, Untraceable, integer_bound
 _DESCRIPTIVE_ATTRIBUTES = frozenset({"shape", "ndim", "size", "dtype"})
 _DESCRIPTIVE_FUNCTIONS = np.shape, np.ndim, np.size
 _FILLING_FUNCTIONS = {np.zeros_like: 0.0, np.ones_like: 1.0}
-_PLAINEST = float, np.ndarray
 _HOUSEKEEPING = frozenset(  # special methods that any object needs, and that reveal no value
     {"new", "dir", "getattribute", "setattr", "delattr"}
     | {"init_subclass", "subclasshook", "class_getitem"}
@@ -38,12 +38,20 @@ def _spoiling(method: Callable[..., Any]) -> Callable[..., Any]:
     """Note any error in the record, as the user's code may catch it and go on."""
 
     def guarded(tracer: "Tracer", /, *args: Any, **kwargs: Any) -> Any:
+        record = tracer._record
+        # No user's code runs within, and Python is slow under the hook of `purity`.
+        hook = record.hook if record.hook is sys.gettrace() else None
         try:
+            if hook:
+                sys.settrace(None)
             return method(tracer, *args, **kwargs)
         except Untraceable:
             raise
         except Exception as error:
-            tracer._record.refuse(failure(error))
+            record.refuse(failure(error))
+        finally:
+            if hook:
+                sys.settrace(hook)
 
     return guarded
 
@@ -186,16 +194,18 @@ def apply(record: Record, name: str, function: Callable[..., Any], *operands: An
 def _dtype_of(sample: Any) -> np.dtype[Any]:
     if type(sample) is float:
         return FLOAT
-    return np.dtype(getattr(sample, "dtype", type(sample)))
+    return sample.dtype if hasattr(sample, "dtype") else np.dtype(type(sample))
 
 
 def _check_operands(record: Record, name: str, samples: list[Any]) -> None:
     """Beside a float32, numpy rounds t to float32, which a tape would not do."""
-    if all(type(sample) in _PLAINEST and _dtype_of(sample) == FLOAT for sample in samples):
-        return
+    is_float = True
     for sample in samples:
         if type(sample) not in accepted.OPERAND_TYPES:
             record.refuse(f"an operand of type {type(sample).__name__}")
+        is_float &= type(sample) in (float, int) or getattr(sample, "dtype", None) is FLOAT
+    if is_float:
+        return
     common = np.result_type(*(s if np.isscalar(s) else np.asarray(s) for s in samples))
     if common not in accepted.DTYPES:
         record.refuse(f"np.{name} in {common}")

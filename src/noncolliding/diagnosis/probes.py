@@ -1,6 +1,7 @@
 """Calling a model at a few points, with its mistakes explained."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -26,9 +27,14 @@ ONE_VALUE_FOR_ALL = (
 
 def scattered(*shape: int) -> Array:
     """Fixed numbers in [−1, 1] with no pattern that a model could share."""
-    return (
-        (np.arange(1, math.prod(shape) + 1) % 20_011) ** 2 * 7919 % 20_011 / 10_005 - 1
-    ).reshape(shape)
+    size, cycle = math.prod(shape), _scattered_cycle()
+    return (cycle[:size].copy() if size <= len(cycle) else np.resize(cycle, size)).reshape(shape)
+
+
+@functools.cache
+def _scattered_cycle() -> Array:
+    prime = 20_011
+    return np.arange(1, prime + 1, dtype=np.int64) ** 2 * 7919 % prime / (prime // 2) - 1
 
 
 class _Asked(Exception):

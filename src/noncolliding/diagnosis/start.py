@@ -19,12 +19,14 @@ def checked_start(model: Model, x0: Any) -> Array:
         )
 
     def refuse(bad_rows: Any, complaint: str) -> None:
-        for row in np.flatnonzero(bad_rows)[:1]:
+        if bad_rows.any():
+            row = bad_rows.argmax()
             name = f"x0[{row}]" if start.ndim == 2 else "x0"
             raise ArgumentError(f"{name} = {show(natural[row])} {complaint}")
 
     def outside(values: Array, bounds: tuple[float, float]) -> Any:
-        return ~((values >= bounds[0]) & (values <= bounds[1])).all(axis=1)
+        low, high = bounds
+        return ~((values >= low) & (values <= high)).all(axis=1)
 
     natural = np.array(start, ndmin=2)
     low, high = model.natural_bounds

@@ -63,12 +63,12 @@ def _made_by_noise(final: Any, x0: Array, record: dict[str, Any]) -> list[int]:
     return [
         key
         for key, row in zip(keys, rows, strict=True)
-        if keys.count(key) == 1 and key not in starts and not _could_be_typed(row)
+        if keys.count(key) == 1 and key not in starts and not all(map(_could_be_typed, row.flat))
     ]
 
 
-def _could_be_typed(row: Array) -> bool:
-    return all(float(f"{value:.10g}") == value for value in row)
+def _could_be_typed(value: float) -> bool:
+    return float(f"{value:.10g}") == value
 
 
 def remember(final: Any, x0: Array, record: dict[str, Any]) -> None:

@@ -147,13 +147,15 @@ def _applies_chain_rule(cls: type) -> bool:
 
     A σ′ that only passes on what super() gives is asking for the derivative of its own σ.
     """
-    sigma, slope = (
-        getattr(inspect.unwrap(vars(cls).get(name)), "__code__", None)  # type: ignore[arg-type]
-        for name in ("diffusion", "diffusion_derivative")
-    )
-    if sigma is None or slope is None or "diffusion" not in sigma.co_names:
+    sigma = _code_in(cls, "diffusion")
+    if sigma is None or "diffusion" not in sigma.co_names:
         return False
-    return _does_arithmetic(slope)
+    slope = _code_in(cls, "diffusion_derivative")
+    return slope is not None and _does_arithmetic(slope)
+
+
+def _code_in(cls: type, name: str) -> types.CodeType | None:
+    return getattr(inspect.unwrap(vars(cls)[name]), "__code__", None) if name in vars(cls) else None
 
 
 @functools.lru_cache(maxsize=256)

@@ -17,7 +17,7 @@ from numba.core.typing import signature as make_signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from .jit import compile_as
-from .words import require_array
+from .words import array_check
 from .worker import BYTE_POINTER, scratch_scope, word_at
 
 
@@ -132,14 +132,14 @@ def entry_from_python(method: MethodType) -> Callable[..., Any]:
     name = f"enter_{hashlib.sha256(method.name.encode()).hexdigest()[:10]}"
     compilation = compile_as(enter, name, method.result(types.int64, passed), nogil=True)
     kinds = list(enumerate(method.parameters))
-    arrays = [(i, method.names[i], kind) for i, kind in kinds if isinstance(kind, types.Array)]
+    arrays = [(i, array_check(method.names[i], k)) for i, k in kinds if isinstance(k, types.Array)]
     references = [i for i, kind in kinds if _is_reference(kind)]
 
     def entry(struct: Any, *arguments: Any) -> Any:
         if len(arguments) != len(kinds):
             raise TypeError(f"{len(arguments)} arguments were given to {method}.")
-        for i, parameter, kind in arrays:
-            require_array(parameter, kind, arguments[i])
+        for i, check in arrays:
+            check(arguments[i])
         values = list(arguments)
         for i in references:
             values[i] = arguments[i].address

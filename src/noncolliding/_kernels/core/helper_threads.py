@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .team import CLOSED, FAILED, JOB_SIZE, UNCLAIMED, Team
-from .worker import Word, Worker, this_worker
+from .worker import Hooks, Worker, this_worker
 
 
 def _python_api(name: str, result: Any, *parameters: Any) -> Any:
@@ -27,22 +27,32 @@ class _Abandoned(Exception):
     """Another member of the team has failed."""
 
 
-class _Helpers:
-    """They start when a kernel first has parts to share."""
+class _HelperHooks(Hooks):
+    def __init__(self, team: Team) -> None:
+        self._team = team
+
+    def poll(self) -> None:
+        if self._team.job[FAILED]:
+            raise _Abandoned
+
+
+class _LeaderHooks(Hooks):
+    """The helpers start when a kernel first has parts to share."""
 
     def __init__(self, leader: Worker, members: int, check: Callable[[], None]) -> None:
         self._leader, self._members, self._check = leader, members, check
+        self.may_have_team = members > 1
         self._team: Team | None = None
         self._threads: list[threading.Thread] = []
         self._error: BaseException | None = None
 
-    def poll_leader(self) -> None:
+    def poll(self) -> None:
         error, self._error = self._error, None
         if error is not None:
             raise error
         self._check()
 
-    def start(self) -> None:
+    def start_team(self) -> None:
         locks = [_new_lock() for _ in range(self._members)]
         if not all(locks):
             raise MemoryError
@@ -56,7 +66,8 @@ class _Helpers:
         )
         # Each thread holds the team, so its locks outlast them however this thread is interrupted.
         weakref.finalize(team, lambda: list(map(_free_lock, locks))).atexit = False
-        address, serve = team.address, team.serve
+        self._leader.set_team(team)
+        serve = team.serve
         with contextlib.suppress(
             RuntimeError
         ):  # the leader does the parts of any that cannot start
@@ -67,17 +78,12 @@ class _Helpers:
                 )
                 thread.start()
                 self._threads.append(thread)
-        self._leader.state[Word.TEAM] = address
 
     def _help(
         self, team: Team, serve: Callable[[Worker, int], None], worker: Worker, member: int
     ) -> None:
-        def poll() -> None:
-            if team.job[FAILED]:
-                raise _Abandoned
-
         try:
-            with worker.calling(Word.POLL, poll):
+            with worker.using(_HelperHooks(team)):
                 serve(worker, member)
         except _Abandoned:
             pass
@@ -103,14 +109,5 @@ class _Helpers:
 def working_with(threads: int, check: Callable[[], None]) -> Iterator[None]:
     """Let this thread's kernels use that many threads, and call `check` every so often."""
     worker = this_worker()
-    helpers, outer_team = _Helpers(worker, threads, check), worker.state[Word.TEAM]
-    with (
-        worker.calling(Word.POLL, helpers.poll_leader),
-        worker.calling(Word.START_TEAM, helpers.start if threads > 1 else None),
-    ):
-        try:
-            worker.state[Word.TEAM] = 0
-            yield
-        finally:
-            worker.state[Word.TEAM] = outer_team
-            helpers.close()
+    with contextlib.closing(_LeaderHooks(worker, threads, check)) as hooks, worker.using(hooks):
+        yield

@@ -38,7 +38,7 @@ from .calls import MethodType, entry_from_python
 from .jit import compile_as
 from .lanes import I64
 from .views import Rows, RowsType
-from .words import VECTOR_LIST, ListType, VectorList, Words, decode, encode, word_count
+from .words import VECTOR_LIST, Encoder, ListType, VectorList, Words, decode, encoder, word_count
 from .worker import WORKER, Worker, word_at
 
 Width = Annotated[int, "a constant of compilation"]
@@ -90,7 +90,22 @@ class _CompiledMethod:
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is None:
             return self
-        return functools.partial(_entry(owner, getattr(instance, "width", 0), self.name), instance)
+        return functools.partial(_entry(owner, vars(instance).get("width", 0), self.name), instance)
+
+
+class _Address:
+    """Like `functools.cached_property`, whose lock a forked process could inherit."""
+
+    def __init__(self, encode: Callable[[Any], Words]) -> None:
+        self._encode = encode
+
+    def __get__(self, instance: Any, owner: type) -> int:
+        if instance is None:
+            raise AttributeError("Only an instance has an address.")
+        # The first words to be set must stay, as another thread may be using them.
+        words: Words = vars(instance).setdefault("_words", self._encode(instance))
+        vars(instance)["address"] = words.address
+        return words.address
 
 
 def compiled(function: Function) -> Function:
@@ -127,25 +142,29 @@ class Struct:
             {name: getattr(self, name) for name in self._annotations},
         )
 
-    @property
-    def address(self) -> int:
-        """Of its words. Asking for it compiles the methods, here and in the fields."""
-        if "_words" not in vars(self):
-            # The first to be set must stay, as another thread may be using it.
-            vars(self).setdefault("_words", self._encoded())
-        return vars(self)["_words"].address  # type: ignore[no-any-return]
-
-    def _encoded(self) -> Words:
+    @_Address
+    def address(self) -> Words:
+        """Of its words. The first use compiles its methods, and those of its fields."""
         cls: Any = type(self)
-        width = getattr(self, "width", 0)
-        words: list[int] = []
         owners: list[Any] = []
-        for name, member in _layout(cls, width).items():
-            if member.kind is None:
-                words.append(getattr(cls, name).address(width))
-            else:
-                words += encode(name, member.kind, getattr(self, name), owners)
-        return Words(words, owners)
+        encoders = _encoders(cls, vars(self).get("width", 0))
+        return Words([word for encode in encoders for word in encode(self, owners)], owners)
+
+
+@functools.cache
+def _encoders(cls: Any, width: int) -> list[Encoder]:
+    """For each member, a function from an instance to that member's words."""
+
+    def for_method(name: str) -> Encoder:
+        words = [getattr(cls, name).address(width)]
+        return lambda instance, owners: words
+
+    def for_field(name: str, kind: Any) -> Encoder:
+        encode = encoder(name, kind)
+        return lambda instance, owners: encode(getattr(instance, name), owners)
+
+    members = _layout(cls, width).items()
+    return [for_method(n) if kind is None else for_field(n, kind) for n, (_, kind) in members]
 
 
 def _rebuilt(name: str, values: dict[str, Any]) -> Struct:
@@ -173,7 +192,9 @@ class StructType(types.Type):
     def admits(self, value: Any) -> bool:
         if value is None:
             return self.optional
-        return isinstance(value, self.cls) and self.width in (0, getattr(value, "width", 0))
+        return isinstance(value, _classes[self.class_name]) and (
+            not self.width or self.width == vars(value)["width"]
+        )
 
 
 register_model(StructType)(models.OpaqueModel)

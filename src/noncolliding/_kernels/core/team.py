@@ -198,7 +198,7 @@ def share(typing: Any, worker: Any, method: Any, job: Any, parts: Any) -> Any:
         argument = cgutils.alloca_once(builder, context.get_data_type(job))
         context.pack_value(builder, job, given, argument)
         may_have_team = cgutils.is_not_null(
-            builder, builder.load(word_at(builder, worker, Word.START_TEAM))
+            builder, builder.load(word_at(builder, worker, Word.MAY_HAVE_TEAM))
         )
         is_shared = builder.and_(may_have_team, builder.icmp_signed(">", parts, I64(1)))
         with builder.if_else(is_shared) as (together, alone):

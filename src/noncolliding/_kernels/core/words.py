@@ -2,7 +2,7 @@
 
 | value                  | words                               |
 | ---------------------- | ----------------------------------- |
-| int, bool, enum, float | itself                              |
+| int, bool, float       | itself                              |
 | array                  | its address, then its shape         |
 | struct, list           | its address; 0 for an absent struct |
 
@@ -10,11 +10,12 @@ A list is its length, and then the words of its entries. Whoever holds words als
 objects that they point to, so nothing is kept alive by hand.
 """
 
+import array
 import ctypes
 import functools
 import operator
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,8 @@ class Words:
     """Memory for compiled code to read, with the objects that it points to."""
 
     def __init__(self, words: Sequence[int], owners: list[Any]) -> None:
-        self.memory, self.owners = (ctypes.c_int64 * len(words))(*words), owners
-        self.address = ctypes.addressof(self.memory)
+        self.memory, self.owners = array.array("q", words), owners
+        self.address, _ = self.memory.buffer_info()
 
 
 class ListType(types.Type):
@@ -51,43 +52,61 @@ def word_count(kind: Any) -> int:
     return 1 + kind.ndim if isinstance(kind, types.Array) else 1
 
 
-_dtype_of = functools.cache(as_dtype)
+Encoder = Callable[[Any, list[Any]], Sequence[int]]
 
 
-def require_array(name: str, kind: Any, value: Any) -> None:
-    dtype = _dtype_of(kind.dtype)
-    if not (
-        isinstance(value, np.ndarray)
-        and value.ndim == kind.ndim
-        and value.dtype == dtype
-        and value.flags.c_contiguous
-    ):
-        raise TypeError(
-            f"{name} must be a C-ordered {kind.ndim}-D array of {dtype}, got {value!r}."
-        )
+def array_check(name: str, kind: Any) -> Callable[[Any], None]:
+    dtype, ndim = as_dtype(kind.dtype), kind.ndim
+
+    def check(value: Any) -> None:
+        is_array = isinstance(value, np.ndarray) and value.ndim == ndim
+        if not (is_array and value.dtype == dtype and value.flags.c_contiguous):
+            raise TypeError(f"{name} must be a C-ordered {ndim}-D array of {dtype}, got {value!r}.")
+
+    return check
 
 
-def encode(name: str, kind: Any, value: Any, owners: list[Any]) -> list[int]:
-    """The words of a value, which must be of this kind. What they point to joins `owners`."""
-    if kind is types.float64:
-        return [struct.unpack("q", struct.pack("d", value))[0]]
-    if isinstance(kind, types.Integer | types.Boolean | types.IntEnumMember):
-        return [operator.index(value)]
+def encoder(name: str, kind: Any) -> Encoder:
+    """A function that checks a value and gives its words. What they point to joins its list."""
+    if kind == types.float64:
+        return lambda value, owners: struct.unpack("q", struct.pack("d", value))
+    if isinstance(kind, types.Integer | types.Boolean):
+        return lambda value, owners: [operator.index(value)]
     if isinstance(kind, types.Array):
-        require_array(name, kind, value)
-        owners.append(value)
-        return [value.ctypes.data, *value.shape]
+        return functools.partial(_array_words, array_check(name, kind))
     if isinstance(kind, ListType):
-        value = value if isinstance(value, VectorList) else _list_of(name, kind, value)
-    elif not kind.admits(value):  # a struct
+        return functools.partial(_list_words, encoder(f"each of {name}", kind.entry))
+    return functools.partial(_struct_words, name, kind)
+
+
+def _address_of(values: Any) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))  # faster than `.ctypes`
+    except (TypeError, ValueError):  # it is read-only or empty
+        return values.ctypes.data  # type: ignore[no-any-return]
+
+
+def _array_words(check: Callable[[Any], None], values: Any, owners: list[Any]) -> Sequence[int]:
+    check(values)
+    owners.append(values)
+    return _address_of(values), *values.shape
+
+
+def _list_words(encode_entry: Encoder, entries: Any, owners: list[Any]) -> Sequence[int]:
+    owners.append(entries if isinstance(entries, VectorList) else _list_of(encode_entry, entries))
+    return [owners[-1].address]
+
+
+def _struct_words(name: str, kind: Any, value: Any, owners: list[Any]) -> Sequence[int]:
+    if not kind.admits(value):
         raise TypeError(f"{name} must be a {kind}, got {value!r}.")
     owners.append(value)
     return [0 if value is None else value.address]
 
 
-def _list_of(name: str, kind: ListType, entries: Sequence[Any]) -> Words:
+def _list_of(encode_entry: Encoder, entries: Sequence[Any]) -> Words:
     owners: list[Any] = []
-    words = [word for entry in entries for word in encode(name, kind.entry, entry, owners)]
+    words = [word for entry in entries for word in encode_entry(entry, owners)]
     return Words([len(entries), *words], owners)
 
 
@@ -97,18 +116,21 @@ def decode(context: Any, builder: Any, kind: Any, words: Sequence[Any]) -> Any:
         return builder.bitcast(words[0], ir.DoubleType())
     if kind == types.boolean:
         return builder.icmp_unsigned("!=", words[0], I64(0))
-    if isinstance(kind, types.Integer | types.IntEnumMember):
+    if isinstance(kind, types.Integer):
         return words[0]
     pointer = builder.inttoptr(words[0], BYTE_POINTER)
     is_array = isinstance(kind, types.Array)
     return array_at(context, builder, kind, pointer, list(words[1:])) if is_array else pointer
 
 
+_encode_vector = encoder("an entry", VECTOR)
+
+
 class VectorList:
     """A list of vectors whose entries both Python and compiled code can replace."""
 
     def __init__(self, vectors: Iterable[Vector]) -> None:
-        self._words = _list_of("each entry", VECTOR_LIST, list(vectors))
+        self._words = _list_of(_encode_vector, list(vectors))
         self.address = self._words.address
 
     def __getitem__(self, index: int) -> Vector:
@@ -116,7 +138,7 @@ class VectorList:
 
     def __setitem__(self, index: int, vector: Vector) -> None:
         first = 1 + index * word_count(VECTOR)
-        for k, word in enumerate(encode("an entry", VECTOR, vector, [])):
+        for k, word in enumerate(_encode_vector(vector, [])):
             self._words.memory[first + k] = word
         self._words.owners[index] = vector
 

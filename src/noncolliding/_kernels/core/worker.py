@@ -8,7 +8,7 @@ which now and then calls Python, so that Ctrl-C or a cancellation arrives as an 
 import contextlib
 import enum
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -35,32 +35,54 @@ class Word(enum.IntEnum):
     HEAP = 2  # the latest block from the heap, which begins with the address of the one before
     BUDGET = 3  # the work left before the next poll
     POLL = 4  # a Python callable
-    TEAM = 5  # 0 until it has been started
-    START_TEAM = 6  # a Python callable; 0 if this thread works alone
+    START_TEAM = 5  # likewise
+    MAY_HAVE_TEAM = 6
+    TEAM = 7  # 0 until it has been started
+
+
+class Hooks:
+    """What compiled code calls in Python. By default a thread works alone, and is never stopped."""
+
+    may_have_team = False
+
+    def poll(self) -> None:
+        """Raise an exception to stop. Python runs its signal handlers on entering any function."""
+
+    def start_team(self) -> None:
+        """Give the worker a team."""
 
 
 class Worker:
+    """It holds all that its state points to, so no interruption can leave an address dangling."""
+
     def __init__(self) -> None:
         self._buffer = np.empty(_BUFFER_BYTES + _ALIGNMENT, np.uint8)
         start = -(-self._buffer.ctypes.data // _ALIGNMENT) * _ALIGNMENT
-        self.state = np.zeros(len(Word), np.int64)
-        self.state[[Word.FREE, Word.END]] = start, start + _BUFFER_BYTES
-        self.state[Word.POLL] = id(_handle_signals)
-        self.address = self.state.ctypes.data
+        self._hooks = hooks = [Hooks()]
+        self._callables = (lambda: hooks[0].poll()), (lambda: hooks[0].start_team())
+        self._team: Any = None
+        self._state = np.zeros(len(Word), np.int64)
+        self._state[[Word.FREE, Word.END]] = start, start + _BUFFER_BYTES
+        self._state[[Word.POLL, Word.START_TEAM]] = [id(each) for each in self._callables]
+        self.address = self._state.ctypes.data
+
+    def set_team(self, team: Any) -> None:
+        self._state[Word.TEAM] = 0
+        self._team = team
+        self._state[Word.TEAM] = 0 if team is None else team.address
+
+    def _set_hooks(self, hooks: Hooks, team: Any) -> None:
+        self._hooks[0], self._state[Word.MAY_HAVE_TEAM] = hooks, hooks.may_have_team
+        self.set_team(team)
 
     @contextlib.contextmanager
-    def calling(self, word: Word, function: Callable[[], None] | None) -> Iterator[None]:
-        """Let compiled code call this function, or none, for the time being."""
-        before = self.state[word]
+    def using(self, hooks: Hooks) -> Iterator[None]:
+        outer = self._hooks[0], self._team
         try:
-            self.state[word] = 0 if function is None else id(function)
+            self._set_hooks(hooks, None)
             yield
         finally:
-            self.state[word] = before
-
-
-def _handle_signals() -> None:
-    """Python runs its signal handlers on entering any function."""
+            self._set_hooks(*outer)
 
 
 class _Threads(threading.local):

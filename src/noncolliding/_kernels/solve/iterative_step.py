@@ -70,10 +70,10 @@ class HessianSolver(Struct):
         return step.solver.solve(worker, system, rhs, accuracy).iterations
 
 
-class StoredHessianSolver(Struct):
+class PrecomputedHessianSolver(Struct):
     """Likewise for a force that only numpy can compute, from the stiffness of every pair."""
 
-    solver: ConjugateGradients  # with `StoredSums`
+    solver: ConjugateGradients  # with `PrecomputedSums`
 
     @compiled
     def solve(

@@ -6,7 +6,7 @@ from ..core.worker import Worker, spend
 from .pair_sums import PairSums
 
 
-class StoredSums(PairSums):
+class PrecomputedSums(PairSums):
     """Its workspace is the (d, d) matrix of stiffness, which the caller fills. It has no force."""
 
     @compiled

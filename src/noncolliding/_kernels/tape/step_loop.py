@@ -29,6 +29,17 @@ class Stage(Struct):
     spreads: bool = False  # gives each particle its path's value
 
 
+class Steps(Struct):
+    """A batch of steps, and the running totals that they update."""
+
+    states: Blocks  # (step, particle, path); the first is given
+    increments: Blocks
+    times: Vector
+    lengths: Vector
+    smallest_clearance: Vector
+    counters: Counters
+
+
 class StepLoop(Struct):
     """The last stage reduces the outcome to each path's clearance."""
 
@@ -36,30 +47,21 @@ class StepLoop(Struct):
     slots: VectorList
 
     @compiled
-    def run(
-        self,
-        worker: Worker,
-        states: Blocks,
-        increments: Blocks,
-        times: Vector,
-        lengths: Vector,
-        position: int,
-        end: int,
-        smallest_clearance: Vector,
-        counters: Counters,
-    ) -> int:
+    def run(self, worker: Worker, steps: Steps, position: int, end: int) -> int:
         """Run from `position` to `end`, each counted in stages; return where it stopped.
 
         It stops at a stage for Python, or at one that fails: a tape with values that are not
         finite, a solve that left a path unsolved, or a clearance that is not positive.
         """
-        slots, count, (_, particles, paths) = self.slots, len(self.stages), states.shape
+        slots, count, states, counters = self.slots, len(self.stages), steps.states, steps.counters
+        _, particles, paths = states.shape
         iterations, step, number = floats(worker, paths), position // count, position % count
         while position < end:
             spend(worker, count * (particles * paths + 32))
             slots[STATE], slots[OUTCOME] = flat(states[step]), flat(states[step + 1])
-            slots[NOISE] = flat(increments[step])
-            slots[TIME], slots[LENGTH] = section(times, step, 1), section(lengths, step, 1)
+            slots[NOISE] = flat(steps.increments[step])
+            slots[TIME] = section(steps.times, step, 1)
+            slots[LENGTH] = section(steps.lengths, step, 1)
             while number < count and position < end:
                 stage = self.stages[number]
                 source, target = slots[stage.source], slots[stage.target]
@@ -81,7 +83,7 @@ class StepLoop(Struct):
                     if number == count - 1:
                         if not all_positive(target):
                             return position
-                        lower_to(smallest_clearance, target)
+                        lower_to(steps.smallest_clearance, target)
                 elif stage.map:
                     x, out = as_block(source, particles, paths), as_block(target, particles, paths)
                     stage.map.apply(worker, x, out)

@@ -2,12 +2,11 @@
 
 import enum
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
-from ..._kernels.tape.interpreter import Tape
-from ..._kernels.tape.step_loop import LENGTH, OUTCOME, STATE
+from ..._kernels.tape.step_loop import LENGTH, OUTCOME, STATE, Stage
 from ..._support.arrays import Array
 from ..._tracing.assembler import Store, assemble
 from ..._tracing.record import Node, ancestors
@@ -33,7 +32,7 @@ class Call(NamedTuple):
     source: int
     number: int  # the t or h that the call takes
     targets: tuple[int, ...]
-    tape: Tape | None = None
+    tape: Stage | None = None  # a tape's stage is the same for every block
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +43,10 @@ class Program:
     slots: list[Slot | Array]  # those after OUTCOME; an array is a constant for each particle
 
 
+_programs: dict[Any, Program] = {}
+_REMEMBERED, _LARGEST_REMEMBERED = 64, 10_000
+
+
 def _kind(node: Node) -> Slot:
     return Slot.ROW if node.name in ("sum", "clearance") else Slot.BLOCK
 
@@ -51,6 +54,27 @@ def _kind(node: Node) -> Slot:
 def make_program(inputs: Sequence[Node], outcome: Node, clearance: Node) -> Program:
     """`inputs` are x, dw, t and h. A call's arguments are an array, then perhaps a number."""
     nodes = ancestors([clearance], lambda node: False)
+    key = outcome.number, *(node.number for node in inputs), *map(_identity, nodes)
+    program = _programs.get(key) or _cut(inputs, nodes, outcome)
+    if len(_programs) >= _REMEMBERED:
+        _programs.clear()
+    if not any(node.name == "array" and node.sample.size > _LARGEST_REMEMBERED for node in nodes):
+        _programs[key] = program
+    return program
+
+
+def _identity(node: Node) -> tuple[Any, ...]:
+    """All that a program takes from a node. So equal records, as of repeated runs, share one."""
+    value = (
+        node.sample.hex()
+        if node.name == "constant"
+        else node.name == "array" and node.sample.tobytes()
+    )
+    return node.number, node.name, node.uniform, value, *(each.number for each in node.arguments)
+
+
+def _cut(inputs: Sequence[Node], nodes: list[Node], outcome: Node) -> Program:
+    clearance = nodes[-1]
     calls = [node for node in nodes if node.name in _CALLS]
     kinds: list[Slot | Array] = []
 
@@ -107,7 +131,7 @@ def make_program(inputs: Sequence[Node], outcome: Node, clearance: Node) -> Prog
             stored.append(Store(number[0], time, is_number=True))
         if stored:
             written = tuple(store.slot for store in stored if not store.is_number)
-            stages.append(Call("tape", STATE, LENGTH, written, assemble(slots, stored)))
+            stages.append(Call("tape", STATE, LENGTH, written, Stage(tape=assemble(slots, stored))))
         stages.append(Call(call.name, source, time, targets[call]))
         slots = known
     return Program(stages, kinds)

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.bookkeeping import new_counters
-from ..._kernels.core.views import Vector
 from ..._kernels.core.words import VectorList
 from ..._kernels.core.worker import this_worker
 from ..._kernels.tape.particle_sum import ParticleSum
-from ..._kernels.tape.step_loop import OUTCOME, Stage, StepLoop
+from ..._kernels.tape.step_loop import OUTCOME, STATE, TIME, Stage, StepLoop, Steps
 from ..._support.arrays import Array, Mask
 from ..._support.compiled_forms import compiled_form
 from ..._support.context import current, stop_if_cancelled
@@ -44,18 +43,20 @@ class ProgramRunner:
         self._caller, self._spare_counters = ReadOnlyCaller(), new_counters()
         # The loop sets the first slots. The others may borrow the array that a call returned.
         self._own = [np.empty(0)] * (OUTCOME + 1) + [self._new(slot) for slot in program.slots]
-        self._slots = VectorList(self._own)
+        self._held = list(self._own)
+        self._slots = VectorList(each.ravel("F") for each in self._own)
         self._loop = StepLoop(stages=tuple(map(self._stage, self._calls)), slots=self._slots)
 
-    def _new(self, slot: Slot | Array) -> Vector:
+    def _new(self, slot: Slot | Array) -> Array:
         if isinstance(slot, np.ndarray):
-            return np.repeat(slot, self._paths)
-        sizes = {Slot.BLOCK: self._paths * self._particles, Slot.ROW: self._paths, Slot.NUMBER: 1}
-        return np.empty(sizes[slot])
+            return np.repeat(slot[:, None], self._paths, axis=1).T
+        if slot is Slot.BLOCK:
+            return np.empty((self._paths, self._particles), order="F")
+        return np.empty(self._paths if slot is Slot.ROW else 1)
 
     def _stage(self, call: Call) -> Stage:
         if call.tape:
-            return Stage(tape=call.tape)
+            return call.tape
         between = functools.partial(Stage, source=call.source, target=call.targets[0])
         if call.name == "spread":
             return between(spreads=True)
@@ -80,10 +81,17 @@ class ProgramRunner:
         count, skipped = len(self._calls), None
         position, end = first * count, last * count
         counters = self._spare_counters if current.counters is None else current.counters
-        steps = batch.states, batch.increments, batch.times, batch.lengths
+        steps = Steps(
+            states=batch.states,
+            increments=batch.increments,
+            times=batch.times,
+            lengths=batch.lengths,
+            smallest_clearance=smallest,
+            counters=counters,
+        )
         run, worker = self._loop.run, this_worker()
         while True:
-            position = run(worker, *steps, position, end, smallest, counters)
+            position = run(worker, steps, position, end)
             step, number = divmod(position, count)
             if position == end or number == count - 1:
                 return step, skipped
@@ -99,14 +107,15 @@ class ProgramRunner:
     def _values(self, batch: Batch, slot: int) -> Array:
         """What a slot holds at the batch's current step, with the paths along the first axis."""
         if slot > OUTCOME:
-            return self._shaped(self._slots[slot])
-        k = batch.current
-        sources = batch.states, batch.increments, batch.times, batch.lengths, batch.states[1:]
-        return sources[slot][k].T  # type: ignore[no-any-return]
+            return self._held[slot]
+        if slot == OUTCOME:
+            return batch.states[batch.current + 1].T  # type: ignore[no-any-return]
+        return (batch.states if slot == STATE else batch.increments)[batch.current].T  # type: ignore[no-any-return]
 
-    def _shaped(self, vector: Vector) -> Array:
-        is_block = vector.size == self._paths * self._particles
-        return vector.reshape(self._particles, self._paths).T if is_block else vector
+    def _number(self, batch: Batch, slot: int) -> float:
+        if slot > OUTCOME:
+            return self._held[slot].item()
+        return (batch.times if slot == TIME else batch.lengths).item(batch.current)
 
     def _set_aside(self, batch: Batch, call: Call) -> Mask:
         """Find the rows that a tape left not finite, and give them harmless values."""
@@ -118,7 +127,7 @@ class ProgramRunner:
 
     def _call_python(self, batch: Batch, call: Call) -> None:
         name, source = call.name, self._values(batch, call.source)
-        number = self._values(batch, call.number).item()
+        number = self._number(batch, call.number)
         owner: Any
         if name in COEFFICIENTS:
             owner = self._model
@@ -131,10 +140,7 @@ class ProgramRunner:
             values = getattr(owner, name)(source.copy(order="K"))
         results = values if name == "coefficients" else [values]
         for slot, value in zip(call.targets, results, strict=True):
-            if slot == OUTCOME:
-                target = self._values(batch, slot)
-            else:
-                target = self._own[slot] if name == "clearance" else self._shaped(self._own[slot])
+            target = self._values(batch, slot) if slot == OUTCOME else self._own[slot]
             if type(value) is not np.ndarray or (value.shape, value.dtype) != (
                 target.shape,
                 target.dtype,
@@ -145,4 +151,4 @@ class ProgramRunner:
                 continue
             if np.shape(value) != target.shape or not value.flags.f_contiguous:
                 target[...], value = value, target
-            self._slots[slot] = value.ravel("F")
+            self._held[slot], self._slots[slot] = value, value.ravel("F")

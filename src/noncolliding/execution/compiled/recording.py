@@ -4,6 +4,7 @@ The step is called once, on tracers. The solve and the interaction's methods bec
 operations of the record. So does any coefficient that cannot be traced, which then runs in numpy.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Callable
@@ -13,13 +14,13 @@ import attrs
 import numpy as np
 
 from ..._support.arrays import Array
-from ..._support.compiled_forms import declares_compiled_form
+from ..._support.compiled_forms import declares_compiled_form, unwrapped
 from ..._support.copies import copy_with
 from ..._tracing.forces import DISAGREES, agree, recording_is_on
 from ..._tracing.lowering import KNOWN
 from ..._tracing.purity import pure_call
 from ..._tracing.record import Record, Untraceable
-from ..._tracing.tracer import Tracer, input_tracer, node_of, tracer_for
+from ..._tracing.tracer import Tracer, input_tracer, node_of, sample_of, traced_call, tracer_for
 from ...diagnosis.probes import probed_steps, scattered
 from ...grid import TimeGrid
 from ...interactions.base import Interaction
@@ -62,10 +63,19 @@ class _Diverted:
         return self.interaction.reflect(scheme.step(self.model, self.solver, t, x, h, dw))
 
 
+def _call_for(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Watching is slow, and needless for ours that reach users' code only through `_Trace`."""
+    function = unwrapped(method)
+    is_our_step = getattr(function, "__module__", "").startswith("noncolliding.schemes.")
+    is_default = function in (Model.coefficients, Model.diffusion_derivative, Interaction.reflect)
+    return traced_call if is_our_step or is_default else pure_call
+
+
 class _Trace:
     def __init__(self, model: Model, solver: ImplicitSolver, points: Array) -> None:
         self.record, self._points = Record(points.shape, KNOWN), points
         self.obstacles: dict[str, str] = {}
+        self._values: dict[tuple[Any, ...], Any] = {}
         self.diverted = diverted = _Diverted(model, solver, self.call)
         for owner, names in (diverted.model, COEFFICIENTS), (diverted.interaction, ["reflect"]):
             for name in names:
@@ -96,15 +106,22 @@ class _Trace:
         if declares_compiled_form(method):
             return self.call(name, x)
 
+        arguments_seen = name, *(node_of(self.record, each) for each in arguments)
+        if arguments_seen in self._values:  # σ is asked for again when σ′ is derived
+            return copy.copy(self._values[arguments_seen])
+
         def checked() -> Any:
             value = method(*time, tracer_for(self.record, x._node, x._sample, writable=False))
             for part in value if name == "coefficients" else [value]:
                 node_of(self.record, part)
-                np.broadcast_shapes(np.shape(part), x.shape)
+                if (shape := np.shape(sample_of(part))) not in ((), x.shape):
+                    np.broadcast_shapes(shape, x.shape)
             return value
 
         try:
-            value = pure_call(self.record, checked)
+            value = _call_for(method)(self.record, checked)
+            if name == "diffusion" and isinstance(value, Tracer) and value._writable:
+                self._values[arguments_seen] = copy.copy(value)
             # With σ and σ′ both in numpy, one call for all three costs least.
             if name != "coefficients" or "diffusion" not in self.obstacles:
                 return value
@@ -120,7 +137,7 @@ def _record_step(
     record = trace.record
     samples = {"x": points, "dw": np.zeros(points.shape), "t": t, "h": h}
     x, dw, time, length = (input_tracer(record, name, sample) for name, sample in samples.items())
-    outcome = pure_call(record, trace.diverted.step, scheme, time, x, length, dw)
+    outcome = _call_for(scheme.step)(record, trace.diverted.step, scheme, time, x, length, dw)
     if not isinstance(outcome, Tracer) or np.shape(outcome) != points.shape:
         raise Untraceable("a step that returns no array of the state's shape")
     last = record.node("clearance", [outcome._node], points, key="last", uniform=False)
@@ -152,12 +169,12 @@ class _Trial(NamedTuple):
 def _trials(
     mocked: _Diverted, scheme: Scheme, grid: TimeGrid, time_share: float, x: Array
 ) -> list[_Trial]:
-    trials = []
+    trials, normals = [], scattered(*x.shape[::-1])
     for step in probed_steps(grid):
         # A long step could overflow. The shorter one evaluates the model at the same time.
         length = grid.span(step, step + 1)
         h = min(length, grid.span(0, grid.steps) / 32)
-        t, dw = grid.time(step) + time_share * (length - h), h**0.5 * scattered(*x.shape[::-1])
+        t, dw = grid.time(step) + time_share * (length - h), h**0.5 * normals
         outcome = mocked.step(scheme, t, x.copy(order="F"), h, dw.T.copy(order="F"))
         trials.append(_Trial(t, h, dw, outcome))
     return trials

@@ -29,14 +29,14 @@ from ..._kernels.solve.direct_steps import (
     RecordedPairsStep,
 )
 from ..._kernels.solve.first_guess import FirstGuess
-from ..._kernels.solve.iterative_step import HessianSolver, IterativeStep, StoredHessianSolver
+from ..._kernels.solve.iterative_step import HessianSolver, IterativeStep, PrecomputedHessianSolver
 from ..._kernels.solve.linear_step import LinearStep
 from ..._kernels.sums.flat import FlatSums
 from ..._kernels.sums.matrix import MatrixSums
 from ..._kernels.sums.multipole import Multipole, workspace_size
 from ..._kernels.sums.pair_sums import PairSums
 from ..._kernels.sums.pair_terms import CotangentTerms, InverseTerms, PairTerms, RecordedTerms
-from ..._kernels.sums.stored import StoredSums
+from ..._kernels.sums.precomputed import PrecomputedSums
 from ..._kernels.sums.total_force import FewParticlesForce, ManyParticlesForce
 from ..._kernels.tape.interpreter import Tape
 from ..._support.arrays import Array
@@ -145,7 +145,7 @@ class Binding:
         )
         return DampedNewton(
             width=linear.width,
-            chamber=self._chamber(),
+            chamber=self.chamber(),
             first_guess=self.first_guess(width),
             linear=linear,
             body=self.body,
@@ -180,7 +180,7 @@ class Binding:
 
     @_remembered
     def clearance(self, width: int) -> Reduction:
-        return Clearance(width=width, chamber=self._chamber())
+        return Clearance(width=width, chamber=self.chamber())
 
     @_remembered
     def few_particles_force(self, width: int) -> BlockMap | None:
@@ -197,12 +197,12 @@ class Binding:
         return HessianSolver(width=1, step=self._iterative_step(0.0))
 
     @_remembered
-    def stored_hessian_solver(self) -> StoredHessianSolver:
-        return StoredHessianSolver(
-            solver=self._conjugate_gradients(StoredSums(workspace_size=0), 0.0)
+    def precomputed_hessian_solver(self) -> PrecomputedHessianSolver:
+        return PrecomputedHessianSolver(
+            solver=self._conjugate_gradients(PrecomputedSums(workspace_size=0), 0.0)
         )
 
-    def _chamber(self) -> Chamber:
+    def chamber(self) -> Chamber:
         return Chamber(ordered=self.ordered, walls=self.walls)
 
     def _direct_step(self, width: int) -> LinearStep:

@@ -99,7 +99,7 @@ def iterative_step(
         if stiffness is None:
             iterations = binding.hessian_solver().solve(worker, x[row], *system)
         else:
-            iterations = binding.stored_hessian_solver().solve(
+            iterations = binding.precomputed_hessian_solver().solve(
                 worker, x[row], plain(stiffness[row]), *system
             )
         _count_linear(iterations)
