@@ -132,3 +132,12 @@ def test_an_error_deep_in_a_batch_names_its_path_step_and_coefficient():
     model = model_with(1, drift=lambda *_: -1.0, diffusion=lambda self, t, x: 1e-9 * np.log(x))
     with pytest.raises(nc.ContractError, match=r"path 1, step 501, t = 0.501: Custom.diffusion is"):
         run(model, [[5.0], [0.5005]], steps=1000)
+
+
+def test_code_that_belongs_to_no_module_is_recorded(capsys):
+    def drift(self, t, x):
+        return -x
+
+    drift.__module__ = None  # as under doctest
+    nc.testing.check_model(model_with(drift=drift), X0)
+    assert "takes the fast, compiled route" in capsys.readouterr().out

@@ -42,7 +42,7 @@ def _is_users(interaction: Any) -> bool:
 
 
 def _is_built_in(model: Model, *names: str) -> bool:
-    modules = (getattr(unwrapped(getattr(model, name)), "__module__", "") for name in names)
+    modules = (str(getattr(unwrapped(getattr(model, name)), "__module__", "")) for name in names)
     return all(
         module.startswith("noncolliding.models.") and not module.endswith("base")
         for module in modules

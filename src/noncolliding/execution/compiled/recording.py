@@ -66,7 +66,7 @@ class _Diverted:
 def _call_for(method: Callable[..., Any]) -> Callable[..., Any]:
     """Watching is slow, and needless for ours that reach users' code only through `_Trace`."""
     function = unwrapped(method)
-    is_our_step = getattr(function, "__module__", "").startswith("noncolliding.schemes.")
+    is_our_step = str(getattr(function, "__module__", "")).startswith("noncolliding.schemes.")
     is_default = function in (Model.coefficients, Model.diffusion_derivative, Interaction.reflect)
     return traced_call if is_our_step or is_default else pure_call
 
