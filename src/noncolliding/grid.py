@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 
 from ._support.arguments import integer, positive, real
 from ._support.arrays import FEW_ULPS, Array, finite_array, rounding_of, same_arrays
+from ._support.resources import require_memory
 from .errors import ArgumentError
+
+_MOST_NESTED_STEPS = 2**24
 
 
 @attrs.frozen
@@ -31,6 +34,7 @@ class TimeGrid:
     t_end: float
     steps: int
     _listed: Array | None = attrs.field(default=None, kw_only=True, repr=False, **same_arrays())
+    _grading: float = attrs.field(default=1.0, kw_only=True, repr=False)  # of `counted_grid`
     # Integers with t_k = (first + k·stride) / unit.
     _exact: tuple[int, int, int] = attrs.field(init=False, repr=False, eq=False)
 
@@ -119,6 +123,44 @@ def _progression(t_start: float, t_end: float, steps: int) -> tuple[int, int, in
     return int(first * unit), int(stride * unit), unit
 
 
+def checked_grading(name: str, value: Any) -> float:
+    if real(name, value) < 1:
+        raise ArgumentError(
+            f"{name} must be at least 1, got {value}. 1 gives even steps, and 4 suits most runs "
+            "whose final gaps matter. For short steps at the start, list them in grid=."
+        )
+    return float(value)
+
+
+def counted_grid(t_start: Any, t_end: Any, steps: Any, grading: float) -> TimeGrid:
+    """That many steps, with t_k = t_end − (t_end − t_start)(1 − k/steps)^grading.
+
+    The last of those times would be closer than float64 resolves, so the power gives way to a
+    straight line. Its slope does not depend on the steps, which keeps the grids nested.
+    """
+    even = TimeGrid.uniform(t_end, steps, t_start=t_start)
+    if grading == 1:
+        return even
+    remedy = "Take fewer steps, or grading=1."
+    require_memory(32 * even.steps, f"A graded grid of {even.steps} steps", remedy)
+    t_start, t_end, duration = even.t_start, even.t_end, even.span(0, even.steps)
+    resolvable = duration / (FEW_ULPS * max(abs(t_start), abs(t_end)))  # steps
+    least_slope = max(min(_MOST_NESTED_STEPS, math.sqrt(resolvable)), even.steps) / resolvable
+    to_go = np.arange(even.steps, -1, -1) / even.steps
+    times = t_end - duration * np.maximum(to_go**grading, least_slope * to_go)
+    times[0] = t_start
+    times.flags.writeable = False
+    return TimeGrid(t_start, t_end, even.steps, listed=times, grading=grading)
+
+
+def with_steps(grid: TimeGrid, steps: int) -> TimeGrid:
+    """The same kind of grid with other steps. A listed one can only be cut into equal parts."""
+    if grid.is_uniform or grid._grading != 1:
+        return counted_grid(grid.t_start, grid.t_end, steps, grid._grading)
+    parts = np.arange(steps + 1) / (steps // grid.steps)
+    return TimeGrid.from_times(np.interp(parts, np.arange(grid.steps + 1), grid.times))
+
+
 def restarted(grid: TimeGrid, t_start: float) -> TimeGrid:
     """The same steps from another start."""
     if grid.is_uniform:
@@ -145,13 +187,20 @@ def increasing_times(name: str, value: Any) -> Array:
     return times
 
 
-def make_grid(t_start: Any, t_end: Any, steps: Any, dt: Any, grid: Any) -> TimeGrid:
+def make_grid(
+    t_start: Any, t_end: Any, steps: Any, dt: Any, grid: Any, grading: float = 1
+) -> TimeGrid:
     """The grid that the arguments of `Simulator.run` describe."""
     options = {"steps": steps, "dt": dt, "grid": grid}
     given = [name for name, value in options.items() if value is not None]
     if len(given) != 1:
         raise ArgumentError(
             f"Give exactly one of steps, dt and grid; got {' and '.join(given) or 'none'}."
+        )
+    if grid is not None and grading != 1:
+        raise ArgumentError(
+            f"grid lists every time, so grading={grading:g} has nothing to grade. Give t_end with "
+            "steps or dt, or use a simulator without grading."
         )
     if grid is not None:
         rounding = rounding_of(t_start, t_end, grid)
@@ -166,8 +215,11 @@ def make_grid(t_start: Any, t_end: Any, steps: Any, dt: Any, grid: Any) -> TimeG
     if dt is not None:
         # A quotient that is whole up to rounding must not gain a step.
         slack = 1e-12 * (t_end - t_start) + FEW_ULPS * max(abs(t_start), abs(t_end))
-        steps = max(1, math.ceil(min((t_end - t_start - slack) / positive("dt", dt), 1e18)))
-    return TimeGrid.uniform(t_end, steps, t_start=t_start)
+        steps = min((t_end - t_start - slack) / positive("dt", dt), 1e18)
+        if grading != 1 and steps > 1:  # the first step is the longest
+            steps = -1 / math.expm1(math.log1p(-1 / steps) / grading)
+        steps = max(1, math.ceil(steps))
+    return counted_grid(t_start, t_end, steps, grading)
 
 
 def locate(grid: TimeGrid, name: str, time: float, rounding: float = FEW_ULPS) -> tuple[int, bool]:

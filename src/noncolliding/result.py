@@ -74,7 +74,9 @@ class Result:
     metadata : dict
         JSON data that, with `x0` and `times`, repeat the run: the class and parameters of the
         ``model``, ``scheme``, ``solver`` and ``brownian`` path, and ``seed``, ``paths``,
-        ``t_start``, ``t_end``, ``steps``, ``grid`` (if listed) and ``versions``. A parameter of
+        ``t_start``, ``t_end``, ``steps``, ``grid`` (if listed), ``grading`` (if not 1) and
+        ``versions``. On uneven steps, ``earlier_resolution`` is the largest `resolution` among the
+        first, the middle and the last of the times saved before the end. A parameter of
         more than 10,000 numbers is recorded by its digest, a function by its name. A run on a
         ring has its ``period``, and one whose σ was 0 wherever it was checked has ``noisy`` set to
         False. A store to which other versions added lists them in
@@ -99,14 +101,20 @@ class Result:
     def resolution(self) -> float | None:
         """About σ²h / gap² at the end, where the particles are densest.
 
-        Statistics of the gaps need it near 0.01 or below, under every scheme. It is None if
-        unknown, as in data from release 0.1.0.
+        Statistics of the gaps need it near 0.01 or below, under every scheme. On uneven steps, h
+        is a mean over those that a gap remembers, and the value says nothing of earlier times. It
+        is None if unknown.
         """
         return self.metadata.get("resolution")
 
+    def _resolutions(self) -> str:
+        earlier = self.metadata.get("earlier_resolution")
+        before = "" if earlier is None else f" at the end and up to {earlier:.2g} before"
+        return f"{self.resolution:.2g}{before}"
+
     def __repr__(self) -> str:
         paths, saved, particles = self.positions.shape
-        resolution = "" if self.resolution is None else f"resolution {self.resolution:.2g}, "
+        resolution = "" if self.resolution is None else f"resolution {self._resolutions()}, "
         return (
             f"<Result: {paths} paths × {saved} times × {particles} particles, "
             f"{np.count_nonzero(self.collided)} collided, {resolution}seed {self.seed}>"

@@ -18,11 +18,11 @@ from .brownian.seeded import SeededBrownianPath
 from .diagnosis.composition import check_composition
 from .errors import ArgumentError, ArgumentTypeError, NoncollidingError
 from .execution.runner import Runner
-from .grid import TimeGrid, make_grid
+from .grid import TimeGrid, checked_grading
 from .models.base import Model
 from .result import Result
 from .runs.in_memory import run_in_memory
-from .runs.prepare import start_time
+from .runs.prepare import grid_for
 from .runs.request import Request
 from .runs.stored import run_to_store
 from .schemes.base import Scheme
@@ -63,6 +63,10 @@ class Simulator:
         The seed of that default, or of a Brownian path given by name. The last two types give an
         integer, once. With neither `seed` nor `brownian`, every run draws a fresh one. Results
         record the integer.
+    grading : float, default 1
+        With a value p above 1, steps shorten towards the end: after k of n steps, the share
+        (1 − k/n)^p of the time is left. That resolves the final gaps; 4 suits most runs. It applies
+        wherever steps are counted, and cannot be combined with a listed `grid`.
 
     Examples
     --------
@@ -76,6 +80,7 @@ class Simulator:
     scheme: Scheme
     solver: ImplicitSolver
     brownian: BrownianPath | None
+    grading: float
 
     @explains_arguments
     def __init__(
@@ -86,6 +91,7 @@ class Simulator:
         solver: ImplicitSolver | str | None = None,
         brownian: BrownianPath | str | None = None,
         seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+        grading: float = 1.0,
     ) -> None:
         if jit.DISABLED:
             raise NoncollidingError(jit.DISABLED_MESSAGE)
@@ -106,6 +112,7 @@ class Simulator:
                 "solver", NewtonSolver() if solver is None else solver, "solvers", ImplicitSolver
             ),
             brownian,
+            checked_grading("grading", grading),
         )
         check_composition(self.model, self.scheme, self.solver, self.brownian)
 
@@ -136,9 +143,9 @@ class Simulator:
             continued: its paths go on from its end time, with new noise.
         t_end : float
         steps : int
-            The number of equal steps.
+            The number of steps, which are equal unless the simulator has a `grading`.
         dt : float
-            Take the fewest equal steps that are no longer than this.
+            Take the fewest such steps of which none is longer than this.
         grid : array_like, shape (steps + 1,)
             All the times, from start to end, for uneven steps.
         t_start : float, optional
@@ -178,13 +185,14 @@ class Simulator:
         CollisionWarning
             Once, if paths left the chamber.
         AccuracyWarning
-            If the steps are plainly too long for the drift, or the noise repeats that which led
-            to `x0`, or is plainly not Brownian where that matters.
+            If a step that is taken again in parts is grossly wrong; if graded steps do not resolve
+            the gaps at a time listed in `save_at`; or if the noise repeats that which led to `x0`,
+            or is plainly not Brownian where that matters.
         """
         request = Request(
             self,
             x0,
-            make_grid(start_time(x0, t_start, grid), t_end, steps, dt, grid),
+            grid_for(self, x0, t_start, t_end, steps, dt, grid),
             paths,
             save_at,
             (t_start, t_end, grid),

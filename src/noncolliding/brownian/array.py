@@ -8,7 +8,7 @@ import numpy as np
 from .._support.arguments import checked
 from .._support.arrays import Array, digest, finite_array, same_arrays
 from ..errors import ArgumentError
-from ..grid import TimeGrid, locate
+from ..grid import TimeGrid, locate, with_steps
 from . import plausibility
 from .base import BrownianPath
 from .levy import Cursor, Interval, Noise, hashed
@@ -19,9 +19,10 @@ class ArrayBrownianPath(BrownianPath):
     """Brownian increments that you supply.
 
     They cover the run's whole interval and are used unscaled, so each should have its step's
-    length for variance. A run with fewer steps adds up equal groups of them; a run with fewer
-    paths takes the first ones. Milstein's term and times between the increments' own rely on
-    standard, independent increments, and a run warns if it needs that and they plainly are not.
+    length for variance; under a `grading`, that is the graded length. A run with fewer steps adds
+    up equal groups of them; a run with fewer paths takes the first ones. Milstein's term and times
+    between the increments' own rely on standard, independent increments, and a run warns if it
+    needs that and they plainly are not.
 
     Parameters
     ----------
@@ -56,15 +57,20 @@ class ArrayBrownianPath(BrownianPath):
         return self.increments[paths.start : paths.stop, step * group : (step + 1) * group]
 
     def _cells(self, grid: TimeGrid, step: int) -> TimeGrid:
-        return TimeGrid(
-            grid.time(step), grid.time(step + 1), self.increments.shape[1] // grid.steps
-        )
+        """The increments' own times within a step."""
+        own_steps = self.increments.shape[1]
+        group = own_steps // grid.steps
+        if grid._grading == 1:
+            return TimeGrid(grid.time(step), grid.time(step + 1), group)
+        return TimeGrid.from_times(with_steps(grid, own_steps).times[step * group :][: group + 1])
 
     def _standardised(self, grid: TimeGrid) -> Array:
         """A sample of about a million increments, each over the root of its length."""
         _, steps, particles = self.increments.shape
         group = steps // grid.steps
         lengths = np.repeat(np.diff(grid.times) / group, group)[:, None]
+        if grid._grading != 1:
+            lengths = np.diff(with_steps(grid, steps).times)[:, None]
         return self.increments[: max(1, 2**20 // (steps * particles))] / np.sqrt(lengths)
 
     def _doubt_of_variance(self, grid: TimeGrid) -> str | None:

@@ -19,9 +19,9 @@ class SeededBrownianPath(BrownianPath):
     """Counter-based Brownian motion, at one normal variate a step and O(log steps) memory.
 
     Path k has the same bits whatever the number of paths, the block size or the workers. On one
-    interval, grids of n, 2n, 4n, … steps see the same motion, between grid points too, and every
-    grid sees the same W(t_end). Intervals with different starts get independent motions. For one
-    motion under unrelated grids, use `BrownianTree`.
+    interval, grids of n, 2n, 4n, … steps see the same motion, and every grid sees the same
+    W(t_end). Even grids also agree between their points. Intervals with different starts get
+    independent motions. For one motion under unrelated grids, use `BrownianTree`.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class SeededBrownianPath(BrownianPath):
             peel_root=hashed("peel", cells),
             cell_root=hashed("cell", cells),
             steps=int(grid.steps),
-            times=np.empty(0) if grid.is_uniform else np.array(grid.times),
+            times=np.empty(0) if grid.is_uniform else grid.times,
             h=grid.span(0, 1),
             totals=totals,
             ends=np.zeros(depth, np.int64),

@@ -95,7 +95,7 @@ def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
         + (
             ()
             if result.resolution is None
-            else (f"Resolution (sigma^2 h / gap^2): {result.resolution:.2g}.",)
+            else (f"Resolution (sigma^2 h / gap^2): {result._resolutions()}.",)
         ),
     )
     extras = {"collided": collided, "min_gap": result.min_gap.min(), "counters": result.counters}
@@ -105,7 +105,13 @@ def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
 def _choose(arguments: argparse.Namespace, simulator: Simulator, x0: Any) -> StepChoice:
     pilot = simulator
     if simulator.brownian is None:  # the same command must choose the same steps, to resume a store
-        pilot = Simulator(simulator.model, scheme=simulator.scheme, solver=simulator.solver, seed=0)
+        pilot = Simulator(
+            simulator.model,
+            scheme=simulator.scheme,
+            solver=simulator.solver,
+            seed=0,
+            grading=simulator.grading,
+        )
     options = {name: getattr(arguments, name) for name in ("t_start", "t_end", "error", "workers")}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "NOT converged")

@@ -66,6 +66,7 @@ def problem(arguments: argparse.Namespace) -> tuple[Simulator, Any]:
         solver=_build("solvers", arguments.solver),
         brownian=_build("brownian", arguments.brownian, **seeding),
         seed=None if arguments.brownian else arguments.seed,
+        grading=arguments.grading,
     )
     particles = simulator.model.interaction.particles
     if arguments.spread:

@@ -74,6 +74,12 @@ def _add_problem(parser: Any, suffixes: str) -> None:
     parser.add_argument("--t-start", type=float, default=0.0, help="default: 0")
     parser.add_argument("--t-end", type=float, default=1.0, help="default: 1")
     parser.add_argument(
+        "--grading",
+        type=float,
+        default=1.0,
+        help="above 1, steps shorten towards the end; try 4 for gaps (default: 1)",
+    )
+    parser.add_argument(
         "-o",
         "--output",
         action="append",

@@ -9,20 +9,24 @@ import numpy as np
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning
-from ..grid import TimeGrid
+from ..grid import TimeGrid, locate
 from .probes import evaluate, evaluation_time
 from .subject import Run
 
 # Gap ratios are about 1% too high here; docs/steps.md has the measurements.
 COARSE = 0.05
 _PATHS, _ELEMENTS, _GAPS_AVERAGED = 1024, 2**18, 64
+# A gap forgets at this many times σ²/gap². That is the rate at which even and uneven grids of one
+# resolution have about the same error in the gap ratio, for β = 0.5 and 2.
+_FORGETTING = 8.0
+_EARLIER_TIMES = 3
 
 
-def _effective_step(grid: TimeGrid, memory: float) -> float:
-    """The typical step during the last `memory` of time, which is all that a gap remembers."""
+def _effective_step(grid: TimeGrid, time: float, rate: float) -> float:
+    """The mean length of the steps up to `time`, each weighted by what a gap remembers of it."""
     if grid.is_uniform:
         return grid.span(0, 1)
-    weights = np.diff(np.maximum(grid.times - grid.t_end, -memory))
+    weights = np.diff(np.expm1(_FORGETTING * rate * np.minimum(grid.times - time, 0)))
     return float(weights @ np.diff(grid.times) / weights.sum())
 
 
@@ -33,10 +37,21 @@ def _window_means(values: Array, width: int) -> Array:
     return (sums[width:] - sums[:-width]) / width
 
 
-def resolution_of(run: Run, final: Any) -> float | None:
-    """σ²h / gap² for the mean gap where that is largest, from the first rows of `final`."""
-    model, grid = run.model, run.grid
-    x = np.array(final[: max(1, min(_PATHS, _ELEMENTS // run.particles))], order="F")
+def resolutions_of(run: Run, times: Array, positions: Any, final: Any) -> dict[str, float | None]:
+    """The entries of `Result.metadata`. On even steps the one at the end says enough."""
+    grid, rows = run.grid, slice(max(1, min(_PATHS, _ELEMENTS // run.particles)))
+    found = {"resolution": _resolution(run, grid.t_end, final[rows])}
+    earlier = np.flatnonzero((times > grid.t_start) & (times < grid.t_end))
+    if earlier.size and not grid.is_uniform:
+        some = np.unique(np.quantile(earlier, np.linspace(0, 1, _EARLIER_TIMES), method="lower"))
+        each = [_resolution(run, float(times[k]), positions[rows, int(k)]) for k in some]
+        found["earlier_resolution"] = max((r for r in each if r is not None), default=None)
+    return found
+
+
+def _resolution(run: Run, time: float, positions: Array) -> float | None:
+    """σ²h / gap² for the mean gap where that is largest."""
+    model, grid, x = run.model, run.grid, np.array(positions, order="F")
     with np.errstate(all="ignore"), contextlib.suppress(Exception):  # never lose a result to it
         if model.interaction._touches:  # no force acts across a gap, so none is distorted
             return 0.0
@@ -46,8 +61,10 @@ def resolution_of(run: Run, final: Any) -> float | None:
         gaps = np.abs(model.interaction.margins(x)).mean(axis=0) if len(x) else None
         if gaps is None or not gaps.size:
             return None if gaps is None else 0.0
-        last_time = evaluation_time(grid, grid.steps - 1, run.time_share)
-        variances = evaluate(model, "diffusion", last_time, x) ** 2
+        step = grid.steps - 1 if time == grid.t_end else max(locate(grid, "time", time)[0] - 1, 0)
+        variances = (
+            evaluate(model, "diffusion", evaluation_time(grid, step, run.time_share), x) ** 2
+        )
         variances = np.where(np.isfinite(variances), variances, 0).mean(axis=0)
         by_gap = np.full(gaps.size, variances.max())
         if gaps.size >= run.particles - 1:  # the first margins are usually the gaps
@@ -56,7 +73,7 @@ def resolution_of(run: Run, final: Any) -> float | None:
         width = min(gaps.size, -(-_GAPS_AVERAGED // len(x)))
         rate = float((_window_means(by_gap, width) / _window_means(gaps, width) ** 2).max())
         if math.isfinite(rate):
-            return rate and rate * _effective_step(grid, 1 / rate)
+            return rate and rate * _effective_step(grid, time, rate)
     return None
 
 
@@ -64,7 +81,20 @@ def warn_if_coarse(resolution: float | None) -> None:
     if resolution is not None and resolution > COARSE:
         warn(
             f"This result's resolution, σ²h/gap², is {resolution:.2g}, so its particles are spaced "
-            f"too evenly. Statistics of gaps need it near 0.01: take {resolution / 0.01:.0f} times "
-            "the steps, at least towards the end.",
+            "too evenly. Statistics of gaps need it near 0.01. Shorten the last steps with "
+            f"Simulator(..., grading=4), or take {resolution / 0.01:.0f} times the steps.",
+            AccuracyWarning,
+        )
+
+
+def warn_of_earlier_times(metadata: dict[str, Any]) -> None:
+    """For a run with graded steps and a list of saved times."""
+    resolution = metadata.get("earlier_resolution")
+    if "grading" in metadata and resolution is not None and resolution > COARSE:
+        warn(
+            "Grading resolves the gaps at t_end only. At the times saved before it, the resolution "
+            f"σ²h/gap² is up to {resolution:.2g}, so particles are spaced too evenly there. For "
+            "gaps at several times, run to each in turn: sim.run(result, t_end=...) continues a "
+            "result.",
             AccuracyWarning,
         )

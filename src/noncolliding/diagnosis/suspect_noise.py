@@ -140,9 +140,15 @@ def warn_of_reuse(job: Run) -> None:
 
 
 def warn_of_variance(job: Run) -> None:
-    """For a run that includes Milstein's term."""
+    """For a run that includes Milstein's term, or that has graded steps."""
     doubt = job.brownian._doubt_of_variance(job.grid)
-    if doubt and _ever_nonzero(job, ["diffusion", "diffusion_derivative"]):
+    if doubt and job.grid._grading != 1:
+        warn(
+            f"The increments of {type(job.brownian).__name__} do not fit the graded steps: "
+            f"{doubt}. Give each the length of its own step for variance, or use grading=1.",
+            AccuracyWarning,
+        )
+    elif doubt and _ever_nonzero(job, ["diffusion", "diffusion_derivative"]):
         warn(
             f"The increments of {type(job.brownian).__name__} are not standard: {doubt}. "
             "Milstein's term ½σσ′(ΔW² − h) then adds a false drift. Give them the step's length "

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..diagnosis.outcome import warn_of_doubt
-from ..diagnosis.resolution import resolution_of
+from ..diagnosis.resolution import resolutions_of
 from ..diagnosis.suspect_noise import remember
 from ..execution.saving import Output, simulate_block
 from ..result import Result, SolverCounters
 from .metadata import metadata_of
-from .request import Request, warn_of_collided
+from .request import Request
 
 
 def _join(outputs: Iterable[Output], paths: int) -> tuple[list[Any], list[Any], list[Any]]:
@@ -46,8 +46,8 @@ def run_in_memory(request: Request) -> Result:
         min_gap=min_gap,
         counters=SolverCounters._from_blocks(counters),
         x0=job.x0,
-        metadata=metadata_of(job) | {"resolution": resolution_of(job, final)},
+        metadata=metadata_of(job) | resolutions_of(job, plan.times, positions, final),
     )
     remember(final, job.x0, result.metadata)
-    warn_of_collided(job, result)
+    request.warn_of(job, result)
     return result

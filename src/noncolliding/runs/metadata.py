@@ -21,6 +21,8 @@ def metadata_of(job: Job) -> dict[str, Any]:
     grid, period = job.grid, getattr(job.model.interaction, "_period", math.inf)
     on_a_ring = period < math.inf and not changes_variables(job.model)
     notes: dict[str, Any] = {"period": period} if on_a_ring else {}
+    if grid._grading != 1:
+        notes["grading"] = grid._grading
     if not job.noisy:
         notes["noisy"] = False
     return notes | {
@@ -33,5 +35,5 @@ def metadata_of(job: Job) -> dict[str, Any]:
         "t_start": grid.t_start,
         "t_end": grid.t_end,
         "steps": grid.steps,
-        "grid": None if grid.is_uniform else grid.times.tolist(),
+        "grid": None if grid.is_uniform or "grading" in notes else grid.times.tolist(),
     }

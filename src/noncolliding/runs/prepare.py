@@ -36,9 +36,11 @@ class Components(Protocol):
     def solver(self) -> ImplicitSolver: ...
     @property
     def brownian(self) -> BrownianPath | None: ...
+    @property
+    def grading(self) -> float: ...
 
 
-def start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
+def _start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
     """Where the clock starts: at `t_start`, or where the result that is continued ended."""
     if not isinstance(x0, Result):
         return 0.0 if t_start is None and grid is None else t_start
@@ -53,6 +55,20 @@ def start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
             "from there. To set the clock freely, pass its `final` and use another seed."
         )
     return t_start
+
+
+def grid_for(
+    parts: Components,
+    x0: Any,
+    t_start: Any,
+    t_end: Any,
+    steps: Any,
+    dt: Any = None,
+    grid: Any = None,
+) -> TimeGrid:
+    """The grid that the arguments of a run, a study or an estimator describe."""
+    grading = getattr(parts, "grading", 1.0)  # what is no simulator is refused later
+    return make_grid(_start_time(x0, t_start, grid), t_end, steps, dt, grid, grading)
 
 
 def checked_route(
@@ -93,6 +109,6 @@ def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any =
     route = checked_route(model, scheme, parts.solver, grid, first_start)
     job = Job(model, scheme, parts.solver, brownian, grid, start, range(paths), route)
     warn_of_reuse(job)
-    if scheme.uses_derivative:
+    if scheme.uses_derivative or grid._grading != 1:
         warn_of_variance(job)
     return job

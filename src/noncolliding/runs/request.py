@@ -7,6 +7,7 @@ import numpy as np
 
 from .._support.resources import require_memory
 from ..diagnosis.outcome import warn_of_collisions
+from ..diagnosis.resolution import warn_of_earlier_times
 from ..diagnosis.suspect_noise import warn_of_bridge
 from ..execution.job import Job
 from ..execution.runner import Runner
@@ -45,7 +46,8 @@ class Request:
     def size_of_blocks(self, job: Job, plan: SavePlan) -> int:
         return min(self.block_size or self.runner.block_size(job, len(plan.times)), len(job.paths))
 
-
-def warn_of_collided(job: Job, result: Result) -> None:
-    collided, lost = np.count_nonzero(result.collided), np.isnan(result.min_gap).sum()
-    warn_of_collisions(job, int(collided), len(job.paths), lost, "See result.collided.")
+    def warn_of(self, job: Job, result: Result) -> None:
+        collided, lost = np.count_nonzero(result.collided), np.isnan(result.min_gap).sum()
+        warn_of_collisions(job, int(collided), len(job.paths), lost, "See result.collided.")
+        if not isinstance(self.save_at, str):  # whoever saves every step has chosen no time
+            warn_of_earlier_times(result.metadata)

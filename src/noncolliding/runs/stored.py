@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.wording import warn
 from ..diagnosis.outcome import warn_of_doubt
-from ..diagnosis.resolution import resolution_of
+from ..diagnosis.resolution import resolutions_of
 from ..errors import AccuracyWarning, StorageError
 from ..execution.job import Job
 from ..execution.runner import Runner
@@ -19,7 +19,7 @@ from ..storage.identity import COMPONENTS, changed_settings, settings_of
 from ..storage.zarr_store import Store, require_room
 from .metadata import metadata_of
 from .replay import FromZero, replay
-from .request import Request, warn_of_collided
+from .request import Request
 
 
 def _refusal(store: Store, differences: str) -> StorageError:
@@ -84,8 +84,9 @@ def run_to_store(request: Request, where: Any) -> Result:
     warn_of_doubt(doubts)
     result = load(path)
     if "resolution" not in result.metadata:
-        result.metadata["resolution"] = resolution_of(job, result.final)
+        resolutions = resolutions_of(job, result.times, result.positions, result.final)
+        result.metadata.update(resolutions)
         if missing:  # a finished store is never written to
-            store.amend(resolution=result.resolution)
-    warn_of_collided(job, result)
+            store.amend(**resolutions)
+    request.warn_of(job, result)
     return result

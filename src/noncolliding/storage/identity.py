@@ -22,6 +22,7 @@ def settings_of(
     """Digests of the arguments that decide the numbers."""
     settings = {name: describe(components[name], with_code=True) for name in COMPONENTS}
     settings |= {name: record[name] for name in ("paths", "t_start", "t_end", "steps", "grid")}
+    settings |= {"grading": record["grading"]} if "grading" in record else {}
     settings |= {"x0": digest(x0), "save_at": digest(times)}
     digests = {
         name: digest(np.frombuffer(json.dumps(value, sort_keys=True).encode(), np.uint8))
@@ -34,6 +35,7 @@ def changed_settings(
     store: Store, settings: dict[str, str], record: dict[str, Any], times: Array
 ) -> list[str]:
     changed = [name for name, value in settings.items() if store.settings.get(name) != value]
+    changed += ["grading"] if "grading" in store.settings.keys() - settings.keys() else []
     if "digested by" not in changed:
         return changed
     excused = [name for name in COMPONENTS if _alike(store.metadata[name], record[name])]

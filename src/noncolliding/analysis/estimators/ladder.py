@@ -13,7 +13,7 @@ from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker
 from ...execution.runner import Runner
-from ...grid import TimeGrid
+from ...grid import with_steps
 from ..sample import Moments, total
 from .evidence import FEWEST_CHECK_PATHS, Decay, check_factor, decay, sums_above
 from .observables import Observable, is_indicator, observe
@@ -24,7 +24,7 @@ PATHS_A_LEVEL, MOST_LEVELS = 2**35, 32
 
 def resampled(job: Job, steps: int, paths: range) -> Job:
     """The job on other steps and paths. Starts that differ by path are drawn at random."""
-    grid = TimeGrid.uniform(job.grid.t_end, steps, t_start=job.grid.t_start)
+    grid = with_steps(job.grid, steps)
     return attrs.evolve(job, grid=grid, paths=paths, draws_starts=True)
 
 

@@ -16,10 +16,9 @@ from ...diagnosis.outcome import warn_of_collisions
 from ...errors import AccuracyWarning, ArgumentError
 from ...execution.job import Job
 from ...execution.runner import Runner
-from ...grid import TimeGrid
 from ...result import Result
 from ...runs.metadata import seed_of
-from ...runs.prepare import make_job, start_time
+from ...runs.prepare import grid_for, make_job
 from ...simulator import Simulator
 from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, require_endless_noise
 from .observables import Functional, as_observable
@@ -186,7 +185,7 @@ def multilevel(
             f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
         )
     instance("simulator", simulator, Simulator)
-    grid = TimeGrid.uniform(t_end, coarsest_steps, t_start=start_time(x0, t_start))
+    grid = grid_for(simulator, x0, t_start, t_end, coarsest_steps)
     job = make_job(simulator, x0, grid, None)
     require_endless_noise("multilevel", job)
     observable, _ = as_observable("observable", observable, job, scalar=True)

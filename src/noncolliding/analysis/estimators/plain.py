@@ -17,10 +17,10 @@ from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker
 from ...execution.runner import Runner
-from ...grid import TimeGrid, make_grid
+from ...grid import TimeGrid
 from ...result import Result
 from ...runs.metadata import seed_of
-from ...runs.prepare import start_time
+from ...runs.prepare import grid_for
 from ...simulator import Simulator
 from ..sample import Moments, report_trouble, sample_job, student_quantile, total
 from .observables import Functional, Observable, as_observable, observe
@@ -125,9 +125,7 @@ def estimate(
     Estimate, or dict of Estimate
     """
     runner = Runner(workers, executor, progress)
-    job = sample_job(
-        simulator, x0, make_grid(start_time(x0, t_start, grid), t_end, steps, dt, grid), paths
-    )
+    job = sample_job(simulator, x0, grid_for(simulator, x0, t_start, t_end, steps, dt, grid), paths)
     several = isinstance(observable, Mapping)
     named = dict(observable) if isinstance(observable, Mapping) else {"": observable}
     if not named:

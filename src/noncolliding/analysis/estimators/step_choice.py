@@ -17,10 +17,9 @@ from ..._support.wording import warn
 from ...errors import AccuracyWarning, ArgumentError, ContractError, SolverError
 from ...execution.job import Job
 from ...execution.runner import Runner
-from ...grid import TimeGrid
 from ...result import Result
 from ...runs.metadata import seed_of
-from ...runs.prepare import make_job, start_time
+from ...runs.prepare import grid_for, make_job
 from ...simulator import Simulator
 from .ladder import PATHS_A_LEVEL, require_endless_noise, resampled
 from .observables import Functional, as_observable
@@ -119,7 +118,7 @@ def choose_steps(
     executor: Any = None,
     progress: bool | None = None,
 ) -> StepChoice:
-    """Find how many equal steps meet an error, from pilot runs on 1, 2, 4, … steps.
+    """Find how many steps meet an error, from pilot runs on 1, 2, 4, … steps.
 
     As in `multilevel`, the differences between step counts must be seen to shrink, and independent
     paths on far finer steps must agree.
@@ -160,7 +159,7 @@ def choose_steps(
         too_many_steps=f"It needs more than max_steps={max_steps}.",
     )
     instance("simulator", simulator, Simulator)
-    job = make_job(simulator, x0, TimeGrid.uniform(t_end, 1, t_start=start_time(x0, t_start)), None)
+    job = make_job(simulator, x0, grid_for(simulator, x0, t_start, t_end, 1), None)
     require_endless_noise("choose_steps", job)
     measure: Callable[[Job], Profile] = functools.partial(
         path_profile, error=error, runner=runner, limits=limits

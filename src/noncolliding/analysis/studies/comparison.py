@@ -21,9 +21,9 @@ from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker, march
 from ...execution.runner import Runner
-from ...grid import TimeGrid
+from ...grid import with_steps
 from ...result import Result
-from ...runs.prepare import checked_route, start_time
+from ...runs.prepare import checked_route, grid_for
 from ...schemes.base import Scheme
 from ...simulator import Simulator
 from ...solvers.base import ImplicitSolver
@@ -109,7 +109,7 @@ def _walk(job: Job) -> int:
 
 
 def _seconds(runner: Runner, job: Job, level: Level) -> float:
-    grid = attrs.evolve(job.grid, steps=level.steps)
+    grid = with_steps(job.grid, level.steps)
     alone = attrs.evolve(level.job_like(job), grid=grid)
     start = time.perf_counter()
     total(runner, _walk, alone)
@@ -162,7 +162,7 @@ def compare(
     dense_steps = checked_dense_steps(error, dense_steps, reference, reference)
     p, confidence = positive("p", p), fraction("confidence", confidence)
     runner = Runner(workers, executor, progress)
-    grid = TimeGrid.uniform(t_end, dense_steps or reference, t_start=start_time(x0, t_start))
+    grid = grid_for(simulator, x0, t_start, t_end, dense_steps or reference)
     job = sample_job(simulator, x0, grid, paths)
     variants = _variants(simulator, schemes, solvers)
     uses_derivative = any(variant.scheme.uses_derivative for variant in variants.values())

@@ -21,10 +21,9 @@ from ...execution.job import Job
 from ...execution.loop import Walker, march
 from ...execution.runner import Runner
 from ...execution.saving import SavePlan, plan_saves, snapshots
-from ...grid import TimeGrid
 from ...result import Result
 from ...runs.metadata import seed_of
-from ...runs.prepare import start_time
+from ...runs.prepare import grid_for
 from ...simulator import Simulator
 from ..sample import Moments, sample_job, total
 
@@ -136,7 +135,7 @@ def gap_moments(
         raise ArgumentError(f"orders must be a list of positive numbers, got {show(orders)}.")
     runner, grid = (
         Runner(workers, executor, progress),
-        TimeGrid.uniform(t_end, steps, t_start=start_time(x0, t_start)),
+        grid_for(simulator, x0, t_start, t_end, steps),
     )
     job = sample_job(simulator, x0, grid, paths)
     if times is None:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..._support.arrays import Array
 from ..._support.tables import Report, Table
 from ..._support.wording import warn
+from ...diagnosis.probes import evaluation_time
 from ...errors import AccuracyWarning
 from ...execution.job import Job
 from ...runs.metadata import seed_of
@@ -186,5 +187,5 @@ def without_rate_if_exact(study: ConvergenceStudy, job: Job) -> ConvergenceStudy
 def _travel(job: Job) -> float:
     """The scale of the positions' movement."""
     with np.errstate(all="ignore"):
-        sigma = job.model.diffusion(job.grid.t_start, job.first_start())
+        sigma = job.model.diffusion(evaluation_time(job.grid, 0, job.time_share), job.first_start())
     return float(np.abs(sigma).max()) * math.sqrt(job.grid.span(0, job.grid.steps))

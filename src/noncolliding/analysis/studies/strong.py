@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from ..._support.arguments import fraction, positive
 from ..._support.signatures import explains_arguments
 from ...execution.runner import Runner
-from ...grid import TimeGrid
 from ...result import Result
-from ...runs.prepare import start_time
+from ...runs.prepare import grid_for
 from ...simulator import Simulator
 from ..sample import report_trouble, sample_job, total
 from .rates import ConvergenceStudy, make_study, without_rate_if_exact
@@ -75,7 +74,7 @@ def strong_convergence(
     job = sample_job(
         simulator,
         x0,
-        TimeGrid.uniform(t_end, dense_steps or finest, t_start=start_time(x0, t_start)),
+        grid_for(simulator, x0, t_start, t_end, dense_steps or finest),
         paths,
     )
     levels, pairs = paired_levels(job, counts, reference)

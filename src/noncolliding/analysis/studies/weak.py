@@ -15,9 +15,8 @@ from ..._support.wording import warn
 from ...errors import AccuracyWarning, ArgumentError
 from ...execution.job import Job
 from ...execution.runner import Runner
-from ...grid import TimeGrid
 from ...result import Result
-from ...runs.prepare import start_time
+from ...runs.prepare import grid_for
 from ...simulator import Simulator
 from ..estimators.observables import Functional, Observable, as_observable, observe
 from ..sample import Moments, report_trouble, sample_job, total
@@ -96,7 +95,7 @@ def weak_convergence(
     exact = None if exact is None else real("exact", exact)
     counts, reference = checked_steps(steps, reference, paired=reference is None and exact is None)
     confidence, runner = fraction("confidence", confidence), Runner(workers, executor, progress)
-    grid = TimeGrid.uniform(t_end, reference or math.lcm(*counts), t_start=start_time(x0, t_start))
+    grid = grid_for(simulator, x0, t_start, t_end, reference or math.lcm(*counts))
     job = sample_job(simulator, x0, grid, paths)
     observable, _ = as_observable("observable", observable, job, scalar=True)
     levels, pairs = paired_levels(job, counts, reference)
