@@ -253,6 +253,7 @@ def test_components_by_name_and_evolve():
         nc.SemiImplicitEuler(),
         nc.ScipySolver(),
         nc.BrownianTree(4),
+        1,
     )
     assert attrs.evolve(sim, scheme="euler").scheme == nc.Euler()
 

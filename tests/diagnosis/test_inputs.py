@@ -112,32 +112,6 @@ def test_honest_increments_are_never_accused():
         assert source._doubt_of_bridge(nc.TimeGrid.uniform(1, 1), [0.123]) is None
 
 
-def test_steps_too_long_for_the_drift_warn():
-    pole = model_with(10, nc.DysonModel, drift=lambda self, t, x: 1 / x - 1, diffusion=still)
-    with pytest.warns(nc.AccuracyWarning, match="h = 1 is too long for Custom.drift"):
-        run(pole, range(1, 11), t_end=600, steps=600)
-    assert run(pole, range(1, 11), t_end=60, steps=6000).final.min() > 0
-    stiff = nc.Simulator(nc.DysonOrnsteinUhlenbeck(3, 2, 25), seed=1)
-    with pytest.warns(nc.AccuracyWarning, match="h = 0.1 is too long"):
-        nc.estimate(stiff, X0, lambda x: x, t_end=1, steps=10, paths=50)
-
-
-@pytest.mark.parametrize("diffusion", [0.0, 1.0])
-@pytest.mark.parametrize(
-    "drift",
-    [
-        lambda t, x: 0.5 - np.sign(x),
-        lambda t, x: -x / (1 - t),
-        lambda t, x: -100 * x,
-        lambda t, x: 500.0 * (0.5 < t < 0.51),
-        lambda t, x: np.sin(200 * t) - np.cbrt(x),
-    ],
-)
-def test_drifts_that_the_steps_resolve_do_not_warn(drift, diffusion):
-    model = model_with(1, drift=lambda self, t, x: drift(t, x), diffusion=lambda *_: diffusion)
-    assert np.isfinite(run(model, [0.3], steps=600, paths=64, block_size=8).final).all()
-
-
 @pytest.mark.parametrize("plain", [lambda x: x, np.asarray], ids=["exact", "differences"])
 @pytest.mark.parametrize(
     ("sigma", "x", "slope"),

@@ -51,6 +51,7 @@ def test_each_keeps_the_contract(name):
 
 @SCHEMES
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.filterwarnings("ignore:The step h = 10 is too long")
 def test_each_stays_inside_at_any_step_and_keeps_its_bits(name, scheme, monkeypatch):
     system = SYSTEMS[name]
     x0 = getattr(getattr(system, "interaction", None), "length", 0) * np.arange(system.particles)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .core.jit import brief_kernel, kernel
-from .core.views import Block, Blocks, Vector
+from .core.views import Block, Vector
 
 COUNTERS = np.dtype(
     [(name, "i8") for name in ("solves", "iterations", "max_iterations", "linear_iterations")]
@@ -62,12 +62,18 @@ def add_increments(increments: Block, phase: int, stride: int, carry: Vector, su
 
 
 @brief_kernel
-def largest_changes(states: Blocks, out: Block) -> None:
-    """From (steps + 1, particles, paths), the largest change over the particles: (steps, paths)."""
-    for k in range(len(out)):
-        for path in range(states.shape[2]):
-            largest = 0.0
-            for i in range(states.shape[1]):
-                change = abs(states[k + 1, i, path] - states[k, i, path])
-                largest = change if change > largest else largest
-            out[k, path] = largest
+def find_longer_move(states: Vector, size: int, record: float) -> int:
+    """Where the longest move starts, in consecutive states of `size` numbers, or −1 if no record.
+
+    Counting is done in vectors and searching is not, so only a stretch with a record is searched.
+    """
+    place, stretch = -1, 256
+    for first in range(0, states.size - size, stretch):
+        after = states[first + size : first + size + stretch]
+        before, count = states[first : first + after.size], 0
+        for i in range(after.size):
+            count += abs(after[i] - before[i]) > record
+        for i in range(after.size if count else 0):
+            if abs(after[i] - before[i]) > record:
+                place, record = first + i, abs(after[i] - before[i])
+    return place

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from .._support.arguments import instance
 from .._support.arrays import Array
 from .._support.wording import warn
-from ..diagnosis.long_steps import doubt_of
 from ..diagnosis.outcome import warn_of_collisions
 from ..errors import AccuracyWarning, ArgumentError
 from ..execution.job import Job
 from ..execution.loop import Walker
 from ..execution.runner import Runner
+from ..execution.watch import Suspects
 from ..grid import TimeGrid
 from ..runs.prepare import make_job
 from ..simulator import Simulator
@@ -29,9 +29,9 @@ class _Summable(Protocol):
 S = TypeVar("S", bound=_Summable)
 
 
-def total(runner: Runner, work: Callable[[Job], S], job: Job) -> S:
+def total(runner: Runner, work: Callable[[Job], S], job: Job, size: int | None = None) -> S:
     """Add up the blocks in their own order, so that the bits do not depend on the workers."""
-    with runner.map(work, job) as parts, np.errstate(all="ignore"):
+    with runner.map(work, job, size) as parts, np.errstate(all="ignore"):
         return functools.reduce(lambda left, right: left + right, parts)
 
 
@@ -46,7 +46,7 @@ class Moments:
     highest: Array
     non_finite: NDArray[np.int64]  # for each quantity
     collided: NDArray[np.int64]  # for each walker
-    doubt: str | None  # about the length of the steps
+    suspects: Suspects
 
     @classmethod
     def of(cls, values: Array, walkers: list[Walker], *, covariances: bool = False) -> "Moments":
@@ -64,7 +64,7 @@ class Moments:
             *extremes,
             non_finite,
             collided,
-            doubt_of(walkers[0].watch),
+            walkers[0].suspects,
         )
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -78,7 +78,7 @@ class Moments:
             np.maximum(self.highest, other.highest),
             self.non_finite + other.non_finite,
             self.collided + other.collided,
-            self.doubt or other.doubt,
+            self.suspects + other.suspects,
         )
 
     @property

@@ -1,9 +1,7 @@
 """Warnings about what happened to the paths of a finished run."""
 
-from collections.abc import Iterable
-
 from .._support.wording import warn
-from ..errors import AccuracyWarning, CollisionWarning
+from ..errors import CollisionWarning
 from .subject import Run
 
 
@@ -15,9 +13,3 @@ def warn_of_collisions(job: Run, collided: int, paths: int, lost: int, consequen
             f'chamber){lost_note}. {consequence} Use scheme="sim" to keep the particles ordered.',
             CollisionWarning,
         )
-
-
-def warn_of_doubt(doubts: Iterable[str | None]) -> None:
-    """Give the first of the blocks' doubts about the length of the steps."""
-    if doubt := next(filter(None, doubts), None):
-        warn(doubt, AccuracyWarning)

@@ -9,10 +9,10 @@ from .job import Job
 # Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.
 _FEWEST_ELEMENTS, _MOST_ELEMENTS = 12_000, 48_000
 _FEWEST_COMPILED_ELEMENTS = 8192
-_USUAL_WORKERS = 8
+USUAL_WORKERS = 8
 
 
-def default_block_size(job: Job, workers: int = _USUAL_WORKERS) -> int:
+def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
     """Equal blocks, enough of them for the workers if that leaves each large enough.
 
     Sums over blocks keep the default `workers`, so that they are the same wherever they run.
@@ -31,4 +31,4 @@ def default_block_size(job: Job, workers: int = _USUAL_WORKERS) -> int:
 def output_block_size(job: Job, saved: int, threads: int | None) -> int:
     """The default size, lowered so that the blocks in flight stay small."""
     fitting = BATCH_BYTES // (8 * job.particles * (saved + 1))
-    return max(1, min(default_block_size(job, threads or _USUAL_WORKERS), fitting))
+    return max(1, min(default_block_size(job, threads or USUAL_WORKERS), fitting))

@@ -11,12 +11,12 @@ from .._support.arrays import Array, Mask
 from .._support.context import current, stop_if_cancelled
 from .._support.read_only import ArgumentChanged
 from ..diagnosis.blame import Attempt
-from ..diagnosis.long_steps import DriftWatch
 from ..errors import SolverError
 from ..models.base import changes_variables
 from .batch import Batch
 from .job import Job
 from .stepper import Stepper
+from .watch import StepWatch, Suspects
 
 _ELEMENTS_A_BATCH, _ROOM = 2**16, 2**18
 
@@ -31,13 +31,20 @@ class Walker:
     def __init__(self, job: Job, stride: int = 1, *, watched: bool = False) -> None:
         self.job, self.stride, self._stepper = job, stride, Stepper(job)
         start = job.working_start()
+        margin = job.model.interaction.clearance(start.copy(order="F"))
+        self.smallest_margin = np.where(margin > 0, margin, np.inf)
+        self._watch = StepWatch(start, job.grid.steps) if watched else None
+        first_length = job.grid.span(0, stride)
+        start = job.scheme._eased_start(job.route.interaction, job.solver, start, first_length)
         self.states = self._room = start.T[None]  # of the latest batch, as (step, particle, path)
         self._first, self._carry = 0, np.empty(start.size)  # the step of states[0]; noise so far
         self.collided, self.lost = np.zeros((2, len(start)), bool)
         self._lost_at, self._any_lost = np.full(len(start), np.inf), False
-        margin = job.model.interaction.clearance(start.copy(order="F"))
-        self.smallest_margin = np.where(margin > 0, margin, np.inf)
-        self.watch = DriftWatch(job, start) if watched else None
+
+    @property
+    def suspects(self) -> Suspects:
+        """Steps to take again. Paths that collided have a warning of their own."""
+        return self._watch.suspects if self._watch and not self.collided.any() else Suspects()
 
     def feed(self, k: int, increments: Array) -> None:
         """Take in the increments (step, particle, path) of the grid's steps from k on."""
@@ -61,8 +68,8 @@ class Walker:
             if lost is not None:
                 self._lost_at[lost & ~self.lost] = first + done
                 self.lost, self._any_lost = lost, True
-        if self.watch:
-            self.watch.add(self.states[1:], self.collided)
+        if self._watch:
+            self._watch.see(batch, first)
 
     def positions(self, k: int | None = None) -> Array:
         """The natural state at grid point k of the latest batch, or at its end. Read-only."""

@@ -11,13 +11,13 @@ from .._kernels.bookkeeping import lower_to, new_counters
 from .._support.arrays import Array, rounding_of
 from .._support.context import using
 from .._support.wording import show
-from ..diagnosis.long_steps import doubt_of
 from ..errors import ArgumentError, ContractError
 from ..grid import TimeGrid, increasing_times, locate
 from ..models.base import changes_variables
 from ..solvers.base import inseparable
 from .job import Job
 from .loop import Walker, march
+from .watch import Suspects
 
 
 @attrs.frozen(eq=False)
@@ -93,7 +93,7 @@ class Output(NamedTuple):
     collided: NDArray[np.bool_]
     min_gap: Array
     counters: NDArray[np.int64]  # in the order of the fields of SolverCounters
-    doubt: str | None  # about the length of the steps
+    suspects: Suspects
 
 
 def _smallest_gaps(positions: Array) -> Array:
@@ -130,10 +130,5 @@ def simulate_block(plan: SavePlan, job: Job) -> Output:
     min_gap[walker.lost] = np.nan
     final = np.array(walker.positions(), order="C")
     return Output(
-        positions,
-        final,
-        walker.collided,
-        min_gap,
-        np.array(counters.item()),
-        doubt_of(walker.watch),
+        positions, final, walker.collided, min_gap, np.array(counters.item()), walker.suspects
     )

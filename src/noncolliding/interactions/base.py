@@ -50,6 +50,7 @@ class Interaction(Component):
     bounds: tuple[float, float] = (-math.inf, math.inf)
     _touches = False  # whether particles meet, so that `reflect` and not a margin orders them
     _needs_implicit_steps = False
+    _may_be_steep = False  # whether the force may fall much faster than 1/gap
 
     @abc.abstractmethod
     def force(self, x: Array) -> Array:

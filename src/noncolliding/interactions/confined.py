@@ -106,6 +106,10 @@ class Confined(Interaction):
         return self.interaction._touches
 
     @property
+    def _may_be_steep(self) -> bool:  # type: ignore[override]
+        return self.interaction._may_be_steep or any(map(math.isfinite, self._repelling))
+
+    @property
     def _needs_implicit_steps(self) -> bool:  # type: ignore[override]
         """Reflecting would put crossed particles in order, and hide that they crossed."""
         return self._reflects and not self._touches

@@ -66,6 +66,7 @@ class PairRepulsion(CompleteGraph):
     )
     neighbours_only: bool = attrs.field(default=False, kw_only=True, converter=bool)
     period: float | None = checked("period", optional(positive), default=None, kw_only=True)
+    _may_be_steep = True
 
     def __attrs_post_init__(self) -> None:
         with np.errstate(all="ignore"):

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnosis.outcome import warn_of_doubt
 from ..diagnosis.resolution import resolutions_of
 from ..diagnosis.suspect_noise import remember
 from ..execution.saving import Output, simulate_block
+from ..execution.watch import Suspects
 from ..result import Result, SolverCounters
+from .long_steps import warn_of_long_steps
 from .metadata import metadata_of
 from .request import Request
 
 
-def _join(outputs: Iterable[Output], paths: int) -> tuple[list[Any], list[Any], list[Any]]:
+def _join(outputs: Iterable[Output], paths: int) -> tuple[list[Any], list[Any], Suspects]:
     arrays: list[Any] = []
-    counters, doubts, start = [], [], 0
-    for *parts, counts, doubt in outputs:
-        doubts.append(doubt)
+    counters, suspects, start = [], Suspects(), 0
+    for *parts, counts, own_suspects in outputs:
+        suspects += own_suspects
         counters.append(counts)
         if len(parts[0]) == paths:
             arrays = parts
@@ -28,7 +29,7 @@ def _join(outputs: Iterable[Output], paths: int) -> tuple[list[Any], list[Any], 
         for array, part in zip(arrays, parts, strict=True):
             array[start : start + len(part)] = part
         start += len(parts[0])
-    return arrays, counters, doubts
+    return arrays, counters, suspects
 
 
 def run_in_memory(request: Request) -> Result:
@@ -36,8 +37,8 @@ def run_in_memory(request: Request) -> Result:
     job, plan = request.prepared(None, None, remedy)
     work = functools.partial(simulate_block, plan)
     with request.runner.map(work, job, request.size_of_blocks(job, plan)) as outputs:
-        (positions, final, collided, min_gap), counters, doubts = _join(outputs, len(job.paths))
-    warn_of_doubt(doubts)
+        (positions, final, collided, min_gap), counters, suspects = _join(outputs, len(job.paths))
+    warn_of_long_steps(job, suspects)
     result = Result(
         times=np.array(plan.times),
         positions=positions,

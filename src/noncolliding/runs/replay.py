@@ -16,6 +16,7 @@ from ..brownian.base import BrownianPath
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, simulate_block
+from ..execution.watch import Suspects
 from ..grid import TimeGrid, restarted
 from ..storage.zarr_store import Store
 
@@ -54,11 +55,11 @@ def _telling_paths(store: Store, finished: list[int], particles: int) -> list[in
 
 def replay(
     job: Job, plan: SavePlan, runner: Runner, store: Store, finished: list[int]
-) -> tuple[str | None, list[str | None]]:
-    """Return how a path differs from the stored one, if any does, and the blocks' doubts."""
-    doubts: list[str | None] = []
+) -> tuple[str | None, Suspects]:
+    """Return how a path differs from the stored one, if any does, and the steps to check."""
+    suspects = Suspects()
     if not finished:
-        return None, doubts
+        return None, suspects
     # A path's neighbours come almost free, and widen the net.
     size = max(1, min(16, len(job.paths) // 200, 1024 // job.particles, store.block_size))
     chosen = {path // size: path for path in _telling_paths(store, finished, job.particles)}
@@ -66,7 +67,7 @@ def replay(
     tolerance = 1e-9 if store.release == __version__ else 1e-6
     with runner.map(functools.partial(simulate_block, plan), job, size, list(chosen)) as outputs:
         for (number, path), output in zip(chosen.items(), outputs, strict=True):
-            doubts.append(output.doubt)
+            suspects += output.suspects
             block, first = store.rows(path // store.block_size), number * size
             rows = slice(max(first, block.start), min(first + size, block.stop))
             stored = _joined(store.values("positions", rows), store.values("final", rows))
@@ -76,8 +77,8 @@ def replay(
                 if each == path or not crossed[each - rows.start]:
                     start = job.part(each, each + 1).x0
                     if difference := _difference(old, new, start, tolerance):
-                        return f"path {each}, computed again, has {difference}", doubts
-    return None, doubts
+                        return f"path {each}, computed again, has {difference}", suspects
+    return None, suspects
 
 
 def _joined(positions: Array, final: Array) -> Array:

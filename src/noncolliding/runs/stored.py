@@ -7,16 +7,17 @@ import attrs
 import numpy as np
 
 from .._support.wording import warn
-from ..diagnosis.outcome import warn_of_doubt
 from ..diagnosis.resolution import resolutions_of
 from ..errors import AccuracyWarning, StorageError
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, simulate_block
+from ..execution.watch import Suspects
 from ..result import Result, load
 from ..storage.formats import as_path
 from ..storage.identity import COMPONENTS, changed_settings, settings_of
 from ..storage.zarr_store import Store, require_room
+from .long_steps import warn_of_long_steps
 from .metadata import metadata_of
 from .replay import FromZero, replay
 from .request import Request
@@ -31,12 +32,12 @@ def _refusal(store: Store, differences: str) -> StorageError:
 
 def _confirmed(
     job: Job, plan: SavePlan, runner: Runner, store: Store, finished: list[int]
-) -> tuple[Job, list[str | None]]:
-    """The job that gives the store's paths, and its doubts so far."""
-    difference, doubts = replay(job, plan, runner, store, finished)
+) -> tuple[Job, Suspects]:
+    """The job that gives the store's paths, and the steps to check among those."""
+    difference, suspects = replay(job, plan, runner, store, finished)
     if difference and store.release == "0.1.0" and job.grid.t_start != 0:
         job = attrs.evolve(job, brownian=FromZero(job.brownian))
-        difference, doubts = replay(job, plan, runner, store, finished)
+        difference, suspects = replay(job, plan, runner, store, finished)
         if not difference:
             warn(
                 f"The store {str(store.path)!r} was begun by release 0.1.0, which gave a run from "
@@ -46,7 +47,7 @@ def _confirmed(
             )
     if difference:
         raise _refusal(store, f"model values, or those of another component ({difference})")
-    return job, doubts
+    return job, suspects
 
 
 def run_to_store(request: Request, where: Any) -> Result:
@@ -70,7 +71,7 @@ def run_to_store(request: Request, where: Any) -> Result:
         settings=settings,
         block_size=request.size_of_blocks(job, plan),
     )
-    job, doubts = _confirmed(job, plan, runner, store, finished)
+    job, suspects = _confirmed(job, plan, runner, store, finished)
     store.write_inputs(plan.times, job.x0)
     missing = np.delete(np.arange(store.blocks), finished).tolist()
     if missing:
@@ -80,8 +81,8 @@ def run_to_store(request: Request, where: Any) -> Result:
     with runner.map(work, job, store.block_size, only=missing) as outputs:
         for number, output in zip(missing, outputs, strict=True):
             store.write_block(number, output._asdict())
-            doubts.append(output.doubt)
-    warn_of_doubt(doubts)
+            suspects += output.suspects
+    warn_of_long_steps(job, suspects)
     result = load(path)
     if "resolution" not in result.metadata:
         resolutions = resolutions_of(job, result.times, result.positions, result.final)

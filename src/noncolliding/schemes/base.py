@@ -5,6 +5,8 @@ from typing import ClassVar
 
 from .._support.arrays import Array
 from .._support.component import Component
+from .._support.shortcuts import rests_on
+from ..interactions.base import Interaction
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 
@@ -66,3 +68,10 @@ class Scheme(Component):
         ----------
         model : Model
         """
+
+    @rests_on("step")
+    def _eased_start(
+        self, interaction: Interaction, solver: ImplicitSolver, x: Array, h: float
+    ) -> Array:
+        """The state from which the first step, of length h, is taken in place of x."""
+        return x

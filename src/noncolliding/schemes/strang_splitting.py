@@ -1,24 +1,29 @@
-"""A splitting of weak order 2."""
+"""A splitting, of weak order 2 while gaps are resolved."""
 
 import attrs
 import numpy as np
 
 from .._support.arrays import Array, within
+from ..errors import SolverError
 from ..interactions.base import Interaction
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
 from .taylor import as_values
 
+_STEEP = 17.0  # the fall of a force over twice the gap: faster than r⁻⁴
+_NEARLY_TIED = 0.7
+
 
 @attrs.frozen(slots=False)
 class StrangSplitting(Scheme):
     """Half a step of the force alone, a whole step of b and σ, then the other half.
 
-    Ordered at any step size. Its orders are measured, not proved: weak order 2 and strong order 1,
-    for noise in which σ_i depends on particle i alone. A step costs two solves. Use it for
-    expectations, tied starts and weak repulsion; on coarse steps it spaces particles more evenly
-    than `SemiImplicitMilstein` does.
+    Ordered at any step size. Its orders are measured, not proved, for noise in which σ_i depends
+    on particle i alone: strong order 1, and weak order 2 where particles seldom come close. Where
+    they do, the weak order on even steps is lower, and `grading` restores most of it. A step costs
+    two solves. Use it for expectations, tied starts and weak repulsion; on coarse steps it spaces
+    particles more evenly than `SemiImplicitMilstein` does.
 
     It adapts to particles an idea of Ninomiya & Victoir (2008).
     """
@@ -36,6 +41,27 @@ class StrangSplitting(Scheme):
         x, midpoint = _flow(interaction, solver, x, h / 2)
         # A fold can land exactly on a wall. A solution of the implicit equation cannot.
         return np.where((interaction.clearance(x) > 0)[:, None], x, midpoint)
+
+    def _eased_start(
+        self, interaction: Interaction, solver: ImplicitSolver, x: Array, h: float
+    ) -> Array:
+        """From a near tie the midpoint rule doubles the gap that backward Euler finds.
+
+        That is right for 1/r, but far too wide for a core that has died away by then. Such paths
+        start from backward Euler's gap, as in Rannacher's start of Crank–Nicolson.
+        """
+        if not interaction._may_be_steep:
+            return x
+        try:
+            midpoint = solver.solve(interaction, x.copy(order="F"), h / 4)
+        except SolverError:  # the first step meets it again, and tells where
+            return x
+        is_tied = interaction.clearance(x) < _NEARLY_TIED * interaction.clearance(midpoint)
+        if not is_tied.any():
+            return x
+        near, far = (np.abs(interaction.force(y)).max(axis=1) for y in (midpoint, 2 * midpoint - x))
+        is_steep = near > _STEEP * far
+        return np.asfortranarray(np.where((is_steep & is_tied)[:, None], midpoint, x))
 
 
 def _folded(interaction: Interaction, x: Array) -> Array:

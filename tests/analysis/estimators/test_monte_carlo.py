@@ -16,6 +16,7 @@ def square(x):
     return (x**2).sum(axis=1)
 
 
+@pytest.mark.filterwarnings("ignore:The steps bias")
 def test_streamed_observables_match_stored_paths():
     options = {"grid": [1, 1.1, 1.5, 1.6, 2.4], "paths": 50_000}
     result = SIM.run([0, 0.5, 1], save_at="steps", **options)
@@ -47,6 +48,7 @@ def test_streamed_observables_match_stored_paths():
     np.testing.assert_allclose(estimates["maximum"].interval(0.9), expected)
 
 
+@pytest.mark.filterwarnings("ignore:The steps bias")
 def test_memory_does_not_follow_the_paths():
     def peak(paths):
         tracemalloc.start()

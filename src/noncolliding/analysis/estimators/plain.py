@@ -12,28 +12,33 @@ from numpy.typing import ArrayLike
 from ..._support.arguments import fraction
 from ..._support.signatures import explains_arguments
 from ..._support.tables import plain
-from ...diagnosis.outcome import warn_of_doubt
 from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker
 from ...execution.runner import Runner
 from ...grid import TimeGrid
 from ...result import Result
+from ...runs.long_steps import warn_of_long_steps
 from ...runs.metadata import seed_of
 from ...runs.prepare import grid_for
 from ...simulator import Simulator
 from ..sample import Moments, report_trouble, sample_job, student_quantile, total
+from .bias import measure_bias, warn_of_bias
 from .observables import Functional, Observable, as_observable, observe
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Estimate:
-    """A sample mean with its statistical error. The scheme's bias comes on top.
+    """A sample mean with its statistical error, and the bias that the steps add to that.
 
     Attributes
     ----------
     mean, standard_error : float or ndarray
         With the shape of one path's value.
+    bias, bias_standard_error : float or ndarray, or None
+        About this mean less its limit for fine steps, from a few paths repeated on finer ones.
+        `mean` and `interval` are not corrected for it. None with ``bias=False``, with fewer than
+        32 paths, or if the noise or the model cannot be had on eight times the steps.
     paths : int
     collided : int
         Paths that left the chamber. They are part of the mean.
@@ -48,6 +53,8 @@ class Estimate:
     collided: int
     non_finite: int
     seed: int | None
+    bias: Any = None
+    bias_standard_error: Any = None
     _two_values: tuple[Any, Any] = (math.nan, math.nan)
 
     def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
@@ -79,12 +86,22 @@ class Estimate:
         return plain(self)
 
     def __repr__(self) -> str:
-        value = f"{self.mean} ± {self.standard_error}"
-        if np.ndim(self.mean) == 0:
-            value = f"{self.mean:.6g} ± {self.standard_error:.2g}"
+        value = _with_error(self.mean, self.standard_error, digits=6)
+        bias = "not estimated"
+        if self.bias is not None:
+            bias = _with_error(self.bias, self.bias_standard_error, digits=2)
         trouble = f", {self.collided} collided" if self.collided else ""
         trouble += f", {self.non_finite} not finite" if self.non_finite else ""
-        return f"{value} (standard error; {self.paths} paths{trouble})"
+        return f"{value} (standard error; {self.paths} paths{trouble}), bias {bias}"
+
+
+def _with_error(value: Any, error: Any, digits: int) -> str:
+    return f"{value} ± {error}" if np.ndim(value) else f"{value:.{digits}g} ± {error:.2g}"
+
+
+def _entry_names(key: str | None, shape: tuple[int, ...]) -> list[str]:
+    whole = "the mean" if key is None else f"the mean of {key!r}"
+    return [f"entry {list(index)} of {whole}" if index else whole for index in np.ndindex(shape)]
 
 
 def _block(observables: Sequence[Observable], job: Job) -> Moments:
@@ -104,6 +121,7 @@ def estimate(
     grid: ArrayLike | TimeGrid | None = None,
     t_start: float | None = None,
     paths: int | None = None,
+    bias: bool = True,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -119,6 +137,9 @@ def estimate(
         computed on the same paths.
     t_end, steps, dt, grid, t_start, paths, workers, executor, progress
         As for `Simulator.run`.
+    bias : bool, default True
+        Estimate the bias too, and warn if it is plainly beyond the standard error. That repeats
+        one path in 140 on finer steps, and adds about a tenth to the time of a large run.
 
     Returns
     -------
@@ -134,24 +155,32 @@ def estimate(
         key: as_observable(f"observable[{key!r}]" if several else "observable", value, job)
         for key, value in named.items()
     }
-    moments = total(runner, functools.partial(_block, [each for each, _ in checked.values()]), job)
-    columns = moments.mean, np.sqrt(moments.variance / moments.count), *moments.two_values()
-    estimates, start = {}, 0
+    observables = [each for each, _ in checked.values()]
+    moments = total(runner, functools.partial(_block, observables), job)
+    measured = measure_bias(job, observables, runner) if bias else None
+    columns = {"mean": moments.mean, "standard_error": np.sqrt(moments.variance / moments.count)}
+    columns["low"], columns["high"] = moments.two_values()
+    if measured:
+        columns |= {"bias": measured.value, "bias_standard_error": measured.standard_error}
+    estimates, names, start = {}, [], 0
     for key, (_, shape) in checked.items():
         part = slice(start, start + math.prod(shape))
-        mean, error, low, high = (
-            v[part].reshape(shape) if shape else float(v[start]) for v in columns
-        )
+        own: dict[str, Any] = {
+            name: column[part].reshape(shape) if shape else float(column[start])
+            for name, column in columns.items()
+        }
         estimates[key] = Estimate(
-            mean=mean,
-            standard_error=error,
+            two_values=(own.pop("low"), own.pop("high")),
             paths=moments.count,
             collided=int(moments.collided[0]),
             non_finite=int(moments.non_finite[part].max(initial=0)),
             seed=seed_of(job),
-            two_values=(low, high),
+            **own,
         )
+        names += _entry_names(key if several else None, shape)
         start = part.stop
     report_trouble(job, moments)
-    warn_of_doubt([moments.doubt])
+    warn_of_long_steps(job, moments.suspects)
+    if measured:
+        warn_of_bias(job, measured, moments, names)
     return estimates if several else estimates[""]

@@ -13,8 +13,7 @@ from ..._support.arrays import Array, finite_array
 from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
 from ..._support.wording import show
-from ...diagnosis.long_steps import doubt_of
-from ...diagnosis.outcome import warn_of_collisions, warn_of_doubt
+from ...diagnosis.outcome import warn_of_collisions
 from ...diagnosis.suspect_noise import warn_of_bridge
 from ...errors import ArgumentError
 from ...execution.job import Job
@@ -22,6 +21,7 @@ from ...execution.loop import Walker, march
 from ...execution.runner import Runner
 from ...execution.saving import SavePlan, plan_saves, snapshots
 from ...result import Result
+from ...runs.long_steps import warn_of_long_steps
 from ...runs.metadata import seed_of
 from ...runs.prepare import grid_for
 from ...simulator import Simulator
@@ -89,7 +89,7 @@ def _block(plan: SavePlan, orders: Array, job: Job) -> Moments:
         parts[0],
         **dict[str, Any](zip(names, joined, strict=True)),
         collided=np.array([walker.collided.sum()]),
-        doubt=doubt_of(walker.watch),
+        suspects=walker.suspects,
     )
 
 
@@ -150,7 +150,7 @@ def gap_moments(
     moments = total(runner, functools.partial(_block, plan, powers), job)
     count, collided = moments.count, int(moments.collided[0])
     warn_of_collisions(job, collided, count, 0, "Their gaps count by absolute value.")
-    warn_of_doubt([moments.doubt])
+    warn_of_long_steps(job, moments.suspects)
     shape = len(plan.times), len(powers), -1
     worst = moments.mean.reshape(shape).argmax(axis=2)[..., None]
     mean, scatter = (
