@@ -19,9 +19,18 @@ class Reduction(Struct):
 
 class Solver(Struct):
     @compiled
-    def solve(self, worker: Worker, a: Block, h: float, x: Block, iterations: Vector) -> int:
-        """Solve x − hF(x) = a, and return the iterations of conjugate gradients.
+    def solve(
+        self, worker: Worker, a: Block, h: float, mobility: Block, x: Block, iterations: Vector
+    ) -> int:
+        """Solve x − hμF(x) = a, and return the iterations of conjugate gradients.
 
+        `mobility` is empty, for μ = 1, unless the solver was made for one.
         Each path's count of Newton iterations is negated if x is not its solution.
         """
         raise NotImplementedError
+
+
+class Collisions(Struct):
+    @compiled
+    def collide(self, worker: Worker, x: Block, origin: Block, mobility: Block, out: Block) -> None:
+        """Mirror x, the end of a move from `origin`, into the chamber."""

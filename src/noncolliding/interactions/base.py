@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array
+from .._support.compiled_forms import compiled_as
 from .._support.component import Component
 from .._support.context import stop_if_cancelled
 from .._support.shortcuts import rests_on
+from ._machinery.collisions import billiard_of, collide
 from ._machinery.mirrors import fold_by_margins
 
 _DENSE_ENTRIES = 2**20
@@ -155,6 +157,26 @@ class Interaction(Component):
         ndarray, shape (paths, particles)
         """
         return x
+
+    @property
+    def _mirrors_steps(self) -> bool:
+        """Whether `reflect` may move anything."""
+        return type(self).reflect is not Interaction.reflect
+
+    @rests_on("reflect")
+    def _has_known_reflection(self) -> bool:
+        """Whether `reflect` does nothing that `fold` would not."""
+        return not self._mirrors_steps
+
+    @rests_on("reflect")
+    def _reflecting_bounds(self) -> tuple[float, float]:
+        """Infinite on a side that has none."""
+        return -math.inf, math.inf
+
+    @compiled_as(lambda self, paths: billiard_of(self))
+    def _collide(self, x: Array, origin: Array, mobility: Array) -> Array:
+        """`fold`, for unequal mobilities and a move from `origin`. Rounding is left to `fold`."""
+        return collide(self, x, origin, mobility)
 
     @rests_on("hessian")
     def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:

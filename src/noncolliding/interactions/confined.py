@@ -25,6 +25,7 @@ from ._machinery.binding import Binding, Wall, wall_table
 from ._machinery.graph import Ordered
 from ._machinery.mirrors import fold_by_margins
 from .base import Interaction
+from .hard_core import HardCore
 
 
 def _pair_of_bounds(name: str, value: Any) -> tuple[float, float]:
@@ -85,7 +86,7 @@ class Confined(Interaction):
                 "interaction is confined already. Give one Confined both forces, added."
             )
         low, high = max(self.bounds[0], inner.bounds[0]), min(self.bounds[1], inner.bounds[1])
-        needed = (self.particles - 1) * getattr(inner, "length", 0.0) * inner._touches
+        needed = inner._binding.offsets()[-1] if isinstance(inner, HardCore) else 0.0
         if not high - low > needed:
             raise ArgumentError(
                 f"bounds={self.bounds} leave no room for {type(inner).__name__}, which lives on "
@@ -164,10 +165,10 @@ class Confined(Interaction):
     def _compiled_fold(self, paths: int) -> BlockMap | None:
         return self._binding.fold() if self._knows_chamber else None
 
-    def _compiled_solver(self, paths: int, tolerance: float, max_iterations: int) -> Solver | None:
+    def _compiled_solver(self, paths: int, *options: Any) -> Solver | None:
         if not self._knows_force:
             return None
-        return self._binding.solver(self._binding.width(paths), tolerance, max_iterations)
+        return self._binding.solver(self._binding.width(paths), *options)
 
     def _recorded(self) -> tuple[Interaction, dict[str, str]]:
         inner, obstacles = self.interaction._recorded()
@@ -239,6 +240,25 @@ class Confined(Interaction):
         if not (self._reflects or self._touches):
             return self.interaction.reflect(x)
         return self.fold(x if self._knows_chamber else self.interaction.reflect(x))
+
+    @property
+    def _mirrors_steps(self) -> bool:
+        is_overridden = type(self).reflect is not Confined.reflect
+        return is_overridden or self._reflects or self.interaction._mirrors_steps
+
+    def _has_known_reflection(self) -> bool:
+        return self.interaction._has_known_reflection()
+
+    def _reflecting_bounds(self) -> tuple[float, float]:
+        inner = self.interaction
+
+        def side(k: int, absent: float) -> float:
+            if self.bounds[k] == self._repelling[k]:
+                return absent
+            is_own = self.bounds[k] != inner.bounds[k]
+            return self.bounds[k] if is_own else inner._reflecting_bounds()[k]
+
+        return side(0, -math.inf), side(1, math.inf)
 
     def initial_guess(self, a: Array, h: float) -> Array:
         if self._knows_chamber:

@@ -1,39 +1,87 @@
 """Points or rods that only reflect each other."""
 
 import functools
+import math
+from typing import Any
 
 import attrs
 import numpy as np
 
-from .._support.arguments import checked, integer, non_negative
-from .._support.arrays import Array
+from .._support.arguments import checked, integer, non_negative, optional, positive
+from .._support.arrays import Array, finite_array, same_arrays
+from .._support.wording import show
+from ..errors import ArgumentError
 from ._machinery.binding import Binding
 from ._machinery.graph import Ordered
+
+
+def _lengths(name: str, value: Any) -> float | Array:
+    if not np.iterable(value):
+        return non_negative(name, value)
+    lengths = finite_array(name, value)
+    if (lengths < 0).any():
+        raise ArgumentError(f"{name} must be 0 or more for every rod, got {show(value)}.")
+    return lengths
 
 
 @attrs.frozen(slots=False)
 class HardCore(Ordered):
     """Particles that exert no force, and reflect on contact: single-file diffusion.
 
-    A step moves them freely, and `reflect` then restores their order. For equal particles with no
-    drift that is exact at any step size. Put them in a box with `Confined`.
+    A step moves them freely, and `reflect` then restores their order. For equal noise and no drift
+    that is exact at any step size. Put them in a box with `Confined`, and give them unequal
+    mobilities with `OverdampedLangevin`.
 
     Parameters
     ----------
     particles : int
-    length : float, default 0
-        Of each rod, so the least distance between two centres. They may start in contact.
+    length : float or array_like of shape (particles,), default 0
+        Of each rod. Two centres are at least the mean of their lengths apart, and may start so.
+    period : float, optional
+        Put the rods on a ring of this length, unwrapped: the last meets the first at x_1 + period.
     """
 
     particles: int = checked("particles", integer)
-    length: float = checked("length", non_negative, default=0.0, kw_only=True)
+    length: float | Array = checked("length", _lengths, default=0.0, kw_only=True, **same_arrays())
+    # A subclass may have a `period` of its own.
+    _ring: float | None = checked(
+        "period", optional(positive), default=None, kw_only=True, alias="period"
+    )
     _touches = True
+
+    def __attrs_post_init__(self) -> None:
+        if np.shape(self.length) not in ((), (self.particles,)):
+            raise ArgumentError(
+                f"length must be a number, or one for each of the {self.particles} rods; got shape "
+                f"{np.shape(self.length)}."
+            )
+        if (total := np.full(self.particles, self.length).sum()) >= self._period:
+            raise ArgumentError(
+                f"period={self._period:g} leaves no room for rods whose lengths add up to "
+                f"{total:g}. Lengthen the ring."
+            )
+
+    @functools.cached_property
+    def period(self) -> float | None:
+        """The length of the ring, if there is one."""
+        return self._ring
+
+    @property
+    def _period(self) -> float:  # type: ignore[override]
+        return self._ring or math.inf
 
     @functools.cached_property
     def _binding(self) -> Binding:
         return Binding(
-            particles=self.particles, ordered=False, length=self.length, couplings=np.empty(0)
+            particles=self.particles,
+            ordered=False,
+            lengths=self.length,
+            ring=self._period,
+            couplings=np.empty(0),
         )
+
+    def _has_known_reflection(self) -> bool:
+        return True
 
     def force(self, x: Array) -> Array:
         return np.zeros(np.shape(x))

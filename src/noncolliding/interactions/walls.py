@@ -59,6 +59,12 @@ class HalfLine(_Walled):
     def reflect(self, x: Array) -> Array:
         return x if self.wall else np.where(np.arange(self.particles) == 0, abs(x), x)
 
+    def _has_known_reflection(self) -> bool:
+        return True
+
+    def _reflecting_bounds(self) -> tuple[float, float]:
+        return -math.inf if self.wall else 0.0, math.inf
+
 
 @attrs.frozen(slots=False)
 class Interval(_Walled):
@@ -103,6 +109,12 @@ class Interval(_Walled):
         if not self.upper:
             x = np.where(index == index[-1], np.minimum(x, math.pi - x), x)
         return x
+
+    def _has_known_reflection(self) -> bool:
+        return True
+
+    def _reflecting_bounds(self) -> tuple[float, float]:
+        return -math.inf if self.lower else 0.0, math.inf if self.upper else math.pi / 2
 
 
 @attrs.frozen(slots=False)

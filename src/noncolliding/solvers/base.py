@@ -11,6 +11,7 @@ from .._support.arguments import instance, positive
 from .._support.arrays import Array
 from .._support.component import Component
 from .._support.context import current
+from .._support.shortcuts import rests_on
 from .._support.wording import show
 from ..errors import ArgumentError, SolverError
 from ..interactions.base import Interaction
@@ -54,6 +55,23 @@ class ImplicitSolver(Component):
         ----------
         interaction : Interaction
         """
+
+    @rests_on("solve")
+    def _solve_with_mobility(
+        self, interaction: Interaction, a: Array, h: float, mobility: Array
+    ) -> Array:
+        """Solve x − hμF(x) = a, where μ broadcasts to a. Any solver can if μ is one number."""
+        values = np.unique(mobility)
+        if len(values) > 1:
+            self._check_unequal_mobility()
+        return self.solve(interaction, a, h * float(values[0]))
+
+    @rests_on("solve")
+    def _check_unequal_mobility(self) -> None:
+        raise ArgumentError(
+            f"solver={type(self).__name__} knows no mobility that differs between particles or "
+            "paths. Use NewtonSolver()."
+        )
 
     def report_iterations(self, iterations: ArrayLike) -> None:
         """Add to the counters of the run in progress, if any. Call it once in `solve`.

@@ -4,13 +4,16 @@ import attrs
 import numpy as np
 
 from .._kernels.bookkeeping import all_positive
+from .._kernels.kinds import Solver
 from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array
 from .._support.compiled_forms import compiled_as, compiled_form
 from ..errors import SolverError
+from ..interactions._machinery.from_python import run_solver
 from ..interactions.base import Interaction
 from .base import ImplicitSolver, checked_problem, require_finite
 from .jumps import solve_across_jumps
+from .rescaled import solve_rescaled
 from .safeguarded import safeguarded_newton
 
 
@@ -63,3 +66,29 @@ class NewtonSolver(ImplicitSolver):
                 raise
         self.report_iterations(iterations)
         return x
+
+    def _compiled_with_mobility(self, interaction: Interaction, paths: int) -> Solver | None:
+        options = self.tolerance, self.max_iterations, True
+        return compiled_form(interaction.quick_solve, paths, *options)  # type: ignore[no-any-return]
+
+    @compiled_as(_compiled_with_mobility)
+    def _solve_with_mobility(
+        self, interaction: Interaction, a: Array, h: float, mobility: Array
+    ) -> Array:
+        a, h = checked_problem(interaction, a, h)
+        mobility = np.broadcast_to(mobility, a.shape)
+        x, iterations = np.empty(a.shape, order="F"), np.zeros(len(a))
+        if solver := self._compiled_with_mobility(interaction, len(a)):
+            x, iterations = run_solver(solver, a, h, mobility)
+        self.report_iterations(iterations[iterations > 0])
+        if (rows := np.flatnonzero(iterations <= 0)).size:
+            require_finite(a)
+            try:
+                x[rows] = solve_rescaled(self.solve, interaction, a[rows], h, mobility[rows])
+            except SolverError as error:
+                error.path = int(rows[error.path or 0])
+                raise
+        return x
+
+    def _check_unequal_mobility(self) -> None:
+        pass

@@ -8,6 +8,7 @@ from .._support.arrays import Array
 from .._support.context import stop_if_cancelled
 from ..interactions.base import Interaction
 from .base import ImplicitSolver, checked_problem, out_of_iterations, require_finite
+from .rescaled import solve_rescaled
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -37,6 +38,14 @@ class ScipySolver(ImplicitSolver):
                 x[row], calls[row] = self._follow(interaction, a[row], h, x[row], row)
         self.report_iterations(calls)
         return x
+
+    def _solve_with_mobility(
+        self, interaction: Interaction, a: Array, h: float, mobility: Array
+    ) -> Array:
+        return solve_rescaled(self.solve, interaction, a, h, np.broadcast_to(mobility, a.shape))
+
+    def _check_unequal_mobility(self) -> None:
+        pass
 
     def _follow(
         self, interaction: Interaction, a: Array, h: float, x: Array, row: int

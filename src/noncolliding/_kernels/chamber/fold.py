@@ -7,7 +7,7 @@ import numpy as np
 from ..core.jit import helper
 from ..core.lanes import WIDTH, Value, any_lane, floor, where, zeros
 from ..core.structs import compiled
-from ..core.views import Block, flat, load, store
+from ..core.views import Block, Vector, flat, load, store
 from ..core.worker import Worker, spend
 from ..kinds import BlockMap
 
@@ -79,11 +79,11 @@ def _wind(x: Block, path: int, period: float) -> None:
 
 
 @helper
-def _shift(x: Block, out: Block, length: float) -> None:
+def _shift(x: Block, out: Block, offsets: Vector, sign: float) -> None:
     for i in range(len(x)):
         given, own = x[i], out[i]
         for path in range(own.size):
-            own[path] = given[path] + i * length
+            own[path] = given[path] + sign * offsets[i]
 
 
 class Fold(BlockMap):
@@ -91,15 +91,15 @@ class Fold(BlockMap):
 
     lower: float
     upper: float
-    period: float
-    length: float
+    period: float  # of a ring, less the rods
+    offsets: Vector  # of the centres of rods that all touch, from the first
 
     @compiled
     def apply(self, worker: Worker, x: Block, out: Block) -> None:
         (size, paths), like = x.shape, zeros(WIDTH)
         spend(worker, 16 * x.size)
-        lower, upper = self.lower, self.upper - (size - 1) * self.length
-        _shift(x, out, -self.length)
+        lower, upper = self.lower, self.upper - self.offsets[size - 1]
+        _shift(x, out, self.offsets, -1.0)
         if lower > -math.inf or upper < math.inf:
             values = flat(out)
             for start in range(0, values.size, WIDTH):
@@ -112,8 +112,8 @@ class Fold(BlockMap):
         if self.period < math.inf:
             for path in range(paths):
                 _wind(out, path, self.period)
-        if self.length > 0:
-            _shift(out, out, self.length)
+        if self.offsets[size - 1] > 0:
+            _shift(out, out, self.offsets, 1.0)
             for path in range(paths):
                 if out[size - 1, path] > self.upper:  # by rounding
                     out[size - 1, path] = self.upper

@@ -14,6 +14,7 @@ from .preconditioner import SCALES, factorise, longest_scale, smooth, weigh_scal
 
 CHOOSE_ACCURACY = 0.0
 _LOOSEST = 0.03
+_MASS_RATIO_IGNORED = 10.0
 
 
 class System(NamedTuple):
@@ -34,6 +35,15 @@ def _dot(left: Vector, right: Vector) -> float:
 
 
 @helper
+def _masses(excess: Vector) -> tuple[float, float]:
+    """The least and the mean."""
+    least, total = math.inf, 0.0
+    for mass in excess:
+        least, total = min(least, mass), total + mass
+    return least, total / excess.size
+
+
+@helper
 def _accuracy_needed(x: Vector, step: Vector, tolerance: float) -> float:
     """As accurate as keeps Newton's convergence quadratic, or as its tolerance still needs."""
     size = 1e-300
@@ -48,6 +58,7 @@ class ConjugateGradients(Struct):
     coupling: float  # of a logarithmic force with one γ, for the preconditioner; otherwise 0
     newton_tolerance: float
     limit: int
+    has_masses: bool = False  # whether `excess` may be of any size, and not 1 or a little more
 
     @compiled
     def solve(self, worker: Worker, system: System, rhs: Vector, accuracy: float) -> StepReport:
@@ -61,7 +72,8 @@ class ConjugateGradients(Struct):
             residual[i], direction[i], solution[i] = rhs[i], 0.0, 0.0
             stiffest = weights[i] if weights[i] > stiffest else stiffest
 
-        longest = longest_scale(x, h * self.coupling)
+        lightest, mean_mass = _masses(excess) if self.has_masses else (1.0, 1.0)
+        longest = longest_scale(x, h * self.coupling / mean_mass)
         entries = size * (SCALES if longest else 1)
         masses, edges, forward = (
             floats(worker, entries),
@@ -100,7 +112,9 @@ class ConjugateGradients(Struct):
                 if accuracy == CHOOSE_ACCURACY:
                     accuracy = _accuracy_needed(x, smoothed, self.newton_tolerance)
                 # The rounding of very stiff gaps must not hide the error in the soft directions.
-                target = accuracy**2 * energy / (1 + 1e-4 * stiffest)
+                target = accuracy**2 * energy / (1 + 1e-4 * stiffest / mean_mass)
+                # Nor must heavy particles hide it in far lighter ones.
+                target *= min(1.0, _MASS_RATIO_IGNORED * lightest / mean_mass)
             if energy <= target < math.inf:
                 break
             if not energy < math.inf or iteration == self.limit:

@@ -1,4 +1,4 @@
-"""Newton's method for x − hF(x) = a, for every built-in interaction but the bare chain.
+"""Newton's method for (x − a)/μ = hF(x), for every built-in interaction but the bare chain.
 
 It stops its steps short of the walls. There is no line search: a path that does not converge is
 reported, and left to the safeguarded solver.
@@ -60,26 +60,29 @@ class DampedNewton(Solver):
     limit: int
 
     @compiled
-    def solve(self, worker: Worker, a: Block, h: float, x: Block, iterations: Vector) -> int:
+    def solve(
+        self, worker: Worker, a: Block, h: float, mobility: Block, x: Block, iterations: Vector
+    ) -> int:
         (size, paths), zero, chamber = a.shape, zeros(self.width), self.chamber
-        self.first_guess.guess(worker, a, h, x)
+        self.first_guess.guess(worker, a, h, mobility, x)
         point, target = new_rows(worker, size, zero), new_rows(worker, size, zero)
         step, excess = new_rows(worker, size, zero), new_rows(worker, size, zero)
-        linear_iterations = 0
+        masses, linear_iterations = new_rows(worker, size, zero), 0
         for start in range(0, paths, self.width):
             for i in range(size):
                 point[i], target[i] = load(x, (i, start), zero), load(a, (i, start), zero)
+                masses[i] = 1.0 / load(mobility, (i, start), zero) if mobility.size else zero + 1.0
             active, converged, used = zero == 0.0, zero > 0.0, zero
             for _ in range(self.limit):
                 spend(worker, 32 * size)
                 if self.body:
                     self.body.run(worker, vector_list((point, step, excess)), size * self.width)
                     for i in range(size):
-                        step[i] = fma(step[i], h, target[i] - point[i])
-                        excess[i] = fma(excess[i], h, 1.0)
+                        step[i] = fma(step[i], h, (target[i] - point[i]) * masses[i])
+                        excess[i] = fma(excess[i], h, masses[i])
                 else:
                     for i in range(size):
-                        step[i], excess[i] = target[i] - point[i], zero + 1.0
+                        step[i], excess[i] = (target[i] - point[i]) * masses[i], masses[i]
                 report = self.linear.step(worker, point, h, excess, step)
                 linear_iterations += report.iterations
                 largest, shrinkage, inside = _relative_changes(chamber, point, step)

@@ -33,13 +33,14 @@ class FirstGuess(Struct):
     table_forces: Vector
 
     @compiled
-    def guess(self, worker: Worker, a: Block, h: float, x: Block) -> None:
+    def guess(self, worker: Worker, a: Block, h: float, mobility: Block, x: Block) -> None:
         (size, paths), walls = a.shape, self.confiner
         if self.body:  # one linearly implicit step, which is stable however stiff the force
             given, moved, stiffness = flat(a), floats(worker, a.size), floats(worker, a.size)
             self.body.run(worker, vector_list((given, moved, stiffness)), a.size)
             for i in range(a.size):
-                value = given[i] + h * moved[i] / (1 + h * stiffness[i])
+                time = h * flat(mobility)[i] if mobility.size else h
+                value = given[i] + time * moved[i] / (1 + time * stiffness[i])
                 is_inside = (walls.lower < given[i]) & (given[i] < walls.upper)
                 moved[i] = value if is_inside & (abs(value) < math.inf) else given[i]
             a = as_block(moved, size, paths)
@@ -52,7 +53,7 @@ class FirstGuess(Struct):
         chain_step, iterations = h, floats(worker, paths)
         if self.table_gaps.size:  # that in which a chain would part tied particles as far
             chain_step = _tied_gap(self.table_gaps, self.table_forces, h) ** 2 / 2
-        self.chain.solve(worker, a, chain_step, x, iterations)
+        self.chain.solve(worker, a, chain_step, mobility, x, iterations)
         may_be_outside = (
             walls.lower > -math.inf or walls.upper < math.inf or walls.period < math.inf
         )

@@ -10,10 +10,11 @@ from ..core.structs import Struct, compiled
 from ..core.views import Blocks, Vector, as_block, flat, section
 from ..core.words import VectorList
 from ..core.worker import Worker, floats, spend
-from ..kinds import BlockMap, Reduction, Solver
+from ..kinds import BlockMap, Collisions, Reduction, Solver
 from .interpreter import Tape
 
 STATE, NOISE, TIME, LENGTH, OUTCOME = range(5)
+NO_SLOT = -1
 
 
 class Stage(Struct):
@@ -22,10 +23,13 @@ class Stage(Struct):
     source: int = STATE
     target: int = OUTCOME
     length: int = LENGTH  # of a solve's step
+    mobility: int = NO_SLOT  # of a solve or of collisions
+    origin: int = STATE  # of the move that collides
     tape: Tape | None = None
     map: BlockMap | None = None
     reduction: Reduction | None = None
     solver: Solver | None = None
+    collisions: Collisions | None = None
     spreads: bool = False  # gives each particle its path's value
 
 
@@ -73,7 +77,10 @@ class StepLoop(Struct):
                     if not 0 < h < math.inf:
                         return position
                     a, x = as_block(source, particles, paths), as_block(target, particles, paths)
-                    linear_iterations = stage.solver.solve(worker, a, h, x, iterations)
+                    mobility = as_block(source, 0, paths)
+                    if stage.mobility != NO_SLOT:
+                        mobility = as_block(slots[stage.mobility], particles, paths)
+                    linear_iterations = stage.solver.solve(worker, a, h, mobility, x, iterations)
                     if not all_positive(iterations):
                         return position
                     count_solves(iterations, counters)
@@ -87,6 +94,11 @@ class StepLoop(Struct):
                 elif stage.map:
                     x, out = as_block(source, particles, paths), as_block(target, particles, paths)
                     stage.map.apply(worker, x, out)
+                elif stage.collisions:
+                    x, out = as_block(source, particles, paths), as_block(target, particles, paths)
+                    origin = as_block(slots[stage.origin], particles, paths)
+                    mobility = as_block(slots[stage.mobility], particles, paths)
+                    stage.collisions.collide(worker, x, origin, mobility, out)
                 elif stage.spreads:
                     for i in range(particles):
                         row = section(target, i * paths, paths)

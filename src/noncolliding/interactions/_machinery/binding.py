@@ -19,7 +19,7 @@ from ..._kernels.chamber.margins import WALL, Chamber, Walls
 from ..._kernels.core.lanes import WIDTH
 from ..._kernels.kinds import BlockMap, Reduction, Solver
 from ..._kernels.log_law import LogLaw
-from ..._kernels.solve.chain import Chain
+from ..._kernels.solve.chain import Chain, ChainWithMobility
 from ..._kernels.solve.conjugate_gradients import ConjugateGradients
 from ..._kernels.solve.damped_newton import DampedNewton
 from ..._kernels.solve.direct_steps import (
@@ -107,7 +107,8 @@ class Binding:
     bounds: tuple[float, float] = (-math.inf, math.inf)  # of a first guess
     wall_coupling: float = 1.0  # about how hard those repel
     mirrors: tuple[float, float] = (-math.inf, math.inf)  # of a fold
-    length: float = 0.0  # of a rod
+    lengths: float | Array = 0.0  # of rods
+    ring: float = math.inf  # the period of hard cores, which only their fold knows
     # A logarithmic force.
     couplings: Array  # of neighbours
     all_pairs: bool = False
@@ -119,6 +120,7 @@ class Binding:
     separation: float = 1.5  # of boxes that the multipole sum may interpolate between
     verified: tuple[float, float] = (0.0, math.inf)  # the distances for which that was tested
     body: Tape | None = None
+    has_mobility: bool = False  # whether its solvers take one
     _made: dict[Any, Any] = attrs.field(init=False, factory=dict)
 
     @property
@@ -133,13 +135,17 @@ class Binding:
         return WIDTH if paths > 2 and self.particles <= _MOST_PARTICLES_FOR_LANES else 1
 
     @_remembered
-    def solver(self, width: int, tolerance: float, max_iterations: int) -> Solver | None:
+    def solver(
+        self, width: int, tolerance: float, max_iterations: int, with_mobility: bool = False
+    ) -> Solver | None:
+        if with_mobility:
+            return attrs.evolve(self, has_mobility=True).solver(width, tolerance, max_iterations)
         if not self.knows_force:
             return None
         small_step = math.sqrt(tolerance)
         limit = min(max_iterations, _QUICK_ITERATIONS * (4 if self.is_iterative else 1))
         if self.ordered and not (self.all_pairs or self.pair or self.body or len(self.walls)):
-            return Chain(width=width, couplings=self.couplings, small_step=small_step, limit=limit)
+            return self._chain(width, small_step, limit)
         linear = (
             self._iterative_step(small_step**2) if self.is_iterative else self._direct_step(width)
         )
@@ -156,9 +162,7 @@ class Binding:
     @_remembered
     def first_guess(self, width: int) -> FirstGuess:
         (lower, upper), table = self.bounds, self.table or ForceTable(np.empty(0), np.empty(0))
-        chain = Chain(
-            width=width, couplings=self.couplings, small_step=_GUESS_STEP, limit=_QUICK_ITERATIONS
-        )
+        chain = self._chain(width, _GUESS_STEP, _QUICK_ITERATIONS)
         return FirstGuess(
             chain=chain if self.ordered else None,
             confiner=SweepingConfiner(
@@ -176,7 +180,14 @@ class Binding:
     @_remembered
     def fold(self) -> BlockMap:
         lower, upper = self.mirrors
-        return Fold(lower=lower, upper=upper, period=self.period, length=self.length)
+        free_period = min(self.period, self.ring - np.sum(np.full(self.particles, self.lengths)))
+        return Fold(lower=lower, upper=upper, period=free_period, offsets=self.offsets())
+
+    def offsets(self) -> Array:
+        """The centres of the rods when all touch, from the first."""
+        if isinstance(self.lengths, float):
+            return self.lengths * np.arange(self.particles, dtype=np.float64)
+        return np.append(0.0, np.cumsum(self.lengths[1:] + self.lengths[:-1]) / 2)
 
     @_remembered
     def clearance(self, width: int) -> Reduction:
@@ -204,6 +215,10 @@ class Binding:
 
     def chamber(self) -> Chamber:
         return Chamber(ordered=self.ordered, walls=self.walls)
+
+    def _chain(self, width: int, small_step: float, limit: int) -> Chain:
+        kind = ChainWithMobility if self.has_mobility else Chain
+        return kind(width=width, couplings=self.couplings, small_step=small_step, limit=limit)
 
     def _direct_step(self, width: int) -> LinearStep:
         pair = self.pair and self.pair.both
@@ -238,6 +253,7 @@ class Binding:
             coupling=self._one_coupling or 0.0,
             newton_tolerance=newton_tolerance,
             limit=limit,
+            has_masses=self.has_mobility,
         )
 
     @_remembered

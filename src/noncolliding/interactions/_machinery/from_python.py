@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._kernels.core.views import by_particle, plain
 from ..._kernels.core.worker import this_worker
-from ..._kernels.kinds import BlockMap
+from ..._kernels.kinds import BlockMap, Solver
 from ..._kernels.sums.multipole import Multipole
 from ..._support.arrays import Array
 from ..._support.context import current
@@ -12,6 +12,7 @@ from ...errors import ArgumentError
 from .binding import Binding
 
 _FINEST_ACCURACY = 1e-12
+_NO_MOBILITY = np.empty((0, 0))
 
 
 def _checked(binding: Binding, x: Array) -> Array:
@@ -32,16 +33,21 @@ def solve(
     """`Interaction.quick_solve`."""
     if (solver := binding.solver(binding.width(len(a)), tolerance, max_iterations)) is None:
         return None
-    given = by_particle(_checked(binding, a))
-    x, iterations = np.empty(given.shape), np.empty(len(a))
-    _count_linear(solver.solve(this_worker(), given, h, x, iterations))
+    return run_solver(solver, _checked(binding, a), h, _NO_MOBILITY)
+
+
+def run_solver(solver: Solver, a: Array, h: float, mobility: Array) -> tuple[Array, Array]:
+    x, iterations = np.empty(a.shape[::-1]), np.empty(len(a))
+    _count_linear(
+        solver.solve(this_worker(), by_particle(a), h, by_particle(mobility), x, iterations)
+    )
     return x.T, iterations
 
 
 def initial_guess(binding: Binding, a: Array, h: float) -> Array:
     given = by_particle(_checked(binding, a))
     x = np.empty(given.shape)
-    binding.first_guess(binding.width(len(a))).guess(this_worker(), given, h, x)
+    binding.first_guess(binding.width(len(a))).guess(this_worker(), given, h, _NO_MOBILITY, x)
     return x.T
 
 

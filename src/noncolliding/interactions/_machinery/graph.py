@@ -50,7 +50,7 @@ class Ordered(Interaction):
         return from_python.initial_guess(self._binding, a, h)
 
     @compiled_as(
-        lambda self, paths, *accuracy: self._binding.solver(self._binding.width(paths), *accuracy)
+        lambda self, paths, *options: self._binding.solver(self._binding.width(paths), *options)
     )
     def quick_solve(
         self, a: Array, h: float, tolerance: float, max_iterations: int

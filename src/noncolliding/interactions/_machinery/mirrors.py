@@ -27,8 +27,13 @@ def _normals(margins: Callable[[Array], Array], particles: int) -> Any:
     return sparse.vstack(parts).T.tocsr()
 
 
-def fold_by_margins(margins: Callable[[Array], Array], x: Array) -> Array:
-    """Each row is mirrored in the wall that it is farthest beyond, until there is none."""
+def fold_by_margins(
+    margins: Callable[[Array], Array], x: Array, mobility: Array | None = None
+) -> Array:
+    """Each row is mirrored in the wall that it is farthest beyond, until there is none.
+
+    A mobility, of the shape of x, slants the mirroring towards the particles that give way.
+    """
     x = np.array(x, np.float64, order="C")
     rows = np.flatnonzero((margins(x.copy()) < 0).any(axis=1))
     if not len(rows):
@@ -45,7 +50,11 @@ def fold_by_margins(margins: Callable[[Array], Array], x: Array) -> Array:
         rows, walls, beyond = rows[outside], walls[outside], beyond[outside]
         if not len(rows):
             return x
-        x[rows] -= (2 * beyond / lengths[walls])[:, None] * normals[walls].toarray()
+        directions = normals[walls].toarray()
+        if mobility is not None:
+            weighted = mobility[rows] * directions
+            directions = weighted * (squares[walls] / (weighted * directions).sum(axis=1))[:, None]
+        x[rows] -= (2 * beyond / lengths[walls])[:, None] * directions
     raise SolverError(
         f"{_MOST_REFLECTIONS} reflections did not bring the step back into the chamber. Take "
         "smaller steps.",

@@ -1,0 +1,70 @@
+"""The implicit equation with a mobility, as one without.
+
+In the coordinates y = x/√μ, the equation x − hμF(x) = a is that of another interaction.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from .._support.arrays import Array
+from ..errors import SolverError
+from ..interactions.base import Interaction
+
+
+@attrs.frozen(slots=False, eq=False)
+class Rescaled(Interaction):
+    inner: Interaction
+    scale: Array  # √μ, (particles,)
+
+    @property
+    def particles(self) -> int:  # type: ignore[override]
+        return self.inner.particles
+
+    def force(self, x: Array) -> Array:
+        return self.scale * self.inner.force(self.scale * x)
+
+    def hessian(self, x: Array) -> Array:
+        return self.scale[:, None] * self.inner.hessian(self.scale * x) * self.scale
+
+    def margins(self, x: Array) -> Array:
+        return self.inner.margins(self.scale * x)
+
+    def initial_guess(self, a: Array, h: float) -> Array:
+        return self.inner.initial_guess(self.scale * a, h * self.scale.max() ** 2) / self.scale
+
+    def _solve_linear(
+        self, x: Array, h: Array, rhs: Array, accuracy: Array, excess: Array
+    ) -> Array:
+        scale = self.scale
+        return (
+            self.inner._solve_linear(scale * x, h, rhs / scale, accuracy, excess / scale**2) / scale
+        )
+
+    def _has_jumps(self) -> bool:
+        return self.inner._has_jumps()
+
+    def _with_ramps(self, width: float) -> Interaction:
+        return Rescaled(self.inner._with_ramps(width), self.scale)
+
+
+def solve_rescaled(
+    solve: Callable[[Interaction, Array, float], Array],
+    interaction: Interaction,
+    a: Array,
+    h: float,
+    mobility: Array,
+) -> Array:
+    """Rows with the same mobility are solved together."""
+    x = np.empty(a.shape, order="F")
+    kinds, kind_of_row = np.unique(mobility, axis=0, return_inverse=True)
+    for kind, own in enumerate(kinds):
+        rows, largest = np.flatnonzero(kind_of_row.ravel() == kind), own.max()
+        scale = np.sqrt(own / largest)
+        try:
+            x[rows] = scale * solve(Rescaled(interaction, scale), a[rows] / scale, h * largest)
+        except SolverError as error:
+            error.path = int(rows[error.path or 0])
+            raise
+    return x
