@@ -46,6 +46,7 @@ from .interactions.walls import Circle, HalfLine, Interval
 from .models.base import Model
 from .models.dyson import CircularDyson, DysonBrownianMotion, DysonOrnsteinUhlenbeck
 from .models.jacobi import JacobiProcess
+from .models.langevin import OverdampedLangevin
 from .models.particles import BrownianParticles, DysonModel, NearestNeighbourModel
 from .models.sine_chain import SineChain
 from .models.wishart import WishartProcess
@@ -100,6 +101,7 @@ __all__ = [
     "NoncollidingError",
     "NoncollidingWarning",
     "Observable",
+    "OverdampedLangevin",
     "PairRepulsion",
     "PluginError",
     "Result",

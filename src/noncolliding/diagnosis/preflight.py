@@ -13,6 +13,7 @@ from ..errors import ContractError
 from ..grid import TimeGrid
 from ..interactions.base import Interaction
 from ..models.base import PARTS, Model, derived_slope
+from ..models.langevin import has_unequal_mobility
 from ..schemes.base import Scheme
 from .probes import as_block, call_coefficient, evaluate, probe_times, scattered
 
@@ -76,6 +77,8 @@ def check_coefficients(
 ) -> Array:
     """Return σ."""
     title = type(model).__name__
+    if has_unequal_mobility(model):
+        _check_mobility(model, t, x)
     values = {name: evaluate(model, name, t, x) for name in PARTS[:2]}
     for name in PARTS[:2]:
         alone, among = evaluate(model, name, t, x[1:2]), values[name][1:2]
@@ -93,7 +96,11 @@ def _check_derivative(
     model: Model, t: float, x: Array, duration: float, values: dict[str, Array]
 ) -> None:
     title = type(model).__name__
-    _check_diagonal(model, t, x[:1], values["diffusion"][:1])
+    if (i := _dependent_particle(model, "diffusion", t, x[:1])) is not None:
+        raise ContractError(
+            f"{title}.diffusion of particle {i} depends on another particle. A scheme of strong "
+            'order 1 would need Lévy areas for that, and would lose its order. Use scheme="siem".'
+        )
     own_slope = unwrapped(model.diffusion_derivative) is not Model.diffusion_derivative
     own_joint = unwrapped(model.coefficients) is not Model.coefficients
     if own_slope and not _is_built_in(model, "diffusion", "diffusion_derivative"):
@@ -121,11 +128,20 @@ def _check_derivative(
             raise ContractError(f"{title}.coefficients disagrees with {name} at t = {t:g}.")
 
 
-def _check_diagonal(model: Model, t: float, x: Array, sigma: Array) -> None:
+def _check_mobility(model: Model, t: float, x: Array) -> None:
+    if (i := _dependent_particle(model, "_mobility_at", t, x[:1])) is not None:
+        raise ContractError(
+            f"The mobility of particle {i} depends on another particle, for which neither the "
+            "drift nor the step is right. Let each column of it depend on that column of x alone."
+        )
+
+
+def _dependent_particle(model: Model, name: str, t: float, x: Array) -> int | None:
     """Move subsets of particles, chosen so that any two are told apart, and watch the others."""
     particles = x.shape[1]
-    if particles == 1 or np.ndim(model.diffusion(t, x.copy())) == 0:
-        return  # a number that depends on x has already failed the check on rows
+    if particles == 1 or np.ndim(call_coefficient(model, name, t, x)) == 0:
+        return None  # a number that depends on x fails the check on rows
+    values = evaluate(model, name, t, x)
     room = np.minimum(model.interaction.clearance(x)[0], np.abs(x).max() or 1.0)
     nudge = 0.2 * room * (0.75 + 0.25 * scattered(particles))
     bits = np.arange((particles - 1).bit_length())[:, None]
@@ -133,13 +149,10 @@ def _check_diagonal(model: Model, t: float, x: Array, sigma: Array) -> None:
         subsets = (np.arange(particles) >> some & 1).astype(bool)
         moved = np.concatenate([subsets, ~subsets])
         points = within(x + nudge * moved, *model.interaction.bounds)
-        changed = _differ(evaluate(model, "diffusion", t, points), sigma, 1e-13)
+        changed = _differ(evaluate(model, name, t, points), values, 1e-13)
         for _, i in np.argwhere(changed & ~moved)[:1]:
-            raise ContractError(
-                f"{type(model).__name__}.diffusion of particle {i} depends on another particle. A "
-                "scheme of strong order 1 would need Lévy areas for that, and would lose its "
-                'order. Use scheme="siem".'
-            )
+            return int(i)
+    return None
 
 
 def check_hessian(interaction: Interaction, x: Array) -> None:

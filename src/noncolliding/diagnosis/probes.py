@@ -57,7 +57,7 @@ def time_share_of(
 
     forceless = copy_with(model.interaction, force=np.zeros_like)
     spy = copy_with(model, interaction=forceless, coefficients=ask, **dict.fromkeys(PARTS, ask))
-    idle = copy_with(solver, solve=lambda interaction, a, h: a)
+    idle = copy_with(solver, **dict.fromkeys(("solve", "_solve_with_mobility"), lambda _, a, *h: a))
     with contextlib.suppress(Exception):  # the run itself reports a real fault
         scheme.step(spy, idle, t, x.copy(), h, np.zeros(x.shape))
     time_share = round((asked[0] - t) / h, 6) if asked else 0.0

@@ -34,8 +34,7 @@ class Walker:
         margin = job.model.interaction.clearance(start.copy(order="F"))
         self.smallest_margin = np.where(margin > 0, margin, np.inf)
         self._watch = StepWatch(start, job.grid.steps) if watched else None
-        first_length = job.grid.span(0, stride)
-        start = job.scheme._eased_start(job.route.interaction, job.solver, start, first_length)
+        start = self._stepper.eased_start(job.grid.t_start, start, job.grid.span(0, stride))
         self.states = self._room = start.T[None]  # of the latest batch, as (step, particle, path)
         self._first, self._carry = 0, np.empty(start.size)  # the step of states[0]; noise so far
         self.collided, self.lost = np.zeros((2, len(start)), bool)

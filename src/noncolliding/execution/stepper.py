@@ -62,6 +62,9 @@ class Stepper:
             )
         batch.states[k + 1].T[rows] = self._interaction.reflect(outcome)
 
+    def eased_start(self, t: float, x: Array, h: float) -> Array:
+        return self._scheme._eased_start(self._model, self._solver, t, x, h)
+
     def clearance(self, x: Array) -> Array:
         return np.ascontiguousarray(self._caller(self._interaction.clearance, x), float).reshape(
             len(x)

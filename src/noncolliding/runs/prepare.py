@@ -11,8 +11,9 @@ from .._support.arrays import Array, rounding_of
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
+from ..diagnosis.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
 from ..diagnosis.preflight import check_argument_order, check_components
-from ..diagnosis.probes import probe_points, time_share_of
+from ..diagnosis.probes import evaluation_time, probe_points, probe_times, time_share_of
 from ..diagnosis.start import checked_start
 from ..diagnosis.suspect_noise import remember, warn_of_reuse, warn_of_variance
 from ..errors import ArgumentError
@@ -20,6 +21,7 @@ from ..execution.compiled.recording import Route, choose_route
 from ..execution.job import Job
 from ..grid import TimeGrid, make_grid
 from ..models.base import Model
+from ..models.langevin import has_unequal_mobility
 from ..result import Result
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
@@ -78,6 +80,9 @@ def checked_route(
     time_share = time_share_of(model, scheme, solver, grid, start)
     points = probe_points(model, grid, time_share, start)
     noisy = check_components(model, scheme, grid, time_share, points)
+    for t in probe_times(grid, time_share) if has_unequal_mobility(model) else ():
+        check_mobility_is_honoured(model, solver, t, points)
+    warn_of_two_temperatures(model, evaluation_time(grid, 0, time_share), points)
     return attrs.evolve(choose_route(model, scheme, solver, grid, time_share, points), noisy=noisy)
 
 

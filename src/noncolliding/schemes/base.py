@@ -6,7 +6,6 @@ from typing import ClassVar
 from .._support.arrays import Array
 from .._support.component import Component
 from .._support.shortcuts import rests_on
-from ..interactions.base import Interaction
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 
@@ -71,7 +70,7 @@ class Scheme(Component):
 
     @rests_on("step")
     def _eased_start(
-        self, interaction: Interaction, solver: ImplicitSolver, x: Array, h: float
+        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
     ) -> Array:
         """The state from which the first step, of length h, is taken in place of x."""
         return x

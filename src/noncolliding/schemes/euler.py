@@ -3,10 +3,12 @@
 import attrs
 
 from .._support.arrays import Array
+from .._tracing.values import as_values
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .taylor import as_values, taylor_step
+from .mobility import reflected, singular_drift
+from .taylor import taylor_step
 
 
 @attrs.frozen(slots=False)
@@ -22,5 +24,5 @@ class Euler(Scheme):
     def step(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
-        drift = model.interaction.force(x) + as_values("drift", model.drift(t, x), x)
-        return taylor_step(x, h, dw, drift, model.diffusion(t, x))
+        drift = singular_drift(model, t, x) + as_values("drift", model.drift(t, x), x)
+        return reflected(model, t, x, taylor_step(x, h, dw, drift, model.diffusion(t, x)))

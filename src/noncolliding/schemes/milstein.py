@@ -3,10 +3,12 @@
 import attrs
 
 from .._support.arrays import Array
+from .._tracing.values import as_values
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .taylor import as_values, taylor_step
+from .mobility import reflected, singular_drift
+from .taylor import taylor_step
 
 
 @attrs.frozen(slots=False)
@@ -24,6 +26,5 @@ class Milstein(Scheme):
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
         drift, sigma, slope = model.coefficients(t, x)
-        return taylor_step(
-            x, h, dw, model.interaction.force(x) + as_values("drift", drift, x), sigma, slope
-        )
+        drift = singular_drift(model, t, x) + as_values("drift", drift, x)
+        return reflected(model, t, x, taylor_step(x, h, dw, drift, sigma, slope))

@@ -4,12 +4,12 @@ import attrs
 import numpy as np
 
 from .._support.arrays import Array, within
+from .._tracing.values import as_values
 from ..errors import SolverError
-from ..interactions.base import Interaction
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .taylor import as_values
+from .mobility import folded, solved
 
 _STEEP = 17.0  # the fall of a force over twice the gap: faster than r⁻⁴
 _NEARLY_TIED = 0.7
@@ -35,25 +35,26 @@ class StrangSplitting(Scheme):
     def step(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
-        interaction = model.interaction
-        x, _ = _flow(interaction, solver, x, h / 2)
-        x = _folded(interaction, _noise(model, t + h / 2, x, h, dw))
-        x, midpoint = _flow(interaction, solver, x, h / 2)
+        interaction, middle = model.interaction, t + h / 2
+        x, _ = _flow(model, solver, middle, x, h / 2)
+        x = folded(model, middle, x, _noise(model, middle, x, h, dw))
+        x, midpoint = _flow(model, solver, middle, x, h / 2)
         # A fold can land exactly on a wall. A solution of the implicit equation cannot.
         return np.where((interaction.clearance(x) > 0)[:, None], x, midpoint)
 
     def _eased_start(
-        self, interaction: Interaction, solver: ImplicitSolver, x: Array, h: float
+        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
     ) -> Array:
         """From a near tie the midpoint rule doubles the gap that backward Euler finds.
 
         That is right for 1/r, but far too wide for a core that has died away by then. Such paths
         start from backward Euler's gap, as in Rannacher's start of Crank–Nicolson.
         """
+        interaction = model.interaction
         if not interaction._may_be_steep:
             return x
         try:
-            midpoint = solver.solve(interaction, x.copy(order="F"), h / 4)
+            midpoint = solved(model, solver, t + h / 2, x, x.copy(order="F"), h / 4)
         except SolverError:  # the first step meets it again, and tells where
             return x
         is_tied = interaction.clearance(x) < _NEARLY_TIED * interaction.clearance(midpoint)
@@ -64,19 +65,15 @@ class StrangSplitting(Scheme):
         return np.asfortranarray(np.where((is_steep & is_tied)[:, None], midpoint, x))
 
 
-def _folded(interaction: Interaction, x: Array) -> Array:
-    return interaction.reflect(interaction.fold(x))
-
-
 def _flow(
-    interaction: Interaction, solver: ImplicitSolver, x: Array, h: float
+    model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
 ) -> tuple[Array, Array]:
-    """The implicit midpoint rule for x′ = F(x), and its midpoint.
+    """The implicit midpoint rule for x′ = μF(x), and its midpoint.
 
     It is exact for two bodies, and never evaluates F at x, which may have ties.
     """
-    midpoint = solver.solve(interaction, x, h / 2)
-    return _folded(interaction, 2 * midpoint - x), midpoint
+    midpoint = solved(model, solver, t, x, x, h / 2)
+    return folded(model, t, midpoint, 2 * midpoint - x), midpoint
 
 
 def _noise(model: Model, t: float, x: Array, h: float, dw: Array) -> Array:

@@ -4,10 +4,12 @@ import attrs
 import numpy as np
 
 from .._support.arrays import Array
+from .._tracing.values import as_values
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .taylor import as_values, taylor_step
+from .mobility import reflected, singular_drift
+from .taylor import taylor_step
 
 
 @attrs.frozen(slots=False)
@@ -29,7 +31,7 @@ class TamedEuler(Scheme):
     def step(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
-        force, drift = model.interaction.force(x), as_values("drift", model.drift(t, x), x)
+        force, drift = singular_drift(model, t, x), as_values("drift", model.drift(t, x), x)
         tamed, untamed = (force + drift, 0.0) if self.tame_force else (drift, force)
         drift = untamed + tamed / (1 + h * np.abs(tamed))
-        return taylor_step(x, h, dw, drift, model.diffusion(t, x))
+        return reflected(model, t, x, taylor_step(x, h, dw, drift, model.diffusion(t, x)))

@@ -65,7 +65,9 @@ def _block(observables: Sequence[Observable], expected_share: float, job: Job) -
     return Moments.of(np.hstack([whole, coarse - middle - expected_share * whole]), walkers)
 
 
-def measure_bias(job: Job, observables: Sequence[Observable], runner: Runner) -> Bias | None:
+def measure_bias(
+    job: Job, observables: Sequence[Observable], runner: Runner, sample: Moments
+) -> Bias | None:
     """None if there are too few paths, or the noise or the model cannot be had on finer steps."""
     paths = _repeated_paths(job)
     if paths < _FEWEST_PATHS:
@@ -82,6 +84,8 @@ def measure_bias(job: Job, observables: Sequence[Observable], runner: Runner) ->
     with np.errstate(all="ignore"):
         whole, excess = np.split(moments.mean, 2)
         whole_error, excess_error = np.split(np.sqrt(moments.variance / paths), 2)
+        low, high = sample.two_values()
+        whole_error = np.fmax(whole_error, (high - low) / paths)  # one more path might have flipped
         # The scheme's order is given up only as far as the sample demands.
         excess = np.sign(excess) * np.maximum(np.abs(excess) - 2 * excess_error, 0)
         share = expected_share + np.where(whole == 0, 0, excess / whole)

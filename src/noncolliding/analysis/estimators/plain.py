@@ -157,7 +157,7 @@ def estimate(
     }
     observables = [each for each, _ in checked.values()]
     moments = total(runner, functools.partial(_block, observables), job)
-    measured = measure_bias(job, observables, runner) if bias else None
+    measured = measure_bias(job, observables, runner, moments) if bias else None
     columns = {"mean": moments.mean, "standard_error": np.sqrt(moments.variance / moments.count)}
     columns["low"], columns["high"] = moments.two_values()
     if measured:

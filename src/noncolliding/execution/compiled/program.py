@@ -13,10 +13,16 @@ from ..._tracing.record import Node, ancestors
 from ...models.base import PARTS
 
 OVER_PARTICLES = "sum", "spread"
-COEFFICIENTS = (*PARTS, "coefficients")
-_CALLS = frozenset(
-    {*COEFFICIENTS, *OVER_PARTICLES, "solve", "force", "fold", "reflect", "clearance"}
-)
+MOBILITY = "_mobility_at"
+COEFFICIENTS = (*PARTS, "coefficients", MOBILITY)
+SOLVES = "solve", "_solve_with_mobility"
+OF_INTERACTION = "force", "fold", "clearance", "_collide"
+_CALLS = frozenset({*COEFFICIENTS, *OVER_PARTICLES, *SOLVES, *OF_INTERACTION, "reflect"})
+
+
+def takes_number(name: str) -> bool:
+    """Whether a call's first array is followed by t or h. Any further arguments are arrays."""
+    return name in COEFFICIENTS or name in SOLVES
 
 
 class Slot(enum.Enum):
@@ -32,6 +38,7 @@ class Call(NamedTuple):
     source: int
     number: int  # the t or h that the call takes
     targets: tuple[int, ...]
+    others: tuple[int, ...] = ()  # further arrays: any origin of a move, and then the mobility
     tape: Stage | None = None  # a tape's stage is the same for every block
 
 
@@ -52,7 +59,7 @@ def _kind(node: Node) -> Slot:
 
 
 def make_program(inputs: Sequence[Node], outcome: Node, clearance: Node) -> Program:
-    """`inputs` are x, dw, t and h. A call's arguments are an array, then perhaps a number."""
+    """`inputs` are x, dw, t and h."""
     nodes = ancestors([clearance], lambda node: False)
     key = outcome.number, *(node.number for node in inputs), *map(_identity, nodes)
     program = _programs.get(key) or _cut(inputs, nodes, outcome)
@@ -117,21 +124,27 @@ def _cut(inputs: Sequence[Node], nodes: list[Node], outcome: Node) -> Program:
             for node in nodes
             if node in shared and tape_of[node] == n
         ]
-        known, (array, *number) = (
-            slots | {store.node: store.slot for store in stored},
-            call.arguments,
-        )
+        known, (array, *others) = slots | {s.node: s.slot for s in stored}, call.arguments
+        number = [others.pop(0)] if takes_number(call.name) else []
         source = known.get(array, -1) if not array.uniform else -1
         if source < 0 or (call is clearance and source != OUTCOME):
             source = OUTCOME if call is clearance else new_slot(Slot.BLOCK)
             stored.append(Store(array, source))
+        other_slots = []
+        for other in others:
+            if other.uniform or other not in known:
+                stored.append(Store(other, new_slot(Slot.BLOCK)))
+                other_slots.append(stored[-1].slot)
+            else:
+                other_slots.append(known[other])
         time = known.get(number[0]) if number else LENGTH
         if time is None:
             time = new_slot(Slot.NUMBER)
             stored.append(Store(number[0], time, is_number=True))
         if stored:
             written = tuple(store.slot for store in stored if not store.is_number)
-            stages.append(Call("tape", STATE, LENGTH, written, Stage(tape=assemble(slots, stored))))
-        stages.append(Call(call.name, source, time, targets[call]))
+            tape = Stage(tape=assemble(slots, stored))
+            stages.append(Call("tape", STATE, LENGTH, written, tape=tape))
+        stages.append(Call(call.name, source, time, targets[call], tuple(other_slots)))
         slots = known
     return Program(stages, kinds)

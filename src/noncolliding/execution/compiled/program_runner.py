@@ -18,12 +18,12 @@ from ..._support.arrays import Array, Mask
 from ..._support.compiled_forms import compiled_form
 from ..._support.context import current, stop_if_cancelled
 from ..._support.read_only import ReadOnlyCaller
+from ..._tracing.values import as_values
 from ...interactions.base import Interaction
 from ...models.base import Model
-from ...schemes.taylor import as_values
 from ...solvers.base import ImplicitSolver
 from ..batch import Batch
-from .program import COEFFICIENTS, Call, Program, Slot
+from .program import COEFFICIENTS, SOLVES, Call, Program, Slot
 
 _WORTH_BORROWING = 2048  # elements
 _PARTICLE_SUM, _IN_PYTHON = ParticleSum(), Stage()
@@ -62,14 +62,18 @@ class ProgramRunner:
             return between(spreads=True)
         if call.name == "sum":
             return between(reduction=_PARTICLE_SUM)
-        if call.name == "solve":
-            solver = compiled_form(self._solver.solve, self._interaction, self._paths)
+        if call.others:
+            between = functools.partial(between, mobility=call.others[-1])
+        if call.name in SOLVES:
+            solver = compiled_form(getattr(self._solver, call.name), self._interaction, self._paths)
             return between(solver=solver, length=call.number) if solver else _IN_PYTHON
         form = compiled_form(getattr(self._interaction, call.name, None), self._paths)
         if form is None:
             return _IN_PYTHON
         if call.name == "clearance":
             return between(reduction=form)
+        if call.name == "_collide":
+            return between(collisions=form, origin=call.others[0])
         return between(map=form)
 
     def run(self, batch: Batch, first: int, last: int, smallest: Array) -> tuple[int, Mask | None]:
@@ -121,23 +125,27 @@ class ProgramRunner:
         """Find the rows that a tape left not finite, and give them harmless values."""
         blocks = [self._values(batch, slot) for slot in call.targets]
         rows = ~np.all([np.isfinite(block).all(axis=1) for block in blocks], axis=0)
-        for block in blocks:
-            block[rows] = batch.states[batch.current].T[rows]
+        mobilities = {each.others[-1] for each in self._calls if each.others}
+        for slot, block in zip(call.targets, blocks, strict=True):
+            block[rows] = 1.0 if slot in mobilities else batch.states[batch.current].T[rows]
         return rows  # type: ignore[no-any-return]
 
     def _call_python(self, batch: Batch, call: Call) -> None:
         name, source = call.name, self._values(batch, call.source)
         number = self._number(batch, call.number)
+        others = [self._values(batch, slot) for slot in call.others]
         owner: Any
         if name in COEFFICIENTS:
             owner = self._model
             values = self._caller(functools.partial(getattr(owner, name), number), source)
-        elif name == "solve":
+        elif name in SOLVES:
             owner = self._solver
-            values = owner.solve(self._interaction, source.copy(order="K"), number)
+            values = getattr(owner, name)(
+                self._interaction, source.copy(order="K"), number, *others
+            )
         else:
             owner = self._interaction
-            values = getattr(owner, name)(source.copy(order="K"))
+            values = getattr(owner, name)(source.copy(order="K"), *others)
         results = values if name == "coefficients" else [values]
         for slot, value in zip(call.targets, results, strict=True):
             target = self._values(batch, slot) if slot == OUTCOME else self._own[slot]

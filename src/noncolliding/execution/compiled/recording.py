@@ -25,10 +25,20 @@ from ...diagnosis.probes import probed_steps, scattered
 from ...grid import TimeGrid
 from ...interactions.base import Interaction
 from ...models.base import PARTS, Model
+from ...models.langevin import has_mobility
 from ...schemes.base import Scheme
 from ...solvers.base import ImplicitSolver
 from ..batch import Batch
-from .program import COEFFICIENTS, OVER_PARTICLES, Program, make_program
+from .program import (
+    COEFFICIENTS,
+    MOBILITY,
+    OF_INTERACTION,
+    OVER_PARTICLES,
+    SOLVES,
+    Program,
+    make_program,
+    takes_number,
+)
 from .program_runner import ProgramRunner
 
 
@@ -45,19 +55,19 @@ class Route:
 
 
 class _Diverted:
-    """The model and the solver, with their calls diverted. `act(name, x, *number)` takes those."""
+    """The model and the solver, with their calls diverted. `act(name, x, *rest)` takes those."""
 
     def __init__(self, model: Model, solver: ImplicitSolver, act: Callable[..., Any]) -> None:
-        methods = {name: functools.partial(act, name) for name in ("force", "fold", "clearance")}
+        methods = {name: functools.partial(act, name) for name in OF_INTERACTION}
         self.interaction = copy_with(model.interaction, **methods)
         self.model = copy_with(model, interaction=self.interaction)
 
-        def solve(interaction: Interaction, a: Any, h: Any) -> Any:
+        def solve(name: str, interaction: Interaction, a: Any, h: Any, *mobility: Any) -> Any:
             if interaction is not self.interaction:
                 raise Untraceable("a solve for another interaction")
-            return act("solve", a, h)
+            return act(name, a, h, *mobility)
 
-        self.solver = copy_with(solver, solve=solve)
+        self.solver = copy_with(solver, **{name: functools.partial(solve, name) for name in SOLVES})
 
     def step(self, scheme: Scheme, t: Any, x: Any, h: Any, dw: Any) -> Any:
         return self.interaction.reflect(scheme.step(self.model, self.solver, t, x, h, dw))
@@ -77,16 +87,17 @@ class _Trace:
         self.obstacles: dict[str, str] = {}
         self._values: dict[tuple[Any, ...], Any] = {}
         self.diverted = diverted = _Diverted(model, solver, self.call)
-        for owner, names in (diverted.model, COEFFICIENTS), (diverted.interaction, ["reflect"]):
+        own = [name for name in COEFFICIENTS if name != MOBILITY or has_mobility(model)]
+        for owner, names in (diverted.model, own), (diverted.interaction, ["reflect"]):
             for name in names:
                 vars(owner)[name] = functools.partial(self._traced, name, getattr(owner, name))
 
-    def call(self, name: str, x: Any, *number: Any) -> Any:
+    def call(self, name: str, x: Any, *rest: Any) -> Any:
         record, points = self.record, self._points
-        if np.shape(x) != points.shape or any(map(np.ndim, number)):
+        if np.shape(x) != points.shape or (takes_number(name) and np.ndim(rest[0])):
             record.refuse(f"{name} on an array of another shape")
         node = record.node(
-            name, [node_of(record, each) for each in (x, *number)], points, uniform=False
+            name, [node_of(record, each) for each in (x, *rest)], points, uniform=False
         )
         if name == "clearance":
             return tracer_for(record, record.node("spread", [node], points), np.ones(len(points)))
@@ -144,14 +155,15 @@ def _record_step(
     program = make_program([each._node for each in (x, dw, time, length)], outcome._node, last)
     used = {call.name for call in program.calls}
     used |= {"drift", "diffusion"} if "coefficients" in used else set()
-    return program, {name: cause for name, cause in trace.obstacles.items() if name in used}
+    causes = {name: cause for name, cause in trace.obstacles.items() if name in used}
+    return program, {name.replace(MOBILITY, "mobility"): cause for name, cause in causes.items()}
 
 
-def _mock(bounds: tuple[float, float], name: str, x: Array, h: float = 0.0) -> Array:
+def _mock(bounds: tuple[float, float], name: str, x: Array, *rest: Any) -> Array:
     """A cheap function in the place of a call, which loses nothing and keeps within the bounds."""
     if name == "clearance":
         return np.ones(len(x))
-    (low, high), y = bounds, x * (1 + len(name) / 64) + h
+    (low, high), y = bounds, x * (1 + len(name) / 64) + sum(rest)
     if high - low < math.inf:
         return low + (high - low) * np.sin(y) ** 2
     return low + abs(y - low) if low > -math.inf else high - abs(high - y) if high < math.inf else y
@@ -218,7 +230,7 @@ def choose_route(
     except Exception as error:  # the run itself reports it, if it gets there
         failure = f"a failure while it was checked ({type(error).__name__}: {error})"
         return Route(interaction, time_share, None, obstacles | {"step": failure})
-    names = {call.name for call in program.calls} - {"tape", "solve", *OVER_PARTICLES}
+    names = {call.name for call in program.calls} - {"tape", *SOLVES, *OVER_PARTICLES}
     methods = solver.solve, interaction.quick_solve, *(getattr(interaction, n, None) for n in names)
     compiled = not obstacles and all(declares_compiled_form(method) for method in methods)
     return Route(interaction, time_share, program, obstacles | more, compiled)

@@ -1,0 +1,158 @@
+"""Particles with a mobility each, in a heat bath."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._support.arguments import checked, instance
+from .._support.arrays import Array, finite_array, same_arrays, within
+from .._support.signatures import accepts
+from .._support.wording import show
+from .._tracing.derivative import differentiate
+from .._tracing.tracer import Tracer
+from .._tracing.values import as_values
+from ..errors import ArgumentError, ArgumentTypeError, ContractError
+from ..interactions.base import Interaction
+from .base import Coefficient, Model
+
+Field = Callable[[float, Array], Any]
+# Stands for a mobility of 0, as at a wall or at t = 0, so that the mass 1/μ is finite.
+_AT_REST = 1e-100
+
+
+def _field(name: str, value: Any) -> Field | None:
+    if value is not None and not accepts(value, 2):
+        raise ArgumentTypeError(
+            f"{name} must be a function like `lambda t, x: ...`, with x of shape (paths, "
+            f"particles); got {show(value)}."
+        )
+    return value  # type: ignore[no-any-return]
+
+
+def _numbers(name: str, value: Any) -> float | Array:
+    array = finite_array(name, value)
+    if (array < 0).any():
+        raise ArgumentError(f"{name} must not be negative, got {show(value)}.")
+    return array if array.ndim else float(array)
+
+
+def _mobility(name: str, value: Any) -> Any:
+    if callable(value):
+        return _field(name, value)
+    if not np.all(numbers := _numbers(name, value)):
+        raise ArgumentError(
+            f"{name} must be greater than 0, got {show(value)}. For a particle that hardly "
+            "moves, give a small one."
+        )
+    return numbers
+
+
+@attrs.frozen(slots=False)
+class OverdampedLangevin(Model):
+    """dX_i = [μ_i (F_i + f_i) + T ∂μ_i/∂x_i] dt + √(2Tμ_i) dW_i.
+
+    If f = −∇V and F = −∇U, equilibrium is exp(−(U + V)/T), whatever the mobility μ. At a contact,
+    too, each particle gives way in proportion to its mobility. A subclass may override `diffusion`.
+
+    Schemes and solvers of your own know no mobility, and are refused where they would need to.
+
+    Parameters
+    ----------
+    interaction : Interaction
+        The singular force F.
+    force : callable, optional
+        f(t, x), with the shapes of `Model.drift`. It is stepped explicitly, and may have any sign.
+    mobility : float, array_like of shape (particles,), or callable, default 1
+        Positive. A function μ(t, x) has the shapes of `force`, and may be 0 in places. Each μ_i may
+        depend on x_i, but on no other particle.
+    temperature : float or array_like of shape (particles,), default 0.5
+        T. The default makes σ = 1 at μ = 1. Unequal temperatures have no Boltzmann equilibrium.
+
+    Examples
+    --------
+    A fast and a slow particle in a box:
+
+    >>> from noncolliding import Confined, HardCore
+    >>> mixture = OverdampedLangevin(Confined(HardCore(2), bounds=(0, 1)), mobility=[2.0, 0.2])
+    """
+
+    interaction: Interaction
+    force: Field | None = checked("force", _field, default=None)
+    mobility: float | Array | Field = checked(
+        "mobility", _mobility, default=1.0, kw_only=True, **same_arrays()
+    )
+    temperature: float | Array = checked(
+        "temperature", _numbers, default=0.5, kw_only=True, **same_arrays()
+    )
+
+    def __attrs_post_init__(self) -> None:
+        instance("interaction", self.interaction, Interaction)
+        for name in "mobility", "temperature":
+            value = getattr(self, name)
+            if isinstance(value, np.ndarray) and value.shape != (self.particles,):
+                raise ArgumentError(
+                    f"{name} must be a number, or one for each of the {self.particles} particles; "
+                    f"got shape {value.shape}."
+                )
+
+    @property
+    def particles(self) -> int:
+        """The number of particles."""
+        return self.interaction.particles
+
+    def drift(self, t: float, x: Array) -> Coefficient:
+        drift: Any = 0.0
+        if self.force is not None:
+            drift = self._mobility_at(t, x) * as_values("force", self.force(t, x), x)
+        if callable(mobility := self.mobility):
+            slope = differentiate(lambda y: mobility(t, y), x, self.interaction.bounds)
+            drift = drift + self.temperature * slope
+        return drift  # type: ignore[no-any-return]
+
+    def diffusion(self, t: float, x: Array) -> Coefficient:
+        return np.sqrt(2 * self.temperature * self._mobility_at(t, x))  # type: ignore[no-any-return]
+
+    def diffusion_derivative(self, t: float, x: Array) -> Coefficient:
+        return super().diffusion_derivative(t, x) if callable(self.mobility) else 0.0
+
+    def _mobility_at(self, t: float, x: Array) -> Any:
+        if not callable(self.mobility):
+            return self.mobility
+        values = as_values("mobility", self.mobility(t, x), x)
+        is_valid = (values >= 0) & (values < np.inf)
+        # A recorded step hands a path with a NaN to numpy, which then comes here.
+        if not isinstance(values, Tracer) and not np.all(is_valid) and not isinstance(x, Tracer):
+            for path, i in np.argwhere(~np.broadcast_to(is_valid, x.shape) & np.isfinite(x))[:1]:
+                raise ContractError(
+                    f"mobility gave {np.broadcast_to(values, x.shape)[path, i]:g} for particle {i} "
+                    f"at t = {t:g}, x = {x[path, i]:.6g}. It must be finite and not negative, "
+                    "wherever a step can land."
+                )
+        return np.where(is_valid, values + _AT_REST, np.nan)
+
+
+def mobility_of(model: Model, t: float, x: Array) -> Any:
+    """None if it is 1, a float if that is all it ever is, and otherwise what broadcasts to x.
+
+    The test is by class, since any other model may use the name `mobility` for its own ends.
+    """
+    if not isinstance(model, OverdampedLangevin) or not has_mobility(model):
+        return None
+    if callable(model.mobility):
+        return model._mobility_at(t, within(x, *model.interaction.bounds))
+    return model.mobility if np.ptp(model.mobility) else float(np.max(model.mobility))
+
+
+def has_mobility(model: Model) -> bool:
+    if not isinstance(model, OverdampedLangevin):
+        return False
+    return callable(model.mobility) or bool(np.any(model.mobility != 1))
+
+
+def has_unequal_mobility(model: Model) -> bool:
+    """Whether it may differ from one particle or step to the next."""
+    if not isinstance(model, OverdampedLangevin):
+        return False
+    return callable(model.mobility) or bool(np.ptp(model.mobility))
