@@ -23,6 +23,7 @@ EXAMPLES = {
     "quartic_gas": ("60", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.03),
     "high_temperature": ("150", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.04),
     "small_gaps": ("400", "#; exact samples #", lambda ours, exact: abs(ours / exact - 1) < 0.15),
+    "driven_rods": ("100", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.05),
     "watermelon": ("400", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.04),
     "single_file": ("1500", "#; for long times #", lambda ours, law: abs(ours / law - 1) < 0.12),
     "resetting": ("1000", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.09),
