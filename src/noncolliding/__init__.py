@@ -11,6 +11,7 @@ from .analysis.estimators.observables import (
     RunningMinimum,
     TimeIntegral,
 )
+from .analysis.estimators.passage import ExitTime, Survival
 from .analysis.estimators.plain import estimate
 from .analysis.estimators.step_choice import choose_steps
 from .analysis.studies.comparison import compare
@@ -83,6 +84,7 @@ __all__ = [
     "DysonModel",
     "DysonOrnsteinUhlenbeck",
     "Euler",
+    "ExitTime",
     "Final",
     "FirstPassage",
     "FixedPointSolver",
@@ -118,6 +120,7 @@ __all__ = [
     "SolverError",
     "StorageError",
     "StrangSplitting",
+    "Survival",
     "TamedEuler",
     "TimeGrid",
     "TimeIntegral",

@@ -103,6 +103,10 @@ class BrownianPath(Component):
         paths, particles : int
         """
 
+    def _correlation_of_particles(self) -> Array | None:
+        """Between the particles' motions; None if they are independent."""
+        return None
+
     def _independent_parts(self, z: Array) -> Array:
         """From increments (paths, steps, particles), those that should be independent."""
         return z

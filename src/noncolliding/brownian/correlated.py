@@ -115,6 +115,9 @@ class CorrelatedBrownianPath(BrownianPath):
         mix(self._factor, independent, out)
         return out
 
+    def _correlation_of_particles(self) -> Array:
+        return self.correlation
+
     def _independent_parts(self, z: Array) -> Array:
         return z @ np.linalg.pinv(self._factor).T  # type: ignore[no-any-return]
 

@@ -16,10 +16,11 @@ from ...execution.runner import Runner
 from ...grid import with_steps
 from ..sample import Moments, total
 from .evidence import FEWEST_CHECK_PATHS, Decay, check_factor, decay, sums_above
-from .observables import Observable, is_indicator, observe
+from .observables import NEVER_MET, Observable, is_indicator, observe
 
 # Each level draws from its own range of path numbers, which makes the levels independent.
 PATHS_A_LEVEL, MOST_LEVELS = 2**35, 32
+_ALL_ZERO = "Every path gave 0. If the event is rare, raise pilot_paths."
 
 
 def resampled(job: Job, steps: int, paths: range) -> Job:
@@ -127,10 +128,13 @@ class Ladder:
         return float(moments.mean[0]), math.sqrt(variance / moments.count)
 
     @property
-    def saw_nothing(self) -> bool:
-        """Whether every value was 0, of a quantity whose other values could be of any size."""
+    def blindness(self) -> str | None:
+        """Why the samples say nothing of the error, if they all had a value that shows no event."""
         seen = [*self.levels, *([self.check.moments] if self.check else [])]
-        return not (self._indicator or any(m.lowest[1] or m.highest[1] for m in seen))
+        values = {value for moments in seen for value in (moments.lowest[1], moments.highest[1])}
+        if values == {self._observable._value_if_never_met(self._job)}:
+            return NEVER_MET
+        return _ALL_ZERO if values == {0} and not self._indicator else None
 
     def _jump(self) -> float:
         """For a quantity with at most two values, the size of an event that a sample can miss."""

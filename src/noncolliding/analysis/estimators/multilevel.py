@@ -206,7 +206,7 @@ def multilevel(
 
 def _outcome(ladder: Ladder, job: Job, rmse: float, obstacle: str | None) -> MultilevelEstimate:
     standard_error, bias = ladder.standard_error(), ladder.bias()
-    reached = math.inf if ladder.saw_nothing else math.hypot(standard_error, bias)
+    reached = math.inf if ladder.blindness else math.hypot(standard_error, bias)
     message = f"The requested error {rmse:g} was met."
     if job.x0.ndim == 2:
         message += f" Any error of the {len(job.x0)} starts, as a sample, comes on top."

@@ -1,6 +1,7 @@
 """Functionals of a path that are computed as it runs."""
 
 import abc
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,9 +13,9 @@ from ..._support.arguments import checked, instance
 from ..._support.arrays import Array, unmasked
 from ..._support.component import Component
 from ..._support.signatures import accepts
-from ..._support.wording import show
+from ..._support.wording import show, warn
 from ...diagnosis.probes import ONE_VALUE_FOR_ALL, probe_points
-from ...errors import ArgumentTypeError, ContractError
+from ...errors import AccuracyWarning, ArgumentTypeError, ContractError
 from ...execution.job import Job
 from ...execution.loop import Walker, march
 
@@ -39,11 +40,19 @@ class Observable(Component):
     def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
         """Return the values, with shape (paths,) or (paths, ...), at the last time."""
 
+    def _for_run(self, job: Job) -> "Observable":
+        """The observable to use, for one that must know the model."""
+        return self
+
+    def _value_if_never_met(self, job: Job) -> float:
+        """For a condition that is looked for on the grid; otherwise NaN."""
+        return math.nan
+
 
 Functional = Observable | Callable[[Array], ArrayLike]
 
 
-def _taking(*parameters: str) -> Callable[[str, Any], Any]:
+def taking(*parameters: str) -> Callable[[str, Any], Any]:
     def check(name: str, value: Any) -> Any:
         if not accepts(value, len(parameters)):
             raise ArgumentTypeError(
@@ -65,7 +74,7 @@ class Final(Observable):
         Maps x of shape (paths, particles) to shape (paths,) or (paths, ...).
     """
 
-    function: Callable[[Array], ArrayLike] = checked("function", _taking("x"))
+    function: Callable[[Array], ArrayLike] = checked("function", taking("x"))
 
     def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
         return self.function(x)
@@ -73,7 +82,7 @@ class Final(Observable):
 
 @attrs.frozen(slots=False)
 class _Running(Observable):
-    function: Callable[[float, Array], ArrayLike] = checked("function", _taking("t", "x"))
+    function: Callable[[float, Array], ArrayLike] = checked("function", taking("t", "x"))
 
     def _value(self, t: float, x: Array) -> Array:
         return np.array(unmasked(type(self).__name__, self.function(t, x)), np.float64)
@@ -120,6 +129,9 @@ class RunningMaximum(_Running):
     def update(self, state: Any, t: float, h: float, x: Array) -> Any:
         return np.maximum(state, self._value(t, x))
 
+    def _value_if_never_met(self, job: Job) -> float:
+        return 0.0 if is_indicator(self, job) else math.nan
+
 
 @attrs.frozen(slots=False)
 class RunningMinimum(_Running):
@@ -134,13 +146,17 @@ class RunningMinimum(_Running):
     def update(self, state: Any, t: float, h: float, x: Array) -> Any:
         return np.minimum(state, self._value(t, x))
 
+    def _value_if_never_met(self, job: Job) -> float:
+        return 1.0 if is_indicator(self, job) else math.nan
+
 
 @attrs.frozen(slots=False)
 class FirstPassage(Observable):
     """min(τ, T), where τ is the first grid time at which a condition holds.
 
     Paths that never meet it count as T. The probability of meeting it by T is
-    ``RunningMaximum(condition)``. Both have a bias of order √h.
+    ``RunningMaximum(condition)``. Both have a bias of order √h, and never see a reflecting wall or
+    a contact. `ExitTime` and `Survival` do better.
 
     Parameters
     ----------
@@ -148,7 +164,7 @@ class FirstPassage(Observable):
         Maps t and x of shape (paths, particles) to booleans of shape (paths,) or (paths, ...).
     """
 
-    condition: Callable[[float, Array], ArrayLike] = checked("condition", _taking("t", "x"))
+    condition: Callable[[float, Array], ArrayLike] = checked("condition", taking("t", "x"))
 
     def start(self, t: float, x: Array) -> Any:
         met = np.asarray(unmasked("condition", self.condition(t, x)))
@@ -164,6 +180,23 @@ class FirstPassage(Observable):
     def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
         return np.minimum(state, t)
 
+    def _value_if_never_met(self, job: Job) -> float:
+        return job.grid.t_end
+
+
+NEVER_MET = (
+    "No path met the condition on the grid before t_end. The event may be rare, or happen only "
+    "between the grid's times, as at a reflecting wall or a contact. Survival and ExitTime see "
+    "that."
+)
+
+
+def warn_if_never_met(observable: Observable, job: Job, lowest: Array, highest: Array) -> None:
+    """The arrays hold the extremes over the paths of each entry of its value."""
+    unmet = observable._value_if_never_met(job)
+    if ((lowest == unmet) & (highest == unmet)).any():
+        warn(NEVER_MET, AccuracyWarning)
+
 
 def as_observable(
     name: str, value: Any, job: Job, *, scalar: bool = False
@@ -172,6 +205,8 @@ def as_observable(
     if callable(value) and not isinstance(value, type | Observable):
         value = Final(value)
     instance(name, value, Observable)
+    with np.errstate(all="ignore"):
+        value = value._for_run(job)
 
     def trial(x: Array) -> Array:
         x.flags.writeable = False

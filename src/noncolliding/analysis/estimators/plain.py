@@ -24,7 +24,7 @@ from ...runs.prepare import grid_for
 from ...simulator import Simulator
 from ..sample import Moments, report_trouble, sample_job, student_quantile, total
 from .bias import measure_bias, warn_of_bias
-from .observables import Functional, Observable, as_observable, observe
+from .observables import Functional, Observable, as_observable, observe, warn_if_never_met
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -163,7 +163,7 @@ def estimate(
     if measured:
         columns |= {"bias": measured.value, "bias_standard_error": measured.standard_error}
     estimates, names, start = {}, [], 0
-    for key, (_, shape) in checked.items():
+    for key, (each, shape) in checked.items():
         part = slice(start, start + math.prod(shape))
         own: dict[str, Any] = {
             name: column[part].reshape(shape) if shape else float(column[start])
@@ -177,6 +177,7 @@ def estimate(
             seed=seed_of(job),
             **own,
         )
+        warn_if_never_met(each, job, moments.lowest[part], moments.highest[part])
         names += _entry_names(key if several else None, shape)
         start = part.stop
     report_trouble(job, moments)

@@ -9,7 +9,6 @@ from ..._support.arrays import Array
 from .ladder import Ladder
 
 NOT_FINITE = "Some paths gave values that are not finite."
-SAW_NOTHING = "Every path gave 0. If the event is rare, raise pilot_paths."
 
 
 class Limits(NamedTuple):
@@ -58,7 +57,7 @@ def refine(ladder: Ladder, goal: Goal, limits: Limits) -> str | None:
         finest, missing = int(ladder.steps[-1]), goal.missing_samples(ladder)
         if missing.any():
             if not ladder.top_up(missing, limits.max_cost - ladder.cost):
-                return limits.over_budget
+                return ladder.blindness or limits.over_budget
         elif goal.needs_finer_steps(ladder):
             cost = ladder.cost + 3 * limits.pilot_paths * finest
             if obstacle := limits.obstacle(2 * finest, cost):
@@ -67,7 +66,7 @@ def refine(ladder: Ladder, goal: Goal, limits: Limits) -> str | None:
         elif not goal.tighten(ladder):
             paths, price = ladder.check_shortfall(goal.error / 2)
             if not paths:
-                return SAW_NOTHING if ladder.saw_nothing else None
+                return ladder.blindness
             if ladder.cost + paths * price > limits.max_cost:
                 return f"{limits.over_budget} The check on far finer steps was not finished."
             ladder.draw_check(paths)

@@ -69,7 +69,7 @@ def bias_profile(
     if obstacle == NOT_FINITE:
         raise TooCoarse
     changes = np.append(np.nan, ladder.column("mean")[1:])
-    errors = _biases(ladder, 2) + 1.15 * ladder.bias()
+    errors = _biases(ladder, 2) + (math.inf if ladder.blindness else 1.15 * ladder.bias())
     return Profile(
         ladder.steps, ladder.paths, changes, errors, ladder.check_size, ladder.cost, obstacle
     )

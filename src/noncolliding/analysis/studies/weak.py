@@ -18,7 +18,13 @@ from ...execution.runner import Runner
 from ...result import Result
 from ...runs.prepare import grid_for
 from ...simulator import Simulator
-from ..estimators.observables import Functional, Observable, as_observable, observe
+from ..estimators.observables import (
+    Functional,
+    Observable,
+    as_observable,
+    observe,
+    warn_if_never_met,
+)
 from ..sample import Moments, report_trouble, sample_job, total
 from .rates import ConvergenceStudy, make_study
 from .step_counts import Level, checked_steps, paired_levels
@@ -101,6 +107,7 @@ def weak_convergence(
     levels, pairs = paired_levels(job, counts, reference)
     moments = total(runner, functools.partial(_weak_errors, levels, pairs, observable, exact), job)
     report_trouble(job, moments)
+    warn_if_never_met(observable, job, moments.lowest[-1:], moments.highest[-1:])
     entries = len(moments.mean) // 2
     against = reference or ("next" if exact is None else "exact")
     fields = {"error": "weak", "reference": against, "dense_steps": None}

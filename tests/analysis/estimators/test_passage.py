@@ -1,0 +1,177 @@
+"""Survival and exit times, against exact laws."""
+
+import math
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+from helpers import model_with
+from scipy.special import erf
+
+import noncolliding as nc
+
+DYSON, FREE = nc.DysonBrownianMotion(3, 2), nc.DysonBrownianMotion(1, 2)
+BELOW_THREE = nc.Survival(lambda t, x: 3 - x[:, -1])
+
+
+def particles(interaction, bounds=None):
+    return nc.BrownianParticles(nc.Confined(interaction, bounds=bounds) if bounds else interaction)
+
+
+def mean(model, x0, observable, steps, t_end=1.0, paths=40_000, **parts):
+    sim = nc.Simulator(model, **({} if "brownian" in parts else {"seed": 1}) | parts)
+    return nc.estimate(sim, x0, observable, t_end=t_end, steps=steps, paths=paths, bias=False)
+
+
+def is_near(found, exact, bias=0.0):
+    return (np.abs(found.mean - exact) <= 4 * found.standard_error + bias + 1e-12).all()
+
+
+def stays(distance, variance):
+    """The chance that a Brownian motion with this variance in all has not gone so far down."""
+    return erf(distance / np.sqrt(2 * variance))
+
+
+@pytest.mark.parametrize("grading", [1, 4])
+def test_the_largest_of_dysons_particles(grading):
+    found = mean(
+        DYSON, [-1, 0, 1], BELOW_THREE, 16, paths=200_000, scheme="splitting", grading=grading
+    )
+    assert is_near(found, 1 - 0.23685)
+
+
+@pytest.mark.parametrize(
+    ("margin", "exact"),
+    [
+        (lambda t, x: x[:, 0], 1 - 0.6171),
+        (lambda t, x: 3 * x - 0.6, stays(0.8, 4)),
+        (lambda t, x: x + 0.01, 1),
+    ],
+    ids=["on", "inside", "beyond"],
+)
+def test_one_step_is_exact_beside_a_reflecting_wall(margin, exact):
+    model = particles(nc.HardCore(1), (0, np.inf))
+    assert is_near(mean(model, [1], nc.Survival(margin), 1, t_end=4), exact)
+
+
+@pytest.mark.parametrize(
+    "margin",
+    [
+        lambda t, x: np.diff(x),
+        lambda t, x: np.diff(x).min(axis=1),
+        lambda t, x: np.tanh(np.diff(x)),
+    ],
+    ids=["affine", "kinked", "curved"],
+)
+def test_vicious_walkers_at_many_times(margin):
+    times = np.array([0, 0.5, 1.01, 2])
+    found = mean(
+        particles(nc.HardCore(3)), [0, 1, 2], nc.Survival(margin, times=times), 64, 2, 20_000
+    )
+    exact = 2 * stays(1, 2 * times + 1e-9) - stays(2, 2 * times + 1e-9)
+    assert is_near(found, exact, bias=0.002)
+
+
+def test_unequal_rods_meet_across_a_ring():
+    ring = nc.HardCore(2, length=[0.5, 1.5], period=100)
+    model = nc.OverdampedLangevin(ring, mobility=[3, 0.1])
+    closing = nc.Survival(lambda t, x: x[:, 0] + 99 - x[:, 1])
+    assert is_near(mean(model, [0, 98], closing, 1), stays(1, 3.1))
+
+
+@pytest.mark.parametrize("shape", [lambda g: g, np.expm1], ids=["affine", "curved"])
+def test_correlated_noise(shape):
+    brownian = nc.CorrelatedBrownianPath([[1, 0.6], [0.6, 1]], seed=1)
+    total = nc.Survival(lambda t, x: shape(x.sum(axis=1) / 4))
+    found = mean(nc.DysonModel(2, 1.0), [0, 1], total, 16, brownian=brownian)
+    assert is_near(found, stays(1, 3.2))
+
+
+def test_noise_that_depends_on_the_position():
+    geometric = model_with(1, drift=lambda self, t, x: x / 2, diffusion=lambda self, t, x: x)
+    found = mean(geometric, [1], nc.Survival(lambda t, x: 2 - x), 64)
+    assert is_near(found, stays(math.log(2), 1), bias=0.002)
+
+
+def test_wisharts_coordinates():
+    square = nc.WishartProcess(1, 1, 1)
+    assert is_near(mean(square, [1], nc.Survival(lambda t, x: x), 1, t_end=4), stays(1, 4))
+    assert is_near(mean(square, [4], nc.Survival(lambda t, x: x - 1), 1), stays(1, 1))
+    assert mean(square, [4], nc.Survival(lambda t, x: x + 1), 2, paths=9).mean == 1
+    # The trace is a squared Bessel process of dimension 3, which ever falls from r² to 1 by 1/r.
+    trace = nc.Survival(lambda t, x: x.sum(axis=1) - 1)
+    found = mean(nc.WishartProcess(1, 3, 1), [4], trace, 32, scheme="splitting")
+    assert is_near(found, 1 - (1 - stays(1, 1)) / 2)
+    two = nc.WishartProcess(2, 2, 1), [1, 3]
+    alone = mean(nc.WishartProcess(1, 4, 1), [4], trace, 32, scheme="splitting")
+    assert is_near(mean(*two, trace, 64, scheme="splitting"), alone.mean, bias=0.005)
+
+
+def test_a_barrier_that_moves():
+    line = nc.Survival(lambda t, x: 1 + 0.5 * t - x)
+    exact = (1 + stays(1.5, 1)) / 2 - math.exp(-1) * (1 - stays(0.5, 1)) / 2
+    assert is_near(mean(FREE, [0], line, 1), exact)
+
+
+def test_the_killed_process_is_a_martingale():
+    killed = nc.Survival(lambda t, x: x, then=lambda x: np.sqrt(x) ** 2, times=[0.3, 1])
+    found = mean(FREE, [0.5], killed, 4)
+    assert found.mean.shape == (2, 1) and is_near(found, 0.5)
+
+
+@pytest.mark.parametrize("start", [3.0, 4.0])
+def test_a_start_beyond_the_barrier_has_not_survived(start):
+    both = {"alive": BELOW_THREE, "time": nc.ExitTime(BELOW_THREE.margin)}
+    found = nc.estimate(nc.Simulator(FREE), [start], both, t_start=2, t_end=3, steps=4, paths=50)
+    assert (found["alive"].mean, found["time"].mean) == (0, 2)
+
+
+def test_multilevel_finds_the_exit_that_the_grid_never_sees():
+    sim = nc.Simulator(particles(nc.HardCore(1), (0, 1)), seed=1)
+    found = nc.multilevel(sim, [0.0], nc.ExitTime(lambda t, x: 1 - x), t_end=8, rmse=0.3)
+    assert found.converged and found.mean == pytest.approx(1, abs=0.2)
+    assert is_near(mean(sim.model, [0], nc.ExitTime(lambda t, x: 1 - x), 200, t_end=8), 1)
+
+    def at_wall(t, x):
+        return x[:, 0] >= 1
+
+    for blind in nc.FirstPassage(at_wall), nc.RunningMaximum(at_wall):
+        with pytest.warns(nc.AccuracyWarning, match="No path met.*Survival") as caught:
+            levels = nc.multilevel(sim, [0.0], blind, t_end=8, rmse=0.05)
+            choice = nc.choose_steps(sim, [0.0], t_end=8, error=0.1, observable=blind)
+            nc.estimate(sim, [0.0], blind, t_end=8, steps=8, paths=50)
+        assert len(caught) == 3 and not levels.converged and not choice.converged
+        assert levels.rmse == choice.error == math.inf
+
+
+def test_multilevel_for_a_close_approach():
+    sim = nc.Simulator(nc.DysonBrownianMotion(2, 2), seed=1)
+    found = nc.multilevel(
+        sim, [0, 0.2], nc.Survival(lambda t, x: np.diff(x) - 0.1), t_end=1, rmse=0.03
+    )
+    assert found.converged and found.mean == pytest.approx(1 - math.erfc(0.05) / 2, abs=0.06)
+
+
+def test_studies_choices_and_executors():
+    sim, x0 = nc.Simulator(DYSON, seed=1), [-1, 0, 1]
+    study = nc.weak_convergence(sim, x0, BELOW_THREE, t_end=1, steps=[8, 16, 32], paths=20_000)
+    assert study.rate == pytest.approx(1, abs=0.25)
+    assert nc.choose_steps(sim, x0, t_end=1, error=0.02, observable=BELOW_THREE).converged
+    options = {"t_end": 1, "steps": 8, "paths": 100}
+    with ProcessPoolExecutor(1) as pool:
+        there = nc.estimate(sim, x0, BELOW_THREE, executor=pool, **options)
+    assert there.mean == nc.estimate(sim, x0, BELOW_THREE, **options).mean
+
+
+@pytest.mark.parametrize(
+    ("observable", "message"),
+    [
+        (nc.Survival(lambda t, x: x[:, 0] < 3), r"booleans.*3 - x\[:, -1\]"),
+        (nc.ExitTime(lambda t, x: 3 - x.max()), "shape"),
+        (nc.Survival(lambda t, x: 3 - x, then=np.sum), "then must give"),
+        (nc.Survival(lambda t, x: 3 - x, times=[2]), "outside the run"),
+    ],
+)
+def test_mistakes_are_explained(observable, message):
+    with pytest.raises(nc.NoncollidingError, match=message):
+        mean(DYSON, [-1, 0, 1], observable, 4)
