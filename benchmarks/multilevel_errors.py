@@ -19,7 +19,7 @@ def square(x):
 
 
 Dyson = nc.DysonBrownianMotion
-CLOSE = nc.RunningMaximum(lambda t, x: x[:, 1] - x[:, 0] < 0.1)
+CLOSE = nc.Survival(lambda t, x: x[:, 1] - x[:, 0] - 0.1)
 # The model, x0, observable, t_end, exact value, rmse and the number of seeds.
 CASES = {
     "E‖X‖², Dyson β = 2, d = 3": (Dyson(3, 2), [-1, 0, 1], square, 1, 11, 0.05, 40),
@@ -33,9 +33,9 @@ CASES = {
         *(nc.DysonOrnsteinUhlenbeck(1, 2, 1.0), [0], lambda x: abs(x[:, 0]) < 1),
         *(100, math.erf(1), 0.02, 20),
     ),
-    "P(a gap of 0.2 ever falls below 0.1), β = 2": (
+    "P(a gap of 0.2 never falls below 0.1), β = 2": (
         *(Dyson(2, 2), [0, 0.2], CLOSE),
-        *(1, 0.5 * math.erfc(0.05), 0.02, 6),
+        *(1, 1 - 0.5 * math.erfc(0.05), 0.02, 6),
     ),
 }
 
