@@ -89,8 +89,10 @@ def test_correlated_noise(shape):
 
 def test_noise_that_depends_on_the_position():
     geometric = model_with(1, drift=lambda self, t, x: x / 2, diffusion=lambda self, t, x: x)
-    found = mean(geometric, [1], nc.Survival(lambda t, x: 2 - x), 64)
-    assert is_near(found, stays(math.log(2), 1), bias=0.002)
+    found = mean(
+        geometric, [1], nc.Survival(lambda t, x: 2 - x), 16, paths=200_000, scheme="splitting"
+    )
+    assert is_near(found, stays(math.log(2), 1))
 
 
 def test_wisharts_coordinates():

@@ -1,6 +1,6 @@
 """A user's margin as barriers that a step may have crossed between its ends.
 
-Within a step a margin g is taken for a Brownian motion, with the variance v of the step's start.
+Within a step a margin g is taken for a Brownian motion, with a constant variance v.
 Given its ends g₀, g₁ > 0, it touched 0 with the chance q = exp(−2g₀g₁/vh). If a wall reflects it
 at −δ, the end may also have been reached as a mirror image, with the relative chance
 r = exp(−2(g₀ + δ)(g₁ + δ)/vh). All those paths touched 0. So it survived with (1 − q)/(1 + r).
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..._support.arrays import Array, Mask, unmasked, within
 from ..._support.wording import warn
 from ..._tracing.values import as_values
-from ...diagnosis.probes import probe_points
+from ...diagnosis.probes import evaluation_time, probe_points
 from ...errors import AccuracyWarning, ContractError
 from ...execution.job import Job
 from ...models.base import changes_variables
@@ -27,6 +27,7 @@ from .reflecting import ReflectingFaces
 Margin = Callable[[float, Array], ArrayLike]
 _NUDGE = 2.0**-20  # of the length scale
 _AFFINE = 1e-7  # the relative error that still passes for affine
+_REACH = 4.0  # standard deviations of a step
 _NEGLIGIBLE = -40.0  # an exponent
 _MOST_DENSE_ENTRIES = 100
 _ENTRIES = 2**20  # of the points on which the margin is called at once
@@ -62,6 +63,12 @@ def survival_chance(before: Array, after: Array, spread: Array, depths: Array | 
     return chances[0] if len(chances) == 1 else chances.prod(axis=0)  # type: ignore[no-any-return]
 
 
+def _by_particle(sigma: Any, x: Array) -> Array:
+    """As (particles, paths), or (particles, 1) if it is the same on all."""
+    table = np.atleast_2d(as_values("diffusion", sigma, x))
+    return np.broadcast_to(table, (len(table), x.shape[1])).T
+
+
 class Barriers:
     """For one run. It keeps no state, and can go to any worker."""
 
@@ -77,7 +84,9 @@ class Barriers:
                 "on one of its reflecting walls will be reached too seldom.",
                 AccuracyWarning,
             )
-        working = probe_points(job.model, job.grid, job.time_share, job.first_start())[:1]
+        points = probe_points(job.model, job.grid, job.time_share, job.first_start())
+        first_time, working = evaluation_time(job.grid, 0, job.time_share), points[:1]
+        self._noise_varies = np.ndim(job.model.diffusion(first_time, points.copy())) == 2
         self._reference = np.array(job.model.to_natural(working.copy()))
         self._length = float(np.ptp(working) + np.abs(working - job.first_start()).max()) or 1.0
         t, natural = job.grid.t_start, self._reference
@@ -96,7 +105,9 @@ class Barriers:
         self._matrix = (
             self._slopes.toarray() if slopes.size <= _MOST_DENSE_ENTRIES else self._slopes
         )
-        self._to_wall = self._faces.margins_behind(self._gradients.toarray()[..., None], working)
+        dense = self._gradients.toarray()
+        self._directions = np.nan_to_num(dense / (dense**2).sum(axis=1, keepdims=True))
+        self._to_wall = self._faces.margins_behind(dense[..., None], working)
         self._reference_working = working
 
     def values(self, t: float, x: Array) -> Array:
@@ -180,19 +191,38 @@ class Barriers:
         working = before.x
         if changes_variables(self._model):
             working = self._model.to_working(np.array(working))
-        sigma = self._model.diffusion(before.t + self._time_share * h, working)
+        masks = [each for each in (before.is_affine, after.is_affine) if each is not None]
+        is_affine = np.all(masks, axis=0)
+        t = before.t + self._time_share * h
+        sigma = self._model.diffusion(t, working)
         if type(sigma) is float:
             spread = h * sigma**2 * self._unit_variances
         else:
-            sigma = np.atleast_2d(as_values("diffusion", sigma, working))
-            sigma = np.broadcast_to(sigma, (len(sigma), working.shape[1])).T
+            sigma = _by_particle(sigma, working)
             spread = h * self._affine_variances(sigma)
+            if self._noise_varies:
+                nearer = self._halfway_to_barrier(before, after, working, spread, is_affine)
+                sigma = _by_particle(self._model.diffusion(t, nearer), working)
+                spread = h * self._affine_variances(sigma)
         chances = survival_chance(before.distances, after.distances, spread, before.depths)
-        masks = [each for each in (before.is_affine, after.is_affine) if each is not None]
-        if masks and (rows := np.flatnonzero(~np.all(masks, axis=0) & (is_alive > 0))).size:
+        if masks and (rows := np.flatnonzero(~is_affine & (is_alive > 0))).size:
             sigma = np.broadcast_to(sigma, working.T.shape)[:, rows]
             chances[rows] = self._curved_chance(before, after, rows, sigma, h)
         return chances
+
+    def _halfway_to_barrier(
+        self, before: Point, after: Point, working: Array, spread: Array, is_affine: Any
+    ) -> Array:
+        """A path that touches the nearest barrier has, on average, the noise of this point."""
+        distances, deviations = (before.distances + after.distances) / 2, np.sqrt(spread)
+        nearest = (distances / deviations).argmin(axis=0), np.arange(len(working))
+        way = np.clip(distances, 0, _REACH * deviations)[nearest]
+        middle = (working + self._model.to_working(np.array(after.x))) / 2
+        halfway = middle - way[:, None] / 2 * self._directions[nearest[0]]
+        is_usable = is_affine & (after.distances > 0).all(axis=0) & np.isfinite(halfway).all(axis=1)
+        return within(
+            np.where(is_usable[:, None], halfway, working), *self._model.interaction.bounds
+        )
 
     def _affine_variances(self, sigma: Array) -> Any:
         if self._correlation is None:
