@@ -52,6 +52,7 @@ from .models.particles import BrownianParticles, DysonModel, NearestNeighbourMod
 from .models.sine_chain import SineChain
 from .models.wishart import WishartProcess
 from .result import Result, SolverCounters, load
+from .sampler.equilibrium import equilibrium
 from .schemes.base import Scheme
 from .schemes.euler import Euler
 from .schemes.milstein import Milstein
@@ -129,6 +130,7 @@ __all__ = [
     "analysis",
     "choose_steps",
     "compare",
+    "equilibrium",
     "estimate",
     "gap_moments",
     "load",

@@ -52,7 +52,7 @@ class SolverCounters:
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Result:
-    """The outcome of `Simulator.run`, in the model's natural coordinates.
+    """The outcome of `Simulator.run` or `equilibrium`, in the model's natural coordinates.
 
     Attributes
     ----------

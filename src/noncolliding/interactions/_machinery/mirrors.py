@@ -13,7 +13,7 @@ _MOST_REFLECTIONS = 200_000
 _FAR = 2.0**20  # keeps the margins' offsets from rounding their slopes
 
 
-def _normals(margins: Callable[[Array], Array], particles: int) -> Any:
+def normals_of(margins: Callable[[Array], Array], particles: int) -> Any:
     """The margins' gradients as a sparse (walls, particles) matrix."""
     from scipy import sparse  # slow to import
 
@@ -24,7 +24,7 @@ def _normals(margins: Callable[[Array], Array], particles: int) -> Any:
         )
         for i in range(0, particles, batch)
     ]
-    return sparse.vstack(parts).T.tocsr()
+    return sparse.vstack(parts).T.tocsr().sorted_indices()
 
 
 def fold_by_margins(
@@ -38,7 +38,7 @@ def fold_by_margins(
     rows = np.flatnonzero((margins(x.copy()) < 0).any(axis=1))
     if not len(rows):
         return x
-    normals = _normals(margins, x.shape[1])
+    normals = normals_of(margins, x.shape[1])
     squares = np.asarray(normals.multiply(normals).sum(axis=1)).ravel()
     lengths = np.sqrt(np.where(squares > 0, squares, np.inf))
     for _ in range(_MOST_REFLECTIONS):

@@ -1,0 +1,1 @@
+"""Samples of the stationary law, by Markov chains with a Metropolis correction."""

@@ -1,0 +1,229 @@
+"""`equilibrium`: the checks, the tuning, and then blocks of chains on the workers."""
+
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.arguments import integer
+from .._support.arrays import Array
+from .._support.signatures import explains_arguments
+from .._support.wording import warn
+from ..brownian.levy import hashed, seed_or_fresh
+from ..diagnosis.probes import evaluate, scattered
+from ..diagnosis.start import checked_start
+from ..errors import AccuracyWarning
+from ..execution.job import Job
+from ..execution.runner import Runner
+from ..grid import TimeGrid
+from ..models.base import Model
+from ..result import Result, SolverCounters
+from ..runs.metadata import metadata_of
+from ..runs.prepare import make_job
+from ..runs.request import require_output_fits
+from ..simulator import Simulator
+from . import reversibility
+from .convergence import diagnose, watched_quantities
+from .coordinates import coordinates_of
+from .metropolis import State
+from .starts import balanced_start, even_start, width_of
+from .target import Target
+from .tuning import CHAINS, Run, Settings, iterate, tune
+
+_ELEMENTS_A_BLOCK = 4096
+_FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 32, (16, 128)
+_DIAGNOSED_DRAWS = 2**16  # of each quantity; later blocks repeat the same chains' law
+_DISAGREEING = 1.05  # R-hat, beyond what the chains' length explains
+
+
+def _generator(seed: int, *stream: object) -> np.random.Generator:
+    """Unrelated to any Brownian path with the same seed."""
+    return np.random.default_rng(hashed("equilibrium", seed, *stream))
+
+
+def _tuned(target: Target, x: Array, seed: int, job: Job) -> tuple[State, Settings]:
+    return tune(target, x, _generator(seed, "tuning"))
+
+
+@attrs.frozen(eq=False)
+class _Sampling:
+    """Every block runs `copies` of each tuned chain, which part before their first sample."""
+
+    target: Target
+    state: State
+    settings: Settings
+    seed: int
+    copies: int
+    iterations: int
+
+    def __call__(self, job: Job) -> Run:
+        rng, settings = _generator(self.seed, job.paths.start), self.settings
+        state = State(*(np.tile(each, (self.copies, 1)) for each in self.state))
+        state = iterate(self.target, state, settings, 2 * settings.thinning, rng, share=0).state
+        return iterate(self.target, state, settings, self.iterations, rng, share=1)
+
+
+def _layout(samples: int, particles: int, thinning: int) -> tuple[int, int, int]:
+    """The blocks, the copies of each chain in a block, and their iterations."""
+    fewest, most = _SAMPLES_A_CHAIN
+    widest = max(1, _ELEMENTS_A_BLOCK // (CHAINS * particles))
+    copies = min(max(1, samples // (CHAINS * fewest)), widest)
+    rounds = math.ceil(samples / (CHAINS * copies))
+    blocks = max(math.ceil(rounds / most), min(max(rounds // fewest, 1), 8))
+    return blocks, copies, max(math.ceil(rounds / blocks) * thinning, _FEWEST_ITERATIONS)
+
+
+def _checked_target(model: Model, x0: Any) -> tuple[Target, Array, Job]:
+    """With one row inside the chamber, and a job that has passed a run's own checks."""
+    sim = Simulator(model, seed=0)
+    model, coordinates = sim.model, coordinates_of(sim.model.interaction)
+    centre = 0.0
+    if x0 is not None:
+        given = checked_start(model, x0.final if isinstance(x0, Result) else x0)
+        centre = float(np.mean(model.to_working(np.array(given, ndmin=2))))
+    target = Target(model, model.interaction._recorded()[0], coordinates)
+
+    def near(x: Array) -> Array:
+        u = coordinates.of(x)
+        return coordinates.positions(u + 0.3 * scattered(CHAINS, u.size))
+
+    x = even_start(coordinates, centre)
+    for name in "drift", "diffusion":
+        evaluate(model, name, 0.0, near(x))
+    reversibility.check_noise_and_time(target, near(x))
+    job = make_job(sim, model.to_natural(x.copy())[0], TimeGrid.uniform(1e-6, 1), 1)
+    x = balanced_start(target, centre)
+    reversibility.check_gradient(target, near(x))
+    if coordinates.period < math.inf:
+        reversibility.check_ring(target, near(x))
+    else:
+        reversibility.check_confinement(target, x, width_of(target, x))
+    return target.recorded(near(x)[:1]), x, job
+
+
+def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, Any]:
+    """For the metadata. It warns of what is wrong."""
+    draws = np.concatenate([run.draws for run in runs], axis=1)
+    _, chains, iterations = draws.shape
+    r_hat, effective_size = diagnose(draws)
+    share = effective_size * thinning / (chains * iterations)
+    unsettled = sum(run.unsettled for run in runs) / (chains * iterations)
+    advice = "Do not trust the samples' standard errors, or even their means."
+    if r_hat.max() > _DISAGREEING + 2 * thinning / iterations * (share.min() > 0.5):
+        name = names[r_hat.argmax()]
+        warn(
+            f"The chains disagree on {name}: R-hat is {r_hat.max():.3g}. {advice}", AccuracyWarning
+        )
+    elif share.min() < 0.5:
+        warn(
+            f"The chains mix too slowly in {names[share.argmin()]}: {1 / share.min():.1f} samples "
+            f"are worth one that is independent. {advice}",
+            AccuracyWarning,
+        )
+    if unsettled > 0.01:
+        warn(
+            f"The force is too rough to integrate: {unsettled:.0%} of the iterations had a move "
+            "that was judged on an uncertain energy. Smooth its jumps or poles.",
+            AccuracyWarning,
+        )
+    return {
+        "chains": chains,
+        "iterations": iterations,
+        "acceptance": float(np.mean([run.acceptance for run in runs])),
+        "r_hat": dict(zip(names, np.minimum(r_hat, 1e6).tolist(), strict=True)),
+        "effective_size": dict(zip(names, effective_size.tolist(), strict=True)),
+    }
+
+
+@explains_arguments
+def equilibrium(
+    model: Model,
+    *,
+    samples: int,
+    x0: ArrayLike | Result | None = None,
+    seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Result:
+    """Draw from the stationary law of a reversible model, with no bias from steps.
+
+    It tunes Hamiltonian Monte Carlo on the gaps, adds jumps between wells if there are any, and
+    thins the chains until their samples are independent for practical purposes.
+
+    Parameters
+    ----------
+    model : Model
+        Confined, independent of time, at one temperature, and with a drift that is a gradient.
+    samples : int
+    x0 : array_like, shape (particles,) or (starts, particles), or Result, optional
+        Only a hint of where the particles are. The chains start scattered.
+    seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
+        It gives the same rows whatever the workers, and noise unrelated to a `Simulator`'s.
+    workers, executor, progress
+        As for `Simulator.run`.
+
+    Returns
+    -------
+    Result
+        At t = 0, with the samples in ``final``, shape (samples, particles), and the chains'
+        diagnostics in ``metadata["equilibrium"]``.
+
+    Raises
+    ------
+    ArgumentError
+        If the model has no such equilibrium.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the chains disagree or mix too slowly.
+    """
+    samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
+    runner = Runner(workers, executor, progress)
+    with np.errstate(all="ignore"):
+        target, x, job = _checked_target(model, x0)
+        require_output_fits(2 * samples, 1, job.particles, "Draw fewer samples at a time.")
+        with runner.map(functools.partial(_tuned, target, x, seed), job, 1) as outcomes:
+            ((state, settings),) = outcomes
+        blocks, copies, iterations = _layout(samples, job.particles, settings.thinning)
+        work = _Sampling(target, state, settings, seed, copies, iterations)
+        kept: list[Array] = []
+        diagnosed: list[Run] = []
+        with runner.map(work, attrs.evolve(job, paths=range(blocks)), 1) as runs:
+            for run in runs:
+                kept.append(run.kept.reshape(-1, state.u.shape[1]))
+                if len(diagnosed) * run.draws[0].size < _DIAGNOSED_DRAWS:
+                    diagnosed.append(run)
+        names = list(watched_quantities(target.coordinates, state.u))
+        record = _diagnostics(diagnosed, names, settings.thinning) | {
+            "thinning": settings.thinning,
+            "leapfrog_steps": settings.steps,
+            "jumps": settings.landings is not None,
+        }
+        return _result(target, np.concatenate(kept)[:samples], job, seed, record)
+
+
+def _result(target: Target, u: Array, job: Job, seed: int, record: dict[str, Any]) -> Result:
+    x, period = target.coordinates.positions(u), target.coordinates.period
+    if period < math.inf:
+        x -= period * np.floor(x[:, :1] / period)
+    final = np.array(target.model.to_natural(x), np.float64, order="C")
+    unused = dict.fromkeys(["scheme", "solver", "brownian"], None)
+    at_rest = {"t_end": 0.0, "steps": 0, "resolution": 0.0}
+    return Result(
+        times=np.zeros(1),
+        positions=final[:, None].copy(),
+        final=final,
+        collided=np.zeros(len(x), bool),
+        min_gap=np.diff(final).min(axis=1, initial=np.inf),
+        counters=SolverCounters(solves=0, iterations=0, max_iterations=0, linear_iterations=0),
+        x0=final.copy(),
+        metadata=metadata_of(job)
+        | unused
+        | at_rest
+        | {"seed": seed, "paths": len(x), "equilibrium": record},
+    )

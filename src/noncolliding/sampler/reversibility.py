@@ -1,0 +1,102 @@
+"""Refusing a model that has no equilibrium, or none with a density that its forces give."""
+
+import math
+from typing import NoReturn
+
+import numpy as np
+
+from .._support.arrays import Array
+from ..diagnosis.probes import scattered
+from ..errors import ArgumentError
+from .target import Target
+
+_TIMES = 0.013, 0.11, 0.37, 0.5, 0.83, 1.0, 2.7, 7.3, 31.0, 1009.0, 1e6
+_FAR = 1e6  # times the size of the cloud
+_SHIFTS = 4096  # round a ring
+
+
+def refuse(target: Target, reason: str) -> NoReturn:
+    raise ArgumentError(f"model={type(target.model).__name__} has no equilibrium to draw: {reason}")
+
+
+def _differ(left: Array, right: Array) -> bool:
+    return bool((np.abs(left - right) > 1e-9 * np.abs(left).max()).any())
+
+
+def _parts(target: Target, x: Array, t: float = 0.0) -> list[Array]:
+    return [np.broadcast_to(part, x.shape) for part in target.parts(x.copy(), t)]
+
+
+def _refuse_temperatures(target: Target) -> NoReturn:
+    refuse(
+        target,
+        "the temperatures differ, from particle to particle or from place to place, so heat "
+        "flows. For noise that varies at one temperature, use OverdampedLangevin with a mobility.",
+    )
+
+
+def check_noise_and_time(target: Target, x: Array) -> None:
+    temperature, rest = _parts(target, x)
+    if not (temperature > 0).all():
+        refuse(target, "its noise is 0. Give every particle some.")
+    for t in _TIMES:
+        if any(map(_differ, (temperature, rest), _parts(target, x, t))):
+            refuse(target, f"its drift or noise depends on time (t = 0 and {t:g}). Hold t fixed.")
+    if target.interaction._touches:
+        offsets = target.coordinates.offsets
+        in_contact = _parts(target, x[:, :1] + offsets)[0]
+        if _differ(in_contact, in_contact[:, :1]):
+            _refuse_temperatures(target)
+
+
+def check_gradient(target: Target, x: Array) -> None:
+    """The score's Jacobian J must be symmetric, so a·Jb = b·Ja for any two directions."""
+    room = target.coordinates.gaps_of(x).min(axis=1, initial=np.inf)
+    nudges = 1e-4 * np.minimum(room, np.abs(x).max(axis=1))[:, None] * scattered(2, *x.shape)
+    moves = [(x + nudge) - (x - nudge) for nudge in nudges]
+    changes = [target.score(x + nudge) - target.score(x - nudge) for nudge in nudges]
+    terms = moves[0] * changes[1], moves[1] * changes[0]
+    rounding = 1e-12 * np.abs(target.score(x)).max(axis=1) * np.abs(moves[0]).sum(axis=1)
+    allowed = 1e-6 * np.abs(terms).sum(axis=(0, 2)) + rounding
+    # One failure may be a difference across a jump of the force.
+    if np.count_nonzero(np.abs((terms[0] - terms[1]).sum(axis=1)) > allowed) < 2:
+        return
+    temperature = _parts(target, x)[0]
+    if _differ(temperature, temperature[:1, :1]) and not target.interaction._touches:
+        _refuse_temperatures(target)
+    refuse(
+        target, "its drift is no gradient, so currents flow. Use a long run for its steady state."
+    )
+
+
+def check_ring(target: Target, x: Array) -> None:
+    """A whole turn must change neither the forces nor the energy."""
+    period = target.coordinates.period
+    if any(map(_differ, _parts(target, x), _parts(target, x + period))):
+        refuse(target, f"its drift or noise does not have the ring's period, {period:g}.")
+    turn = x[:1] + period * np.arange(_SHIFTS)[:, None] / _SHIFTS
+    pulls = _parts(target, turn)[1]
+    if abs(pulls.mean()) > 1e-3 * np.abs(pulls).mean():
+        refuse(target, "its drift drives the particles round the ring, and so is no gradient.")
+
+
+def check_confinement(target: Target, x: Array, width: float) -> None:
+    """Far out, the density of one particle, of half or of all must fall faster than 1/distance."""
+    coordinates, size = target.coordinates, x.shape[1]
+    far = _FAR * (np.ptp(x) + np.abs(x).max() + width)
+    for sign, wall in (-1, coordinates.lower), (1, coordinates.upper):
+        for count in sorted({1, (size + 1) // 2, size}) if math.isinf(wall) else ():
+            moved = (np.arange(size) < count)[::-sign]
+            outward = far * np.arange(size)[::sign] / size
+            distances = np.stack([far * moved, (far + outward) * moved])  # rigidly, and spreading
+            virials = (sign * distances * target.score(x[:1] + sign * distances)).sum(axis=1)
+            if (virials > -np.array([1, count]) * (1 + 1e-6)).any():
+                refuse_escape(target)
+
+
+def refuse_escape(target: Target) -> NoReturn:
+    refuse(
+        target,
+        "nothing confines the particles, or not strongly enough. Add a well to the drift, or walls "
+        "with Confined.",
+    )
