@@ -25,6 +25,7 @@ EXAMPLES = {
     "small_gaps": ("400", "#; exact samples #", lambda ours, exact: abs(ours / exact - 1) < 0.15),
     "driven_rods": ("100", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.05),
     "vicious_walkers": ("20000", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.1),
+    "two_wells": ("1500", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.05),
     "watermelon": ("400", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.04),
     "single_file": ("1500", "#; for long times #", lambda ours, law: abs(ours / law - 1) < 0.12),
     "resetting": ("1000", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.09),
