@@ -64,7 +64,7 @@ def dppy(d):
     options = {"sample_exact_cond": True, "return_chain_of_eig_vals": True, "random_state": 1}
     start = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
-        x = gas.sample_mcmc(d, 3200 // d * 3, **options).T
+        x = gas.sample_mcmc(d, 10 + 3200 // d, **options).T
     return x[10:], time.perf_counter() - start
 
 

@@ -34,7 +34,7 @@ from .target import Target
 from .tuning import CHAINS, Run, Settings, iterate, tune
 
 _ELEMENTS_A_BLOCK = 4096
-_FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 32, (16, 128)
+_FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
 _DIAGNOSED_DRAWS = 2**16  # of each quantity; later blocks repeat the same chains' law
 _DISAGREEING = 1.05  # R-hat, beyond what the chains' length explains
 
@@ -112,7 +112,7 @@ def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, 
     share = effective_size * thinning / (chains * iterations)
     unsettled = sum(run.unsettled for run in runs) / (chains * iterations)
     advice = "Do not trust the samples' standard errors, or even their means."
-    if r_hat.max() > _DISAGREEING + 2 * thinning / iterations * (share.min() > 0.5):
+    if r_hat.max() > _DISAGREEING + 2 * min(max(thinning, 3) / iterations, 0.1):
         name = names[r_hat.argmax()]
         warn(
             f"The chains disagree on {name}: R-hat is {r_hat.max():.3g}. {advice}", AccuracyWarning

@@ -23,7 +23,7 @@ _JUMPS = 4  # an iteration
 _KERNELS = 64
 _SHORTEST_PILOT, _LONGEST_PILOT = 40, 2560
 _PILOT_WORK = 2 * 10**8  # forces on one particle, beyond which no longer pilot is begun
-_CORRELATION = 0.07  # left between a chain's successive samples
+_CORRELATION = 0.06  # left between a chain's successive samples
 _MOST_THINNING = 200
 
 
@@ -159,7 +159,7 @@ def tune(target: Target, x: Array, rng: np.random.Generator) -> tuple[State, Set
         if is_long_enough or length >= _LONGEST_PILOT or work > _PILOT_WORK:
             check_gradient(target, positions)
             # The largest of many noisy estimates is too large.
-            time /= 1 + 4 * math.sqrt(time / (CHAINS * length)) * is_long_enough
+            time /= 1 + 2 * math.sqrt(time / (CHAINS * length)) * (settings.landings is None)
             return state, settings._replace(thinning=_thinning(time))
         length *= 2
         if length in (4 * _SHORTEST_PILOT, 16 * _SHORTEST_PILOT):  # perhaps it was tuned too early
