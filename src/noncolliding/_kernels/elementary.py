@@ -121,3 +121,17 @@ def power(x: Value, y: Value) -> Value:
     fraction = (high * exponent - (shifted - _ROUNDER)) + (y - high) * exponent
     of_mantissa = fma(ratio, 2.0, rest - exponent * _LOG_TWO[1])
     return _two_to(shifted) * exp(fma(y, of_mantissa, fraction * math.log(2)))
+
+
+# Taken from a float's bits, this leaves those of its reciprocal, to about 5%.
+_RECIPROCAL_BITS = 0x7FDE623822FC16E6
+
+
+@helper
+def reciprocal(x: Value) -> Value:
+    """1/x to an ulp for 1e-300 < |x| < 1e300. Vectors multiply far faster than they divide."""
+    inverse = reinterpret(_RECIPROCAL_BITS - reinterpret(x))
+    for _ in range(2):  # each cubes the error
+        error = fma(-x, inverse, 1.0)
+        inverse = fma(inverse, fma(error, error, error), inverse)
+    return fma(inverse, fma(-x, inverse, 1.0), inverse)

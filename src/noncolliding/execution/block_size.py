@@ -9,6 +9,7 @@ from .job import Job
 # Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.
 _FEWEST_ELEMENTS, _MOST_ELEMENTS = 12_000, 48_000
 _FEWEST_COMPILED_ELEMENTS = 8192
+_MOST_PARTICLES_IN_LANES = 256
 USUAL_WORKERS = 8
 
 
@@ -25,7 +26,11 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
         blocks = max(blocks, min(2, paths))
     multiple = workers if blocks > workers else 2 if blocks > 1 else 1
     size = math.ceil(paths / (multiple * math.ceil(blocks / multiple)))
-    return size if size < 4 * WIDTH else WIDTH * math.ceil(size / WIDTH)
+    return (
+        size
+        if size < (1 if job.particles <= _MOST_PARTICLES_IN_LANES else 4) * WIDTH
+        else WIDTH * math.ceil(size / WIDTH)
+    )
 
 
 def output_block_size(job: Job, saved: int, threads: int | None) -> int:

@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 from ..core.jit import helper
-from ..core.lanes import WIDTH, lane_numbers, lane_sum, where, zeros
+from ..core.lanes import WIDTH, Value, lane_numbers, lane_sum, where, zeros
 from ..core.structs import Struct, compiled
 from ..core.views import Vector, as_rows, load
 from ..core.worker import Worker, floats, spend
 from ..sums.pair_sums import PairSums
-from .linear_step import StepReport
 from .preconditioner import SCALES, factorise, longest_scale, smooth, weigh_scales
 
 CHOOSE_ACCURACY = 0.0
@@ -23,6 +22,11 @@ class System(NamedTuple):
     excess: Vector
     neighbour_weights: Vector  # h times each gap's stiffness, and then a 0
     workspace: Vector  # of the sums, ready for their products at x
+
+
+class Outcome(NamedTuple):
+    accuracy: float
+    iterations: int
 
 
 @helper
@@ -44,13 +48,36 @@ def _masses(excess: Vector) -> tuple[float, float]:
 
 
 @helper
-def _accuracy_needed(x: Vector, step: Vector, tolerance: float) -> float:
-    """As accurate as keeps Newton's convergence quadratic, or as its tolerance still needs."""
+def _relative_size(x: Vector, step: Vector) -> float:
     size = 1e-300
     for i in range(x.size - 1):
         change, gap = abs(step[i + 1] - step[i]), x[i + 1] - x[i]
         size = change / gap if change > size * gap else size
-    return min(_LOOSEST, max(0.3 * size, 0.3 * tolerance / size))
+    return size
+
+
+@helper
+def accuracy_needed(size: Value, tolerance: float) -> Value:
+    """As accurate as keeps Newton's convergence quadratic, or as its tolerance still needs."""
+    quadratic, enough = 0.3 * size, 0.3 * tolerance / size
+    accuracy = where(quadratic > enough, quadratic, enough)
+    return where(accuracy < _LOOSEST, accuracy, _LOOSEST)
+
+
+@helper
+def energy_target(
+    energy: Value, accuracy: Value, stiffest: Value, lightest: Value, mean_mass: Value
+) -> Value:
+    """Rounding in very stiff gaps must not hide the error in soft directions, nor must heavy
+    particles hide it in far lighter ones."""
+    share = _MASS_RATIO_IGNORED * lightest / mean_mass
+    return (
+        accuracy
+        * accuracy
+        * energy
+        / (1 + 1e-4 * stiffest / mean_mass)
+        * where(share < 1.0, share, 1.0)
+    )
 
 
 class ConjugateGradients(Struct):
@@ -61,10 +88,10 @@ class ConjugateGradients(Struct):
     has_masses: bool = False  # whether `excess` may be of any size, and not 1 or a little more
 
     @compiled
-    def solve(self, worker: Worker, system: System, rhs: Vector, accuracy: float) -> StepReport:
+    def solve(self, worker: Worker, system: System, rhs: Vector, accuracy: float) -> Outcome:
         """Overwrite rhs with v, to this relative accuracy. A failure leaves NaN in it."""
         x, h, excess, weights, workspace = system
-        size, one, eight = x.size, zeros(1), zeros(SCALES)
+        size, scalar, eight = x.size, zeros(1), zeros(SCALES)
         residual, direction = floats(worker, size), floats(worker, size)
         image, smoothed = floats(worker, size), floats(worker, size)
         solution, stiffest = rhs, 0.0
@@ -86,7 +113,7 @@ class ConjugateGradients(Struct):
         else:
             for i in range(size):
                 masses[i], edges[i] = excess[i], weights[i]
-            factorise(as_rows(masses, one), as_rows(edges, one))
+            factorise(as_rows(masses, scalar), as_rows(edges, scalar))
 
         energy, target, iteration = 1.0, 0.0, 0
         while True:
@@ -101,20 +128,20 @@ class ConjugateGradients(Struct):
                 )
             else:
                 smooth(
-                    as_rows(masses, one),
-                    as_rows(edges, one),
-                    as_rows(forward, one),
+                    as_rows(masses, scalar),
+                    as_rows(edges, scalar),
+                    as_rows(forward, scalar),
                     residual,
                     smoothed,
                 )
             previous, energy = energy, _dot(residual, smoothed)
             if iteration == 0:
                 if accuracy == CHOOSE_ACCURACY:
-                    accuracy = _accuracy_needed(x, smoothed, self.newton_tolerance)
-                # The rounding of very stiff gaps must not hide the error in the soft directions.
-                target = accuracy**2 * energy / (1 + 1e-4 * stiffest / mean_mass)
-                # Nor must heavy particles hide it in far lighter ones.
-                target *= min(1.0, _MASS_RATIO_IGNORED * lightest / mean_mass)
+                    change = scalar + _relative_size(x, smoothed)
+                    accuracy = lane_sum(accuracy_needed(change, self.newton_tolerance))
+                target = lane_sum(
+                    energy_target(scalar + energy, accuracy, stiffest, scalar + lightest, mean_mass)
+                )
             if energy <= target < math.inf:
                 break
             if not energy < math.inf or iteration == self.limit:
@@ -131,4 +158,4 @@ class ConjugateGradients(Struct):
             for i in range(size):
                 solution[i] += length * direction[i]
                 residual[i] -= length * image[i]
-        return StepReport(accuracy, iteration)
+        return Outcome(accuracy, iteration)

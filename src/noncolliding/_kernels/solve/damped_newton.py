@@ -6,7 +6,7 @@ reported, and left to the safeguarded solver.
 
 from ..chamber.margins import Chamber, margin, margin_count
 from ..core.jit import helper
-from ..core.lanes import Value, any_lane, fma, splat, where, zeros
+from ..core.lanes import Value, any_lane, fma, lane_numbers, lane_sum, splat, where, zeros
 from ..core.structs import Width, compiled
 from ..core.views import Block, Rows, Vector, load, store
 from ..core.words import vector_list
@@ -14,7 +14,7 @@ from ..core.worker import Worker, new_rows, spend
 from ..kinds import Solver
 from ..tape.interpreter import Tape
 from .first_guess import FirstGuess
-from .linear_step import LinearStep
+from .linear_step import LinearStep, StepReport
 
 _NEAREST_APPROACH = 0.9  # of the distance to a wall, in one step
 _FEW_ULPS = 4 * 2.0**-52
@@ -67,11 +67,14 @@ class DampedNewton(Solver):
         self.first_guess.guess(worker, a, h, mobility, x)
         point, target = new_rows(worker, size, zero), new_rows(worker, size, zero)
         step, excess = new_rows(worker, size, zero), new_rows(worker, size, zero)
-        masses, linear_iterations = new_rows(worker, size, zero), 0
+        masses, linear_iterations = new_rows(worker, size, zero), zero
+        report = StepReport(new_rows(worker, 1, zero), new_rows(worker, 1, zero))
+        report.accuracy[0], report.iterations[0] = zero, zero
         for start in range(0, paths, self.width):
             for i in range(size):
                 point[i], target[i] = load(x, (i, start), zero), load(a, (i, start), zero)
                 masses[i] = 1.0 / load(mobility, (i, start), zero) if mobility.size else zero + 1.0
+            is_path = lane_numbers(self.width) < paths - start
             active, converged, used = zero == 0.0, zero > 0.0, zero
             for _ in range(self.limit):
                 spend(worker, 32 * size)
@@ -83,8 +86,8 @@ class DampedNewton(Solver):
                 else:
                     for i in range(size):
                         step[i], excess[i] = (target[i] - point[i]) * masses[i], masses[i]
-                report = self.linear.step(worker, point, h, excess, step)
-                linear_iterations += report.iterations
+                self.linear.step(worker, point, h, excess, step, report)
+                linear_iterations += where(active & is_path, report.iterations[0], zero)
                 largest, shrinkage, inside = _relative_changes(chamber, point, step)
                 if self.body:
                     move = _relative_move(chamber, point, target, step)
@@ -94,7 +97,7 @@ class DampedNewton(Solver):
                 length = where(shrinkage > _NEAREST_APPROACH, _NEAREST_APPROACH / shrinkage, 1.0)
                 for i in range(size):
                     point[i] = where(active, fma(step[i], length, point[i]), point[i])
-                error = largest * _larger(largest, zero + report.accuracy)
+                error = largest * _larger(largest, report.accuracy[0])
                 converged |= active & (error <= self.tolerance)
                 active &= ~converged
                 if not any_lane(active):
@@ -104,4 +107,4 @@ class DampedNewton(Solver):
             for i in range(size):
                 store(x, (i, start), point[i])
             store(iterations, start, where(converged, used, -used))
-        return linear_iterations
+        return int(lane_sum(linear_iterations))

@@ -7,6 +7,7 @@ from ..core.structs import compiled
 from ..core.views import Block, Rows, Vector, as_rows, flat, section
 from ..core.words import vector_list
 from ..core.worker import Worker, new_rows
+from ..elementary import reciprocal
 from ..log_law import LogLaw, repulsion, wall_terms
 from ..tape.interpreter import Tape
 from .laplacian import eliminate, eliminate_path, eliminate_ring
@@ -18,7 +19,9 @@ class LogPairsStep(LinearStep):
     gamma: Block  # (d, d), or (1, 1) for one coupling
 
     @compiled
-    def step(self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows) -> StepReport:
+    def step(
+        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+    ) -> None:
         size, law, gamma = len(x), self.law, self.gamma
         edges = new_rows(worker, size * size, zeros(self.width))
         for i in range(size if law.lower_wall or law.upper_wall else 0):
@@ -28,7 +31,11 @@ class LogPairsStep(LinearStep):
             own, total = x[i], rhs[i]
             for j in range(i + 1, size):
                 c = h * (gamma[0, 0] if gamma.size == 1 else gamma[i, j])
-                push, weight = repulsion(x[j] - own, law.frequency)
+                if law.frequency:
+                    push, weight = repulsion(x[j] - own, law.frequency)
+                else:
+                    push = reciprocal(x[j] - own)
+                    weight = push * push
                 push, weight = push * c, weight * c
                 total -= push
                 if law.mirrored:
@@ -40,14 +47,15 @@ class LogPairsStep(LinearStep):
                 rhs[j], edges[i * size + j] = rhs[j] + push, weight
             rhs[i] = total
         eliminate(worker, edges, excess, rhs)
-        return StepReport(0.0, 0)
 
 
 class RecordedPairsStep(LinearStep):
     pair: Tape  # from distances to the force and its stiffness
 
     @compiled
-    def step(self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows) -> StepReport:
+    def step(
+        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+    ) -> None:
         size, like = len(x), zeros(self.width)
         pairs, edges = size * (size - 1) // 2, new_rows(worker, size * size, like)
         pushes, weights = new_rows(worker, pairs, like), new_rows(worker, pairs, like)
@@ -67,7 +75,6 @@ class RecordedPairsStep(LinearStep):
                 rhs[j], total, n = rhs[j] + push, total - push, n + 1
             rhs[i] = total
         eliminate(worker, edges, excess, rhs)
-        return StepReport(0.0, 0)
 
 
 class NeighboursStep(LinearStep):
@@ -78,7 +85,9 @@ class NeighboursStep(LinearStep):
     period: float  # infinite on the line
 
     @compiled
-    def step(self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows) -> StepReport:
+    def step(
+        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+    ) -> None:
         size, last, zero = len(x), len(x) - 1, zeros(self.width)
         is_ring = self.period < math.inf
         pushes, weights = new_rows(worker, size, zero), new_rows(worker, size, zero)
@@ -103,14 +112,14 @@ class NeighboursStep(LinearStep):
             eliminate_ring(weights, excess, rhs)
         else:
             eliminate_path(weights, excess, rhs)
-        return StepReport(0.0, 0)
 
 
 class ForcelessStep(LinearStep):
     """For hard cores, which push nothing."""
 
     @compiled
-    def step(self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows) -> StepReport:
+    def step(
+        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+    ) -> None:
         for i in range(len(x)):
             rhs[i] = rhs[i] / excess[i]
-        return StepReport(0.0, 0)

@@ -21,7 +21,9 @@ class IterativeStep(LinearStep):
     stiffness: Tape | None  # from gaps to the stiffness of a user's force
 
     @compiled
-    def step(self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows) -> StepReport:
+    def step(
+        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+    ) -> None:
         sums, points, residual = self.solver.sums, flat(x), flat(rhs)
         workspace, force = floats(worker, sums.workspace_size), floats(worker, points.size)
         sums.prepare(worker, points, workspace)
@@ -30,7 +32,8 @@ class IterativeStep(LinearStep):
         for i in range(points.size):
             residual[i] += h * force[i]
         system = _linearised(worker, self, System(points, h, flat(excess), force, workspace))
-        return self.solver.solve(worker, system, residual, CHOOSE_ACCURACY)
+        outcome = self.solver.solve(worker, system, residual, CHOOSE_ACCURACY)
+        flat(report.accuracy)[0], flat(report.iterations)[0] = outcome.accuracy, outcome.iterations
 
 
 @helper

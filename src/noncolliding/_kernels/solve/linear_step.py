@@ -8,17 +8,20 @@ from ..core.worker import Worker
 
 
 class StepReport(NamedTuple):
-    accuracy: float  # the relative error that an iterative method may have left
-    iterations: int
+    """One row each, which is 0 until an iterative method writes it."""
+
+    accuracy: Rows  # the relative error that may be left
+    iterations: Rows
 
 
 class LinearStep(Struct):
     width: Width
 
     @compiled
-    def step(self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows) -> StepReport:
+    def step(
+        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+    ) -> None:
         """Add h times the pair force at x to rhs, then solve (diag(excess) + h·Hessian) v = rhs.
 
         v is left in rhs, as NaN if it was not found. `excess` is overwritten.
         """
-        raise NotImplementedError

@@ -31,12 +31,14 @@ from ..._kernels.solve.direct_steps import (
 from ..._kernels.solve.first_guess import FirstGuess
 from ..._kernels.solve.iterative_step import HessianSolver, IterativeStep, PrecomputedHessianSolver
 from ..._kernels.solve.linear_step import LinearStep
+from ..._kernels.solve.stored_step import StoredPairsStep
 from ..._kernels.sums.flat import FlatSums
 from ..._kernels.sums.matrix import MatrixSums
 from ..._kernels.sums.multipole import Multipole, workspace_size
 from ..._kernels.sums.pair_sums import PairSums
 from ..._kernels.sums.pair_terms import CotangentTerms, InverseTerms, PairTerms, RecordedTerms
 from ..._kernels.sums.precomputed import PrecomputedSums
+from ..._kernels.sums.stored_pairs import stored_pairs
 from ..._kernels.sums.total_force import FewParticlesForce, ManyParticlesForce
 from ..._kernels.tape.interpreter import Tape
 from ..._support.arrays import Array
@@ -49,6 +51,8 @@ _QUICK_ITERATIONS = 50
 _GUESS_STEP = 0.2  # the relative step at which the chain is good enough as a first guess
 _MOST_PARTICLES_FOR_LANES = 4096  # up to here a vector of paths works in cache
 _FEWEST_PARTICLES_FOR_MULTIPOLE = 320
+_PARTICLES_FOR_STORED_PAIRS = range(15, 257)
+_MOST_PARTICLES_FOR_WIDE_TABLES = 128  # up to here the pairs of a vector of paths stay in cache
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -131,7 +135,13 @@ class Binding:
     def is_iterative(self) -> bool:
         return self.all_pairs and self.particles > MOST_PARTICLES_FOR_DIRECT
 
+    @property
+    def _stores_pairs(self) -> bool:
+        return self.gamma.size == 1 and self.particles in _PARTICLES_FOR_STORED_PAIRS
+
     def width(self, paths: int) -> int:
+        if self._stores_pairs and self.is_iterative:  # one path fills the vectors too
+            return WIDTH if paths >= WIDTH // 2 else 1
         return WIDTH if paths > 2 and self.particles <= _MOST_PARTICLES_FOR_LANES else 1
 
     @_remembered
@@ -146,9 +156,7 @@ class Binding:
         limit = min(max_iterations, _QUICK_ITERATIONS * (4 if self.is_iterative else 1))
         if self.ordered and not (self.all_pairs or self.pair or self.body or len(self.walls)):
             return self._chain(width, small_step, limit)
-        linear = (
-            self._iterative_step(small_step**2) if self.is_iterative else self._direct_step(width)
-        )
+        linear = self._linear_step(width, small_step**2)
         return DampedNewton(
             width=linear.width,
             chamber=self.chamber(),
@@ -219,6 +227,22 @@ class Binding:
     def _chain(self, width: int, small_step: float, limit: int) -> Chain:
         kind = ChainWithMobility if self.has_mobility else Chain
         return kind(width=width, couplings=self.couplings, small_step=small_step, limit=limit)
+
+    def _linear_step(self, width: int, newton_tolerance: float) -> LinearStep:
+        if self._stores_pairs:
+            if self.particles > _MOST_PARTICLES_FOR_WIDE_TABLES:
+                width = min(width, WIDTH // 2)
+            return StoredPairsStep(
+                width=width,
+                pairs=stored_pairs(self.law, self.particles, width),
+                coupling=self.gamma.item(),
+                newton_tolerance=newton_tolerance,
+            )
+        return (
+            self._iterative_step(newton_tolerance)
+            if self.is_iterative
+            else self._direct_step(width)
+        )
 
     def _direct_step(self, width: int) -> LinearStep:
         pair = self.pair and self.pair.both

@@ -1,0 +1,230 @@
+"""A logarithmic force with one γ, whose pairs' stiffnesses are stored for many products.
+
+Two layouts give the same bits. For a vector of paths each pair is visited once. For one path the
+vector holds particles, and each pair is visited from both sides. In both, a particle adds up its
+partners in increasing order, and a pair's terms are the same from either side, but for the sign.
+
+A product need not be exact, so a stiffness keeps only its first 32 bits, and two share a word.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.jit import helper
+from ..core.lanes import WIDTH, Value, fma, lane_numbers, reinterpret, splat, where, zeros
+from ..core.structs import Struct, Width, compiled
+from ..core.views import Rows, Vector, as_rows, at, flat, load, store
+from ..core.worker import Worker, new_rows, spend
+from ..elementary import reciprocal, sincos
+from ..log_law import LogLaw
+
+PRECISION = 2.0**-20  # of a stored stiffness
+_FIRST_HALF, _HALF_A_WORD = np.uint64(0xFFFFFFFF00000000), np.uint64(32)
+
+
+class Sums(NamedTuple):
+    """For each particle, over its partners, for γ = 1."""
+
+    force: Rows
+    stiffness: Rows  # of its edges in the Laplacian
+    image_stiffness: Rows  # from mirror images, which is half of what they add to the diagonal
+
+
+class _Particle(NamedTuple):
+    x: Value
+    sine: Value  # of ωx, if there is a frequency ω
+    cosine: Value
+
+
+class _Terms(NamedTuple):
+    """Of a pair. The first particle feels image − push, and the second image + push."""
+
+    push: Value
+    weight: Value
+    image: Value
+    image_weight: Value
+
+
+@helper
+def _cotangent(sine: Value, cosine: Value, frequency: float) -> tuple[Value, Value]:
+    inverse = reciprocal(sine) * frequency
+    return inverse * cosine, inverse * inverse
+
+
+@helper
+def _terms(first: _Particle, second: _Particle, frequency: float, mirrored: bool) -> _Terms:
+    image = image_weight = splat(0.0, first.x)
+    if frequency == 0.0:
+        push = reciprocal(second.x - first.x)
+        weight = push * push
+        if mirrored:
+            image = reciprocal(second.x + first.x)
+            image_weight = image * image
+    else:
+        onward, backward = second.sine * first.cosine, second.cosine * first.sine
+        cosines, sines = second.cosine * first.cosine, second.sine * first.sine
+        push, weight = _cotangent(onward - backward, cosines + sines, frequency)
+        if mirrored:
+            image, image_weight = _cotangent(onward + backward, cosines - sines, frequency)
+    return _Terms(push, weight - image_weight if mirrored else weight, image, image_weight)
+
+
+@helper
+def _turned(worker: Worker, x: Rows, frequency: float) -> tuple[Rows, Rows]:
+    sines, cosines = new_rows(worker, len(x), x[0]), new_rows(worker, len(x), x[0])
+    for i in range(len(x) if frequency else 0):
+        sines[i], cosines[i] = sincos(x[i] * frequency)
+    return sines, cosines
+
+
+@helper
+def _shortened(weight: Value) -> Value:
+    return reinterpret(reinterpret(weight) & _FIRST_HALF)
+
+
+class StoredPairs(Struct):
+    width: Width
+    law: LogLaw
+    table_size: int
+
+    @compiled
+    def fill(self, worker: Worker, x: Rows, sums: Sums, neighbours: Rows, table: Vector) -> None:
+        """Fill the sums, which start at 0, and store the stiffness of each pair and gap."""
+
+    @compiled
+    def product(self, worker: Worker, table: Vector, v: Rows, out: Rows) -> None:
+        """out_i = Σ_j stiffness_ij (v_i − v_j)."""
+
+
+@helper
+def _added(
+    totals: tuple[Value, Value, Value], terms: _Terms, sign: float, mirrored: bool
+) -> tuple[Value, Value, Value]:
+    force, stiffness, image_stiffness = totals
+    if mirrored:
+        force, image_stiffness = force + terms.image, image_stiffness + terms.image_weight
+    return force + sign * terms.push, stiffness + terms.weight, image_stiffness
+
+
+@helper
+def _totals(sums: Sums, i: int) -> tuple[Value, Value, Value]:
+    return sums.force[i], sums.stiffness[i], sums.image_stiffness[i]
+
+
+@helper
+def _keep(sums: Sums, i: int, totals: tuple[Value, Value, Value], mirrored: bool) -> None:
+    sums.force[i], sums.stiffness[i] = totals[0], totals[1]
+    if mirrored:
+        sums.image_stiffness[i] = totals[2]
+
+
+class PairsOfPaths(StoredPairs):
+    """Two rows of the triangle go together: a word holds the pairs (i, j) and (i + 1, j)."""
+
+    @compiled
+    def fill(self, worker: Worker, x: Rows, sums: Sums, neighbours: Rows, table: Vector) -> None:
+        size, frequency, mirrored = len(x), self.law.frequency, self.law.mirrored
+        spend(worker, 4 * size * size)
+        (sines, cosines), words, n = _turned(worker, x, frequency), as_rows(table, x[0]), 0
+        for i in range(0, size - 1, 2):
+            lower = _Particle(x[i], sines[i], cosines[i])
+            upper = _Particle(x[i + 1], sines[i + 1], cosines[i + 1])
+            between = _terms(lower, upper, frequency, mirrored)
+            on_lower = _added(_totals(sums, i), between, -1.0, mirrored)
+            on_upper = _added(_totals(sums, i + 1), between, 1.0, mirrored)
+            neighbours[i], words[n], n = between.weight, _shortened(between.weight), n + 1
+            for j in range(i + 2, size):
+                other = _Particle(x[j], sines[j], cosines[j])
+                first = _terms(lower, other, frequency, mirrored)
+                second = _terms(upper, other, frequency, mirrored)
+                on_lower = _added(on_lower, first, -1.0, mirrored)
+                on_upper = _added(on_upper, second, -1.0, mirrored)
+                on_other = _added(_totals(sums, j), first, 1.0, mirrored)
+                _keep(sums, j, _added(on_other, second, 1.0, mirrored), mirrored)
+                halves = reinterpret(first.weight) & _FIRST_HALF
+                words[n], n = (
+                    reinterpret(halves | reinterpret(second.weight) >> _HALF_A_WORD),
+                    n + 1,
+                )
+                if j == i + 2:
+                    neighbours[i + 1] = second.weight
+            _keep(sums, i, on_lower, mirrored)
+            _keep(sums, i + 1, on_upper, mirrored)
+
+    @compiled
+    def product(self, worker: Worker, table: Vector, v: Rows, out: Rows) -> None:
+        size, words, n = len(v), as_rows(table, v[0]), 0
+        for i in range(size):
+            out[i] = zeros(self.width)
+        for i in range(0, size - 1, 2):
+            lower, upper = v[i], v[i + 1]
+            on_lower = fma(words[n], lower - upper, out[i])
+            on_upper, n = fma(words[n], upper - lower, out[i + 1]), n + 1
+            for j in range(i + 2, size):
+                first = _shortened(words[n])
+                second = reinterpret(reinterpret(words[n]) << _HALF_A_WORD)
+                to_lower, to_upper, n = v[j] - lower, v[j] - upper, n + 1
+                on_lower, on_upper = (
+                    fma(-first, to_lower, on_lower),
+                    fma(-second, to_upper, on_upper),
+                )
+                out[j] = fma(second, to_upper, fma(first, to_lower, out[j]))
+            out[i], out[i + 1] = on_lower, on_upper
+
+
+class PairsOfOnePath(StoredPairs):
+    """Its width is 1. For each vector of particles, the table has a row for every partner."""
+
+    @compiled
+    def fill(self, worker: Worker, x: Rows, sums: Sums, neighbours: Rows, table: Vector) -> None:
+        size, frequency, mirrored = len(x), self.law.frequency, self.law.mirrored
+        spend(worker, size * size)
+        (sines, cosines), numbers = _turned(worker, x, frequency), lane_numbers(WIDTH)
+        points, sine, cosine = flat(x), flat(sines), flat(cosines)
+        rows, n = as_rows(table, numbers), 0
+        for i in range(size - 1):
+            lower = _Particle(x[i], sines[i], cosines[i])
+            upper = _Particle(x[i + 1], sines[i + 1], cosines[i + 1])
+            neighbours[i] = _terms(lower, upper, frequency, mirrored).weight
+        for start in range(0, size, WIDTH):
+            zero = zeros(WIDTH)
+            own = _Particle(
+                load(points, start, zero), load(sine, start, zero), load(cosine, start, zero)
+            )
+            totals = zero, zero, zero
+            for j in range(size):
+                other = _Particle(
+                    splat(at(points, j), zero), splat(at(sine, j), zero), splat(at(cosine, j), zero)
+                )
+                terms = _terms(other, own, frequency, mirrored)
+                if start <= j < start + WIDTH:
+                    is_other = ~(numbers == j - start)
+                    terms = _Terms(
+                        where(is_other, terms.push, 0.0),
+                        where(is_other, terms.weight, 0.0),
+                        where(is_other, terms.image, 0.0),
+                        where(is_other, terms.image_weight, 0.0),
+                    )
+                totals = _added(totals, terms, 1.0, mirrored)
+                rows[n], n = _shortened(terms.weight), n + 1
+            store(flat(sums.force), start, totals[0])
+            store(flat(sums.stiffness), start, totals[1])
+            store(flat(sums.image_stiffness), start, totals[2])
+
+    @compiled
+    def product(self, worker: Worker, table: Vector, v: Rows, out: Rows) -> None:
+        values, zero = flat(v), zeros(WIDTH)
+        rows, n = as_rows(table, zero), 0
+        for start in range(0, values.size, WIDTH):
+            own, total = load(values, start, zero), zero
+            for j in range(values.size):
+                total, n = fma(rows[n], own - at(values, j), total), n + 1
+            store(flat(out), start, total)
+
+
+def stored_pairs(law: LogLaw, particles: int, width: int) -> StoredPairs:
+    if width == 1:
+        size = -(-particles // WIDTH) * WIDTH * particles
+        return PairsOfOnePath(width=1, law=law, table_size=size)
+    return PairsOfPaths(width=width, law=law, table_size=particles**2 // 4 * width)
