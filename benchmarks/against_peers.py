@@ -93,7 +93,7 @@ def small_dyson():
     )
     return [
         at_least(f"{work} batched numpy Euler", speed["numpy"], 1),
-        Row(f"{work} hand-tuned numpy Euler", f"{speed['tuned']:.3g}×"),
+        at_least(f"{work} hand-tuned numpy Euler", speed["tuned"], 1),
         Row(
             f"{work} hand-tuned numpy Euler, one thread each",
             f"{speed['tuned'] / speed['ours alone']:.3g}×",

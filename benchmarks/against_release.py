@@ -68,8 +68,33 @@ CASES = [
     ),
     Case("Dyson, d = 10, one step", dyson(10, 100, 1), 100),
     Case("Dyson, d = 10, splitting", dyson(10, 16_384, scheme="splitting")),
-    *(Case(f"Dyson, d = {d}", dyson(d, 32 * (4096 // d))) for d in (10, 48, 65, 128, 319, 1000)),
-    *(Case(f"Dyson, d = {d}, one path", dyson(d, 1, 200_000 // d)) for d in (10, 100, 10**4)),
+    *(
+        Case(f"Dyson, d = {d}", dyson(d, 32 * (2048 // d)), most=most)
+        for sizes, most in [
+            ((10, 319, 1000), 1.1),
+            ((32, 48, 64, 100), 1 / 2),
+            ((20, 128, 200), 2 / 3),
+        ]
+        for d in sizes
+    ),
+    *(
+        Case(f"Dyson, d = {d}, one path", dyson(d, 1, 100_000 // d), most=1.2)
+        for d in (10, 20, 32, 64, 100, 200, 10**4)
+    ),
+    *(
+        Case(f"{name}, d = 64", system(interaction, 64, 512, *start), most=2 / 3)
+        for name, interaction, *start in [
+            ("Wishart", "nc.HalfLine({d}, 1, wall=1)", "np.arange(1, {d} + 1) / 3"),
+            ("the circle", "nc.Circle({d}, 1)", "6.28 * np.arange({d}) / {d}", "0.4 / {d}**2"),
+            ("a well", "nc.Confined(nc.AllPairs({d}, 1), lambda x: -x / 2)"),
+        ]
+    ),
+    Case(
+        "Dyson from 0 in 32 graded steps, d = 100",
+        "ours(nc.DysonModel(100, 1), np.zeros(100), scheme='splitting', paths=192, "
+        "grid=1 - np.linspace(1, 0, 33) ** 4)",
+        most=2 / 3,
+    ),
     Case("Dyson, d = 10⁵, one path", dyson(10**5, 1, 4)),
     Case("a matrix γ, d = 2,000", system("nc.AllPairs({d}, np.ones(({d}, {d})))", 2000, 1)),
     Case(
@@ -97,7 +122,7 @@ def seconds(worker, line):
     return float(worker.stdout.readline())
 
 
-def warm_rows(cases, environments, rounds=11):
+def warm_rows(cases, environments, rounds=7):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": HERE}
     with contextlib.ExitStack() as stack:
         old, new = (
@@ -123,7 +148,7 @@ def cold_rows(only, environments):
         work = f"the first result of `{model}`, with nothing compiled"
         if only in work:
             old, new = (cold_seconds(model, environment) for environment in environments)
-            yield row(f"{work}: {new:.1f} s", new / old, 1.1)
+            yield row(f"{work}: {new:.1f} s", new / old, 0.5)
 
 
 def main():

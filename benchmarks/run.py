@@ -20,6 +20,19 @@ import scale
 from harness import MEASURED, SUMMARY, markdown, publish
 from matplotlib.figure import Figure
 
+# The rows that the manual shows, by a part of their titles.
+QUESTIONS = {
+    "against_peers": ["4,096 paths: speed over", "all saved", "diffrax ItoMilstein"],
+    "own_code": [
+        "with the drift",
+        "`PairRepulsion`",
+        "d = 100: time over the bare",
+        "through numpy",
+    ],
+    "start_up": ["Start-up"],
+    "large": ["peak memory", "Wishart's time", "the circle's", "from 0 to t = 1"],
+}
+
 
 def machine():
     found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
@@ -90,9 +103,11 @@ def main():
     publish("multilevel", table)
     rows += targets
     verdicts = {True: "met", False: "MISSED", None: ""}
-    publish("ratios", markdown(["work", "measured"], [row[:2] for row in rows]))
-    targets = [[*row[:3], verdicts[row.met]] for row in rows if row.target]
-    print(markdown(["work", "measured", "target", ""], targets))
+    report = [[*row[:3], verdicts[row.met]] for row in rows]
+    print(markdown(["work", "measured", "target", ""], report))
+    for name, topics in QUESTIONS.items():
+        chosen = [row[:2] for row in rows if any(topic in row.work for topic in topics)]
+        publish(name, markdown(["work", "measured"], chosen))
     return any(row.met is False for row in rows)
 
 

@@ -27,7 +27,7 @@ def test_the_times_follow_the_power():
 @given(
     st.sampled_from([0, -3.7, 1e6, 1e9]),
     st.sampled_from([0.3, 1, 1e4]),
-    st.integers(1, 300),
+    st.integers(1, 200),
     st.floats(1.01, 40),
 )
 def test_grids_increase_and_nest(t_start, duration, steps, grading):

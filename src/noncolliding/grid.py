@@ -136,7 +136,8 @@ def counted_grid(t_start: Any, t_end: Any, steps: Any, grading: float) -> TimeGr
     """That many steps, with t_k = t_end − (t_end − t_start)(1 − k/steps)^grading.
 
     The last of those times would be closer than float64 resolves, so the power gives way to a
-    straight line. Its slope does not depend on the steps, which keeps the grids nested.
+    straight line. Its slope does not depend on the steps, which keeps the grids nested,
+    up to the square root of the number of steps that float64 could tell apart.
     """
     even = TimeGrid.uniform(t_end, steps, t_start=t_start)
     if grading == 1:

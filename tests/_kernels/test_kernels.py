@@ -132,3 +132,24 @@ def test_normals_pass_moment_tail_and_correlation_tests():
         assert abs(np.mean(values[1:] * values[:-1])) * root < 4
         correlations = np.corrcoef(values.reshape(len(z), -1).T) - np.eye(24 * 8)
         assert abs(correlations).max() * np.sqrt(len(z)) < 5.2
+
+
+@pytest.mark.parametrize("particles", [15, 32, 49, 131])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda d: nc.AllPairs(d, 0.7),
+        lambda d: nc.HalfLine(d, 0.7, wall=2),
+        lambda d: nc.Circle(d, 0.7),
+        lambda d: nc.Interval(d, 0.7, lower=0, upper=1),
+    ],
+)
+@pytest.mark.parametrize("h", [1e-9, 1e-4, 1.0])
+def test_stored_pairs_solve_the_equation_alike_in_both_layouts(make, particles, h):
+    interaction, rng = make(particles), np.random.default_rng(0)
+    a = np.linspace(0.1, 1.4, particles) + rng.normal(0, 0.003, (19, particles))
+    x = nc.NewtonSolver().solve(interaction, a, h)
+    np.testing.assert_array_equal(nc.NewtonSolver().solve(interaction, a[17:18], h), x[17:18])
+    matrices = np.eye(particles) + h * interaction.hessian(x)
+    errors = np.linalg.solve(matrices, (x - a - h * interaction.force(x))[..., None])[..., 0]
+    assert (np.abs(np.diff(errors)) < 1e-11 * np.diff(x) + 2e-15).all()

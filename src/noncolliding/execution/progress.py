@@ -1,16 +1,12 @@
 """The progress bar."""
 
-import sys
 import threading
 import warnings
 from typing import Any
 
+from .._kernels.core.notice import someone_is_watching
+
 _DELAY_SECONDS = 1.5
-
-
-def _in_notebook() -> bool:
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel")
 
 
 class Progress:
@@ -19,7 +15,7 @@ class Progress:
     def __init__(self, blocks: int, wanted: bool | None) -> None:
         self._bar: Any = None
         self._lock = threading.Lock()
-        if wanted or (wanted is None and (_in_notebook() or (sys.stderr and sys.stderr.isatty()))):
+        if wanted or (wanted is None and someone_is_watching()):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # without ipywidgets it falls back to text
                 from tqdm.auto import tqdm

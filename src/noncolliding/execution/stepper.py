@@ -16,14 +16,15 @@ from .job import Job
 
 
 class Stepper:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, rows: int | None = None) -> None:
+        """For the job's paths, or for some other `rows` with the kernels that it has compiled."""
         self._scheme, self._solver, self._model = job.scheme, job.solver, job.model
         self._interaction, program = job.route.interaction, job.route.program
         if self._interaction is not job.model.interaction:
             self._model = copy_with(job.model, interaction=self._interaction)
-        shape = len(job.paths), job.particles
+        shape = rows or len(job.paths), job.particles
         self._runner = program and ProgramRunner(
-            program, self._model, self._interaction, self._solver, shape
+            program, self._model, self._interaction, self._solver, shape, len(job.paths)
         )
         self._caller = ReadOnlyCaller()
 

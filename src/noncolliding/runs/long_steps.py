@@ -8,7 +8,6 @@ as the motion itself. Smaller ones are for `estimate` and `choose_steps` to find
 import contextlib
 import math
 
-import attrs
 import numpy as np
 
 from .._support.arrays import Array
@@ -50,7 +49,7 @@ class _Retake:
         `increments` is (part, particle, row).
         """
         rows, parts = increments.shape[2], len(shares)
-        stepper = Stepper(attrs.evolve(self.job, paths=range(rows)))
+        stepper = Stepper(self.job, rows)
         lengths = self.h * np.append(shares, 1)
         increments = np.concatenate([increments, increments.sum(axis=0, keepdims=True)])
         times = self._time - self.job.time_share * lengths

@@ -5,16 +5,19 @@ Kernels run without numba's reference counting. They get their arrays from Pytho
 """
 
 import contextlib
+import gc
 import hashlib
 import os
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+
+from .notice import announce_compilation
 
 DISABLED = bool(numba.config.DISABLE_JIT)
 DISABLED_MESSAGE = (
@@ -44,12 +47,15 @@ class OptionalCache(FunctionCache):
     """The cache only saves time, so no fault of it may stop a run."""
 
     def load_overload(self, *arguments: Any) -> Any:
+        found = None
         try:
-            return super().load_overload(*arguments)
+            found = super().load_overload(*arguments)
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()  # a fresh index, so that the next process need not compile
-            return None
+        if found is None:
+            announce_compilation()
+        return found
 
     def save_overload(self, *arguments: Any) -> None:
         with contextlib.suppress(Exception):
@@ -72,12 +78,25 @@ def _dispatcher(function: Any, name: str, **options: Any) -> Any:
     return dispatcher
 
 
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The compiler makes so many objects that looking for cycles among them is a large cost."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 def compile_as(function: Any, name: str, signature: Any, **options: Any) -> Any:
     """Compile now, or load from the cache, and return numba's result of compilation."""
     if DISABLED:
         _refuse()
     dispatcher = _dispatcher(function, name, **options)
-    dispatcher.compile(signature)
+    with _without_garbage_collection():
+        dispatcher.compile(signature)
     return dispatcher.overloads[signature.args]
 
 

@@ -37,7 +37,10 @@ class ProgramRunner:
         interaction: Interaction,
         solver: ImplicitSolver,
         shape: tuple[int, ...],
+        kernels_for: int | None = None,
     ) -> None:
+        """It uses the kernels that suit `kernels_for` paths, by default its own number."""
+        self._kernels_for = kernels_for or shape[0]
         self._calls, (self._paths, self._particles) = program.calls, shape
         self._model, self._interaction, self._solver = model, interaction, solver
         self._caller, self._spare_counters = ReadOnlyCaller(), new_counters()
@@ -65,9 +68,11 @@ class ProgramRunner:
         if call.others:
             between = functools.partial(between, mobility=call.others[-1])
         if call.name in SOLVES:
-            solver = compiled_form(getattr(self._solver, call.name), self._interaction, self._paths)
+            solver = compiled_form(
+                getattr(self._solver, call.name), self._interaction, self._kernels_for
+            )
             return between(solver=solver, length=call.number) if solver else _IN_PYTHON
-        form = compiled_form(getattr(self._interaction, call.name, None), self._paths)
+        form = compiled_form(getattr(self._interaction, call.name, None), self._kernels_for)
         if form is None:
             return _IN_PYTHON
         if call.name == "clearance":

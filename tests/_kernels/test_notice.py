@@ -1,0 +1,16 @@
+"""A wait for the compiler is explained to whoever is watching."""
+
+import sys
+
+import pytest
+
+from noncolliding._kernels.core import jit, notice
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_compiling_is_announced_once(is_terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setattr(jit.FunctionCache, "load_overload", lambda *_: None)
+    notice.announce_compilation.cache_clear()
+    assert [jit.kernel(lambda x: x + 1)(1) for _ in range(2)] == [2, 2]
+    assert capsys.readouterr().err.count("is compiling") == is_terminal
