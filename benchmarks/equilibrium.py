@@ -64,7 +64,7 @@ def dppy(d):
     options = {"sample_exact_cond": True, "return_chain_of_eig_vals": True, "random_state": 1}
     start = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
-        x = gas.sample_mcmc(d, 10 + 3200 // d, **options).T
+        x = gas.sample_mcmc(d, 9600 // d, **options).T
     return x[10:], time.perf_counter() - start
 
 
@@ -84,7 +84,9 @@ if __name__ == "__main__":
             x, seconds = sampler(d)
             assert abs((x**4).sum(axis=1).mean() / virial - 1) < 0.03, sampler
             rates.append(independent(x) / seconds)
-        rows.append([d, *(f"{rate:.0f}" for rate in rates), f"{rates[0] / rates[1]:.1f}×"])
+        rows.append(
+            [d, *(f"{float(f'{rate:.2g}'):g}" for rate in rates), f"{rates[0] / rates[1]:.1f}×"]
+        )
     header = ["particles", "equilibrium", "NumPyro", "DPPy", "equilibrium / NumPyro"]
     table = markdown(header, rows)
     start = time.perf_counter()

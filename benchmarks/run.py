@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 
 # The rows that the manual shows, by a part of their titles.
 QUESTIONS = {
-    "against_peers": ["4,096 paths: speed over", "all saved", "diffrax ItoMilstein"],
+    "against_peers": ["4,096 paths: speed over", "all saved"],
     "own_code": [
         "with the drift",
         "`PairRepulsion`",

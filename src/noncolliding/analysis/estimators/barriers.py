@@ -26,6 +26,7 @@ from .reflecting import ReflectingFaces
 
 Margin = Callable[[float, Array], ArrayLike]
 _NUDGE = 2.0**-20  # of the length scale
+_WIDER = 2.0**10  # nudges lose nothing on an affine margin, and round less
 _AFFINE = 1e-7  # the relative error that still passes for affine
 _REACH = 4.0  # standard deviations of a step
 _NEGLIGIBLE = -40.0  # an exponent
@@ -73,8 +74,6 @@ class Barriers:
     """For one run. It keeps no state, and can go to any worker."""
 
     def __init__(self, margin: Margin, job: Job) -> None:
-        from scipy import sparse  # slow to import
-
         self._margin, self._model, self._time_share = margin, job.model, job.time_share
         self._correlation = job.brownian._correlation_of_particles()
         self._faces = ReflectingFaces(job.model.interaction)
@@ -87,28 +86,35 @@ class Barriers:
         points = probe_points(job.model, job.grid, job.time_share, job.first_start())
         first_time, working = evaluation_time(job.grid, 0, job.time_share), points[:1]
         self._noise_varies = np.ndim(job.model.diffusion(first_time, points.copy())) == 2
-        self._reference = np.array(job.model.to_natural(working.copy()))
         self._length = float(np.ptp(working) + np.abs(working - job.first_start()).max()) or 1.0
-        t, natural = job.grid.t_start, self._reference
-        nudge = 2.0**10 * self._nudge(natural)
-        slopes = self._differences(self.values, t, natural, nudge, job.model.natural_bounds)[..., 0]
+        self._reference_working = working
+        self._reference = np.array(job.model.to_natural(working.copy()))
+        self._linearise(job.grid.t_start)
+
+    def _linearise(self, t: float) -> None:
+        """Take the margin for affine, with its slopes at the reference point."""
+        from scipy import sparse  # slow to import
+
+        model, reference = self._model, self._reference
+        nudge = _WIDER * self._nudge(reference)
+        slopes = self._differences(self.values, t, reference, nudge, model.natural_bounds)[..., 0]
+        # In natural coordinates, to confirm it.
         self._slopes = sparse.csr_matrix(np.where(np.isfinite(slopes), slopes, 0))
-        self._at_reference = self._slopes @ natural.T
-        self._particle = np.abs(slopes).argmax(axis=1)
+        is_small = slopes.size <= _MOST_DENSE_ENTRIES
+        self._matrix = self._slopes.toarray() if is_small else self._slopes
+        self._at_reference = self._slopes @ reference.T
+        self._slack = _AFFINE * self._length * np.asarray(abs(self._slopes).sum(axis=1))
+        # In working coordinates, to use it.
         self._gradients, self._has_gradients = self._slopes, True
-        if changes_variables(job.model):  # only a barrier for one particle stays flat
+        self._particle = np.abs(slopes).argmax(axis=1)
+        if changes_variables(model):  # only a barrier for one particle stays flat
             self._gradients = self._slopes.sign()
             self._has_gradients = bool((self._slopes.getnnz(axis=1) == 1).all())
         self._squares = self._gradients.multiply(self._gradients).tocsr()
-        self._slack = _AFFINE * self._length * np.asarray(abs(self._slopes).sum(axis=1))
-        self._unit_variances = self._affine_variances(np.ones((job.particles, 1)))
-        self._matrix = (
-            self._slopes.toarray() if slopes.size <= _MOST_DENSE_ENTRIES else self._slopes
-        )
+        self._unit_variances = self._affine_variances(np.ones((reference.size, 1)))
         dense = self._gradients.toarray()
         self._directions = np.nan_to_num(dense / (dense**2).sum(axis=1, keepdims=True))
-        self._to_wall = self._faces.margins_behind(dense[..., None], working)
-        self._reference_working = working
+        self._to_wall = self._faces.margins_behind(dense[..., None], self._reference_working)
 
     def values(self, t: float, x: Array) -> Array:
         values = np.asarray(unmasked("margin", self._margin(t, x)))
