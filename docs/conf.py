@@ -35,7 +35,7 @@ plot_rcparams = {"figure.figsize": (6, 3.6)}
 # Each page runs in a scratch folder of its own.
 doctest_global_setup = """
 import os, tempfile
-from noncolliding import AllPairs, Confined, PairRepulsion, Simulator
+from noncolliding import AllPairs, Confined, OverdampedLangevin, PairRepulsion, Simulator, Survival
 _home, _scratch = os.getcwd(), tempfile.TemporaryDirectory()
 os.chdir(_scratch.name)
 """
