@@ -135,3 +135,8 @@ def reciprocal(x: Value) -> Value:
         error = fma(-x, inverse, 1.0)
         inverse = fma(inverse, fma(error, error, error), inverse)
     return fma(inverse, fma(-x, inverse, 1.0), inverse)
+
+
+@helper
+def larger(left: Value, right: Value) -> Value:
+    return where(left > right, left, right)

@@ -3,19 +3,17 @@
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.compiled_forms import unwrapped
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
 from ..models.base import Model
 from ..models.langevin import OverdampedLangevin, has_mobility, mobility_of
-from ..schemes.base import Scheme
+from ..schemes.base import Scheme, is_built_in_step
 from ..solvers.base import ImplicitSolver
 from .probes import evaluate
 
 
 def check_scheme_knows_mobility(model: Model, scheme: Scheme) -> None:
-    module = str(getattr(unwrapped(scheme.step), "__module__", ""))
-    if has_mobility(model) and not module.startswith("noncolliding.schemes."):
+    if has_mobility(model) and not is_built_in_step(scheme.step):
         raise ArgumentError(
             f"scheme={type(scheme).__name__} has a step of its own, which would ignore the "
             f"mobility of {type(model).__name__}. Use a built-in scheme, or mobility=1."

@@ -26,11 +26,9 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
         blocks = max(blocks, min(2, paths))
     multiple = workers if blocks > workers else 2 if blocks > 1 else 1
     size = math.ceil(paths / (multiple * math.ceil(blocks / multiple)))
-    return (
-        size
-        if size < (1 if job.particles <= _MOST_PARTICLES_IN_LANES else 4) * WIDTH
-        else WIDTH * math.ceil(size / WIDTH)
-    )
+    # Where the solve works on a vector of paths, a partly filled one costs as much as a full one.
+    smallest_rounded = WIDTH if job.particles <= _MOST_PARTICLES_IN_LANES else 4 * WIDTH
+    return size if size < smallest_rounded else WIDTH * math.ceil(size / WIDTH)
 
 
 def output_block_size(job: Job, saved: int, threads: int | None) -> int:

@@ -11,6 +11,7 @@ from ..core.structs import Width, compiled
 from ..core.views import Block, Rows, Vector, load, store
 from ..core.words import vector_list
 from ..core.worker import Worker, new_rows, spend
+from ..elementary import larger
 from ..kinds import Solver
 from ..tape.interpreter import Tape
 from .first_guess import FirstGuess
@@ -21,11 +22,6 @@ _FEW_ULPS = 4 * 2.0**-52
 
 
 @helper
-def _larger(left: Value, right: Value) -> Value:
-    return where(left > right, left, right)
-
-
-@helper
 def _relative_changes(chamber: Chamber, x: Rows, step: Rows) -> tuple[Value, Value, Value]:
     """The largest relative change of a margin, the largest shrinkage, and whether x is inside."""
     largest = shrinkage = splat(0.0, x[0])
@@ -33,7 +29,7 @@ def _relative_changes(chamber: Chamber, x: Rows, step: Rows) -> tuple[Value, Val
     for k in range(margin_count(chamber, len(x))):
         room = margin(chamber, x, k, True)
         relative = margin(chamber, step, k, False) / room
-        largest, shrinkage = _larger(abs(relative), largest), _larger(-relative, shrinkage)
+        largest, shrinkage = larger(abs(relative), largest), larger(-relative, shrinkage)
         inside &= (room > 0.0) & (relative * 0.0 == 0.0)
     return largest, shrinkage, inside
 
@@ -45,8 +41,8 @@ def _relative_move(chamber: Chamber, x: Rows, a: Rows, step: Rows) -> Value:
     move = poison = splat(0.0, x[0])
     reach = (x[size - 1] - x[0]) / size if chamber.ordered else move
     for i in range(size):
-        move = _larger(abs(step[i]) - _FEW_ULPS * abs(x[i]), move)
-        reach, poison = _larger(abs(x[i] - a[i]), reach), poison + step[i] * 0.0
+        move = larger(abs(step[i]) - _FEW_ULPS * abs(x[i]), move)
+        reach, poison = larger(abs(x[i] - a[i]), reach), poison + step[i] * 0.0
     return move / (reach + 1e-300) + poison
 
 
@@ -91,13 +87,13 @@ class DampedNewton(Solver):
                 largest, shrinkage, inside = _relative_changes(chamber, point, step)
                 if self.body:
                     move = _relative_move(chamber, point, target, step)
-                    largest, inside = _larger(move, largest), inside & (move == move)
+                    largest, inside = larger(move, largest), inside & (move == move)
                 used += where(active, 1.0, zero)
                 active &= inside
                 length = where(shrinkage > _NEAREST_APPROACH, _NEAREST_APPROACH / shrinkage, 1.0)
                 for i in range(size):
                     point[i] = where(active, fma(step[i], length, point[i]), point[i])
-                error = largest * _larger(largest, report.accuracy[0])
+                error = largest * larger(largest, report.accuracy[0])
                 converged |= active & (error <= self.tolerance)
                 active &= ~converged
                 if not any_lane(active):

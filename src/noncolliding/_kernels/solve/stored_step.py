@@ -11,6 +11,7 @@ from ..core.lanes import Value, any_lane, fma, splat, where, zeros
 from ..core.structs import compiled
 from ..core.views import Rows
 from ..core.worker import Worker, floats, new_rows, spend
+from ..elementary import larger
 from ..log_law import wall_terms
 from ..sums.stored_pairs import PRECISION, StoredPairs, Sums
 from .conjugate_gradients import accuracy_needed, energy_target
@@ -18,11 +19,6 @@ from .linear_step import LinearStep, StepReport
 from .preconditioner import factorise
 
 _MOST_ITERATIONS = 200
-
-
-@helper
-def _larger(left: Value, right: Value) -> Value:
-    return where(left > right, left, right)
 
 
 @helper
@@ -84,9 +80,9 @@ class StoredPairsStep(LinearStep):
                 rhs[i], excess[i] = fma(force, h, rhs[i]), fma(stiffness, h, excess[i])
             residual[i], solution[i] = fma(sums.force[i], c, rhs[i]), zero
             excess[i] = fma(sums.image_stiffness[i], 2 * c, excess[i])
-            distant = _larger(sums.stiffness[i] - before - shares[i], zero)
+            distant = larger(sums.stiffness[i] - before - shares[i], zero)
             inverses[i], before, shares[i] = fma(distant, c, excess[i]), shares[i], shares[i] * c
-            stiffest = _larger(shares[i], stiffest)
+            stiffest = larger(shares[i], stiffest)
         factorise(inverses, shares)
 
         energy = _precondition(inverses, shares, residual, image)
@@ -112,4 +108,4 @@ class StoredPairsStep(LinearStep):
             used += where(active, 1.0, zero)
             active &= (energy > target) & (used < _MOST_ITERATIONS)
         solution[0] = where((energy <= target) & (target < math.inf), solution[0], math.nan)
-        report.accuracy[0], report.iterations[0] = _larger(accuracy, zero + PRECISION), used
+        report.accuracy[0], report.iterations[0] = larger(accuracy, zero + PRECISION), used

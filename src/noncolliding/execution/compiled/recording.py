@@ -26,7 +26,7 @@ from ...grid import TimeGrid
 from ...interactions.base import Interaction
 from ...models.base import PARTS, Model
 from ...models.langevin import has_mobility
-from ...schemes.base import Scheme
+from ...schemes.base import Scheme, is_built_in_step
 from ...solvers.base import ImplicitSolver
 from ..batch import Batch
 from .program import (
@@ -76,9 +76,8 @@ class _Diverted:
 def _call_for(method: Callable[..., Any]) -> Callable[..., Any]:
     """Watching is slow, and needless for ours that reach users' code only through `_Trace`."""
     function = unwrapped(method)
-    is_our_step = str(getattr(function, "__module__", "")).startswith("noncolliding.schemes.")
     is_default = function in (Model.coefficients, Model.diffusion_derivative, Interaction.reflect)
-    return traced_call if is_our_step or is_default else pure_call
+    return traced_call if is_built_in_step(method) or is_default else pure_call
 
 
 class _Trace:
