@@ -160,7 +160,25 @@ def _cotangent_series() -> Vector:
     return np.array(terms, np.float64)
 
 
-_SERIES = _cotangent_series()
+_FORCE_SERIES = _cotangent_series()
+_STIFFNESS_SERIES = _FORCE_SERIES * (2 * np.arange(_SERIES_TERMS) + 1)
+
+
+@helper
+def _terms_needed(angle: float, accuracy: float) -> int:
+    """The series converges geometrically, as far as the pole at π."""
+    share = angle / math.pi
+    terms, rest = 0, 1.0
+    while rest > accuracy and terms < _SERIES_TERMS:
+        terms, rest = terms + 1, rest * (share * share)
+    return terms
+
+
+@helper
+def _charged(kernel: Value, values: Value, sources: Sources, j: int, own: int) -> Value:
+    """The term of source j, which is 0 in the lane that leaves it out."""
+    term = kernel * (values + at(sources.charges, j))
+    return where(lane_numbers(WIDTH) == j - own, 0.0, term) if own <= j < own + WIDTH else term
 
 
 class CotangentTerms(PairTerms):
@@ -180,30 +198,24 @@ class CotangentTerms(PairTerms):
         sources: Sources,
         own: int,
     ) -> Wide:
-        points, charges, frequency = sources.points, sources.charges, self.frequency
+        points, frequency, is_force = sources.points, self.frequency, quantity == Quantity.FORCE
         spend(worker, 32 * points.size)
-        numbers, is_force, angle = (
-            lane_numbers(WIDTH),
-            quantity == Quantity.FORCE,
-            abs(sources.reach) * frequency,
-        )
-        terms, rest, ratio = 0, 1.0, (angle / math.pi) ** 2
-        if angle < _SERIES_REACH:
-            total = self.inverse.add(worker, quantity, targets, values, total, sources, own)
-            while rest > (1e-16 if is_force else 1e-8) and terms < _SERIES_TERMS:
-                terms, rest = terms + 1, rest * ratio
-        for j in range(points.size):
-            if terms:
-                z = (targets - points[j]) * frequency
-                square, series = z * z, splat(0.0, z)
-                for n in range(terms - 1, -1, -1):
-                    series = fma(series, square, _SERIES[n] * (1 if is_force else 2 * n + 1))
-                value = series * (z * -frequency) if is_force else series * frequency**2
-            else:
+        angle = abs(sources.reach) * frequency
+        if not angle < _SERIES_REACH:
+            for j in range(points.size):
                 push, weight = repulsion(targets - points[j], frequency)
-                value = push if is_force else weight
-            term = value * (values + charges[j])
-            total += where(numbers == j - own, 0.0, term) if own <= j < own + WIDTH else term
+                total += _charged(push if is_force else weight, values, sources, j, own)
+            return total
+        total = self.inverse.add(worker, quantity, targets, values, total, sources, own)
+        coefficients = _FORCE_SERIES if is_force else _STIFFNESS_SERIES
+        terms = _terms_needed(angle, 1e-16 if is_force else 1e-8)
+        for j in range(points.size):
+            z = (targets - points[j]) * frequency
+            square, series = z * z, splat(at(coefficients, terms - 1), z)
+            for n in range(terms - 2, -1, -1):
+                series = fma(series, square, at(coefficients, n))
+            value = series * (z * -frequency) if is_force else series * (frequency * frequency)
+            total += _charged(value, values, sources, j, own)
         return total
 
 
@@ -231,5 +243,5 @@ class RecordedTerms(PairTerms):
         tape = self.force if quantity == Quantity.FORCE else self.stiffness
         tape.run(worker, vector_list((distances, kernel)), count * WIDTH)
         for j in range(count):
-            total += where(numbers == j - own, 0.0, kernel[j] * (values + sources.charges[j]))
+            total += _charged(kernel[j], values, sources, j, own)
         return total
