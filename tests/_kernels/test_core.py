@@ -1,17 +1,19 @@
 """Typed calls, scratch memory, exceptions and threads, on structs made for the purpose."""
 
+import itertools
 import os
 import pickle
 import threading
 import tracemalloc
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
 from noncolliding._kernels.core.helper_threads import working_with
-from noncolliding._kernels.core.jit import CHECKS_BOUNDS
+from noncolliding._kernels.core.jit import CHECKS_BOUNDS, helper, kernel
 from noncolliding._kernels.core.lanes import zeros
 from noncolliding._kernels.core.structs import Shared, Struct, compiled
 from noncolliding._kernels.core.team import share
@@ -105,6 +107,44 @@ def test_an_exception_comes_up_through_nested_calls_and_leaks_nothing():
     held, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert held < 10**6 and peak > 8 * 10**7
+
+
+def digest_of_loops(start, stop, step):
+    total = 0
+    for i in range(stop):
+        for j in range(start, i):
+            total = (3 * total + j) % 10007
+    for i in range(start, stop, step):
+        total = (5 * total + i) % 10007
+    return total
+
+
+def test_loops_count_as_pythons_do():
+    compiled_digest = kernel(digest_of_loops)
+    for case in itertools.product(range(-3, 5), range(-3, 5), (-3, -1, 1, 2)):
+        assert compiled_digest(*case) == digest_of_loops(*case)
+
+
+@helper
+def halved(value):
+    if value % 2:
+        raise ValueError("odd")
+    return value // 2
+
+
+def quartered(value):
+    return halved(halved(value))
+
+
+def test_a_helpers_exception_reaches_python():
+    assert kernel(quartered)(12) == 3
+    with pytest.raises(ValueError, match="odd"):
+        kernel(quartered)(6)
+
+
+def test_users_numba_code_keeps_numbas_own_compiler():
+    applied(Scale(factor=1.0), [1])
+    assert numba.njit(lambda n: [len(range(k)) for k in range(n)])(3) == [0, 1, 2]
 
 
 class Job(NamedTuple):

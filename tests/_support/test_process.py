@@ -104,6 +104,19 @@ def test_a_damaged_or_full_compile_cache_only_costs_time(tmp_path):
     assert python(COSINE, env=env) == "[1.]\n" and index.stat().st_size
 
 
+RUN_AND_TELL_IF_COMPILED = """
+import noncolliding as nc
+from noncolliding._kernels.core.notice import announce_compilation
+nc.Simulator("sine-chain").run(range(10), t_end=1, steps=16)
+print(bool(announce_compilation.cache_info().currsize))
+"""
+
+
+def test_a_second_process_compiles_nothing(tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert [python(RUN_AND_TELL_IF_COMPILED, env=env) for _ in range(2)] == ["True\n", "False\n"]
+
+
 def test_a_disabled_compiler_is_named():
     with pytest.raises(subprocess.CalledProcessError) as caught:
         python(

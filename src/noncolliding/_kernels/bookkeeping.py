@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .core.jit import brief_kernel, kernel
-from .core.views import Block, Vector
+from .core.views import Block, Vector, at, section
 
 COUNTERS = np.dtype(
     [(name, "i8") for name in ("solves", "iterations", "max_iterations", "linear_iterations")]
 )
 Counters = Annotated[NDArray[np.void], numba.from_dtype(COUNTERS)[::1]]  # with one entry
+_STRETCH = 256
 
 
 def new_counters() -> Counters:
@@ -67,13 +68,15 @@ def find_longer_move(states: Vector, size: int, record: float) -> int:
 
     Counting is done in vectors and searching is not, so only a stretch with a record is searched.
     """
-    place, stretch = -1, 256
-    for first in range(0, states.size - size, stretch):
-        after = states[first + size : first + size + stretch]
-        before, count = states[first : first + after.size], 0
-        for i in range(after.size):
-            count += abs(after[i] - before[i]) > record
-        for i in range(after.size if count else 0):
-            if abs(after[i] - before[i]) > record:
-                place, record = first + i, abs(after[i] - before[i])
+    place, moves = -1, states.size - size
+    for first in range(0, moves, _STRETCH):
+        length = _STRETCH if first + _STRETCH < moves else moves - first
+        before, after = section(states, first, length), section(states, first + size, length)
+        records = 0
+        for i in range(length):
+            records += abs(at(after, i) - at(before, i)) > record
+        for i in range(length if records else 0):
+            move = abs(at(after, i) - at(before, i))
+            if move > record:
+                place, record = first + i, move
     return place

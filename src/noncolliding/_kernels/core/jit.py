@@ -5,6 +5,7 @@ Kernels run without numba's reference counting. They get their arrays from Pytho
 """
 
 import contextlib
+import functools
 import gc
 import hashlib
 import os
@@ -14,10 +15,15 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import compiler
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 from .notice import announce_compilation
+from .pipeline import KernelCompiler
 
 DISABLED = bool(numba.config.DISABLE_JIT)
 DISABLED_MESSAGE = (
@@ -46,6 +52,10 @@ if hasattr(os, "register_at_fork"):
 class OptionalCache(FunctionCache):
     """The cache only saves time, so no fault of it may stop a run."""
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """The name says the rest. numba would add a closure's pickle, which varies by process."""
+        return signature, codegen.magic_tuple()
+
     def load_overload(self, *arguments: Any) -> Any:
         found = None
         try:
@@ -72,7 +82,7 @@ def _dispatcher(function: Any, name: str, **options: Any) -> Any:
         function.__code__, function.__globals__, closure=function.__closure__
     )
     named.__qualname__ = f"{name}_{_VERSION}"
-    dispatcher = numba.njit(**_OPTIONS, **options)(named)
+    dispatcher = numba.njit(**_OPTIONS, **options, pipeline_class=KernelCompiler)(named)
     with contextlib.suppress(RuntimeError, OSError):  # no writable cache directory
         dispatcher._cache = OptionalCache(named)
     return dispatcher
@@ -102,7 +112,11 @@ def compile_as(function: Any, name: str, signature: Any, **options: Any) -> Any:
 
 def kernel(function: Callable[..., Any], *, nogil: bool = True) -> Any:
     """A function that Python calls, compiled on first use. It calls no `compiled` method."""
-    return _refuse if DISABLED else _dispatcher(function, function.__name__, nogil=nogil)
+    if DISABLED:
+        return _refuse
+    dispatcher = _dispatcher(function, function.__name__, nogil=nogil)
+    dispatcher.as_helper = helper(function)  # for calls from compiled code
+    return dispatcher
 
 
 def brief_kernel(function: Callable[..., Any]) -> Any:
@@ -111,5 +125,30 @@ def brief_kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A function that only compiled code calls. It is inlined."""
-    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    """Let compiled code call this function, with arguments by position. It is inlined."""
+
+    @functools.cache
+    def compiled_for(argument_types: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        options = _OPTIONS | {"nopython": True, "forceinline": True, "no_cpython_wrapper": True}
+        cpu_target.options.parse_as_flags(flags, options)
+        flags.no_compile = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        return compiler.compile_extra(
+            *contexts, function, argument_types, None, flags, {}, pipeline_class=KernelCompiler
+        )
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, argument_types: tuple[Any, ...], keywords: Any) -> Any:
+            return None if keywords else compiled_for(argument_types).signature
+
+    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = compiled_for(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, values)
+
+    infer_global(function, numba.types.Function(Typing))
+    return function

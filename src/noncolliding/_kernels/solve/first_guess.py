@@ -52,7 +52,8 @@ class FirstGuess(Struct):
             return
         chain_step, iterations = h, floats(worker, paths)
         if self.table_gaps.size:  # that in which a chain would part tied particles as far
-            chain_step = _tied_gap(self.table_gaps, self.table_forces, h) ** 2 / 2
+            tied_gap = _tied_gap(self.table_gaps, self.table_forces, h)
+            chain_step = tied_gap * tied_gap / 2
         self.chain.solve(worker, a, chain_step, mobility, x, iterations)
         may_be_outside = (
             walls.lower > -math.inf or walls.upper < math.inf or walls.period < math.inf

@@ -24,7 +24,8 @@ def longest_scale(x: Vector, strength: float) -> float:
     narrowest = np.inf
     for i in range(x.size - _WINDOW):
         narrowest = min(narrowest, x[i + _WINDOW] - x[i])
-    c = strength * (_WINDOW / narrowest) ** 2
+    density = _WINDOW / narrowest
+    c = strength * (density * density)
     return min(4 * np.pi * c, 1e3 * x.size) if c > 1 else 0.0
 
 
@@ -46,8 +47,9 @@ def weigh_scales(
         for m in range(SCALES):
             half = int(min(length * root, size) / 2) + 1
             low, high = max(i - half, 0), min(i + half, size - 1)
-            square = (x[high] - x[low]) ** 2 * length * root
-            load = np.pi * strength * (high - low) ** 2 if m < SCALES - 1 else 0.0
+            extent, gaps = x[high] - x[low], high - low
+            square = extent * extent * length * root
+            load = np.pi * strength * (gaps * gaps) if m < SCALES - 1 else 0.0
             compliance = max(square / (excess[i] * square + load), 1.01 * reached)
             mass, reached = 1 / (compliance - reached), compliance
             edge = weights[i] + (mass * length * length if m else 0.0)

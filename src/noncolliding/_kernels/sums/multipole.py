@@ -73,7 +73,7 @@ class _Tree(NamedTuple):
 
 
 def workspace_size(particles: int) -> int:
-    return (2 * WIDTH + 2) * (2 << top_level.py_func(particles)) + particles + 1  # type: ignore[no-any-return]
+    return (2 * WIDTH + 2) * (2 << top_level(particles)) + particles + 1  # type: ignore[no-any-return]
 
 
 @helper
