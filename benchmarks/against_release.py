@@ -143,12 +143,14 @@ def cold_seconds(model, environment):
         return in_fresh_process(FIRST_RESULT.format(model), env=empty, cwd=HERE)[1]
 
 
-def cold_rows(only, environments):
+def cold_rows(only, environments, rounds=3):
     for model in COLD_MODELS:
         work = f"the first result of `{model}`, with nothing compiled"
         if only in work:
-            old, new = (cold_seconds(model, environment) for environment in environments)
-            yield row(f"{work}: {new:.1f} s", new / old, 0.5)
+            times = [[cold_seconds(model, env) for env in environments] for _ in range(rounds)]
+            ours = statistics.median(new for _, new in times)
+            ratio = statistics.median(new / old for old, new in times)
+            yield row(f"{work}: {ours:.1f} s", ratio, 0.5)
 
 
 def main():
@@ -160,7 +162,10 @@ def main():
         command = ["git", "archive", "--end-of-options", arguments.commit, "src"]
         archive = subprocess.check_output(command, cwd=HERE.parent)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        environments = os.environ | {"PYTHONPATH": f"{folder}/src"}, dict(os.environ)
+        # Both get Python's bytecode, as an installed package has it.
+        sources = f"{folder}/src", str(HERE.parent / "src")
+        subprocess.run([sys.executable, "-m", "compileall", "-q", *sources], check=True)
+        environments = [os.environ | {"PYTHONPATH": each} for each in sources]
         cases = [case for case in CASES if arguments.only in case.work]
         rows = [*warm_rows(cases, environments), *cold_rows(arguments.only, environments)]
     print(markdown(["work", f"our time over that of {arguments.commit}", "target", ""], rows))
