@@ -12,7 +12,7 @@ from noncolliding import vectorised
 from noncolliding._kernels.core.lanes import lane_numbers, reinterpret, splat
 from noncolliding._kernels.core.views import load, store
 from noncolliding._kernels.core.worker import this_worker
-from noncolliding._kernels.elementary import log
+from noncolliding._kernels.elementary import log, reciprocal_by_division, reciprocal_by_products
 from noncolliding._kernels.noise.normals import philox, splitter_for
 
 RNG = np.random.default_rng(0)
@@ -76,6 +76,19 @@ def test_logarithm_is_within_three_ulps_on_the_generators_range():
     assert ulps(logs(x.copy()), mpmath.log, x) <= 3
 
 
+@pytest.mark.parametrize("reciprocal", [reciprocal_by_products, reciprocal_by_division])
+def test_every_processors_reciprocal_is_within_an_ulp(reciprocal):
+    @njit
+    def reciprocals(x):
+        for i in range(x.size):
+            store(x, i, reciprocal(load(x, i, lane_numbers(1))))
+        return x
+
+    sizes = np.r_[np.linspace(1, 2, 2001), np.geomspace(1e-299, 1e299, 1000)]
+    x = np.r_[sizes, -sizes]
+    assert ulps(reciprocals(x.copy()), lambda value: 1 / mpmath.mpf(value), x) <= 1
+
+
 @njit
 def philox_words(inputs):
     like, out = reinterpret(lane_numbers(1)), np.empty(4)
@@ -134,7 +147,7 @@ def test_normals_pass_moment_tail_and_correlation_tests():
         assert abs(correlations).max() * np.sqrt(len(z)) < 5.2
 
 
-@pytest.mark.parametrize("particles", [15, 32, 49, 131])
+@pytest.mark.parametrize("particles", [15, 32, 49, 131, 319])
 @pytest.mark.parametrize(
     "make",
     [

@@ -2,7 +2,7 @@
 
 import math
 
-from .core.jit import helper
+from .core.jit import PROCESSOR, helper
 from .core.lanes import (
     Value,
     fma,
@@ -128,13 +128,22 @@ _RECIPROCAL_BITS = 0x7FDE623822FC16E6
 
 
 @helper
-def reciprocal(x: Value) -> Value:
-    """1/x to an ulp for 1e-300 < |x| < 1e300. Vectors multiply far faster than they divide."""
+def reciprocal_by_products(x: Value) -> Value:
+    """1/x to an ulp for 1e-300 < |x| < 1e300, by Newton's method."""
     inverse = reinterpret(_RECIPROCAL_BITS - reinterpret(x))
     for _ in range(2):  # each cubes the error
         error = fma(-x, inverse, 1.0)
         inverse = fma(inverse, fma(error, error, error), inverse)
     return fma(inverse, fma(-x, inverse, 1.0), inverse)
+
+
+@helper
+def reciprocal_by_division(x: Value) -> Value:
+    return 1.0 / x
+
+
+# AMD's Zen divides vectors faster than it takes those eight products. Intel's processors do not.
+reciprocal = reciprocal_by_division if PROCESSOR.startswith("znver") else reciprocal_by_products
 
 
 @helper

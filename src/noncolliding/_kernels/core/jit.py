@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import get_host_cpu_name
 from numba.core import compiler
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
@@ -31,6 +32,7 @@ DISABLED_MESSAGE = (
     "compiled code. Unset it. Your own models are plain Python, and can be debugged without it."
 )
 CHECKS_BOUNDS = bool(numba.config.BOUNDSCHECK)
+PROCESSOR: str = numba.config.CPU_NAME or get_host_cpu_name()  # as LLVM names it
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
