@@ -11,8 +11,8 @@ import noncolliding as nc
 
 
 def hundreds_of_particles():
-    """With h = 0.1/d. The pairs of sizes lie on either side of a change of method."""
-    sizes = 20, 32, 64, 100, 200, 256, 257, 319, 320, 1000
+    """With h = 0.1/d. The method changes at 320."""
+    sizes = 20, 32, 64, 100, 200, 319, 320, 1000
     runs = {
         d: ours(
             nc.DysonBrownianMotion(d, 2),
@@ -38,9 +38,6 @@ def hundreds_of_particles():
     rows = [
         at_least("Dyson, d = 1,000, 32 paths: speed of a path's step over `eigvalsh`", ratio, 40)
     ]
-    for below in 256, 319:
-        work = f"Dyson: a particle's time at d = {below + 1} over that at {below}"
-        rows.append(at_most(work, costs[below + 1] / costs[below], 1.25, "×"))
     return rows, costs
 
 

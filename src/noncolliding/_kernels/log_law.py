@@ -11,6 +11,7 @@ import math
 from .core.jit import helper
 from .core.lanes import Value, fma, splat
 from .core.structs import Struct
+from .core.views import Rows
 from .elementary import sincos
 
 
@@ -41,3 +42,11 @@ def wall_terms(x: Value, law: LogLaw) -> tuple[Value, Value]:
             push, weight = repulsion(x - wall, law.frequency)
             force, stiffness = fma(push, strength, force), fma(weight, strength, stiffness)
     return force, stiffness
+
+
+@helper
+def add_walls_to_rows(law: LogLaw, x: Rows, h: float, excess: Rows, rhs: Rows) -> None:
+    """Add h times the walls' force to rhs, and h times their stiffness to excess."""
+    for i in range(len(x) if law.lower_wall or law.upper_wall else 0):
+        force, stiffness = wall_terms(x[i], law)
+        rhs[i], excess[i] = fma(force, h, rhs[i]), fma(stiffness, h, excess[i])

@@ -8,7 +8,7 @@ from ..core.views import Block, Rows, Vector, as_rows, flat, section
 from ..core.words import vector_list
 from ..core.worker import Worker, new_rows
 from ..elementary import reciprocal
-from ..log_law import LogLaw, repulsion, wall_terms
+from ..log_law import LogLaw, add_walls_to_rows, repulsion
 from ..tape.interpreter import Tape
 from .laplacian import eliminate, eliminate_path, eliminate_ring
 from .linear_step import LinearStep, StepReport
@@ -24,9 +24,7 @@ class LogPairsStep(LinearStep):
     ) -> None:
         size, law, gamma = len(x), self.law, self.gamma
         edges = new_rows(worker, size * size, zeros(self.width))
-        for i in range(size if law.lower_wall or law.upper_wall else 0):
-            force, stiffness = wall_terms(x[i], law)
-            rhs[i], excess[i] = fma(force, h, rhs[i]), fma(stiffness, h, excess[i])
+        add_walls_to_rows(law, x, h, excess, rhs)
         for i in range(size):
             own, total = x[i], rhs[i]
             for j in range(i + 1, size):

@@ -12,7 +12,7 @@ from ..core.structs import compiled
 from ..core.views import Rows
 from ..core.worker import Worker, floats, new_rows, spend
 from ..elementary import larger
-from ..log_law import wall_terms
+from ..log_law import add_walls_to_rows
 from ..sums.stored_pairs import PRECISION, StoredPairs, Sums
 from .conjugate_gradients import accuracy_needed, energy_target
 from .linear_step import LinearStep, StepReport
@@ -22,16 +22,23 @@ _MOST_ITERATIONS = 200
 
 
 @helper
-def _precondition(inverses: Rows, shares: Rows, residual: Rows, out: Rows) -> Value:
-    """Solve the tridiagonal system, and return residual · out."""
-    carried = previous = value = energy = splat(0.0, residual[0])
-    for i in range(len(out)):
-        carried, previous = fma(carried, previous, residual[i]), shares[i]
-        out[i] = carried * inverses[i]
-        energy = fma(carried, out[i], energy)
-    for i in range(len(out) - 1, -1, -1):
-        out[i] = value = fma(shares[i], value, out[i])
+def _sweep_up(inverses: Rows, shares: Rows, residual: Rows, partial: Rows) -> Value:
+    """The first half of solving Tz = residual, for the preconditioner T. Return residual · z."""
+    carried = share = energy = splat(0.0, residual[0])
+    for i in range(len(residual)):
+        carried, share = fma(carried, share, residual[i]), shares[i]
+        partial[i] = scaled = carried * inverses[i]
+        energy = fma(carried, scaled, energy)
     return energy
+
+
+@helper
+def _sweep_down(shares: Rows, partial: Rows, keep: Value | None, direction: Rows) -> None:
+    """The second half. It sets direction = z + keep × direction, or z alone."""
+    z = splat(0.0, partial[0])
+    for i in range(len(partial) - 1, -1, -1):
+        z = fma(shares[i], z, partial[i])
+        direction[i] = z if keep is None else fma(direction[i], keep, z)
 
 
 @helper
@@ -58,41 +65,33 @@ class StoredPairsStep(LinearStep):
         residual, direction = new_rows(worker, size, zero), new_rows(worker, size, zero)
         image, shares = new_rows(worker, size, zero), new_rows(worker, size, zero)
         inverses, table = new_rows(worker, size, zero), floats(worker, self.pairs.table_size)
-        sums = Sums(residual, inverses, image)
-        for i in range(size):
-            residual[i], inverses[i], image[i], shares[i], direction[i] = (
-                zero,
-                zero,
-                zero,
-                zero,
-                zero,
-            )
+        sums = Sums(residual, inverses, image)  # each is used up before its rows are needed
         self.pairs.fill(worker, x, sums, shares, table)
 
-        solution, before, stiffest, lightest, total_mass = rhs, zero, zero, excess[0], zero
+        lightest, total_mass = excess[0], zero
         for i in range(size):
-            lightest, total_mass = (
-                where(excess[i] < lightest, excess[i], lightest),
-                total_mass + excess[i],
-            )
-            if law.lower_wall or law.upper_wall:
-                force, stiffness = wall_terms(x[i], law)
-                rhs[i], excess[i] = fma(force, h, rhs[i]), fma(stiffness, h, excess[i])
-            residual[i], solution[i] = fma(sums.force[i], c, rhs[i]), zero
+            lightest = where(excess[i] < lightest, excess[i], lightest)
+            total_mass += excess[i]
+        add_walls_to_rows(law, x, h, excess, rhs)
+        for i in range(size if law.mirrored else 0):
             excess[i] = fma(sums.image_stiffness[i], 2 * c, excess[i])
-            distant = larger(sums.stiffness[i] - before - shares[i], zero)
-            inverses[i], before, shares[i] = fma(distant, c, excess[i]), shares[i], shares[i] * c
-            stiffest = larger(shares[i], stiffest)
+
+        solution, below, stiffest = rhs, zero, zero
+        for i in range(size):
+            above = shares[i] if i < size - 1 else zero  # the stiffness of that gap
+            distant = larger(sums.stiffness[i] - below - above, zero)
+            residual[i], solution[i] = fma(sums.force[i], c, rhs[i]), zero
+            inverses[i], shares[i] = fma(distant, c, excess[i]), above * c
+            below, stiffest = above, larger(above * c, stiffest)
         factorise(inverses, shares)
 
-        energy = _precondition(inverses, shares, residual, image)
-        accuracy = accuracy_needed(_relative_size(x, image), self.newton_tolerance)
+        energy = _sweep_up(inverses, shares, residual, image)
+        _sweep_down(shares, image, None, direction)
+        accuracy = accuracy_needed(_relative_size(x, direction), self.newton_tolerance)
         target = energy_target(energy, accuracy, stiffest, lightest, total_mass / size)
-        active, used, keep = energy > 0.0, zero, zero
+        active, used = energy > 0.0, zero
         while any_lane(active):
             spend(worker, size * size)
-            for i in range(size):
-                direction[i] = fma(direction[i], keep, image[i])
             self.pairs.product(worker, table, direction, image)
             curvature = zero
             for i in range(size):
@@ -103,9 +102,11 @@ class StoredPairsStep(LinearStep):
             for i in range(size):
                 solution[i] = where(active, fma(direction[i], length, solution[i]), solution[i])
                 residual[i] = fma(image[i], -length, residual[i])
-            left = _precondition(inverses, shares, residual, image)
+            left = _sweep_up(inverses, shares, residual, image)
             keep, energy = left / energy, where(active, left, energy)
             used += where(active, 1.0, zero)
             active &= (energy > target) & (used < _MOST_ITERATIONS)
+            if any_lane(active):
+                _sweep_down(shares, image, keep, direction)
         solution[0] = where((energy <= target) & (target < math.inf), solution[0], math.nan)
         report.accuracy[0], report.iterations[0] = larger(accuracy, zero + PRECISION), used

@@ -28,7 +28,7 @@ class Sums(NamedTuple):
 
     force: Rows
     stiffness: Rows  # of its edges in the Laplacian
-    image_stiffness: Rows  # from mirror images, which is half of what they add to the diagonal
+    image_stiffness: Rows  # half of what mirror images add to the diagonal; unset if none
 
 
 class _Particle(NamedTuple):
@@ -90,7 +90,7 @@ class StoredPairs(Struct):
 
     @compiled
     def fill(self, worker: Worker, x: Rows, sums: Sums, neighbours: Rows, table: Vector) -> None:
-        """Fill the sums, which start at 0, and store the stiffness of each pair and gap."""
+        """Fill the sums, and store the stiffness of each pair and gap."""
 
     @compiled
     def product(self, worker: Worker, table: Vector, v: Rows, out: Rows) -> None:
@@ -127,6 +127,9 @@ class PairsOfPaths(StoredPairs):
         size, frequency, mirrored = len(x), self.law.frequency, self.law.mirrored
         spend(worker, 4 * size * size)
         (sines, cosines), words, n = _turned(worker, x, frequency), as_rows(table, x[0]), 0
+        zero = zeros(self.width)
+        for i in range(size):
+            _keep(sums, i, (zero, zero, zero), mirrored)
         for i in range(0, size - 1, 2):
             lower = _Particle(x[i], sines[i], cosines[i])
             upper = _Particle(x[i + 1], sines[i + 1], cosines[i + 1])
@@ -143,10 +146,8 @@ class PairsOfPaths(StoredPairs):
                 on_other = _added(_totals(sums, j), first, 1.0, mirrored)
                 _keep(sums, j, _added(on_other, second, 1.0, mirrored), mirrored)
                 halves = reinterpret(first.weight) & _FIRST_HALF
-                words[n], n = (
-                    reinterpret(halves | reinterpret(second.weight) >> _HALF_A_WORD),
-                    n + 1,
-                )
+                words[n] = reinterpret(halves | reinterpret(second.weight) >> _HALF_A_WORD)
+                n += 1
                 if j == i + 2:
                     neighbours[i + 1] = second.weight
             _keep(sums, i, on_lower, mirrored)
@@ -165,10 +166,8 @@ class PairsOfPaths(StoredPairs):
                 first = _shortened(words[n])
                 second = reinterpret(reinterpret(words[n]) << _HALF_A_WORD)
                 to_lower, to_upper, n = v[j] - lower, v[j] - upper, n + 1
-                on_lower, on_upper = (
-                    fma(-first, to_lower, on_lower),
-                    fma(-second, to_upper, on_upper),
-                )
+                on_lower = fma(-first, to_lower, on_lower)
+                on_upper = fma(-second, to_upper, on_upper)
                 out[j] = fma(second, to_upper, fma(first, to_lower, out[j]))
             out[i], out[i + 1] = on_lower, on_upper
 

@@ -50,8 +50,8 @@ MOST_PARTICLES_FOR_RESCUE = 2000
 _QUICK_ITERATIONS = 50
 _GUESS_STEP = 0.2  # the relative step at which the chain is good enough as a first guess
 _MOST_PARTICLES_FOR_LANES = 4096  # up to here a vector of paths works in cache
-_FEWEST_PARTICLES_FOR_MULTIPOLE = 320
-_PARTICLES_FOR_STORED_PAIRS = range(15, 257)
+FEWEST_PARTICLES_FOR_MULTIPOLE = 320
+_PARTICLES_FOR_STORED_PAIRS = range(15, FEWEST_PARTICLES_FOR_MULTIPOLE)
 _MOST_PARTICLES_FOR_WIDE_TABLES = 128  # up to here the pairs of a vector of paths stay in cache
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -286,7 +286,7 @@ class Binding:
             return MatrixSums.of(self.gamma)
         terms, strength, frequency = self._terms(), self._one_coupling or 1.0, self.law.frequency
         # Even a few boxes let nearby pairs take the cotangent's series.
-        if self.particles < _FEWEST_PARTICLES_FOR_MULTIPOLE and not frequency:
+        if self.particles < FEWEST_PARTICLES_FOR_MULTIPOLE and not frequency:
             return FlatSums(terms=terms, strength=strength, mirrored=self.law.mirrored)
         nearest, farthest = self.verified
         return Multipole(
