@@ -80,7 +80,7 @@ class Simulator:
     scheme: Scheme
     solver: ImplicitSolver
     brownian: BrownianPath | None
-    grading: float
+    grading: float = attrs.field(default=1.0, kw_only=True)
 
     @explains_arguments
     def __init__(
@@ -112,7 +112,7 @@ class Simulator:
                 "solver", NewtonSolver() if solver is None else solver, "solvers", ImplicitSolver
             ),
             brownian,
-            checked_grading("grading", grading),
+            grading=checked_grading("grading", grading),
         )
         check_composition(self.model, self.scheme, self.solver, self.brownian)
 

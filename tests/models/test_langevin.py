@@ -211,10 +211,25 @@ def test_users_own_names_mean_nothing():
     class Rods(nc.HardCore):
         period = 0.1
 
+    @attrs.frozen
+    class TimedRods(nc.HardCore):
+        period: float
+
     np.testing.assert_array_equal(
         run(Named(2, 1.0), [0, 1]).final, run(nc.DysonModel(2, 1.0), [0, 1]).final
     )
-    assert np.ptp(run(nc.BrownianParticles(Rods(2)), [0, 9]).final) > 1
+    for rods in Rods(2), TimedRods(2, 0.1):
+        assert np.ptp(run(nc.BrownianParticles(rods), [0, 9]).final) > 1 and rods.period == 0.1
+
+
+def test_an_attrs_subclass_of_simulator_keeps_its_positional_arguments():
+    @attrs.frozen
+    class Labelled(nc.Simulator):
+        label: str
+
+    plain = nc.Simulator("sine-chain", seed=1)
+    labelled = Labelled(plain.model, plain.scheme, plain.solver, plain.brownian, "mine")
+    assert (labelled.label, labelled.grading) == ("mine", 1)
 
 
 def test_unequal_noise_on_hard_cores_says_which_system_it_is():

@@ -24,7 +24,15 @@ def _lengths(name: str, value: Any) -> float | Array:
     return lengths
 
 
-@attrs.frozen(slots=False)
+def _keep_ring_from_subclasses(cls: type, fields: list[Any]) -> list[Any]:
+    """An attrs subclass may have a field `period` of its own, and one `__init__` cannot take two.
+
+    attrs does not hand down a field that is marked as inherited.
+    """
+    return [field.evolve(inherited=True) if field.name == "_ring" else field for field in fields]
+
+
+@attrs.frozen(slots=False, field_transformer=_keep_ring_from_subclasses)
 class HardCore(Ordered):
     """Particles that exert no force, and reflect on contact: single-file diffusion.
 
@@ -39,6 +47,7 @@ class HardCore(Ordered):
         Of each rod. Two centres are at least the mean of their lengths apart, and may start so.
     period : float, optional
         Put the rods on a ring of this length, unwrapped: the last meets the first at x_1 + period.
+        A plain subclass inherits this argument, and an attrs subclass does not.
     """
 
     particles: int = checked("particles", integer)
@@ -64,11 +73,11 @@ class HardCore(Ordered):
     @functools.cached_property
     def period(self) -> float | None:
         """The length of the ring, if there is one."""
-        return self._ring
+        return vars(self).get("_ring")
 
     @property
     def _period(self) -> float:  # type: ignore[override]
-        return self._ring or math.inf
+        return vars(self).get("_ring") or math.inf
 
     @functools.cached_property
     def _binding(self) -> Binding:
