@@ -13,7 +13,8 @@ from ..._support.copies import copy_with
 from ...errors import ArgumentError, ContractError
 from ...execution.job import Job
 from ...grid import increasing_times, locate
-from .barriers import Barriers, Margin, Point
+from .crossing.barriers import Barriers
+from .crossing.users_margin import Margin, Point
 from .observables import Observable, taking
 
 _DEAD = 1e-30  # a chance of survival

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..._support.arrays import Array
-from ..._support.compiled_forms import compiled_form
-from ...interactions.base import Interaction
+from ...._support.arrays import Array
+from ...._support.compiled_forms import compiled_form
+from ....interactions.base import Interaction
 
 _PARALLEL = 1e-4
 

@@ -1,0 +1,52 @@
+"""Curved barriers. Each path gets its own gradients at each step, by differences."""
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ...._support.arrays import Array, within
+from .bridge import survival_chance
+from .reflecting import ReflectingFaces
+from .users_margin import CheckedMargin, Point
+
+_LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted
+
+
+@attrs.frozen(eq=False)
+class CurvedBarriers:
+    _margin: CheckedMargin
+    _faces: ReflectingFaces
+    _correlation: Array | None
+
+    def chance(
+        self, before: Point, after: Point, rows: NDArray[np.intp], sigma: Array, h: float
+    ) -> Array:
+        """Of surviving the step, for the paths in `rows`. σ is (particles, rows)."""
+        start = self._margin.model.to_working(before.x[rows])
+        gradients = self._margin.working_gradients(before.t, start)
+        noise = gradients * sigma
+        mixed = noise if self._correlation is None else self._correlation @ noise
+        first, last = (self._straightened(point, rows, gradients) for point in (before, after))
+        depths = self._faces.margins_behind(gradients, start)
+        if depths is not None:
+            # A curved margin that vanishes on a wall seems, from afar, to do so a little beyond.
+            depths -= first
+            depths[(depths < 0) & (depths > -first / 2)] = 0.0
+        return survival_chance(first, last, h * (noise * mixed).sum(axis=1), depths)
+
+    def _straightened(self, point: Point, rows: NDArray[np.intp], gradients: Array) -> Array:
+        """The values of the affine margins with these gradients and the same barriers.
+
+        The barrier is sought down each gradient, by one step of the secant method.
+        """
+        model = self._margin.model
+        x, values = model.to_working(point.x[rows]), point.values[:, rows]
+        directions = np.nan_to_num(gradients / (gradients**2).sum(axis=1, keepdims=True))
+        straightened = values.copy()
+        for barrier, (value, direction) in enumerate(zip(values, directions, strict=True)):
+            foot = within(x - np.nan_to_num(value * direction).T, *model.interaction.bounds)
+            expected = ((x - foot) * gradients[barrier].T).sum(axis=1)
+            stretch = expected / (value - self._margin.working_values(point.t, foot)[barrier])
+            is_trusted = (stretch > 1 / _LARGEST_STRETCH) & (stretch < _LARGEST_STRETCH)
+            straightened[barrier] *= np.where(is_trusted, stretch, 1.0)
+        return straightened

@@ -1,0 +1,87 @@
+"""Calling a user's margin, and differencing it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...._support.arrays import Array, Mask, unmasked
+from ....errors import ContractError
+from ....models.base import Model
+
+Margin = Callable[[float, Array], ArrayLike]
+_NUDGE = 2.0**-20  # of the length scale
+_ROUNDING_NUDGE = 2.0**-36  # of the position
+_WIDER = 2.0**10  # nudges lose nothing on an affine margin, and round less
+_ENTRIES = 2**20  # of the points on which the margin is called at once
+
+
+class Point(NamedTuple):
+    """A block of paths at one time. The tables are (barriers, paths)."""
+
+    t: float
+    x: Array  # natural coordinates
+    values: Array  # of the margin
+    distances: Array  # the same, but affine in the working coordinates where that is possible
+    is_affine: Mask | None  # (paths,); None if all are
+    depths: Array | None  # δ, (barriers, 1); None if no wall lies behind any
+
+
+@attrs.frozen(eq=False)
+class CheckedMargin:
+    """Its values are (barriers, paths), and its gradients (barriers, particles, paths)."""
+
+    _margin: Margin
+    model: Model
+    length: float  # the problem's scale
+
+    def values(self, t: float, x: Array) -> Array:
+        values = np.asarray(unmasked("margin", self._margin(t, x)))
+        if values.dtype == bool:
+            raise ContractError(
+                "margin gave booleans, but must give numbers that stay positive while a path "
+                "survives. For the event x[:, -1] > 3, write `lambda t, x: 3 - x[:, -1]`."
+            )
+        if values.dtype.kind not in "iuf" or values.ndim not in (1, 2) or len(values) != len(x):
+            raise ContractError(
+                "margin must give real numbers of shape (paths,) or (paths, barriers), but gave "
+                f"{values.dtype} of shape {values.shape} for x of shape {x.shape}."
+            )
+        return np.array(values.T, np.float64, order="C", ndmin=2)
+
+    def working_values(self, t: float, working: Array) -> Array:
+        return self.values(t, self.model.to_natural(working))
+
+    def slopes(self, t: float, x: Array) -> Array:
+        """The gradients in natural coordinates, if the margin is affine."""
+        nudge = _WIDER * self._nudge(x)
+        return _differences(self.values, t, x, nudge, self.model.natural_bounds)
+
+    def working_gradients(self, t: float, working: Array) -> Array:
+        bounds = self.model.interaction.bounds
+        return _differences(self.working_values, t, working, self._nudge(working), bounds)
+
+    def _nudge(self, x: Array) -> Array:
+        return _NUDGE * self.length + _ROUNDING_NUDGE * np.abs(x)
+
+
+def _differences(
+    function: Callable[[float, Array], Array],
+    t: float,
+    x: Array,
+    nudge: Array,
+    bounds: tuple[float, float],
+) -> Array:
+    """Forward differences, or backward ones beside the upper bound."""
+    (paths, particles), centre = x.shape, function(t, x.copy())
+    moved = np.where(x + nudge < bounds[1], x + nudge, x - nudge)
+    slopes, batch = np.empty((len(centre), particles, paths)), max(1, _ENTRIES // x.size)
+    for first in range(0, particles, batch):
+        some = np.arange(first, min(first + batch, particles))
+        points = np.repeat(x[None], len(some), axis=0)
+        points[np.arange(len(some)), :, some] = moved.T[some]
+        values = function(t, points.reshape(-1, particles)).reshape(len(centre), len(some), paths)
+        slopes[:, some] = (values - centre[:, None]) / (moved - x).T[some]
+    return np.where(np.isinf(centre)[:, None], 0.0, slopes)
