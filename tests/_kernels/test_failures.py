@@ -82,6 +82,22 @@ except KeyboardInterrupt:
     assert printed == "stopped True\n"
 
 
+def test_a_store_says_that_it_needs_the_main_thread(tmp_path):
+    printed = python(f"""
+import threading
+
+def late():
+    threading.main_thread().join()
+    try:
+        nc.Simulator("sine-chain").run(range(10), t_end=1, steps=2, store={str(tmp_path)!r})
+    except nc.StorageError as error:
+        print(error)
+
+threading.Thread(target=late).start()
+""")
+    assert "Let the main thread join this one" in printed
+
+
 def test_a_run_in_a_thread_that_outlives_the_main_one():
     printed = python("""
 import threading

@@ -1,6 +1,8 @@
 """A run whose blocks go to a Zarr store, and that picks up where an earlier one stopped."""
 
 import functools
+import threading
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -8,7 +10,7 @@ import numpy as np
 
 from .._support.wording import warn
 from ..diagnosis.resolution import resolutions_of
-from ..errors import AccuracyWarning, StorageError
+from ..errors import AccuracyWarning, NoncollidingError, StorageError
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, simulate_block
@@ -51,7 +53,20 @@ def _confirmed(
 
 
 def run_to_store(request: Request, where: Any) -> Result:
-    path, runner = as_path("store", where), request.runner
+    path = as_path("store", where)
+    try:
+        return _run_or_resume(request, path)
+    except RuntimeError as error:
+        if isinstance(error, NoncollidingError) or threading.main_thread().is_alive():
+            raise
+        raise StorageError(
+            f"store={str(path)!r} cannot be written once the main thread has ended, as Zarr's "
+            "threads end with it. Let the main thread join this one. Finished blocks are kept."
+        ) from error
+
+
+def _run_or_resume(request: Request, path: Path) -> Result:
+    runner = request.runner
     earlier = Store.find(path)
     seed = earlier and earlier.metadata["seed"]
     job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
