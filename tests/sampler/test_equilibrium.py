@@ -129,6 +129,20 @@ def test_particles_move_between_wells():
         assert z_score((x < edge).sum(axis=1), density[grid < edge].sum()) < 4
 
 
+def test_many_particles_share_two_deep_wells_rightly():
+    particles, depth = 40, 4
+    x = draw(gas(particles, lambda x: -depth * (8 * x**3 - 32 * x + 1)), 200)
+    grid = np.linspace(-3, 3, 6001)
+    weight = np.exp(-depth * (2 * grid**4 - 16 * grid**2 + grid))
+    basis = (weight / np.linalg.norm(weight))[:, None]
+    for _ in range(particles - 1):  # Stieltjes' procedure, as powers of x are too nearly dependent
+        raised = grid * basis[:, -1]
+        for _ in range(2):
+            raised -= basis @ (basis.T @ raised)
+        basis = np.column_stack([basis, raised / np.linalg.norm(raised)])
+    assert z_score((x < 0).sum(axis=1), (basis[grid < 0] ** 2).sum()) < 4
+
+
 def test_the_usual_standard_error_is_right():
     model = nc.DysonOrnsteinUhlenbeck(4, 1, 0.5)
     scores = [z_score((draw(model, 400, seed=seed) ** 2).sum(axis=1), 10) for seed in range(25)]
