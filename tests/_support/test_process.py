@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -203,3 +204,15 @@ def test_the_memory_guard_needs_nothing_that_windows_lacks(monkeypatch, tmp_path
     monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
     with pytest.raises(nc.ArgumentError, match="GB of memory"):
         run(nc.SineChain(), range(10), paths=10**11)
+
+
+@pytest.mark.parametrize(("particles", "paths"), [(3, 50_000), (5000, 1)])
+def test_a_run_that_can_start_no_thread_works_alone(particles, paths, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    sim, options = nc.Simulator(nc.DysonModel(particles, 1.0), seed=1), {"t_end": 1, "steps": 2}
+    alone = sim.run(range(particles), paths=paths, workers=1, **options)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    crowded = sim.run(range(particles), paths=paths, workers=2, **options)
+    assert (crowded.final == alone.final).all()

@@ -20,12 +20,22 @@ class Threads:
 
     def submit(self, task: Callable[[], Any]) -> cf.Future[Any]:
         future: cf.Future[Any] = cf.Future()
-        self._tasks.put((future, task))
         if len(self._threads) < self._most:
-            thread = threading.Thread(target=self._work, name="noncolliding", daemon=True)
-            thread.start()
-            self._threads.append(thread)
+            self._start_thread()
+        if self._threads:
+            self._tasks.put((future, task))
+        else:
+            future.set_result(task())
         return future
+
+    def _start_thread(self) -> None:
+        thread = threading.Thread(target=self._work, name="noncolliding", daemon=True)
+        try:
+            thread.start()
+        except RuntimeError:  # a limit on threads; or Python 3.12.1, once the main one has ended
+            self._most = len(self._threads)
+        else:
+            self._threads.append(thread)
 
     def _work(self) -> None:
         for future, task in iter(self._tasks.get, None):

@@ -68,9 +68,8 @@ class _LeaderHooks(Hooks):
         weakref.finalize(team, lambda: list(map(_free_lock, locks))).atexit = False
         self._leader.set_team(team)
         serve = team.serve
-        with contextlib.suppress(
-            RuntimeError
-        ):  # the leader does the parts of any that cannot start
+        # The leader does the parts of any helper that cannot start.
+        with contextlib.suppress(RuntimeError):
             for member in range(1, self._members):
                 arguments = team, serve, Worker(), member
                 thread = threading.Thread(
