@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import peers
-from harness import SUMMARY, Row, at_least, at_most, markdown, side_by_side
+from harness import Row, at_least, at_most, markdown, side_by_side
 from models import DYSON_START, PAPER_START, Crowd, ours, through_numpy
 
 import noncolliding as nc
@@ -56,13 +56,6 @@ def paper_example():
             "Paper's example: two threads over one", costs["SIM, one thread"] / costs["SIM"], 1.7
         )
     )
-    SUMMARY.append(
-        [
-            "many paths of your own numpy model, d = 10",
-            f"{costs['SIM']:.0f} ns",
-            f"{costs['pyito Milstein'] / costs['SIM']:.1f}× the speed of pyito's Milstein",
-        ]
-    )
     compilation = {name: max(t.first - t.seconds, 0) for name, t in timings.items()}
     return rows, costs, compilation
 
@@ -83,14 +76,6 @@ def small_dyson():
     )
     speed = {name: timing.seconds / timings["ours"].seconds for name, timing in timings.items()}
     work = "Dyson, d = 10, 4,096 paths: speed over"
-    cost = timings["ours"].seconds / (10 * STEPS * 4096)
-    SUMMARY.append(
-        [
-            "many paths of Dyson, d = 10",
-            f"{cost * 1e9:.0f} ns",
-            f"{speed['pyito']:.1f}× the speed of pyito's Euler",
-        ]
-    )
     return [
         at_least(f"{work} batched numpy Euler", speed["numpy"], 1),
         at_least(f"{work} hand-tuned numpy Euler", speed["tuned"], 1),
@@ -116,14 +101,6 @@ def one_path():
     )
     slower = {name: timings["ours"].seconds / timing.seconds for name, timing in timings.items()}
     work = "One path, 10⁵ steps, all saved: our time over"
-    cost = timings["ours"].seconds / 1e6
-    SUMMARY.append(
-        [
-            "one long path of your own model, d = 10",
-            f"{cost * 1e9:.0f} ns",
-            f"{1 / slower['pyito']:.1f}× the speed of pyito's Milstein",
-        ]
-    )
     return [
         Row(f"{work} sdeint Euler's", f"{slower['sdeint']:.3g}×"),
         at_most(f"{work} pyito Milstein's", slower["pyito"], 1.5, "×"),

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 MEASURED = Path(__file__).resolve().parents[1] / "docs" / "measured"
-SUMMARY = []  # rows of (kind of work, our cost, beside what)
 
 
 class Timing(NamedTuple):

@@ -24,7 +24,7 @@ def rates():
                 sim = nc.Simulator(model, scheme=scheme, seed=1)
                 strong = nc.strong_convergence(sim, [0, 1, 2], paths=2000, **options)
                 weak = nc.weak_convergence(
-                    sim, [0, 1, 2], lambda x: (x**2).sum(axis=1), paths=150_000, **options
+                    sim, [0, 1, 2], lambda x: x[:, -1], paths=150_000, **options
                 )
                 rate = f"{weak.rate:.2f} ± {np.diff(weak.rate_interval)[0] / 2:.2f}"
                 row += [f"{strong.rate:.2f}", rate if weak.limit else "lost in the noise"]

@@ -1,6 +1,6 @@
 """Run every benchmark, and write the tables and the plot of docs/performance.md.
 
-Needs Linux and the `bench` extra, and takes about half an hour on two cores.
+Needs Linux and the `bench` extra, and takes about twenty minutes on two cores.
 """
 
 import importlib.metadata
@@ -17,7 +17,7 @@ import bias
 import multilevel
 import own_code
 import scale
-from harness import MEASURED, SUMMARY, markdown, publish
+from harness import MEASURED, markdown, publish
 from matplotlib.figure import Figure
 
 # The rows that the manual shows, by a part of their titles.
@@ -30,7 +30,14 @@ QUESTIONS = {
         "through numpy",
     ],
     "start_up": ["Start-up"],
-    "large": ["peak memory", "Wishart's time", "the circle's", "from 0 to t = 1"],
+    "large": [
+        "`eigvalsh`",
+        "direct sum",
+        "peak memory",
+        "Wishart's time",
+        "the circle's",
+        "from 0 to t = 1",
+    ],
 }
 
 
@@ -94,7 +101,6 @@ def main():
             ["d", *(f"{d:,}" for d in sizes)], [["ns", *(f"{v:,.0f}" for v in sizes.values())]]
         ),
     )
-    publish("summary", markdown(["work", "a particle's step", "beside"], SUMMARY))
     publish("crossings", against_peers.crossings())
     table, curves = against_peers.time_to_error(costs)
     publish("time_to_error", table)

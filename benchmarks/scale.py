@@ -4,7 +4,7 @@ import os
 import tempfile
 
 import numpy as np
-from harness import PEAK_MB, SUMMARY, Row, at_least, at_most, in_fresh_process, seconds_of
+from harness import PEAK_MB, Row, at_least, at_most, in_fresh_process, seconds_of
 from models import dyson_law, ours
 
 import noncolliding as nc
@@ -12,7 +12,7 @@ import noncolliding as nc
 
 def hundreds_of_particles():
     """With h = 0.1/d. The method changes at 320."""
-    sizes = 20, 32, 64, 100, 200, 319, 320, 1000
+    sizes = 10, 20, 32, 64, 100, 200, 319, 320, 1000
     runs = {
         d: ours(
             nc.DysonBrownianMotion(d, 2),
@@ -28,13 +28,6 @@ def hundreds_of_particles():
     seconds = seconds_of(runs | {"matrix": lambda: np.linalg.eigvalsh(matrix)}, rounds=7)
     costs = {d: seconds[d] * 1e9 / (32 * 32 * (1024 // d) * d) for d in sizes}
     ratio = seconds["matrix"] / (costs[1000] * 1e-6)
-    SUMMARY.append(
-        [
-            "many paths of Dyson, d = 1,000",
-            f"{costs[1000]:.0f} ns",
-            f"a step has {ratio:.0f}× the speed of `eigvalsh`",
-        ]
-    )
     rows = [
         at_least("Dyson, d = 1,000, 32 paths: speed of a path's step over `eigvalsh`", ratio, 40)
     ]
@@ -93,13 +86,6 @@ def up_to_a_million():
         16,
         rounds=1,
         scheme="splitting",
-    )
-    SUMMARY.append(
-        [
-            "one path of Dyson, d = 10⁵",
-            f"{step * 1e9 / d:,.0f} ns",
-            f"{gain:.0f}× the speed of the direct sum",
-        ]
     )
     work = "Dyson, one path:"
     rows = [
