@@ -27,12 +27,10 @@ class MethodType(types.Callable):
     def __init__(
         self, *, position: int, names: tuple[str, ...], parameters: tuple[Any, ...], result: Any
     ) -> None:
-        self.position, self.names, self.parameters, self.result = (
-            position,
-            names,
-            parameters,
-            result,
-        )
+        self.position = position
+        self.names = names
+        self.parameters = parameters
+        self.result = result
         described = ", ".join(f"{n}: {kind}" for n, kind in zip(names, parameters, strict=True))
         super().__init__(f"method {position} ({described}) -> {result}")
 

@@ -102,11 +102,9 @@ class ConjugateGradients(Struct):
         lightest, mean_mass = _masses(excess) if self.has_masses else (1.0, 1.0)
         longest = longest_scale(x, h * self.coupling / mean_mass)
         entries = size * (SCALES if longest else 1)
-        masses, edges, forward = (
-            floats(worker, entries),
-            floats(worker, entries),
-            floats(worker, entries),
-        )
+        masses = floats(worker, entries)
+        edges = floats(worker, entries)
+        forward = floats(worker, entries)
         if longest:
             weigh_scales(x, h * self.coupling, longest, excess, weights, masses, edges)
             factorise(as_rows(masses, eight), as_rows(edges, eight))

@@ -57,10 +57,8 @@ class RecordedPairsStep(LinearStep):
         size, like = len(x), zeros(self.width)
         pairs, edges = size * (size - 1) // 2, new_rows(worker, size * size, like)
         pushes, weights = new_rows(worker, pairs, like), new_rows(worker, pairs, like)
-        distances, n = (
-            as_rows(section(flat(edges), 0, pairs * self.width), like),
-            0,
-        )  # used up first
+        # The distances are used up before the edges are written.
+        distances, n = as_rows(section(flat(edges), 0, pairs * self.width), like), 0
         for i in range(size):
             for j in range(i + 1, size):
                 distances[n], n = x[j] - x[i], n + 1

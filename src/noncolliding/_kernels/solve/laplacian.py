@@ -47,14 +47,10 @@ def eliminate_ring(weights: Rows, excess: Rows, rhs: Rows) -> None:
         onward = weights[k]
         inverse = 1.0 / (excess[k] + onward + to_last)
         share, closing = onward * inverse, to_last * inverse
-        excess[k + 1], rhs[k + 1] = (
-            fma(share, excess[k], excess[k + 1]),
-            fma(share, rhs[k], rhs[k + 1]),
-        )
-        excess[last], rhs[last] = (
-            fma(closing, excess[k], excess[last]),
-            fma(closing, rhs[k], rhs[last]),
-        )
+        excess[k + 1] = fma(share, excess[k], excess[k + 1])
+        rhs[k + 1] = fma(share, rhs[k], rhs[k + 1])
+        excess[last] = fma(closing, excess[k], excess[last])
+        rhs[last] = fma(closing, rhs[k], rhs[last])
         rhs[k], weights[k], excess[k], to_last = rhs[k] * inverse, share, closing, share * to_last
     rhs[last] = rhs[last] / excess[last]
     for k in range(last - 1, -1, -1):

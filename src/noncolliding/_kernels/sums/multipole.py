@@ -152,13 +152,11 @@ def _enter_box(
     worker: Worker, sums: "Multipole", job: _Job, tree: _Tree, walk: _Walk, level: int, box: int
 ) -> None:
     """Take over the parent's far field, and add the children of its near boxes that are now far."""
-    size, quantity, centres, radii, sign = (
-        job.x.size,
-        job.quantity,
-        tree.centres,
-        tree.radii,
-        walk.sign,
-    )
+    size = job.x.size
+    quantity = job.quantity
+    centres = tree.centres
+    radii = tree.radii
+    sign = walk.sign
     separation = 2 * sums.separation * (1.0 if quantity == Quantity.FORCE else _LOOSE)
     own, zero, count = box_number(level, box), zeros(WIDTH), 0
     centre, radius = centres[own], radii[own]
@@ -221,10 +219,8 @@ def _finish_leaf(
         for half in range(2):
             walk.points[half] = (their_positions[half] * sign - their_pivot) - shift
             walk.charges[half] = their_values[half] * -sign if is_product else zero + 1.0
-        points, charges = (
-            section(flat(walk.points), 0, count),
-            section(flat(walk.charges), 0, count),
-        )
+        points = section(flat(walk.points), 0, count)
+        charges = section(flat(walk.charges), 0, count)
         reach = abs(offset) + radius + tree.radii[2 * other]
         sources = Sources(points, charges, reach, are_moderate(tree.smallest_gap[0], reach))
         for half in range(vectors):

@@ -142,9 +142,8 @@ class InverseTerms(PairTerms):
             first_own, part = own + half * _HALF, high if half else low
             owns = lane_numbers(_HALF) + first_own
             pairs = _Pairs(halves(targets)[half], halves(values)[half], sources, owns, harmless)
-            if (
-                quantity == Quantity.FORCE
-            ):  # written twice, so that each loop is compiled for its case
+            # Written twice, so that each loop is compiled for its case.
+            if quantity == Quantity.FORCE:
                 part = _over_sources(pairs, part, first_own, grouped, True)
             else:
                 part = _over_sources(pairs, part, first_own, grouped, False)

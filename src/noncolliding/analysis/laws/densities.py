@@ -59,10 +59,8 @@ def marchenko_pastur(
     ndarray
         With the shape of x.
     """
-    size, unit = (
-        integer("particles", particles),
-        inverse_temperature("beta", beta) * positive("t", t),
-    )
+    size = integer("particles", particles)
+    unit = inverse_temperature("beta", beta) * positive("t", t)
     if positive("dof", dof) < size:
         raise ArgumentError(f"dof must be at least particles = {size}, got {dof}.")
     points = finite_array("x", x, or_infinite=True)

@@ -133,10 +133,8 @@ def gap_moments(
     powers = np.atleast_1d(finite_array("orders", orders))
     if powers.ndim != 1 or not powers.size or powers.min() <= 0:
         raise ArgumentError(f"orders must be a list of positive numbers, got {show(orders)}.")
-    runner, grid = (
-        Runner(workers, executor, progress),
-        grid_for(simulator, x0, t_start, t_end, steps),
-    )
+    runner = Runner(workers, executor, progress)
+    grid = grid_for(simulator, x0, t_start, t_end, steps)
     job = sample_job(simulator, x0, grid, paths)
     if times is None:
         points = {-(-k * grid.steps // _DEFAULT_TIMES) for k in range(1, _DEFAULT_TIMES + 1)}
