@@ -50,7 +50,7 @@ def cost():
                 sim = nc.Simulator(model, scheme=scheme, seed=1)
                 options = {"t_end": 1, "steps": 64, "paths": paths, "workers": 1}
                 runs[name] = functools.partial(sim.run, x0, **options)
-            seconds = seconds_of(runs, 3)
+            seconds = seconds_of(runs, 25)
             row.append(f"{seconds['with'] / seconds['without']:.2f}")
         rows.append(row)
     publish("mobility_cost", markdown(["interaction", "particles", "SIM", "splitting"], rows))

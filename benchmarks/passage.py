@@ -82,7 +82,8 @@ def cost():
         options = {"t_end": 1, "steps": 32, "paths": 200_000 // len(x0), "bias": False}
         estimate = functools.partial(nc.estimate, nc.Simulator(model, seed=1), x0, **options)
         observables = {"with": nc.Survival(margin), "without": lambda x: x[:, 0]}
-        seconds = seconds_of({k: functools.partial(estimate, o) for k, o in observables.items()}, 5)
+        runs = {kind: functools.partial(estimate, each) for kind, each in observables.items()}
+        seconds = seconds_of(runs, 15)
         rows.append([name, f"{seconds['with'] / seconds['without']:.1f}"])
     publish("passage_cost", markdown(["model; margin", "time with / without"], rows))
 
