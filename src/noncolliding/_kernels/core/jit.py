@@ -18,6 +18,7 @@ import numba
 from llvmlite.binding import get_host_cpu_name
 from numba.core import compiler
 from numba.core.caching import FunctionCache
+from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -33,6 +34,8 @@ DISABLED_MESSAGE = (
 )
 CHECKS_BOUNDS = bool(numba.config.BOUNDSCHECK)
 PROCESSOR: str = numba.config.CPU_NAME or get_host_cpu_name()  # as LLVM names it
+_FEATURES = numba.config.CPU_FEATURES
+HAS_AVX512 = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 

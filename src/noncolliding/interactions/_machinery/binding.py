@@ -16,6 +16,7 @@ from ..._kernels.chamber.clearance import Clearance
 from ..._kernels.chamber.confine import SweepingConfiner
 from ..._kernels.chamber.fold import Fold
 from ..._kernels.chamber.margins import WALL, Chamber, Walls
+from ..._kernels.core.jit import HAS_AVX512
 from ..._kernels.core.lanes import WIDTH
 from ..._kernels.kinds import BlockMap, Reduction, Solver
 from ..._kernels.log_law import LogLaw
@@ -230,7 +231,8 @@ class Binding:
 
     def _linear_step(self, width: int, newton_tolerance: float) -> LinearStep:
         if self._stores_pairs:
-            if self.particles > _MOST_PARTICLES_FOR_WIDE_TABLES:
+            # Without AVX-512, the values of a pair do not fit the registers at the full width.
+            if self.particles > _MOST_PARTICLES_FOR_WIDE_TABLES or not HAS_AVX512:
                 width = min(width, WIDTH // 2)
             return StoredPairsStep(
                 width=width,
