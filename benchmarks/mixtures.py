@@ -13,23 +13,30 @@ def varying(t, x):
     return [2, 1, 0.2] * (1 + 0.5 * np.sin(x))
 
 
+SCHEMES = {"SIM": "sim", "splitting": "splitting"}
+OBSERVABLES = {"largest": lambda x: x[:, -1], "Σx²": lambda x: (x**2).sum(axis=1)}
+STUDY = {"x0": [0, 1, 2], "t_end": 0.5, "steps": [8, 16, 32, 64]}
+
+
+def weak_rate(sim, observable):
+    study = nc.weak_convergence(sim, observable=observable, paths=150_000, **STUDY)
+    if not study.limit:
+        return "lost in the noise"
+    return f"{study.rate:.2f} ± {np.diff(study.rate_interval)[0] / 2:.2f}"
+
+
 def rates():
     systems = {"all pairs, γ = 3": nc.AllPairs(3, 3.0), "rods": nc.HardCore(3, length=0.5)}
-    rows, options = [], {"t_end": 0.5, "steps": [8, 16, 32, 64]}
+    rows = []
     for system, interaction in systems.items():
         for name, mobility in ("(2, 1, 0.2)", [2, 1, 0.2]), ("that × (1 + ½ sin x)", varying):
             model = nc.OverdampedLangevin(interaction, lambda t, x: -x, mobility=mobility)
-            row = [system, name]
-            for scheme in "sim", "splitting":
+            for label, scheme in SCHEMES.items():
                 sim = nc.Simulator(model, scheme=scheme, seed=1)
-                strong = nc.strong_convergence(sim, [0, 1, 2], paths=2000, **options)
-                weak = nc.weak_convergence(
-                    sim, [0, 1, 2], lambda x: x[:, -1], paths=150_000, **options
-                )
-                rate = f"{weak.rate:.2f} ± {np.diff(weak.rate_interval)[0] / 2:.2f}"
-                row += [f"{strong.rate:.2f}", rate if weak.limit else "lost in the noise"]
-            rows.append(row)
-    header = ["system", "μ", "SIM, strong", "SIM, weak", "splitting, strong", "splitting, weak"]
+                strong = nc.strong_convergence(sim, paths=2000, **STUDY)
+                weak = [weak_rate(sim, observable) for observable in OBSERVABLES.values()]
+                rows.append([system, name, label, f"{strong.rate:.2f}", *weak])
+    header = ["system", "μ", "scheme", "strong", *(f"weak, {name}" for name in OBSERVABLES)]
     publish("mobility_rates", markdown(header, rows))
 
 
