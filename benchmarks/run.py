@@ -42,13 +42,15 @@ QUESTIONS = {
 
 
 def machine():
-    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    description = Path("/proc/cpuinfo").read_text()
+    found = re.search(r"model name\s*: (.*)", description)
     processor = found[1] if found else platform.machine()
+    processor += " with AVX-512" if "avx512f" in description else " without AVX-512"
     packages = "numpy", "numba", "pyito", "diffrax", "jax", "sdeint"
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
     return (
         f"Measured on {len(os.sched_getaffinity(0))} cores of {processor}, "
-        f"with Python {platform.python_version()}, {versions}.\n"
+        f"under Python {platform.python_version()}, {versions}.\n"
     )
 
 
