@@ -72,6 +72,6 @@ class Barriers:
                 spread = h * self._affine.variances(sigma)
         chances = survival_chance(before.distances, after.distances, spread, before.depths)
         if masks and (rows := np.flatnonzero(~is_affine & (is_alive > 0))).size:
-            sigma = np.broadcast_to(sigma, working.T.shape)[:, rows]
+            sigma = np.broadcast_to(sigma, working.T.shape).take(rows, axis=1)
             chances[rows] = self._curved.chance(before, after, rows, sigma, h)
         return chances

@@ -12,6 +12,11 @@ from .users_margin import CheckedMargin, Point
 _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted
 
 
+def _chosen(x: Array, rows: NDArray[np.intp]) -> Array:
+    """x[rows], but still stored by particle."""
+    return x.T.take(rows, axis=1).T
+
+
 @attrs.frozen(eq=False)
 class CurvedBarriers:
     _margin: CheckedMargin
@@ -22,7 +27,7 @@ class CurvedBarriers:
         self, before: Point, after: Point, rows: NDArray[np.intp], sigma: Array, h: float
     ) -> Array:
         """Of surviving the step, for the paths in `rows`. σ is (particles, rows)."""
-        start = self._margin.model.to_working(before.x[rows])
+        start = self._margin.model.to_working(_chosen(before.x, rows))
         gradients = self._margin.working_gradients(before.t, start)
         noise = gradients * sigma
         mixed = noise if self._correlation is None else self._correlation @ noise
@@ -40,12 +45,14 @@ class CurvedBarriers:
         The barrier is sought down each gradient, by one step of the secant method.
         """
         model = self._margin.model
-        x, values = model.to_working(point.x[rows]), point.values[:, rows]
-        directions = np.nan_to_num(gradients / (gradients**2).sum(axis=1, keepdims=True))
+        x = model.to_working(_chosen(point.x, rows))
+        values = point.values.take(rows, axis=1)
         straightened = values.copy()
-        for barrier, (value, direction) in enumerate(zip(values, directions, strict=True)):
-            foot = within(x - np.nan_to_num(value * direction).T, *model.interaction.bounds)
-            expected = ((x - foot) * gradients[barrier].T).sum(axis=1)
+        for barrier, (value, gradient) in enumerate(zip(values, gradients, strict=True)):
+            way = gradient * (value / (gradient**2).sum(axis=0))
+            way[~np.isfinite(way)] = 0.0
+            foot = within(x - way.T, *model.interaction.bounds)
+            expected = ((x - foot) * gradient.T).sum(axis=1)
             stretch = expected / (value - self._margin.working_values(point.t, foot)[barrier])
             is_trusted = (stretch > 1 / _LARGEST_STRETCH) & (stretch < _LARGEST_STRETCH)
             straightened[barrier] *= np.where(is_trusted, stretch, 1.0)

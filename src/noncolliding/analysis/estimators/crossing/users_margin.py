@@ -75,13 +75,18 @@ def _differences(
     bounds: tuple[float, float],
 ) -> Array:
     """Forward differences, or backward ones beside the upper bound."""
-    (paths, particles), centre = x.shape, function(t, x.copy())
-    moved = np.where(x + nudge < bounds[1], x + nudge, x - nudge)
-    slopes, batch = np.empty((len(centre), particles, paths)), max(1, _ENTRIES // x.size)
+    paths, particles = x.shape
+    centre = function(t, x.copy(order="F"))
+    moved = x + nudge
+    np.subtract(x, nudge, out=moved, where=moved >= bounds[1])
+    slopes = np.empty((len(centre), particles, paths))
+    batch = max(1, _ENTRIES // x.size)
     for first in range(0, particles, batch):
         some = np.arange(first, min(first + batch, particles))
-        points = np.repeat(x[None], len(some), axis=0)
-        points[np.arange(len(some)), :, some] = moved.T[some]
-        values = function(t, points.reshape(-1, particles)).reshape(len(centre), len(some), paths)
-        slopes[:, some] = (values - centre[:, None]) / (moved - x).T[some]
-    return np.where(np.isinf(centre)[:, None], 0.0, slopes)
+        # Stored by particle, as a run's blocks are: numpy is slow along a short last axis.
+        points = np.repeat(x.T[:, None], len(some), axis=1)
+        points[some, np.arange(len(some))] = moved.T[some]
+        values = function(t, points.reshape(particles, -1).T).reshape(len(centre), len(some), paths)
+        slopes[:, some] = (values - centre[:, None]) / (moved.T[some] - x.T[some])
+    np.copyto(slopes, 0.0, where=np.isinf(centre)[:, None])
+    return slopes
