@@ -146,6 +146,20 @@ def test_multilevel_finds_the_exit_that_the_grid_never_sees():
         assert levels.rmse == choice.error == math.inf
 
 
+@pytest.mark.parametrize(
+    ("margin", "distance"),
+    [
+        (lambda t, x: np.abs(x - 1), 1),
+        (lambda t, x: np.abs(x - 1) - 0.02, 0.98),
+        (lambda t, x: np.abs(np.exp(x / 4) - np.exp(1 / 4)), 1),
+    ],
+    ids=["point", "strip", "curved"],
+)
+def test_a_barrier_that_a_step_can_pass_over(margin, distance):
+    found = mean(FREE, [0], nc.Survival(margin), 64, paths=100_000)
+    assert is_near(found, stays(distance, 1))
+
+
 def test_multilevel_for_a_close_approach():
     sim = nc.Simulator(nc.DysonBrownianMotion(2, 2), seed=1)
     found = nc.multilevel(

@@ -32,12 +32,31 @@ class CurvedBarriers:
         noise = gradients * sigma
         mixed = noise if self._correlation is None else self._correlation @ noise
         first, last = (self._straightened(point, rows, gradients) for point in (before, after))
+        self._lower_to_dips(before, after, rows, gradients, last)
         depths = self._faces.margins_behind(gradients, start)
         if depths is not None:
             # A curved margin that vanishes on a wall seems, from afar, to do so a little beyond.
             depths -= first
             depths[(depths < 0) & (depths > -first / 2)] = 0.0
         return survival_chance(first, last, h * (noise * mixed).sum(axis=1), depths)
+
+    def _lower_to_dips(
+        self, before: Point, after: Point, rows: NDArray[np.intp], gradients: Array, last: Array
+    ) -> None:
+        """Lower `last` where a step passed over a dip of the margin, as over the zero of |x − a|.
+
+        The dip is sought where the step meets the zero of the tangent plane at its start.
+        """
+        model = self._margin.model
+        start, end = (model.to_working(_chosen(point.x, rows)) for point in (before, after))
+        moves = end - start
+        for barrier, gradient in enumerate(gradients):
+            value, fall = before.values[barrier].take(rows), -(gradient * moves.T).sum(axis=0)
+            passed = np.flatnonzero((fall > value) & (value > 0) & (last[barrier] > 0))
+            if passed.size:
+                meeting = start[passed] + (value / fall)[passed, None] * moves[passed]
+                dip = self._margin.working_values(before.t, meeting)[barrier]
+                last[barrier, passed] *= np.fmin(dip / after.values[barrier, rows[passed]], 1.0)
 
     def _straightened(self, point: Point, rows: NDArray[np.intp], gradients: Array) -> Array:
         """The values of the affine margins with these gradients and the same barriers.
