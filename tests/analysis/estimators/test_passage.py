@@ -160,6 +160,18 @@ def test_a_barrier_that_a_step_can_pass_over(margin, distance):
     assert is_near(found, stays(distance, 1))
 
 
+def test_margins_that_are_flat_in_places_are_no_indicators():
+    clipped = nc.Survival(lambda t, x: np.clip(1 - x, 0, 0.9))
+    assert is_near(mean(FREE, [0], clipped, 16), stays(1, 1))
+    only_at_the_end = nc.Survival(lambda t, x: np.where(t < 1, np.inf, 1 - x))
+    assert is_near(mean(FREE, [0], only_at_the_end, 4), (1 + stays(1, 1)) / 2)
+
+
+def test_a_barrier_that_is_lifted():
+    lifted = nc.Survival(lambda t, x: np.where(t <= 0.5, np.exp(1) - np.exp(x), np.inf))
+    assert is_near(mean(FREE, [0], lifted, 64), stays(1, 0.5))
+
+
 def test_multilevel_for_a_close_approach():
     sim = nc.Simulator(nc.DysonBrownianMotion(2, 2), seed=1)
     found = nc.multilevel(
@@ -183,6 +195,8 @@ def test_studies_choices_and_executors():
     ("observable", "message"),
     [
         (nc.Survival(lambda t, x: x[:, 0] < 3), r"booleans.*3 - x\[:, -1\]"),
+        (nc.Survival(lambda t, x: 1.0 * (x < 3)), r"jumps from 1 to 0.*3 - x\[:, -1\]"),
+        (nc.ExitTime(lambda t, x: np.where(x[:, -1] < 3, 2, -1)), "jumps from 2 to -1"),
         (nc.ExitTime(lambda t, x: 3 - x.max()), "shape"),
         (nc.Survival(lambda t, x: 3 - x, then=np.sum), "then must give"),
         (nc.Survival(lambda t, x: 3 - x, times=[2]), "outside the run"),

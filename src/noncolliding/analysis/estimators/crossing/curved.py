@@ -32,6 +32,11 @@ class CurvedBarriers:
         noise = gradients * sigma
         mixed = noise if self._correlation is None else self._correlation @ noise
         first, last = (self._straightened(point, rows, gradients) for point in (before, after))
+        crossed_without_slope = (first > 0) & (last <= 0) & ~gradients.any(axis=1)
+        if crossed_without_slope.any():
+            barrier, index = np.argwhere(crossed_without_slope)[0]
+            row = rows[index]
+            self._margin.refuse_indicator(before.t, before.x[row], after.x[row], barrier)
         self._lower_to_dips(before, after, rows, gradients, last)
         depths = self._faces.margins_behind(gradients, start)
         if depths is not None:
@@ -56,7 +61,8 @@ class CurvedBarriers:
             if passed.size:
                 meeting = start[passed] + (value / fall)[passed, None] * moves[passed]
                 dip = self._margin.working_values(before.t, meeting)[barrier]
-                last[barrier, passed] *= np.fmin(dip / after.values[barrier, rows[passed]], 1.0)
+                stretch = last[barrier, passed] / after.values[barrier, rows[passed]]
+                last[barrier, passed] = np.fmin(last[barrier, passed], stretch * dip)
 
     def _straightened(self, point: Point, rows: NDArray[np.intp], gradients: Array) -> Array:
         """The values of the affine margins with these gradients and the same barriers.

@@ -16,6 +16,11 @@ _NUDGE = 2.0**-20  # of the length scale
 _ROUNDING_NUDGE = 2.0**-36  # of the position
 _WIDER = 2.0**10  # nudges lose nothing on an affine margin, and round less
 _ENTRIES = 2**20  # of the points on which the margin is called at once
+_POINTS_ALONG_A_STEP = 1000
+_RIGHT_FORM = (
+    "but must give numbers that fall continuously to 0 at the barrier. "
+    "For the event x[:, -1] > 3, write `lambda t, x: 3 - x[:, -1]`."
+)
 
 
 class Point(NamedTuple):
@@ -40,16 +45,19 @@ class CheckedMargin:
     def values(self, t: float, x: Array) -> Array:
         values = np.asarray(unmasked("margin", self._margin(t, x)))
         if values.dtype == bool:
-            raise ContractError(
-                "margin gave booleans, but must give numbers that stay positive while a path "
-                "survives. For the event x[:, -1] > 3, write `lambda t, x: 3 - x[:, -1]`."
-            )
+            raise ContractError(f"margin gave booleans, {_RIGHT_FORM}")
         if values.dtype.kind not in "iuf" or values.ndim not in (1, 2) or len(values) != len(x):
             raise ContractError(
                 "margin must give real numbers of shape (paths,) or (paths, barriers), but gave "
                 f"{values.dtype} of shape {values.shape} for x of shape {x.shape}."
             )
         return np.array(values.T, np.float64, order="C", ndmin=2)
+
+    def refuse_indicator(self, t: float, start: Array, end: Array, barrier: int) -> None:
+        """Raise if the margin takes just two values between these two positions."""
+        values = self.values(t, np.linspace(start, end, _POINTS_ALONG_A_STEP))[barrier]
+        if len(np.unique(values)) == 2 and values[-1] <= 0:
+            raise ContractError(f"margin jumps from {values[0]:g} to {values[-1]:g}, {_RIGHT_FORM}")
 
     def working_values(self, t: float, working: Array) -> Array:
         return self.values(t, self.model.to_natural(working))
