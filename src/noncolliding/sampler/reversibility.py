@@ -49,17 +49,28 @@ def check_noise_and_time(target: Target, x: Array) -> None:
             _refuse_temperatures(target)
 
 
-def check_gradient(target: Target, x: Array) -> None:
-    """The score's Jacobian J must be symmetric, so a·Jb = b·Ja for any two directions."""
+def _asymmetry(target: Target, x: Array, share: float) -> Array:
+    """For each row, |a·Jb − b·Ja| beyond rounding, relative to its terms.
+
+    J is the score's Jacobian, and a and b are moves by this share of the room.
+    """
     room = target.coordinates.gaps_of(x).min(axis=1, initial=np.inf)
-    nudges = 1e-4 * np.minimum(room, np.abs(x).max(axis=1))[:, None] * scattered(2, *x.shape)
+    nudges = share * np.minimum(room, np.abs(x).max(axis=1))[:, None] * scattered(2, *x.shape)
     moves = [(x + nudge) - (x - nudge) for nudge in nudges]
     changes = [target.score(x + nudge) - target.score(x - nudge) for nudge in nudges]
     terms = moves[0] * changes[1], moves[1] * changes[0]
     rounding = 1e-12 * np.abs(target.score(x)).max(axis=1) * np.abs(moves[0]).sum(axis=1)
-    allowed = 1e-6 * np.abs(terms).sum(axis=(0, 2)) + rounding
+    excess: Array = np.abs((terms[0] - terms[1]).sum(axis=1)) - rounding
+    return np.divide(excess, np.abs(terms).sum(axis=(0, 2)), out=excess, where=excess > 0)
+
+
+def check_gradient(target: Target, x: Array) -> None:
+    """The score's Jacobian must be symmetric."""
+    coarse, fine = _asymmetry(target, x, 1e-4), _asymmetry(target, x, 1e-6)
+    # The error of differences across a sharp feature shrinks with them. A true asymmetry does not.
+    is_asymmetric = (coarse > 1e-6) & (fine > coarse / 10)
     # One failure may be a difference across a jump of the force.
-    if np.count_nonzero(np.abs((terms[0] - terms[1]).sum(axis=1)) > allowed) < 2:
+    if np.count_nonzero(is_asymmetric) < 2:
         return
     temperature = _parts(target, x)[0]
     if _differ(temperature, temperature[:1, :1]) and not target.interaction._touches:
