@@ -143,6 +143,16 @@ def test_many_particles_share_two_deep_wells_rightly():
     assert z_score((x < 0).sum(axis=1), (basis[grid < 0] ** 2).sum()) < 4
 
 
+@pytest.mark.parametrize("place", [0.3, 0.5], ids=["aside", "where the checks look"])
+def test_a_narrow_step_in_the_potential_is_not_passed_over(place):
+    width = 0.005
+    model = Langevin(BOX, lambda t, x: -0.5 / width / np.cosh((x - place) / width) ** 2)
+    grid = np.linspace(0, 1, 100_001)
+    density = np.exp(-np.tanh((grid - place) / width))
+    share_below = (draw(model, 1000) < place).mean(axis=1)
+    assert z_score(share_below, density[grid < place].sum() / density.sum()) < 4
+
+
 def test_the_usual_standard_error_is_right():
     model = nc.DysonOrnsteinUhlenbeck(4, 1, 0.5)
     scores = [z_score((draw(model, 400, seed=seed) ** 2).sum(axis=1), 10) for seed in range(25)]

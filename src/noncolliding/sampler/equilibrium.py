@@ -31,7 +31,7 @@ from .coordinates import coordinates_of
 from .metropolis import State
 from .starts import balanced_start, even_start, width_of
 from .target import Target
-from .tuning import CHAINS, Run, Settings, iterate, tune
+from .tuning import CHAINS, Run, Settings, Tuned, iterate, tune
 
 _ELEMENTS_A_BLOCK = 4096
 _FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
@@ -44,7 +44,7 @@ def _generator(seed: int, *stream: object) -> np.random.Generator:
     return np.random.default_rng(hashed("equilibrium", seed, *stream))
 
 
-def _tuned(target: Target, x: Array, seed: int, job: Job) -> tuple[State, Settings]:
+def _tuned(target: Target, x: Array, seed: int, job: Job) -> Tuned:
     return tune(target, x, _generator(seed, "tuning"))
 
 
@@ -125,8 +125,8 @@ def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, 
         )
     if unsettled > 0.01:
         warn(
-            f"The force is too rough to integrate: {unsettled:.0%} of the iterations had a move "
-            "that was judged on an uncertain energy. Smooth its jumps or poles.",
+            f"The force is too rough to integrate: in each iteration, {unsettled:.2g} moves on "
+            "average were judged on an uncertain energy. Widen its jumps, poles or narrow peaks.",
             AccuracyWarning,
         )
     return {
@@ -188,7 +188,8 @@ def equilibrium(
         target, x, job = _checked_target(model, x0)
         require_output_fits(2 * samples, 1, job.particles, "Draw fewer samples at a time.")
         with runner.map(functools.partial(_tuned, target, x, seed), job, 1) as outcomes:
-            ((state, settings),) = outcomes
+            ((state, settings, node_spacing),) = outcomes
+        target = attrs.evolve(target, node_spacing=node_spacing)
         blocks, copies, iterations = _layout(samples, job.particles, settings.thinning)
         work = _Sampling(target, state, settings, seed, copies, iterations)
         kept: list[Array] = []

@@ -1,20 +1,19 @@
 """Metropolis's test, with the change of energy found by integrating the forces.
 
 The integral runs along the straight line between the two states, by Clenshaw and Curtis's rule. Its
-nodes are doubled only for the chains whose verdict its error could still overturn.
+nodes are doubled until they are close enough for the drift's narrowest feature, and then only for
+the chains whose verdict its error could still overturn.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arrays import Array
 from .._support.context import stop_if_cancelled
+from .quadrature import FEWEST_INTERVALS, MOST_INTERVALS, SAFETY, integrate, intervals_needed, rule
 from .target import Target
 
-_FEWEST_INTERVALS, _MOST_INTERVALS = 8, 4096
-_SAFETY = 3.0  # times the difference of two rules
 _ACCURATE = 1e-4  # in the log-density: good enough, however close the verdict
 _ENTRIES = 2**14  # evaluated at once
 
@@ -30,17 +29,6 @@ class Outcome(NamedTuple):
     state: State
     acceptance: Array  # each chain's chance
     unsettled: int  # verdicts that the finest rule left in doubt
-
-
-@functools.cache
-def _rule(intervals: int) -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1]."""
-    angles = np.pi * np.arange(intervals + 1) / intervals
-    weights = np.ones(intervals + 1)
-    for k in range(2, intervals + 1, 2):
-        weights -= np.cos(k * angles) * (1 if k == intervals else 2) / (k * k - 1)
-    weights[[0, -1]] /= 2
-    return (1 - np.cos(angles)) / 2, weights / intervals
 
 
 def _slopes(target: Target, start: Array, move: Array, shares: Array) -> Array:
@@ -60,19 +48,19 @@ def metropolis(
     """Accept with the chance exp(change of the log-density + correction). NaN is rejected."""
     threshold, move = -rng.standard_exponential(len(old.u)), new.u - old.u
     slopes = np.column_stack([(each.gradient * move).sum(axis=1) for each in (old, new)])
-    log_ratio, intervals = np.full(len(move), -np.inf), _FEWEST_INTERVALS
+    log_ratio, intervals = np.full(len(move), -np.inf), FEWEST_INTERVALS
     rows = np.flatnonzero(np.isfinite(slopes.sum(axis=1) + correction))
-    slopes = slopes[rows]
-    while rows.size and intervals <= _MOST_INTERVALS:
-        nodes, weights = _rule(intervals)
+    slopes, needed = slopes[rows], intervals_needed(target, old.u, move)
+    while rows.size and intervals <= MOST_INTERVALS:
+        nodes = rule(intervals).nodes
         is_known = np.arange(intervals + 1) % (intervals // (slopes.shape[1] - 1)) == 0
         known, slopes = slopes, np.empty((len(rows), intervals + 1))
         slopes[:, is_known] = known
         slopes[:, ~is_known] = _slopes(target, old.u[rows], move[rows], nodes[~is_known])
-        change = (slopes * weights).sum(axis=1)
-        error = np.abs(change - (slopes[:, ::2] * _rule(intervals // 2)[1]).sum(axis=1))
+        change, error = integrate(slopes)
         log_ratio[rows] = np.where(np.isfinite(change), change + correction[rows], -np.inf)
-        is_open = (np.abs(log_ratio - threshold)[rows] < _SAFETY * error) & (error > _ACCURATE)
+        is_open = (np.abs(log_ratio - threshold)[rows] < SAFETY * error) & (error > _ACCURATE)
+        is_open |= (intervals < needed[rows]) & np.isfinite(change)
         rows, slopes, intervals = rows[is_open], slopes[is_open], 2 * intervals
     accepted = (log_ratio > threshold)[:, None]
     state = State(np.where(accepted, new.u, old.u), np.where(accepted, new.gradient, old.gradient))

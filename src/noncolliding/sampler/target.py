@@ -3,6 +3,7 @@
 No current flows if the score is (2·drift − (σ²)′)/σ², where the drift includes μF.
 """
 
+import math
 from typing import Any
 
 import attrs
@@ -27,6 +28,7 @@ class Target:
     model: Model
     interaction: Interaction  # the model's, or its copy with recorded forces
     coordinates: Coordinates
+    node_spacing: float = math.inf  # the most that a particle may move between quadrature nodes
     _recorded: tuple[float, Tape] | None = None  # `parts`, if they are the same for every particle
 
     def recorded(self, x: Array) -> "Target":
@@ -54,13 +56,19 @@ class Target:
         diffusivity, mobility = np.square(sigma) / 2, mobility_of(model, t, x)
         return diffusivity / (1 if mobility is None else mobility), drift / diffusivity
 
-    def score(self, x: Array) -> Array:
+    def _quick_parts(self, x: Array) -> tuple[Any, Any]:
         if self._recorded:
             temperature, tape = self._recorded
-            return self.interaction.force(x) / temperature + run_on(tape, x).reshape(x.shape)
-        x = x.view()
-        x.flags.writeable = False
-        temperature, rest = self.parts(x)
+            return temperature, run_on(tape, x).reshape(x.shape)
+        return self.parts(x)
+
+    def drift_score(self, x: Array) -> Array:
+        """The score without the interaction's force."""
+        return np.broadcast_to(self._quick_parts(_read_only(x))[1], x.shape)
+
+    def score(self, x: Array) -> Array:
+        x = x if self._recorded else _read_only(x)
+        temperature, rest = self._quick_parts(x)
         return self.interaction.force(x) / temperature + rest  # type: ignore[no-any-return]
 
     def gradient(self, u: Array) -> Array:
@@ -76,6 +84,12 @@ class Target:
         if inside.any():
             score[inside] = self.score(x[inside])
         return self.coordinates.gradient(u, gaps, score)
+
+
+def _read_only(x: Array) -> Array:
+    view = x.view()
+    view.flags.writeable = False
+    return view
 
 
 def _is_unchanged(model: OverdampedLangevin) -> bool:

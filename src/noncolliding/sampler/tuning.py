@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from .._support.arrays import Array
@@ -10,6 +11,7 @@ from .._support.context import current
 from .convergence import diagnose, watched_quantities
 from .metropolis import State
 from .moves import Landings, jump, trajectory
+from .quadrature import safe_spacing
 from .reversibility import check_gradient, refuse_escape
 from .starts import scattered_starts, wells_of, width_of
 from .target import Target
@@ -32,6 +34,12 @@ class Settings(NamedTuple):
     steps: int  # on average
     landings: Landings | None  # None if no jumps are needed
     thinning: int = 1  # iterations for each sample
+
+
+class Tuned(NamedTuple):
+    state: State
+    settings: Settings
+    node_spacing: float  # for the target
 
 
 class Run(NamedTuple):
@@ -141,7 +149,7 @@ def _thinning(time: float) -> int:
     return min(max(math.ceil(math.log(_CORRELATION, correlation)), 2), _MOST_THINNING)
 
 
-def tune(target: Target, x: Array, rng: np.random.Generator) -> tuple[State, Settings]:
+def tune(target: Target, x: Array, rng: np.random.Generator) -> Tuned:
     """Chains in equilibrium, if they can be had, from scattered starts around the row x."""
     (wells, has_barriers), width = wells_of(target, x), width_of(target, x)
     u = scattered_starts(target, x, wells, CHAINS, rng)
@@ -154,13 +162,18 @@ def tune(target: Target, x: Array, rng: np.random.Generator) -> tuple[State, Set
         positions = target.coordinates.positions(state.u)
         if np.ptp(positions) > 1e12 * (np.ptp(x) + np.ptp(np.append(wells, x)) + width):
             refuse_escape(target)
+        visited = target.coordinates.positions(pilot.kept.reshape(-1, state.u.shape[1]))
+        spacing = min(safe_spacing(target, visited), target.node_spacing)
+        was_too_coarse = spacing < target.node_spacing / 2  # so the pilot may have had a wrong law
+        target = attrs.evolve(target, node_spacing=spacing)
         work = 2 * length * CHAINS * x.size * (settings.steps + 10 * _JUMPS)
-        is_long_enough = time < max(length / 16, _SHORTEST_PILOT / 8)
+        is_long_enough = time < max(length / 16, _SHORTEST_PILOT / 8) and not was_too_coarse
         if is_long_enough or length >= _LONGEST_PILOT or work > _PILOT_WORK:
             check_gradient(target, positions)
             # The largest of many noisy estimates is too large.
             time /= 1 + 2 * math.sqrt(time / (CHAINS * length)) * (settings.landings is None)
-            return state, settings._replace(thinning=_thinning(time))
+            return Tuned(state, settings._replace(thinning=_thinning(time)), spacing)
         length *= 2
-        if length in (4 * _SHORTEST_PILOT, 16 * _SHORTEST_PILOT):  # perhaps it was tuned too early
+        # Perhaps it was tuned too early.
+        if was_too_coarse or length in (4 * _SHORTEST_PILOT, 16 * _SHORTEST_PILOT):
             state, settings = _warm_up(target, state, wells, width, rng)
