@@ -13,7 +13,7 @@ from harness import markdown, publish
 import noncolliding as nc
 from noncolliding.sampler.convergence import effective_size
 
-SAMPLES = 4000
+SAMPLES, SEEDS = 4000, (1, 2, 3, 4, 5)
 
 
 class Quartic(nc.DysonModel):
@@ -21,15 +21,15 @@ class Quartic(nc.DysonModel):
         return -(x**3)
 
 
-def ours(d):
+def ours(d, seed):
     nc.equilibrium(Quartic(d, 1.0), samples=1, seed=0)
     start = time.perf_counter()
-    x = nc.equilibrium(Quartic(d, 1.0), samples=SAMPLES, seed=1, workers=1).final
+    x = nc.equilibrium(Quartic(d, 1.0), samples=SAMPLES, seed=seed, workers=1).final
     seconds = time.perf_counter() - start
     return x, seconds
 
 
-def nuts(d):
+def nuts(d, seed):
     import jax
     import jax.numpy as jnp
     import numpyro
@@ -45,7 +45,7 @@ def nuts(d):
 
     begin, advance = hmc(potential, algo="NUTS")
     warm_up, first = 500, ordered.inv(jnp.linspace(-1, 1, d) * d**0.25)
-    state = begin(first, warm_up, rng_key=jax.random.PRNGKey(1))
+    state = begin(first, warm_up, rng_key=jax.random.PRNGKey(seed))
 
     def step(state, _):
         state = advance(state)
@@ -56,15 +56,15 @@ def nuts(d):
     return np.asarray(compiled(state))[warm_up:], time.perf_counter() - start
 
 
-def dppy(d):
+def dppy(d, seed):
     from dppy.beta_ensemble_polynomial_potential import BetaEnsemblePolynomialPotential
 
     # Its density has exp(−βd/2 Σ V).
     gas = BetaEnsemblePolynomialPotential(2, np.poly1d([1 / (2 * d), 0, 0, 0, 0]))
-    options = {"sample_exact_cond": True, "return_chain_of_eig_vals": True, "random_state": 1}
+    options = {"sample_exact_cond": True, "return_chain_of_eig_vals": True}
     start = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
-        x = gas.sample_mcmc(d, 9600 // d, **options).T
+        x = gas.sample_mcmc(d, 9600 // d, random_state=seed, **options).T
     return x[10:], time.perf_counter() - start
 
 
@@ -76,14 +76,18 @@ def independent(x):
     return min(effective_size(np.reshape(statistics, (6, 2, -1))).min(), len(x))
 
 
+def rate_of(sampler, d, seed):
+    x, seconds = sampler(d, seed)
+    virial = d * d / 2
+    assert abs((x**4).sum(axis=1).mean() / virial - 1) < 0.03, sampler
+    return independent(x) / seconds
+
+
 if __name__ == "__main__":
     rows = []
     for d in 32, 100:
-        rates, virial = [], d * d / 2
-        for sampler in ours, nuts, dppy:
-            x, seconds = sampler(d)
-            assert abs((x**4).sum(axis=1).mean() / virial - 1) < 0.03, sampler
-            rates.append(independent(x) / seconds)
+        in_turns = [[rate_of(sampler, d, seed) for sampler in (ours, nuts)] for seed in SEEDS]
+        rates = [*np.median(in_turns, axis=0), rate_of(dppy, d, SEEDS[0])]
         rows.append(
             [d, *(f"{float(f'{rate:.2g}'):g}" for rate in rates), f"{rates[0] / rates[1]:.1f}×"]
         )
