@@ -167,6 +167,12 @@ def test_margins_that_are_flat_in_places_are_no_indicators():
     assert is_near(mean(FREE, [0], only_at_the_end, 4), (1 + stays(1, 1)) / 2)
 
 
+def test_a_curved_margin_that_vanishes_at_contacts():
+    vandermonde = nc.Survival(lambda t, x: np.diff(x).prod(axis=1))
+    found = mean(particles(nc.HardCore(3)), [0, 1, 2], vandermonde, 64)
+    assert is_near(found, 2 * stays(1, 2) - stays(2, 2), bias=0.005)  # by de Bruijn's Pfaffian
+
+
 def test_a_barrier_that_is_lifted():
     lifted = nc.Survival(lambda t, x: np.where(t <= 0.5, np.exp(1) - np.exp(x), np.inf))
     assert is_near(mean(FREE, [0], lifted, 64), stays(1, 0.5))

@@ -10,6 +10,7 @@ from .reflecting import ReflectingFaces
 from .users_margin import CheckedMargin, Point
 
 _AFFINE = 1e-7  # the relative error that still passes for affine
+_PARALLEL = 1e-4  # the relative tilt that still passes for parallel
 _REACH = 4.0  # standard deviations of a step
 _MOST_DENSE_ENTRIES = 100
 
@@ -47,7 +48,7 @@ class AffineBarriers:
         self.unit_variances = self.variances(np.ones((reference.size, 1)))
         dense = self._gradients.toarray()
         self._directions = np.nan_to_num(dense / (dense**2).sum(axis=1, keepdims=True))
-        self._to_wall = faces.margins_behind(dense[..., None], reference)
+        self._to_wall = faces.margins_behind(dense[..., None], reference, _PARALLEL)
 
     def at(self, t: float, x: Array) -> Point:
         values = self._margin.values(t, x)

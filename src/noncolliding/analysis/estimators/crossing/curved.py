@@ -10,6 +10,8 @@ from .reflecting import ReflectingFaces
 from .users_margin import CheckedMargin, Point
 
 _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted
+# A margin that vanishes on a face has a gradient that turns to its normal only on the way there.
+_NEARLY_PARALLEL = 0.5
 
 
 def _chosen(x: Array, rows: NDArray[np.intp]) -> Array:
@@ -38,7 +40,7 @@ class CurvedBarriers:
             row = rows[index]
             self._margin.refuse_indicator(before.t, before.x[row], after.x[row], barrier)
         self._lower_to_dips(before, after, rows, gradients, last)
-        depths = self._faces.margins_behind(gradients, start)
+        depths = self._faces.margins_behind(gradients, start, _NEARLY_PARALLEL)
         if depths is not None:
             # A curved margin that vanishes on a wall seems, from afar, to do so a little beyond.
             depths -= first

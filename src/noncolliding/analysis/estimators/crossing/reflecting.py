@@ -8,8 +8,6 @@ from ...._support.arrays import Array
 from ...._support.compiled_forms import compiled_form
 from ....interactions.base import Interaction
 
-_PARALLEL = 1e-4
-
 
 class ReflectingFaces:
     """Face k lies between particles k − 1 and k. Faces 0 and d are walls, or both close a ring."""
@@ -30,11 +28,12 @@ class ReflectingFaces:
             rooms[0] = rooms[-1] = self._free_period - rooms[1:-1].sum(axis=0)
         return rooms
 
-    def margins_behind(self, gradients: Array, x: Array) -> Array | None:
+    def margins_behind(self, gradients: Array, x: Array, tilt: float) -> Array | None:
         """How far each margin would fall from x to a face that is parallel to its barrier.
 
         `gradients` is (barriers, particles, paths), and the result (barriers, paths). That is
-        infinite where there is no such face, or None if that is so everywhere.
+        infinite where there is no such face, or None if that is so everywhere. A barrier
+        passes for parallel if its gradient differs from the face's normal by this relative `tilt`.
         """
         rooms, particles = self._rooms(x), x.shape[1]
         if np.isinf(rooms).all():
@@ -48,6 +47,6 @@ class ReflectingFaces:
         normals = np.zeros(gradients.shape)
         normals[barrier, neighbour, path] = -slope * is_contact
         normals[barrier, particle, path] = slope
-        is_parallel = np.abs(gradients - normals).sum(axis=1) < _PARALLEL * np.abs(slope)
+        is_parallel = np.abs(gradients - normals).sum(axis=1) < tilt * np.abs(slope)
         falls = np.where(is_parallel, np.abs(slope) * rooms[face, path], np.inf)
         return None if np.isinf(falls).all() else falls
