@@ -203,6 +203,7 @@ def test_studies_choices_and_executors():
         (nc.Survival(lambda t, x: x[:, 0] < 3), r"booleans.*3 - x\[:, -1\]"),
         (nc.Survival(lambda t, x: 1.0 * (x < 3)), r"jumps from 1 to 0.*3 - x\[:, -1\]"),
         (nc.ExitTime(lambda t, x: np.where(x[:, -1] < 3, 2, -1)), "jumps from 2 to -1"),
+        (nc.Survival(lambda t, x: 9 + x.mean() - x), "margin gave one path different values"),
         (nc.ExitTime(lambda t, x: 3 - x.max()), "shape"),
         (nc.Survival(lambda t, x: 3 - x, then=np.sum), "then must give"),
         (nc.Survival(lambda t, x: 3 - x, times=[2]), "outside the run"),

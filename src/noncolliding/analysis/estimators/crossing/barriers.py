@@ -45,6 +45,7 @@ class Barriers:
         self._noise_varies = np.ndim(model.diffusion(first_time, points.copy())) == 2
         length = float(np.ptp(reference) + np.abs(reference - job.first_start()).max()) or 1.0
         checked, faces = CheckedMargin(margin, model, length), ReflectingFaces(model.interaction)
+        checked.require_independent_rows(job.grid.t_start, model.to_natural(points.copy()))
         correlation = job.brownian._correlation_of_particles()
         self._affine = AffineBarriers(checked, faces, correlation, job.grid.t_start, reference)
         self._curved = CurvedBarriers(checked, faces, correlation)

@@ -16,6 +16,7 @@ _NUDGE = 2.0**-20  # of the length scale
 _ROUNDING_NUDGE = 2.0**-36  # of the position
 _WIDER = 2.0**10  # nudges lose nothing on an affine margin, and round less
 _ENTRIES = 2**20  # of the points on which the margin is called at once
+_AGREEMENT = 1e-6  # relative to the largest value; float32 reaches it
 _POINTS_ALONG_A_STEP = 1000
 _RIGHT_FORM = (
     "but must give numbers that fall continuously to 0 at the barrier. "
@@ -52,6 +53,16 @@ class CheckedMargin:
                 f"{values.dtype} of shape {values.shape} for x of shape {x.shape}."
             )
         return np.array(values.T, np.float64, order="C", ndmin=2)
+
+    def require_independent_rows(self, t: float, x: Array) -> None:
+        """The chance of survival would often hide a fault here, by being 0 or 1 regardless."""
+        together, alone = self.values(t, x.copy()), self.values(t, x[1:2].copy())
+        rounding = _AGREEMENT * np.abs(together).max(where=np.isfinite(together), initial=0.0)
+        if not np.allclose(alone, together[:, 1:2], rtol=0, atol=rounding, equal_nan=True):
+            raise ContractError(
+                "margin gave one path different values alone and among others. Rows of x are "
+                "independent paths: reduce with axis=1."
+            )
 
     def refuse_indicator(self, t: float, start: Array, end: Array, barrier: int) -> None:
         """Raise if the margin takes just two values between these two positions."""
