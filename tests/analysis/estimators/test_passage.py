@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 from helpers import model_with
-from scipy.special import erf
+from scipy.special import erf, ive
 
 import noncolliding as nc
 
@@ -171,6 +171,17 @@ def test_a_curved_margin_that_vanishes_at_contacts():
     vandermonde = nc.Survival(lambda t, x: np.diff(x).prod(axis=1))
     found = mean(particles(nc.HardCore(3)), [0, 1, 2], vandermonde, 64)
     assert is_near(found, 2 * stays(1, 2) - stays(2, 2), bias=0.005)  # by de Bruijn's Pfaffian
+
+
+def test_a_barrier_that_meets_a_contact_at_a_shallow_angle():
+    # Mirrored in the contact, this is a free particle in a wedge, at radius 1 from its tip.
+    side = np.pi + np.arctan(1 / 1.1)
+    opening, angle, odd = 2 * (side - np.pi / 4), side - np.pi / 2, np.arange(1, 99, 2)
+    orders = odd * np.pi / opening
+    radial = ive((orders - 1) / 2, 1 / 4) + ive((orders + 1) / 2, 1 / 4)
+    exact = np.sqrt(2 / np.pi) * (np.sin(orders * angle) * radial / odd).sum()
+    tilted = nc.Survival(lambda t, x: 1.1 * x[:, 1] - x[:, 0])
+    assert is_near(mean(particles(nc.HardCore(2)), [0, 1], tilted, 64), exact, bias=0.01)
 
 
 def test_a_barrier_that_is_lifted():

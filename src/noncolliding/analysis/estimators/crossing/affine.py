@@ -6,11 +6,10 @@ import numpy as np
 
 from ...._support.arrays import Array, Mask, within
 from ....models.base import changes_variables
-from .reflecting import ReflectingFaces
+from .reflecting import NEARLY_PARALLEL, PARALLEL, ReflectingFaces
 from .users_margin import CheckedMargin, Point
 
 _AFFINE = 1e-7  # the relative error that still passes for affine
-_PARALLEL = 1e-4  # the relative tilt that still passes for parallel
 _REACH = 4.0  # standard deviations of a step
 _MOST_DENSE_ENTRIES = 100
 
@@ -48,7 +47,12 @@ class AffineBarriers:
         self.unit_variances = self.variances(np.ones((reference.size, 1)))
         dense = self._gradients.toarray()
         self._directions = np.nan_to_num(dense / (dense**2).sum(axis=1, keepdims=True))
-        self._to_wall = faces.margins_behind(dense[..., None], reference, _PARALLEL)
+        parallel = faces.behind(dense[..., None], reference, PARALLEL)
+        self._to_wall = parallel.falls if parallel else None
+        # The depth of a face that is tilted a little differs from path to path, as for a curve.
+        if nearly := faces.behind(dense[..., None], reference, NEARLY_PARALLEL):
+            is_tilted = parallel is None or not np.array_equal(nearly.falls, parallel.falls)
+            self._has_gradients &= not is_tilted
 
     def at(self, t: float, x: Array) -> Point:
         values = self._margin.values(t, x)

@@ -6,12 +6,11 @@ from numpy.typing import NDArray
 
 from ...._support.arrays import Array, within
 from .bridge import survival_chance
-from .reflecting import ReflectingFaces
+from .reflecting import NEARLY_PARALLEL, ReflectingFaces
 from .users_margin import CheckedMargin, Point
 
 _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted
-# A margin that vanishes on a face has a gradient that turns to its normal only on the way there.
-_NEARLY_PARALLEL = 0.5
+_VANISHED = 1e-6  # the share of a margin that rounding may leave on a face
 
 
 def _chosen(x: Array, rows: NDArray[np.intp]) -> Array:
@@ -40,12 +39,23 @@ class CurvedBarriers:
             row = rows[index]
             self._margin.refuse_indicator(before.t, before.x[row], after.x[row], barrier)
         self._lower_to_dips(before, after, rows, gradients, last)
-        depths = self._faces.margins_behind(gradients, start, _NEARLY_PARALLEL)
-        if depths is not None:
-            # A curved margin that vanishes on a wall seems, from afar, to do so a little beyond.
-            depths -= first
-            depths[(depths < 0) & (depths > -first / 2)] = 0.0
+        depths = self._depths(before.t, start, gradients, first)
         return survival_chance(first, last, h * (noise * mixed).sum(axis=1), depths)
+
+    def _depths(self, t: float, start: Array, gradients: Array, first: Array) -> Array | None:
+        """How far a reflecting face lies behind each barrier; negative if it hides the barrier."""
+        faces = self._faces.behind(gradients, start, NEARLY_PARALLEL)
+        if faces is None:
+            return None
+        depths = faces.falls - first
+        # A curved margin that vanishes on a face may seem, from afar, to do so beyond it.
+        for barrier, (depth, moves) in enumerate(zip(depths, faces.moves, strict=True)):
+            if (hidden := np.flatnonzero(depth < 0)).size:
+                bounds = self._margin.model.interaction.bounds
+                on_face = within(start[hidden] + moves.T[hidden], *bounds)
+                left = self._margin.working_values(t, on_face)[barrier]
+                depth[hidden[~(left > _VANISHED * first[barrier, hidden])]] = 0.0
+        return depths
 
     def _lower_to_dips(
         self, before: Point, after: Point, rows: NDArray[np.intp], gradients: Array, last: Array

@@ -1,12 +1,22 @@
 """The walls and contacts that reflect, and which of them lies squarely behind a barrier."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._support.arrays import Array
 from ...._support.compiled_forms import compiled_form
 from ....interactions.base import Interaction
+
+# The relative difference between a gradient and a face's normal. That of a curved margin which
+# vanishes on a face turns to the normal only on the way there.
+PARALLEL, NEARLY_PARALLEL = 1e-4, 0.5
+
+
+class FacesBehind(NamedTuple):
+    moves: Array  # straight to each face: (barriers, particles, paths)
+    falls: Array  # of each margin's tangent on that move: (barriers, paths); infinite for no face
 
 
 class ReflectingFaces:
@@ -28,12 +38,10 @@ class ReflectingFaces:
             rooms[0] = rooms[-1] = self._free_period - rooms[1:-1].sum(axis=0)
         return rooms
 
-    def margins_behind(self, gradients: Array, x: Array, tilt: float) -> Array | None:
-        """How far each margin would fall from x to a face that is parallel to its barrier.
+    def behind(self, gradients: Array, x: Array, tilt: float) -> FacesBehind | None:
+        """The face that is parallel to each barrier, up to `tilt`; None if no barrier has one.
 
-        `gradients` is (barriers, particles, paths), and the result (barriers, paths). That is
-        infinite where there is no such face, or None if that is so everywhere. A barrier
-        passes for parallel if its gradient differs from the face's normal by this relative `tilt`.
+        `gradients` is (barriers, particles, paths).
         """
         rooms, particles = self._rooms(x), x.shape[1]
         if np.isinf(rooms).all():
@@ -45,8 +53,13 @@ class ReflectingFaces:
         is_contact = ((face > 0) & (face < particles)) | (self._free_period < math.inf)
         neighbour = np.where(slope > 0, particle - 1, particle + 1) % particles
         normals = np.zeros(gradients.shape)
-        normals[barrier, neighbour, path] = -slope * is_contact
-        normals[barrier, particle, path] = slope
-        is_parallel = np.abs(gradients - normals).sum(axis=1) < tilt * np.abs(slope)
-        falls = np.where(is_parallel, np.abs(slope) * rooms[face, path], np.inf)
-        return None if np.isinf(falls).all() else falls
+        normals[barrier, neighbour, path] = -np.sign(slope) * is_contact
+        normals[barrier, particle, path] = np.sign(slope)
+        misfit = np.abs(gradients - np.abs(slope)[:, None] * normals).sum(axis=1)
+        room = rooms[face, path]
+        has_face = (misfit < tilt * np.abs(slope)) & np.isfinite(room)
+        if not has_face.any():
+            return None
+        # At a contact, each of the two particles goes half of the way.
+        moves = -normals * np.where(has_face, room / (1 + is_contact), 0.0)[:, None]
+        return FacesBehind(moves, np.where(has_face, -(gradients * moves).sum(axis=1), np.inf))
