@@ -166,3 +166,11 @@ def test_stored_pairs_solve_the_equation_alike_in_both_layouts(make, particles, 
     matrices = np.eye(particles) + h * interaction.hessian(x)
     errors = np.linalg.solve(matrices, (x - a - h * interaction.force(x))[..., None])[..., 0]
     assert (np.abs(np.diff(errors)) < 1e-11 * np.diff(x) + 2e-15).all()
+
+
+def test_stored_pairs_have_the_same_bits_at_the_width_of_any_processor(monkeypatch):
+    a, solutions = np.random.default_rng(0).normal(size=(19, 20)), []
+    for has_avx512 in True, False:
+        monkeypatch.setattr("noncolliding.interactions._machinery.binding.HAS_AVX512", has_avx512)
+        solutions.append(nc.NewtonSolver().solve(nc.AllPairs(20, 0.7), a, 0.1))
+    np.testing.assert_array_equal(*solutions)
