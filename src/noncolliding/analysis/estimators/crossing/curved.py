@@ -1,5 +1,7 @@
 """Curved barriers. Each path gets its own gradients at each step, by differences."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +15,12 @@ _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is n
 _VANISHED = 1e-6  # the share of a margin that rounding may leave on a face
 
 
-def _chosen(x: Array, rows: NDArray[np.intp]) -> Array:
-    """x[rows], but still stored by particle."""
-    return x.T.take(rows, axis=1).T
+class _End(NamedTuple):
+    """One end of a step, for the chosen paths."""
+
+    t: float
+    x: Array  # working coordinates
+    values: Array  # of the margin: (barriers, paths)
 
 
 @attrs.frozen(eq=False)
@@ -28,23 +33,27 @@ class CurvedBarriers:
         self, before: Point, after: Point, rows: NDArray[np.intp], sigma: Array, h: float
     ) -> Array:
         """Of surviving the step, for the paths in `rows`. σ is (particles, rows)."""
-        start = self._margin.model.to_working(_chosen(before.x, rows))
-        gradients = self._margin.working_gradients(before.t, start)
+        start, end = self._chosen(before, rows), self._chosen(after, rows)
+        gradients = self._margin.working_gradients(start.t, start.x)
         noise = gradients * sigma
         mixed = noise if self._correlation is None else self._correlation @ noise
-        first, last = (self._straightened(point, rows, gradients) for point in (before, after))
+        first, last = self._straightened(start, gradients), self._straightened(end, gradients)
         crossed_without_slope = (first > 0) & (last <= 0) & ~gradients.any(axis=1)
         if crossed_without_slope.any():
             barrier, index = np.argwhere(crossed_without_slope)[0]
             row = rows[index]
             self._margin.refuse_indicator(before.t, before.x[row], after.x[row], barrier)
-        self._lower_to_dips(before, after, rows, gradients, last)
-        depths = self._depths(before.t, start, gradients, first)
+        self._lower_to_dips(start, end, gradients, last)
+        depths = self._depths(start, gradients, first)
         return survival_chance(first, last, h * (noise * mixed).sum(axis=1), depths)
 
-    def _depths(self, t: float, start: Array, gradients: Array, first: Array) -> Array | None:
+    def _chosen(self, point: Point, rows: NDArray[np.intp]) -> _End:
+        x = point.x.T.take(rows, axis=1).T  # x[rows], but still stored by particle
+        return _End(point.t, self._margin.model.to_working(x), point.values.take(rows, axis=1))
+
+    def _depths(self, start: _End, gradients: Array, first: Array) -> Array | None:
         """How far a reflecting face lies behind each barrier; negative if it hides the barrier."""
-        faces = self._faces.behind(gradients, start, NEARLY_PARALLEL)
+        faces = self._faces.behind(gradients, start.x, NEARLY_PARALLEL)
         if faces is None:
             return None
         depths = faces.falls - first
@@ -52,38 +61,33 @@ class CurvedBarriers:
         for barrier, (depth, moves) in enumerate(zip(depths, faces.moves, strict=True)):
             if (hidden := np.flatnonzero(depth < 0)).size:
                 bounds = self._margin.model.interaction.bounds
-                on_face = within(start[hidden] + moves.T[hidden], *bounds)
-                left = self._margin.working_values(t, on_face)[barrier]
-                depth[hidden[~(left > _VANISHED * first[barrier, hidden])]] = 0.0
+                on_face = within(start.x[hidden] + moves.T[hidden], *bounds)
+                left = self._margin.working_values(start.t, on_face)[barrier]
+                is_beyond = left > _VANISHED * first[barrier, hidden]
+                depth[hidden[~is_beyond]] = 0.0
         return depths
 
-    def _lower_to_dips(
-        self, before: Point, after: Point, rows: NDArray[np.intp], gradients: Array, last: Array
-    ) -> None:
+    def _lower_to_dips(self, start: _End, end: _End, gradients: Array, last: Array) -> None:
         """Lower `last` where a step passed over a dip of the margin, as over the zero of |x − a|.
 
         The dip is sought where the step meets the zero of the tangent plane at its start.
         """
-        model = self._margin.model
-        start, end = (model.to_working(_chosen(point.x, rows)) for point in (before, after))
-        moves = end - start
+        moves = end.x - start.x
         for barrier, gradient in enumerate(gradients):
-            value, fall = before.values[barrier].take(rows), -(gradient * moves.T).sum(axis=0)
+            value, fall = start.values[barrier], -(gradient * moves.T).sum(axis=0)
             passed = np.flatnonzero((fall > value) & (value > 0) & (last[barrier] > 0))
             if passed.size:
-                meeting = start[passed] + (value / fall)[passed, None] * moves[passed]
-                dip = self._margin.working_values(before.t, meeting)[barrier]
-                stretch = last[barrier, passed] / after.values[barrier, rows[passed]]
+                meeting = start.x[passed] + (value / fall)[passed, None] * moves[passed]
+                dip = self._margin.working_values(start.t, meeting)[barrier]
+                stretch = last[barrier, passed] / end.values[barrier, passed]
                 last[barrier, passed] = np.fmin(last[barrier, passed], stretch * dip)
 
-    def _straightened(self, point: Point, rows: NDArray[np.intp], gradients: Array) -> Array:
+    def _straightened(self, point: _End, gradients: Array) -> Array:
         """The values of the affine margins with these gradients and the same barriers.
 
         The barrier is sought down each gradient, by one step of the secant method.
         """
-        model = self._margin.model
-        x = model.to_working(_chosen(point.x, rows))
-        values = point.values.take(rows, axis=1)
+        model, x, values = self._margin.model, point.x, point.values
         straightened = values.copy()
         for barrier, (value, gradient) in enumerate(zip(values, gradients, strict=True)):
             way = gradient * (value / (gradient**2).sum(axis=0))
