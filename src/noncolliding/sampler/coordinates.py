@@ -75,6 +75,12 @@ class Coordinates:
         x += u[:, :1] - x.mean(axis=1, keepdims=True)
         return x, gaps
 
+    def wrapped(self, x: Array) -> Array:
+        """On a ring, turned by whole periods so that the first particle lies within the first."""
+        if self.period == math.inf:
+            return x
+        return x - self.period * np.floor(x[:, :1] / self.period)  # type: ignore[no-any-return]
+
     def log_jacobian(self, u: Array) -> Array:
         """What the log-density of u has beyond that of the positions."""
         gaps = self._gaps(u)

@@ -209,9 +209,7 @@ def equilibrium(
 
 
 def _result(target: Target, u: Array, job: Job, seed: int, record: dict[str, Any]) -> Result:
-    x, period = target.coordinates.positions(u), target.coordinates.period
-    if period < math.inf:
-        x -= period * np.floor(x[:, :1] / period)
+    x = target.coordinates.wrapped(target.coordinates.positions(u))
     final = np.array(target.model.to_natural(x), np.float64, order="C")
     unused = dict.fromkeys(["scheme", "solver", "brownian"], None)
     at_rest = {"t_end": 0.0, "steps": 0, "resolution": 0.0}

@@ -52,10 +52,8 @@ def integrate(values: Array) -> Integral:
     return Integral(fine, np.abs(fine - coarse))
 
 
-def _lines_across(positions: Array, period: float) -> tuple[Array, Array]:
+def _lines_across(positions: Array) -> tuple[Array, Array]:
     """Starts and ends among these rows. Each line spans half of them, and together, all."""
-    if period < math.inf:
-        positions = positions - period * np.floor(positions[:, :1] / period)
     ranks = np.linspace(0, len(positions) - 1, 2 * _SCANNED_LINES).astype(int)
     chosen = positions[np.argsort(positions.mean(axis=1))[ranks]]
     return chosen[:_SCANNED_LINES], chosen[_SCANNED_LINES:]
@@ -69,7 +67,7 @@ def safe_spacing(target: Target, positions: Array) -> float:
     finest = MOST_INTERVALS
     while finest > _FEWEST_SCANNED_INTERVALS and finest * positions.shape[1] > _SCANNED_ENTRIES:
         finest //= 2
-    starts, ends = _lines_across(positions, target.coordinates.period)
+    starts, ends = _lines_across(target.coordinates.wrapped(positions))
     moves, slopes = ends - starts, np.empty((_SCANNED_LINES, finest + 1))
     for slope, start, move in zip(slopes, starts, moves, strict=True):
         stop_if_cancelled()

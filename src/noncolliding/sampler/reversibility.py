@@ -13,6 +13,9 @@ from .target import Target
 _TIMES = 0.013, 0.11, 0.37, 0.5, 0.83, 1.0, 2.7, 7.3, 31.0, 1009.0, 1e6
 _FAR = 1e6  # times the size of the cloud
 _SHIFTS = 4096  # round a ring
+_COARSE_MOVE, _FINE_MOVE = 1e-4, 1e-6  # as shares of the room
+_NEGLIGIBLE_ASYMMETRY = 1e-6
+_LASTING_SHARE = 0.1  # of an asymmetry, that the finer move must still show
 
 
 def refuse(target: Target, reason: str) -> NoReturn:
@@ -66,9 +69,9 @@ def _asymmetry(target: Target, x: Array, share: float) -> Array:
 
 def check_gradient(target: Target, x: Array) -> None:
     """The score's Jacobian must be symmetric."""
-    coarse, fine = _asymmetry(target, x, 1e-4), _asymmetry(target, x, 1e-6)
+    coarse, fine = _asymmetry(target, x, _COARSE_MOVE), _asymmetry(target, x, _FINE_MOVE)
     # The error of differences across a sharp feature shrinks with them. A true asymmetry does not.
-    is_asymmetric = (coarse > 1e-6) & (fine > coarse / 10)
+    is_asymmetric = (coarse > _NEGLIGIBLE_ASYMMETRY) & (fine > _LASTING_SHARE * coarse)
     # One failure may be a difference across a jump of the force.
     if np.count_nonzero(is_asymmetric) < 2:
         return

@@ -64,7 +64,8 @@ class Target:
 
     def drift_score(self, x: Array) -> Array:
         """The score without the interaction's force."""
-        return np.broadcast_to(self._quick_parts(_read_only(x))[1], x.shape)
+        _, rest = self._quick_parts(_read_only(x))
+        return np.broadcast_to(rest, x.shape)
 
     def score(self, x: Array) -> Array:
         x = x if self._recorded else _read_only(x)

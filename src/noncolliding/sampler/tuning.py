@@ -167,8 +167,9 @@ def tune(target: Target, x: Array, rng: np.random.Generator) -> Tuned:
         was_too_coarse = spacing < target.node_spacing / 2  # so the pilot may have had a wrong law
         target = attrs.evolve(target, node_spacing=spacing)
         work = 2 * length * CHAINS * x.size * (settings.steps + 10 * _JUMPS)
-        is_long_enough = time < max(length / 16, _SHORTEST_PILOT / 8) and not was_too_coarse
-        if is_long_enough or length >= _LONGEST_PILOT or work > _PILOT_WORK:
+        is_long_enough = time < max(length / 16, _SHORTEST_PILOT / 8)
+        is_last = length >= _LONGEST_PILOT or work > _PILOT_WORK
+        if (is_long_enough and not was_too_coarse) or is_last:
             check_gradient(target, positions)
             # The largest of many noisy estimates is too large.
             time /= 1 + 2 * math.sqrt(time / (CHAINS * length)) * (settings.landings is None)
