@@ -44,3 +44,20 @@ def second_release_simulator():
 
 
 SECOND_RELEASE = LATER | {"save_at": [1.5, 2.05, 3.0], "steps": 40}
+
+
+# Behind third_release_v1.npz and third_release_unfinished_v1.zarr, which release 0.3.0 wrote.
+def restoring(t, x):
+    return -x
+
+
+def slower_on_the_right(t, x):
+    return np.array([1.0, 2.0, 0.5]) * (1 - np.tanh(x) / 2)
+
+
+def third_release_simulator():
+    mixture = nc.OverdampedLangevin(nc.AllPairs(3, 1.0), restoring, mobility=slower_on_the_right)
+    return nc.Simulator(mixture, seed=7, grading=2)
+
+
+THIRD_RELEASE = SECOND_RELEASE | {"steps": 80}

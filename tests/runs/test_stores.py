@@ -9,7 +9,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from data.stored_model import LATER, OPTIONS, SECOND_RELEASE, X0, Spring, second_release_simulator
+from data.stored_model import (
+    LATER,
+    OPTIONS,
+    SECOND_RELEASE,
+    THIRD_RELEASE,
+    X0,
+    Spring,
+    second_release_simulator,
+    third_release_simulator,
+)
 from helpers import DATA, contents, model_with, run
 
 import noncolliding as nc
@@ -51,22 +60,34 @@ def test_a_later_stage_from_the_first_release_keeps_its_noise_and_says_so(tmp_pa
     np.testing.assert_allclose(result.positions[:], shifted.positions, atol=1e-6)
 
 
-def test_a_file_of_the_second_release_opens_and_its_seed_gives_the_same_paths():
-    stored = nc.load(DATA / "second_release_v1.npz")
-    fresh = second_release_simulator().run(X0, **SECOND_RELEASE)
-    assert stored.metadata["versions"]["noncolliding"] == "0.2.0"
+later_releases = pytest.mark.parametrize(
+    ("name", "version", "sim", "options"),
+    [
+        ("second_release", "0.2.0", second_release_simulator(), SECOND_RELEASE),
+        ("third_release", "0.3.0", third_release_simulator(), THIRD_RELEASE),
+    ],
+)
+
+
+@later_releases
+def test_a_later_releases_file_opens_and_its_seed_gives_the_same_paths(name, version, sim, options):
+    stored = nc.load(DATA / f"{name}_v1.npz")
+    fresh = sim.run(X0, **options)
+    assert stored.metadata["versions"]["noncolliding"] == version
     assert stored.resolution == pytest.approx(fresh.resolution)
-    for name in "times", "positions", "final", "min_gap", "collided", "x0":
-        np.testing.assert_allclose(getattr(stored, name), getattr(fresh, name), atol=1e-11)
+    for field in "times", "positions", "final", "min_gap", "collided", "x0":
+        np.testing.assert_allclose(getattr(stored, field), getattr(fresh, field), atol=1e-11)
 
 
-def test_an_unfinished_store_of_the_second_release_resumes(tmp_path):
-    store = copy_of("second_release_unfinished", tmp_path)
+@later_releases
+def test_a_later_releases_unfinished_store_resumes(name, version, sim, options, tmp_path):
+    store = copy_of(f"{name}_unfinished", tmp_path)
     with pytest.raises(nc.StorageError, match="unfinished: 1 of 2"):
         nc.load(store)
-    result = second_release_simulator().run(X0, store=store, **SECOND_RELEASE)
-    finished = nc.load(DATA / "second_release_v1.npz")
+    result = sim.run(X0, store=store, **options)
+    finished = nc.load(DATA / f"{name}_v1.npz")
     np.testing.assert_allclose(result.positions[:], finished.positions, atol=1e-11)
+    assert result.metadata["versions"]["noncolliding"] == version
     assert [each["noncolliding"] for each in result.metadata["resumed_with"]] == [nc.__version__]
 
 
