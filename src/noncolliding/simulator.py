@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import registry
-from ._kernels.core import jit
+from ._kernels.core.jit import require_compiler
 from ._support.arguments import instance, integer
 from ._support.signatures import explains_arguments
 from ._support.wording import show
@@ -16,7 +16,7 @@ from .brownian.base import BrownianPath
 from .brownian.levy import seed_or_fresh
 from .brownian.seeded import SeededBrownianPath
 from .diagnosis.composition import check_composition
-from .errors import ArgumentError, ArgumentTypeError, NoncollidingError
+from .errors import ArgumentError, ArgumentTypeError
 from .execution.runner import Runner
 from .grid import TimeGrid, checked_grading
 from .models.base import Model
@@ -93,8 +93,7 @@ class Simulator:
         seed: int | np.random.SeedSequence | np.random.Generator | None = None,
         grading: float = 1.0,
     ) -> None:
-        if jit.DISABLED:
-            raise NoncollidingError(jit.DISABLED_MESSAGE)
+        require_compiler()
         if brownian is None:
             brownian = None if seed is None else SeededBrownianPath(seed_or_fresh("seed", seed))
         elif seed is None or isinstance(brownian, str):

@@ -13,10 +13,11 @@ import pytest
 from numba.core.errors import TypingError
 
 from noncolliding._kernels.core.helper_threads import working_with
-from noncolliding._kernels.core.jit import CHECKS_BOUNDS, helper, kernel
+from noncolliding._kernels.core.jit import CHECKS_BOUNDS, IS_TUNED, helper, kernel
 from noncolliding._kernels.core.lanes import zeros
 from noncolliding._kernels.core.structs import Shared, Struct, compiled
 from noncolliding._kernels.core.team import share
+from noncolliding._kernels.core.versions import IS_TESTED
 from noncolliding._kernels.core.views import Block, Integers, Vector, load, section, store
 from noncolliding._kernels.core.worker import Worker, floats, new_rows, spend, this_worker
 from noncolliding._kernels.kinds import BlockMap
@@ -145,6 +146,13 @@ def test_a_helpers_exception_reaches_python():
 def test_users_numba_code_keeps_numbas_own_compiler():
     applied(Scale(factor=1.0), [1])
     assert numba.njit(lambda n: [len(range(k)) for k in range(n)])(3) == [0, 1, 2]
+    with pytest.raises(TypingError, match="Unknown attribute 'value'"):
+        numba.cfunc("float64(CPointer(float64))")(lambda pointer: pointer.value)
+
+
+def test_the_compiler_is_tuned_on_a_tested_numba_alone():
+    assert IS_TUNED == IS_TESTED
+    assert not (IS_TUNED and "PRETEND_NUMBA" in os.environ)
 
 
 class Job(NamedTuple):

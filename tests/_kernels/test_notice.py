@@ -4,13 +4,13 @@ import sys
 
 import pytest
 
-from noncolliding._kernels.core import jit, notice
+from noncolliding._kernels.core import cache, jit, notice
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
-def test_compiling_is_announced_once(is_terminal, capsys, monkeypatch):
+def test_compiling_is_announced_once(is_terminal, capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
-    monkeypatch.setattr(jit.FunctionCache, "load_overload", lambda *_: None)
+    monkeypatch.setattr(cache, "_root", lambda: tmp_path)
     notice.announce_compilation.cache_clear()
     assert [jit.kernel(lambda x: x + 1)(1) for _ in range(2)] == [2, 2]
     assert capsys.readouterr().err.count("is compiling") == is_terminal

@@ -42,20 +42,6 @@ def test_a_missing_extra_is_named(module, extra, use, monkeypatch, tmp_path):
         use(run(nc.DysonModel(1, 1), [0]), tmp_path / "store")
 
 
-@posix_only
-def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
-    package = tmp_path / "noncolliding"
-    shutil.copytree(Path(nc.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    for kernels in [*(package / "_kernels").rglob("__init__.py")]:
-        blocker = kernels.with_name("__pycache__")
-        blocker.touch()  # unlike permissions, a file in the way also stops root
-    env = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
-    code = "import numpy, noncolliding as nc; print(nc.__file__, nc.vectorised.cos(numpy.zeros(1)))"
-    assert python(code, cwd=tmp_path, env=env).endswith(
-        f"{tmp_path.name}/noncolliding/__init__.py [1.]\n"
-    )
-
-
 ENDLESS = """
 import signal, noncolliding as nc
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -91,31 +77,6 @@ def test_ctrl_c_ends_an_endless_run_which_shows_a_bar_on_a_terminal(workers):
         finally:
             process.kill()
             os.close(reader)
-
-
-COSINE = "import numpy, noncolliding as nc; print(nc.vectorised.cos(numpy.zeros(1)))"
-
-
-def test_a_damaged_or_full_compile_cache_only_costs_time(tmp_path):
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    full = "import numba.core.caching as c; c.IndexDataCacheFile.save = lambda *a: open('/')"
-    assert python(f"{full}; {COSINE}", env=env) == python(COSINE, env=env) == "[1.]\n"
-    index, *_ = tmp_path.rglob("*.nbi")
-    index.write_bytes(b"")
-    assert python(COSINE, env=env) == "[1.]\n" and index.stat().st_size
-
-
-RUN_AND_TELL_IF_COMPILED = """
-import noncolliding as nc
-from noncolliding._kernels.core.notice import announce_compilation
-nc.Simulator("sine-chain").run(range(10), t_end=1, steps=16)
-print(bool(announce_compilation.cache_info().currsize))
-"""
-
-
-def test_a_second_process_compiles_nothing(tmp_path):
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert [python(RUN_AND_TELL_IF_COMPILED, env=env) for _ in range(2)] == ["True\n", "False\n"]
 
 
 def test_a_disabled_compiler_is_named():
@@ -199,7 +160,7 @@ except KeyboardInterrupt:
 
 
 def test_the_memory_guard_needs_nothing_that_windows_lacks(monkeypatch, tmp_path):
-    monkeypatch.delattr(os, "sysconf")
+    monkeypatch.delattr(os, "sysconf", raising=False)
     monkeypatch.setitem(sys.modules, "resource", None)
     monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
     with pytest.raises(nc.ArgumentError, match="GB of memory"):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .team import CLOSED, FAILED, JOB_SIZE, UNCLAIMED, Team
+from .team import JOB_SIZE, Team
 from .worker import Hooks, Worker, this_worker
 
 
@@ -19,7 +19,6 @@ def _python_api(name: str, result: Any, *parameters: Any) -> Any:
 
 _new_lock = _python_api("PyThread_allocate_lock", ctypes.c_void_p)
 _acquire = _python_api("PyThread_acquire_lock", ctypes.c_int, ctypes.c_void_p, ctypes.c_int)
-_release = _python_api("PyThread_release_lock", None, ctypes.c_void_p)
 _free_lock = _python_api("PyThread_free_lock", None, ctypes.c_void_p)
 
 
@@ -28,11 +27,11 @@ class _Abandoned(Exception):
 
 
 class _HelperHooks(Hooks):
-    def __init__(self, team: Team) -> None:
-        self._team = team
+    def __init__(self, team: Team, worker: Worker) -> None:
+        self._team, self._worker = team, worker
 
     def poll(self) -> None:
-        if self._team.job[FAILED]:
+        if self._team.has_failed(self._worker):
             raise _Abandoned
 
 
@@ -58,7 +57,7 @@ class _LeaderHooks(Hooks):
             raise MemoryError
         for lock in locks:
             _acquire(lock, 0)
-        self._team = team = Team(
+        team = Team(
             job=np.zeros(JOB_SIZE, np.int64),
             locks=np.array(locks, np.int64),
             is_called=np.zeros(self._members, np.int64),
@@ -66,40 +65,33 @@ class _LeaderHooks(Hooks):
         )
         # Each thread holds the team, so its locks outlast them however this thread is interrupted.
         weakref.finalize(team, lambda: list(map(_free_lock, locks))).atexit = False
+        team.prepare("serve", "resign", "has_failed", "close")  # nothing may compile in a failure
+        self._team = team
         self._leader.set_team(team)
-        serve = team.serve
         # The leader does the parts of any helper that cannot start.
         with contextlib.suppress(RuntimeError):
             for member in range(1, self._members):
-                arguments = team, serve, Worker(), member
+                arguments = team, Worker(), member
                 thread = threading.Thread(
                     target=self._help, args=arguments, name="noncolliding", daemon=True
                 )
                 thread.start()
                 self._threads.append(thread)
 
-    def _help(
-        self, team: Team, serve: Callable[[Worker, int], None], worker: Worker, member: int
-    ) -> None:
+    def _help(self, team: Team, worker: Worker, member: int) -> None:
         try:
-            with worker.using(_HelperHooks(team)):
-                serve(worker, member)
+            with worker.using(_HelperHooks(team, worker)):
+                team.serve(worker, member)
         except _Abandoned:
             pass
         except BaseException as error:
-            self._error = self._error or error
-            team.job[FAILED], team.job[UNCLAIMED] = 1, 0
+            self._error = self._error or error  # before the leader can learn of the failure
         finally:
-            team.is_busy[member] = 0
+            team.resign(worker, member)
 
     def close(self) -> None:
-        if (team := self._team) is None:
-            return
-        team.job[CLOSED] = 1
-        for member in range(1, self._members):
-            if not team.is_called[member]:
-                team.is_called[member] = 1
-                _release(int(team.locks[member]))
+        if self._team is not None:
+            self._team.close(self._leader)
         for thread in self._threads:
             thread.join()
 

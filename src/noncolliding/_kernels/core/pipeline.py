@@ -3,17 +3,24 @@
 Kernels have no closures, comprehensions, array expressions or reference counts, so the passes
 for those are left out. So is the renaming of variables: in a kernel, a name has one type.
 Nothing here changes how users' own numba code is compiled.
+
+This rests on many of numba's private names, and is optional: if one is missing, the import raises
+ImportError or AttributeError, and `jit` uses the stock compiler.
 """
 
 import functools
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import typed_passes, types, typing, untyped_passes
+from numba.core import compiler, typed_passes, types, typing, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
-from numba.extending import models, register_model
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
 
 from .counting import counting
 
@@ -26,6 +33,26 @@ _PASSES = (
     typed_passes.NopythonTypeInference,
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
+)
+
+
+def _require(owner: Any, *names: str) -> None:
+    """Raise AttributeError now, for names that would be missed only during a compilation."""
+    operator.attrgetter(*names)(owner)
+
+
+_require(compiler, "Flags", "compile_extra")
+_require(cpu_target, "options.parse_as_flags", "target_context.subtarget")
+_require(typing.Context, "resolve_value_type")
+_require(
+    JITCodeLibrary(cpu_target.target_context.codegen(), "probe"),
+    "_optimize_functions",
+    "_optimize_final_module",
+    "_finalize_final_module",
+    "_final_module",
+    "_finalized",
+    "enable_object_caching",
+    "codegen._tm",
 )
 
 
@@ -103,3 +130,36 @@ class KernelCompiler(CompilerBase):
             passes.add_pass(each)
         passes.finalize()
         return [passes]
+
+
+def register_helper(**options: Any) -> Callable[[Any], Any]:
+    """Like numba's `register_jitable`, but the function gets no dispatcher or machine code."""
+    return functools.partial(_register_helper, options)
+
+
+def _register_helper(options: dict[str, Any], function: Any) -> Any:
+    @functools.cache
+    def compiled_for(argument_types: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        no_wrapper = {"nopython": True, "no_cpython_wrapper": True}
+        cpu_target.options.parse_as_flags(flags, options | no_wrapper)
+        flags.no_compile = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        return compiler.compile_extra(
+            *contexts, function, argument_types, None, flags, {}, pipeline_class=KernelCompiler
+        )
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, argument_types: tuple[Any, ...], keywords: Any) -> Any:
+            return None if keywords else compiled_for(argument_types).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = compiled_for(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, values)
+
+    infer_global(function, types.Function(Typing))
+    return function

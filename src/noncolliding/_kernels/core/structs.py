@@ -23,7 +23,6 @@ from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar, datac
 
 from numba import types
 from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -37,6 +36,8 @@ from numba.extending import (
 from .calls import MethodType, entry_from_python
 from .jit import compile_as
 from .lanes import I64
+from .shield import shielded
+from .versions import blaming_numba
 from .views import Rows, RowsType
 from .words import VECTOR_LIST, Encoder, ListType, VectorList, Words, decode, encoder, word_count
 from .worker import WORKER, Worker, word_at
@@ -76,16 +77,15 @@ class _CompiledMethod:
             self._compile(StructType(self.owner, width))
         return self._addresses[width]
 
-    @global_compiler_lock
+    @shielded
     def _compile(self, this: "StructType") -> None:
-        if this.width not in self._addresses:  # another thread may have come first
-            declared = method_type(self.owner, this.width, self.name)
-            signature = declared.result(this, *declared.parameters)
-            result = compile_as(
-                self.function, f"{this}.{self.name}", signature, no_cpython_wrapper=True
-            )
+        declared = method_type(self.owner, this.width, self.name)
+        signature = declared.result(this, *declared.parameters)
+        name = f"{this}.{self.name}"
+        result = compile_as(self.function, name, signature, no_cpython_wrapper=True)
+        with blaming_numba():
             address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-            self._addresses[this.width] = address
+        self._addresses[this.width] = address
 
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is None:
@@ -142,6 +142,11 @@ class Struct:
             {name: getattr(self, name) for name in self._annotations},
         )
 
+    def prepare(self, *methods: str) -> None:
+        """Compile now what Python needs to call these methods."""
+        for name in methods:
+            getattr(self, name)
+
     @_Address
     def address(self) -> Words:
         """Of its words. The first use compiles its methods, and those of its fields."""
@@ -197,7 +202,16 @@ class StructType(types.Type):
         )
 
 
+class SharedType(types.Type):
+    """numba's type for a `Shared` argument: the address of its value."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+        super().__init__(f"Shared({content})")
+
+
 register_model(StructType)(models.OpaqueModel)
+register_model(SharedType)(models.OpaqueModel)
 
 
 def numba_type(annotation: Any, width: int) -> Any:
@@ -208,7 +222,7 @@ def numba_type(annotation: Any, width: int) -> Any:
     if origin is tuple:
         return ListType(numba_type(arguments[0], width))
     if origin is Shared:
-        return types.CPointer(numba_type(arguments[0], width))
+        return SharedType(numba_type(arguments[0], width))
     if type(None) in arguments:
         return StructType(arguments[0], width, optional=True)
     if annotation in _FIXED_TYPES:
@@ -304,12 +318,13 @@ def _presence(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @infer_getattr
 class _SharedAttributes(AttributeTemplate):
-    key = types.CPointer
+    key = SharedType
 
-    def resolve_value(self, pointer: Any) -> Any:
-        return pointer.dtype
+    def resolve_value(self, shared: SharedType) -> Any:
+        return shared.content
 
 
-@lower_getattr_generic(types.CPointer)
-def _shared_value(context: Any, builder: Any, pointer: Any, value: Any, name: str) -> Any:
-    return context.unpack_value(builder, pointer.dtype, value)
+@lower_getattr_generic(SharedType)
+def _shared_value(context: Any, builder: Any, shared: SharedType, address: Any, name: str) -> Any:
+    pointer = builder.bitcast(address, context.get_data_type(shared.content).as_pointer())
+    return context.unpack_value(builder, shared.content, pointer)

@@ -4,6 +4,11 @@ The leader, which is the block's own thread, posts a job and wakes some helpers.
 until none is left, and the leader returns only when no helper is busy, even after an exception.
 What a part computes does not depend on who claims it. A thread with nothing to do sleeps on one
 of Python's own locks, which need no GIL.
+
+Every flag and counter is read and written by sequentially consistent atomics, and only here: a
+store from Python would be a plain one, which processors other than x86 may reorder. Plain data
+travel with those atomics. The job is written before _UNCLAIMED and read after a claim of it. A
+part's output is written before its helper's `is_busy` falls, and read after the leader sees that.
 """
 
 from typing import Any
@@ -16,7 +21,7 @@ from numba.extending import intrinsic
 from .calls import MethodType, attempt, call
 from .jit import helper
 from .lanes import I32, I64
-from .structs import Struct, compiled, method_type
+from .structs import SharedType, Struct, compiled, method_type
 from .views import Integers, check_index
 from .worker import BYTE_POINTER, WORKER, Word, Worker, call_c, call_python, poll, word_at
 
@@ -26,7 +31,7 @@ _MICROSECONDS_BETWEEN_POLLS, _FOR_EVER = 50_000, -1
 
 
 # The entries of `Team.job`: how many parts are left, what to call, and two flags.
-UNCLAIMED, _STRUCT, _METHOD, _ARGUMENT, FAILED, CLOSED = range(JOB_SIZE := 6)
+_UNCLAIMED, _STRUCT, _METHOD, _ARGUMENT, _FAILED, _CLOSED = range(JOB_SIZE := 6)
 
 
 def _entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -125,10 +130,10 @@ def _sleep(team: "Team", member: int, microseconds: int) -> bool:
 def _run_parts(team: "Team", worker: Worker) -> None:
     job = team.job
     while True:
-        left = _read(job, UNCLAIMED)
+        left = _read(job, _UNCLAIMED)
         if left == 0:
             return
-        if _replace(job, UNCLAIMED, left, left - 1):
+        if _replace(job, _UNCLAIMED, left, left - 1):
             _run_part(worker, job[_STRUCT], job[_METHOD], job[_ARGUMENT], left - 1)
 
 
@@ -144,8 +149,8 @@ class Team(Struct):
     def lead(self, worker: Worker, struct: int, method: int, argument: int, parts: int) -> None:
         job = self.job
         job[_STRUCT], job[_METHOD], job[_ARGUMENT] = struct, method, argument
-        job[FAILED] = 0
-        _exchange(job, UNCLAIMED, parts)
+        _exchange(job, _FAILED, 0)
+        _exchange(job, _UNCLAIMED, parts)
         for member in range(1, min(parts, len(self.locks))):
             _wake(self, member)
         _run_parts(self, worker)
@@ -157,14 +162,14 @@ class Team(Struct):
                     self, _LEADER, _MICROSECONDS_BETWEEN_POLLS
                 ):
                     poll(worker)
-        if _read(job, FAILED):
+        if _read(job, _FAILED):
             poll(worker)  # which raises the helper's exception
 
     @compiled
     def abandon(self, worker: Worker) -> None:
         """Stop the helpers, and wait for them: they use memory that the leader is about to free."""
-        _exchange(self.job, FAILED, 1)
-        _exchange(self.job, UNCLAIMED, 0)
+        _exchange(self.job, _FAILED, 1)
+        _exchange(self.job, _UNCLAIMED, 0)
         for member in range(1, len(self.locks)):
             while _read(self.is_busy, member):
                 _sleep(self, _LEADER, _MICROSECONDS_BETWEEN_POLLS)
@@ -172,9 +177,9 @@ class Team(Struct):
     @compiled
     def serve(self, worker: Worker, member: int) -> None:
         looks = 0
-        while not _read(self.job, CLOSED):
+        while not _read(self.job, _CLOSED):
             looks += 1
-            if _read(self.job, UNCLAIMED):
+            if _read(self.job, _UNCLAIMED):
                 _exchange(self.is_busy, member, 1)
                 _run_parts(self, worker)
                 _exchange(self.is_busy, member, 0)
@@ -183,6 +188,26 @@ class Team(Struct):
             elif looks > _LOOKS_BEFORE_SLEEP:
                 _sleep(self, member, _FOR_EVER)
 
+    @compiled
+    def resign(self, worker: Worker, member: int) -> None:
+        """For a helper that has raised. If it was busy, a part is undone, so the job fails."""
+        if _read(self.is_busy, member):
+            _exchange(self.job, _FAILED, 1)
+            _exchange(self.job, _UNCLAIMED, 0)
+            _exchange(self.is_busy, member, 0)
+            _wake(self, _LEADER)
+
+    @compiled
+    def has_failed(self, worker: Worker) -> bool:
+        return _read(self.job, _FAILED) != 0  # type: ignore[no-any-return]
+
+    @compiled
+    def close(self, worker: Worker) -> None:
+        """Let every helper return from `serve`."""
+        _exchange(self.job, _CLOSED, 1)
+        for member in range(1, len(self.locks)):
+            _wake(self, member)
+
 
 @intrinsic
 def share(typing: Any, worker: Any, method: Any, job: Any, parts: Any) -> Any:
@@ -190,13 +215,14 @@ def share(typing: Any, worker: Any, method: Any, job: Any, parts: Any) -> Any:
 
     The method declares its job as `Shared`.
     """
-    if method.parameters != (WORKER, types.CPointer(job), types.int64):
+    if method.parameters != (WORKER, SharedType(job), types.int64):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         worker, struct, given, parts = values
-        argument = cgutils.alloca_once(builder, context.get_data_type(job))
-        context.pack_value(builder, job, given, argument)
+        memory = cgutils.alloca_once(builder, context.get_data_type(job))
+        context.pack_value(builder, job, given, memory)
+        argument = builder.bitcast(memory, BYTE_POINTER)
         may_have_team = cgutils.is_not_null(
             builder, builder.load(word_at(builder, worker, Word.MAY_HAVE_TEAM))
         )
