@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 
+import attrs
 import numpy as np
 import pytest
 from helpers import model_with, same_law, z_score
@@ -9,6 +10,8 @@ from scipy import signal, special
 
 import noncolliding as nc
 from noncolliding.sampler import convergence, tuning
+from noncolliding.sampler.equilibrium import _checked_target
+from noncolliding.sampler.metropolis import State, metropolis
 
 pytestmark = pytest.mark.filterwarnings("ignore::noncolliding.CollisionWarning")
 Particles, Langevin = nc.BrownianParticles, nc.OverdampedLangevin
@@ -151,6 +154,18 @@ def test_a_narrow_step_in_the_potential_is_not_passed_over(place):
     density = np.exp(-np.tanh((grid - place) / width))
     share_below = (draw(model, 1000) < place).mean(axis=1)
     assert z_score(share_below, density[grid < place].sum() / density.sum()) < 4
+
+
+def test_a_jump_in_the_force_leaves_no_verdict_in_doubt_but_noise_does():
+    def doubts(force):
+        target, *_ = _checked_target(gas(1, lambda x: -x), None)
+        target = attrs.evolve(target, model=gas(1, force), node_spacing=0.001)
+        rng = np.random.default_rng(1)
+        old, new = (State(u, target.gradient(u)) for u in 2 * rng.normal(size=(2, 400, 1)))
+        return metropolis(target, old, new, np.zeros(400), rng).unsettled
+
+    assert doubts(lambda x: -np.sign(x)) == 0
+    assert doubts(lambda x: 10 * np.sin(1e9 * x * x) - x) > 20
 
 
 def test_the_usual_standard_error_is_right():

@@ -2,7 +2,8 @@
 
 The integral runs along the straight line between the two states, by Clenshaw and Curtis's rule. Its
 nodes are doubled until they are close enough for the drift's narrowest feature, and then only for
-the chains whose verdict its error could still overturn.
+the chains whose verdict its error could still overturn. A move that is too long for the finest rule
+is rejected. That keeps the law, because the move back is as long.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,15 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.context import stop_if_cancelled
-from .quadrature import FEWEST_INTERVALS, MOST_INTERVALS, SAFETY, integrate, intervals_needed, rule
+from .quadrature import (
+    FEWEST_INTERVALS,
+    HARMLESS,
+    MOST_INTERVALS,
+    SAFETY,
+    integrate,
+    intervals_needed,
+    rule,
+)
 from .target import Target
 
 _ACCURATE = 1e-4  # in the log-density: good enough, however close the verdict
@@ -28,7 +37,7 @@ class State(NamedTuple):
 class Outcome(NamedTuple):
     state: State
     acceptance: Array  # each chain's chance
-    unsettled: int  # verdicts that the finest rule left in doubt
+    unsettled: int  # verdicts that the finest rule left in doubt, by more than a harmless error
 
 
 def _slopes(target: Target, start: Array, move: Array, shares: Array) -> Array:
@@ -49,8 +58,10 @@ def metropolis(
     threshold, move = -rng.standard_exponential(len(old.u)), new.u - old.u
     slopes = np.column_stack([(each.gradient * move).sum(axis=1) for each in (old, new)])
     log_ratio, intervals = np.full(len(move), -np.inf), FEWEST_INTERVALS
-    rows = np.flatnonzero(np.isfinite(slopes.sum(axis=1) + correction))
-    slopes, needed = slopes[rows], intervals_needed(target, old.u, move)
+    needed = intervals_needed(target, old.u, move)
+    rows = np.flatnonzero(np.isfinite(slopes.sum(axis=1) + correction) & (needed <= MOST_INTERVALS))
+    slopes = slopes[rows]
+    is_unsettled = np.zeros(len(move), bool)
     while rows.size and intervals <= MOST_INTERVALS:
         nodes = rule(intervals).nodes
         is_known = np.arange(intervals + 1) % (intervals // (slopes.shape[1] - 1)) == 0
@@ -60,8 +71,11 @@ def metropolis(
         change, error = integrate(slopes)
         log_ratio[rows] = np.where(np.isfinite(change), change + correction[rows], -np.inf)
         is_open = (np.abs(log_ratio - threshold)[rows] < SAFETY * error) & (error > _ACCURATE)
+        # Across a jump in the force the error falls only as 1/intervals, so a few verdicts are too
+        # close for any rule. Either verdict then belongs to a law within that error of ours.
+        is_unsettled[rows] = is_open & (error > HARMLESS)
         is_open |= (intervals < needed[rows]) & np.isfinite(change)
         rows, slopes, intervals = rows[is_open], slopes[is_open], 2 * intervals
     accepted = (log_ratio > threshold)[:, None]
     state = State(np.where(accepted, new.u, old.u), np.where(accepted, new.gradient, old.gradient))
-    return Outcome(state, np.exp(np.minimum(log_ratio, 0)), len(rows))
+    return Outcome(state, np.exp(np.minimum(log_ratio, 0)), int(is_unsettled.sum()))

@@ -17,7 +17,7 @@ from .target import Target
 
 FEWEST_INTERVALS, MOST_INTERVALS = 8, 4096
 SAFETY = 3.0  # times the difference of two rules
-_HARMLESS = 0.01  # an unnoticed error in the log-density
+HARMLESS = 0.01  # an error in the log-density, which changes a move's chance by 1%
 _SCANNED_LINES = 32
 _SCANNED_ENTRIES, _FEWEST_SCANNED_INTERVALS = 2**15, 256  # on one line
 
@@ -77,7 +77,7 @@ def safe_spacing(target: Target, positions: Array) -> float:
     spacing, intervals = math.inf, FEWEST_INTERVALS
     while intervals < finest:
         value, error = integrate(slopes[:, :: finest // intervals])
-        is_misled = np.abs(value - reference) > SAFETY * error + _HARMLESS
+        is_misled = np.abs(value - reference) > SAFETY * error + HARMLESS
         intervals *= 2
         spacing = min(spacing, lengths[is_misled].min(initial=math.inf) / intervals)
     return spacing
