@@ -2,9 +2,8 @@
 
 import os
 import shutil
-import stat
 import tracemalloc
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -30,6 +29,7 @@ def copy_of(name, tmp_path):
     return shutil.copytree(DATA / f"{name}_v1.zarr", tmp_path / name)
 
 
+@pytest.mark.pinned_noise
 def test_a_finished_store_of_the_first_release_is_returned(tmp_path):
     store = copy_of("user_finished", tmp_path)
     before = contents(store)
@@ -44,6 +44,7 @@ def test_a_finished_store_of_the_first_release_is_returned(tmp_path):
     assert contents(store) == before and "resumed_with" not in result.metadata
 
 
+@pytest.mark.pinned_noise
 def test_an_unfinished_store_of_the_first_release_resumes(tmp_path):
     store = copy_of("user_unfinished", tmp_path)
     result = nc.Simulator(SIM.model).run(X0, store=store, **OPTIONS)
@@ -53,6 +54,7 @@ def test_an_unfinished_store_of_the_first_release_resumes(tmp_path):
     assert [each["noncolliding"] for each in result.metadata["resumed_with"]] == [nc.__version__]
 
 
+@pytest.mark.pinned_noise
 def test_a_later_stage_from_the_first_release_keeps_its_noise_and_says_so(tmp_path):
     with pytest.warns(nc.AccuracyWarning, match="noise of a run from 0"):
         result = SIM.run(X0, store=copy_of("user_later_unfinished", tmp_path), **LATER)
@@ -70,6 +72,7 @@ later_releases = pytest.mark.parametrize(
 
 
 @later_releases
+@pytest.mark.pinned_noise
 def test_a_later_releases_file_opens_and_its_seed_gives_the_same_paths(name, version, sim, options):
     stored = nc.load(DATA / f"{name}_v1.npz")
     fresh = sim.run(X0, **options)
@@ -80,6 +83,7 @@ def test_a_later_releases_file_opens_and_its_seed_gives_the_same_paths(name, ver
 
 
 @later_releases
+@pytest.mark.pinned_noise
 def test_a_later_releases_unfinished_store_resumes(name, version, sim, options, tmp_path):
     store = copy_of(f"{name}_unfinished", tmp_path)
     with pytest.raises(nc.StorageError, match="unfinished: 1 of 2"):
@@ -167,25 +171,30 @@ def test_a_blocks_data_is_durable_before_its_mark_exists(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", fsync)
     SIM.run(X0, store=tmp_path, **OPTIONS)
-    for name in "positions/c/1/0/0", "positions/c/1/0", "positions/c", "final/c/1/0", "min_gap/c/1":
+    folders = ["positions/c/1/0", "positions/c"] if os.name == "posix" else []  # Windows cannot
+    for name in "positions/c/1/0/0", "final/c/1/0", "min_gap/c/1", *folders:
         assert (tmp_path / name).stat().st_ino in synced_in_time
 
 
 def test_an_empty_folder_and_an_overwritten_file_keep_their_mode(tmp_path, monkeypatch):
     folder, file = tmp_path / "store", tmp_path / "file"
     folder.mkdir(0o750), file.touch(0o640)
-    before = folder.stat()
+    before, file_mode = folder.stat(), file.stat().st_mode
     monkeypatch.chdir(folder)
     SIM.run(X0, store=".", **OPTIONS).save(file)
     assert (folder.stat().st_ino, folder.stat().st_mode) == (before.st_ino, before.st_mode)
-    assert stat.S_IMODE(file.stat().st_mode) == 0o640 and "zarr.json" in os.listdir()
+    assert file.stat().st_mode == file_mode and "zarr.json" in os.listdir()
 
 
 def test_file_urls_are_opened_and_others_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = SIM.run(X0, store=(tmp_path / "a b").as_uri(), **OPTIONS)
     for call in nc.load, result.save, lambda url: SIM.run(X0, store=url, **OPTIONS):
-        for url in "memory://store", Path("s3://bucket/store"):
+        for url in (
+            "memory://store",
+            Path("s3://bucket/store"),
+            PureWindowsPath("s3://bucket/store"),
+        ):
             with pytest.raises(nc.ArgumentError, match="URL"):
                 call(url)
     assert os.listdir() == ["a b"]

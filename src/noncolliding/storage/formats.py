@@ -27,10 +27,10 @@ def as_path(name: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise ArgumentTypeError(f"{name} must be a file system path, got {show(value)}.")
     text = os.fspath(value)
-    # pathlib turns :// into :/, and one letter before the colon is a drive.
-    if not re.match(r"[\w+.:-]{2,}:/", text):
+    # pathlib turns :// into :/, or into :\ on Windows. One letter before the colon is a drive.
+    if not re.match(r"[\w+.:-]{2,}:[/\\]", text):
         return Path(value).expanduser()
-    url = urllib.parse.urlsplit(text)
+    url = urllib.parse.urlsplit(text.replace("\\", "/"))
     if url.scheme != "file" or url.netloc not in ("", "localhost") or url.query or url.fragment:
         raise ArgumentError(
             f"{name}={text!r} is a URL, but only local paths and file:/// URLs can be used. Use "
