@@ -1,10 +1,34 @@
+"""Two variables change what is tested; .ci/run and .ci/seeds set them.
+
+PRETEND_NUMBA=0.99 gives numba that version, so that the kernels take its stock compiler.
+RESEED=n gives every seed other noise, to find the tests that pass by luck.
+"""
+
 import os
+import runpy
 import sys
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+if "PRETEND_NUMBA" in os.environ:
+    import numba
+
+    numba.__version__ = os.environ["PRETEND_NUMBA"]
+
+if "RESEED" in os.environ:
+    # Python runs that folder's sitecustomize in every process that a test starts.
+    folder = Path(__file__).parent / "reseeding"
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])
+    runpy.run_path(folder / "sitecustomize.py")
+
+
+def pytest_runtest_setup(item):
+    if "RESEED" in os.environ and item.get_closest_marker("pinned_noise"):
+        pytest.skip("it compares with stored paths")

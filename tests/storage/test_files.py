@@ -35,6 +35,7 @@ def test_a_file_round_trips_without_the_models_class(tmp_path):
         result.save(tmp_path / "no suffix", overwrite=False)
 
 
+@pytest.mark.pinned_noise
 @pytest.mark.parametrize("name", ["result_v1.npz", "store_v1.zarr"])
 def test_data_of_format_version_1_still_open(name):
     result = nc.load(DATA / name)
