@@ -58,13 +58,13 @@ def z_score(values, expected):
 
 
 def same_law(left, right):
-    """Kolmogorov–Smirnov, column by column, at a level of 1e-4 each."""
+    """Kolmogorov–Smirnov, column by column, at a level of 1e-5 each: the suite makes hundreds."""
     return (
         min(
             stats.ks_2samp(u, v, method="asymp").pvalue
             for u, v in zip(left.T, right.T, strict=True)
         )
-        > 1e-4
+        > 1e-5
     )
 
 

@@ -10,7 +10,8 @@ import noncolliding as nc
 D = 6000
 RNG = np.random.default_rng(0)
 SEMICIRCLE = np.sort(2 * D**0.5 * stats.semicircular.rvs(size=D, random_state=RNG))
-ANGLES = np.sort(RNG.uniform(0, 1, D))
+# Very near a wall, the rounding of x + y would outweigh any error of the sum.
+ANGLES = np.sort(RNG.uniform(0.005, 0.995, D))
 CLOUDS = {
     "semicircle": SEMICIRCLE,
     "clusters": np.sort(RNG.choice(1e6 * RNG.normal(size=23), D) + RNG.normal(size=D)),

@@ -14,7 +14,8 @@ def test_it_is_the_step_over_the_squared_gap_where_the_particles_are_densest(tmp
     result = run(GAS, EQUILIBRIUM, dt=0.1)
     assert result.resolution == pytest.approx(0.1 / CENTRAL_GAP**2, rel=0.15)
     assert f"resolution {result.resolution:.2g}" in repr(result)
-    assert run(GAS, EQUILIBRIUM[0], dt=0.1).resolution == pytest.approx(result.resolution, rel=0.4)
+    alone = run(GAS, EQUILIBRIUM[0], dt=0.1)  # its gaps are too few to tell where that is
+    assert alone.resolution == pytest.approx(0.1 / np.diff(alone.final).mean() ** 2)
     result.save(tmp_path / "file")
     run(GAS, EQUILIBRIUM, dt=0.1, block_size=70, store=tmp_path / "store")
     assert {nc.load(tmp_path / name).resolution for name in ("file", "store")} == {

@@ -44,6 +44,7 @@ def unexplained(force, a, h, x):
 )
 def test_a_step_across_a_jump_is_the_minimiser(force, period, h):
     a = np.sort(np.random.default_rng(0).normal(0, 2, (300, 5)))
+    a[:40] *= np.linspace(4.95, 5, 40)[:, None] / np.ptp(a[:40], axis=1, keepdims=True)  # L / 2
     for interaction in (system := nc.PairRepulsion(5, force, period=period)), system._recorded()[0]:
         x = nc.NewtonSolver().solve(interaction, a, h)
         found = [unexplained(force, *row) for row in zip(a, [h] * len(a), x, strict=True)]
