@@ -65,7 +65,8 @@ class _LeaderHooks(Hooks):
         )
         # Each thread holds the team, so its locks outlast them however this thread is interrupted.
         weakref.finalize(team, lambda: list(map(_free_lock, locks))).atexit = False
-        team.prepare("serve", "resign", "has_failed", "close")  # nothing may compile in a failure
+        # Now, so that nothing is compiled in the middle of a failure.
+        team.compile_entries("serve", "resign", "has_failed", "close")
         self._team = team
         self._leader.set_team(team)
         # The leader does the parts of any helper that cannot start.

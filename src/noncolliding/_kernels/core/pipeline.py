@@ -155,7 +155,7 @@ def _register_helper(options: dict[str, Any], function: Any) -> Any:
         def generic(self, argument_types: tuple[Any, ...], keywords: Any) -> Any:
             return None if keywords else compiled_for(argument_types).signature
 
-    @lower_builtin(function, types.VarArg(types.Any))
+    @lower_builtin(function, types.VarArg(types.Any))  # type: ignore[attr-defined]
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = compiled_for(signature.args)
         context.add_linking_libs([result.library])

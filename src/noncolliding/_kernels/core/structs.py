@@ -142,7 +142,7 @@ class Struct:
             {name: getattr(self, name) for name in self._annotations},
         )
 
-    def prepare(self, *methods: str) -> None:
+    def compile_entries(self, *methods: str) -> None:
         """Compile now what Python needs to call these methods."""
         for name in methods:
             getattr(self, name)

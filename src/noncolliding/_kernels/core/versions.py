@@ -23,9 +23,9 @@ def blaming_numba(*, except_for: tuple[type[Exception], ...] = ()) -> Iterator[N
     """Turn a failure of the compiler into one error that names the versions that work."""
     try:
         yield
-    except (NoncollidingError, MemoryError, *except_for):
-        raise
     except Exception as error:
+        if isinstance(error, (NoncollidingError, MemoryError, *except_for)):
+            raise
         oldest, newest = ("{}.{}".format(*each) for each in (_OLDEST_TESTED, _NEWEST_TESTED))
         raise UnsupportedNumbaError(
             f"noncolliding's kernels do not work with numba {numba.__version__} and llvmlite "
