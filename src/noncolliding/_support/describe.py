@@ -20,6 +20,8 @@ from .arrays import digest
 _LONGEST_LISTED = 10_000
 _LONGEST_INTEGER = 4096  # bits that json will write
 _DEEPEST = 40
+# An attribute that lists the cached properties to which a subclass gave values of its own.
+REPLACED_CACHES = "_replaced_caches"
 
 
 def _name(value: Any) -> str:
@@ -27,16 +29,27 @@ def _name(value: Any) -> str:
     return f"{module}:{getattr(value, '__qualname__', value.__name__)}"
 
 
-def _parameters(value: Any) -> dict[str, Any]:
+def parameters_of(value: Any) -> dict[str, Any]:
     """A component's attrs fields, and the attributes a plain class gave it."""
     kind = type(value)
     fields = [field.name for field in attrs.fields(kind)] if attrs.has(kind) else []
+    attributes = getattr(value, "__dict__", {})
     own = [
         name
-        for name in getattr(value, "__dict__", ())
+        for name in attributes
         if not isinstance(getattr(kind, name, None), functools.cached_property)
+        or name in attributes.get(REPLACED_CACHES, ())
     ]
-    return {name: getattr(value, name, None) for name in [*fields, *own]}
+    slots = [
+        name
+        for base in kind.__mro__
+        for name, member in vars(base).items()
+        if isinstance(member, types.MemberDescriptorType)
+        and "__slots__" in vars(base)
+        and "__attrs_attrs__" not in vars(base)
+    ]
+    names = [*fields, *own, *slots]
+    return {name: getattr(value, name, None) for name in names if name != REPLACED_CACHES}
 
 
 def _code(code: types.CodeType) -> list[Any]:
@@ -165,7 +178,7 @@ def _one_level(
         return [_code(value.__code__), inner(cells), inner(value.__defaults__)]
     if isinstance(value, types.ModuleType) or (callable(value) and hasattr(value, "__name__")):
         return _name(value)
-    parameters = inner(_parameters(value))
+    parameters = inner(parameters_of(value))
     if with_code:
         return [type(value).__name__, parameters, _methods(type(value))]
     return {"class": _name(type(value)), "parameters": parameters}

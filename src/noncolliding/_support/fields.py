@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import reprlib
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,8 @@ import attrs
 import numpy as np
 
 from ..errors import ContractError
-from .describe import describe
+from .describe import REPLACED_CACHES, parameters_of
+from .equality import same_parameters
 from .wording import show
 
 _ASSIGNED, _IN_BODY = "_fields_assigned", "_fields_in_body"
@@ -22,11 +24,22 @@ def _set_unless_field(self: Any, name: str, value: Any) -> None:
             error.add_note(f"{name} is fixed once set. Pass it to __init__, or use another name.")
             raise error
         vars(self).get(_ASSIGNED, {})[name] = value
+    if isinstance(getattr(type(self), name, None), functools.cached_property):
+        vars(self)[REPLACED_CACHES] = (*vars(self).get(REPLACED_CACHES, ()), name)
     object.__setattr__(self, name, value)
 
 
-def _same_description(self: Any, other: Any) -> bool:
-    return type(self) is type(other) and describe(self) == describe(other)
+def _with_own_attributes(fields_repr: Callable[[Any], str]) -> Callable[[Any], str]:
+    """attrs's repr, which knows only the fields, with the attributes of a plain subclass."""
+
+    @reprlib.recursive_repr()
+    def whole_repr(self: Any) -> str:
+        fields, start = attrs.fields_dict(type(self)), fields_repr(self).removesuffix(")")
+        own = [f"{n}={show(value)}" for n, value in parameters_of(self).items() if n not in fields]
+        separator = ", " if own and not start.endswith("(") else ""
+        return f"{start}{separator}{', '.join(own)})"
+
+    return whole_repr
 
 
 def _is_overwritten(cls: type, name: str, value: Any) -> bool:
@@ -97,7 +110,10 @@ def prepare_class(cls: type) -> None:
     if not attrs.has(cls) or getattr(cls.__init__, "_checks_fields", None) is cls:  # type: ignore[misc]
         return
     if "__attrs_attrs__" not in vars(cls):
-        for name, method in ("__setattr__", _set_unless_field), ("__eq__", _same_description):
+        for name, method in ("__setattr__", _set_unless_field), ("__eq__", same_parameters):
             if name not in vars(cls):
                 setattr(cls, name, method)
+        source = next(base for base in cls.__mro__ if "__repr__" in vars(base))
+        if "__attrs_attrs__" in vars(source) and cls.__repr__.__code__.co_filename[0] == "<":
+            cls.__repr__ = _with_own_attributes(cls.__repr__)  # type: ignore[assignment, method-assign]
     cls.__init__ = _refusing_lost_fields(cls)  # type: ignore[misc, method-assign]
