@@ -9,18 +9,25 @@ import attrs
 import numpy as np
 
 from ..errors import ArgumentError, ArgumentTypeError
-from .arrays import has_mask
+from .arrays import require_plain
 from .wording import show, suggest
 
 
-def _unwrapped(value: Any) -> Any:
-    scalar = isinstance(value, np.ndarray) and value.ndim == 0 and not has_mask(value)
-    return value.item() if scalar else value
+def as_number(name: str, value: Any) -> Any:
+    """The number in an array of no dimensions, whatever its library. Other values are unchanged."""
+    if type(value) in (float, int):
+        return value
+    require_plain(name, value)
+    if getattr(value, "ndim", None) != 0 or not hasattr(value, "__array__"):
+        return value
+    array = np.asarray(value)
+    # A date or a duration would come out as a count of nanoseconds.
+    return str(array) if array.dtype.kind in "mM" else array.item()
 
 
 def integer(name: str, value: Any, minimum: int = 1) -> int:
     """Accept whole numbers, 1e4 included."""
-    value = _unwrapped(value)
+    value = as_number(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ArgumentTypeError(f"{name} must be an integer, got {show(value)}.")
     whole = isinstance(value, numbers.Integral) or float(value).is_integer()
@@ -30,7 +37,7 @@ def integer(name: str, value: Any, minimum: int = 1) -> int:
 
 
 def real(name: str, value: Any) -> float:
-    value = _unwrapped(value)
+    value = as_number(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ArgumentTypeError(f"{name} must be a real number, got {show(value)}.")
     if not math.isfinite(value):

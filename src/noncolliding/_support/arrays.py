@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -16,30 +17,60 @@ Mask = NDArray[np.bool_]
 FEW_ULPS = 4 * 2.0**-52
 
 
-def has_mask(value: Any) -> bool:
-    """Whether converting it to a plain array would uncover masked entries."""
+def _any_part(value: Any, test: Callable[[Any], bool]) -> bool:
     if isinstance(value, list | tuple):
-        return any(has_mask(item) for item in value if not isinstance(item, float | int))
+        return any(_any_part(item, test) for item in value if type(item) not in (float, int))
+    return type(value) is not np.ndarray and test(value)
+
+
+def _is_masked(value: Any) -> bool:
     return isinstance(value, np.ndarray) and hasattr(value, "mask") and np.ma.is_masked(value)
 
 
-def unmasked(title: str, value: Any) -> Any:
-    """The value that a user's function returned, unless part of it is masked."""
-    if type(value) is not np.ndarray and has_mask(value):
+def _carries_units(value: Any) -> bool:
+    """As astropy, pint and unyt hold them, bare or within xarray. A mere label is not a unit."""
+    if hasattr(type(value), "variable"):  # a DataArray
+        return _carries_units(value.data)
+    owner = value if isinstance(value, np.ndarray) else type(value)
+    units = [getattr(value, name) for name in ("unit", "units") if hasattr(owner, name)]
+    return any(str(unit) not in ("None", "", "dimensionless") for unit in units)
+
+
+def lost_meaning(value: Any) -> str | None:
+    """What conversion to plain numbers would silently drop, with the remedy; None if nothing."""
+    if _any_part(value, _is_masked):
+        return (
+            "masked entries, which would count as the numbers under the mask. Remove them, or give "
+            "them values with np.ma.filled(values, ...)."
+        )
+    if _any_part(value, _carries_units):
+        return (
+            "units, which would be dropped. Give plain numbers in one system of units, with angles "
+            "in radians: values.to_value(unit) in astropy, or values.m_as(unit) in pint."
+        )
+    return None
+
+
+def require_plain(name: str, value: Any) -> None:
+    if lost := lost_meaning(value):
+        raise ArgumentError(f"{name} has {lost}")
+
+
+def plain_output(title: str, value: Any) -> Any:
+    """The value that a user's function returned, if it means the same as real numbers."""
+    if lost := lost_meaning(value):
+        raise ContractError(f"{title} gave values with {lost}")
+    if np.iscomplexobj(value):
         raise ContractError(
-            f"{title} gave masked values, which would count as the numbers under the mask. Say "
-            "what they should be, with np.ma.filled(values, ...)."
+            f"{title} must give real numbers, but gave complex ones. Take their .real, .imag or "
+            "abs, or stack those."
         )
     return value
 
 
 def finite_array(name: str, value: Any, *, or_infinite: bool = False) -> Array:
     """A read-only float64 copy, so that neither side can change the other's data."""
-    if has_mask(value):
-        raise ArgumentError(
-            f"{name} has masked entries, which would count as the numbers under the mask. Remove "
-            f"them, or give them values with np.ma.filled({name}, ...)."
-        )
+    require_plain(name, value)
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "iufO" or value is None:

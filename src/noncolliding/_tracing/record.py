@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._support.arrays import Array, has_mask
+from .._support.arrays import Array, lost_meaning
 
 _LARGEST_EXACT_INTEGER = 2**53
 
@@ -87,7 +87,7 @@ class Record:
             value = float(value)
         if type(value) is not float:
             array = np.asarray(value)
-            if array.dtype.kind not in "biuf" or array.dtype.itemsize > 8 or has_mask(value):
+            if array.dtype.kind not in "biuf" or array.dtype.itemsize > 8 or lost_meaning(value):
                 self.refuse(f"a constant of type {type(value).__name__}")
             if array.size != 1:
                 return self._constant_array(np.array(array, np.float64))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Array, unmasked
+from .._support.arrays import Array, plain_output
 from ..errors import ContractError
 from .tracer import Tracer
 
@@ -13,7 +13,7 @@ def as_values(name: str, value: Any, x: Array) -> Any:
     """A coefficient as a number or numpy's own array, which neither aligns labels nor masks."""
     if type(value) is float or isinstance(value, Tracer):
         return value
-    array = np.asarray(unmasked(name, value), np.float64)
+    array = np.asarray(plain_output(name, value), np.float64)
     if array.shape != x.shape and not all(
         n in (1, m) for n, m in zip(array.shape[::-1], (*x.shape[::-1], 0), strict=False)
     ):

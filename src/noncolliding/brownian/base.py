@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._support.arrays import Array, digest, unmasked
+from .._support.arrays import Array, digest, plain_output
 from .._support.component import Component
 from .._support.shortcuts import rests_on
 from ..errors import ContractError
@@ -66,7 +66,7 @@ class BrownianPath(Component):
                         f"{title}.stream must yield arrays of shape {shape}, got shape "
                         f"{np.shape(dw)}."
                     )
-                batch[k] = unmasked(f"{title}.stream", dw).T
+                batch[k] = plain_output(f"{title}.stream", dw).T
             yield batch
 
     def bridge(

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._support.arrays import Array, unmasked, within
+from .._support.arrays import Array, plain_output, within
 from .._support.copies import copy_with
 from .._support.signatures import accepts
 from .._support.wording import show
@@ -18,11 +18,20 @@ from ..models.base import PARTS, Model
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
 
-ONE_VALUE_FOR_ALL = (
+_ONE_VALUE_FOR_ALL = (
     "A parameter may have one value for each particle, but not one for each path: x holds only a "
     "block of the paths. To sweep a parameter, run once for each value with the same seed, which "
     "gives every value the same noise."
 )
+_KEEP_THE_AXIS = (
+    "A sum or mean over the particles has shape (paths,), which does not line up with x. Keep its "
+    "axis, as in x.mean(axis=1, keepdims=True)."
+)
+
+
+def advice_on_shapes(complaint: str, x: Array) -> str:
+    """For a complaint that names the shapes which did not broadcast."""
+    return _KEEP_THE_AXIS if f"({len(x)},)" in complaint else _ONE_VALUE_FOR_ALL
 
 
 def scattered(*shape: int) -> Array:
@@ -126,7 +135,8 @@ def _explain(name: str, method: Callable[..., Any], error: Exception, x: Array) 
     if not accepts(method, 2):
         return f"must be a method that takes the time and the positions: def {name}(self, t, x)."
     if "broadcast" in str(error):
-        return f"failed for x of shape (paths, particles) = {x.shape}: {error}. {ONE_VALUE_FOR_ALL}"
+        advice = advice_on_shapes(str(error), x)
+        return f"failed for x of shape (paths, particles) = {x.shape}: {error}. {advice}"
     return (
         f"failed with {type(error).__name__}: {error}. Its x is an array of shape (paths, "
         f"particles), here {x.shape}: use numpy (np.sin, np.where), not math.sin or `if`."
@@ -134,7 +144,7 @@ def _explain(name: str, method: Callable[..., Any], error: Exception, x: Array) 
 
 
 def as_block(title: str, value: Any, x: Array) -> Array:
-    array = np.asarray(unmasked(title, value))
+    array = np.asarray(plain_output(title, value))
     if array.dtype.kind not in "biuf":
         hint = " Is a `return` missing?" if value is None else ""
         raise ContractError(f"{title} must return real numbers, got {show(value)}.{hint}")
@@ -143,10 +153,11 @@ def as_block(title: str, value: Any, x: Array) -> Array:
     try:
         return np.broadcast_to(array.astype(np.float64), x.shape)
     except ValueError:
+        is_by_path = array.shape == (len(x),) or (array.ndim == 2 and len(array) != len(x))
         raise ContractError(
             f"{title} returned shape {array.shape} for x of shape (paths, particles) = {x.shape}. "
             "Return that shape, one value for each particle, or a number."
-            + (f" {ONE_VALUE_FOR_ALL}" if array.ndim == 2 and len(array) != len(x) else "")
+            + (f" {advice_on_shapes(str(array.shape), x)}" if is_by_path else "")
         ) from None
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Array, unmasked
+from .._support.arrays import Array, plain_output
 from .._support.context import stop_if_cancelled, using
 from .._support.copies import copy_with
 from .._support.read_only import ReadOnlyCaller
@@ -55,7 +55,7 @@ class Stepper:
             return self._scheme.step(self._model, self._solver, t, x, h, dw)
 
         x = batch.states[k].T[rows]
-        outcome = unmasked("The step", self._caller(step, x, batch.increments[k].T[rows]))
+        outcome = plain_output("The step", self._caller(step, x, batch.increments[k].T[rows]))
         if getattr(outcome, "shape", None) != x.shape:
             raise ContractError(
                 f"{type(self._scheme).__name__}.step must return an array of shape {x.shape}, got "

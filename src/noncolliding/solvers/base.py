@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.bookkeeping import count_solves
 from .._support.arguments import instance, positive
-from .._support.arrays import Array
+from .._support.arrays import Array, require_plain
 from .._support.component import Component
 from .._support.context import current
 from .._support.shortcuts import rests_on
@@ -87,6 +87,7 @@ class ImplicitSolver(Component):
 def checked_problem(interaction: Interaction, a: Any, h: Any) -> tuple[Array, float]:
     if not hasattr(interaction, "margins"):  # cheaper than isinstance, once a step
         instance("interaction", interaction, Interaction)
+    require_plain("a", a)
     a = np.asarray(a, np.float64)
     if a.ndim != 2 or a.shape[1] != interaction.particles:
         raise ArgumentError(

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.arguments import checked, instance
-from ..._support.arrays import Array, unmasked
+from ..._support.arrays import Array, plain_output
 from ..._support.component import Component
 from ..._support.signatures import accepts
 from ..._support.wording import show, warn
-from ...diagnosis.probes import ONE_VALUE_FOR_ALL, probe_points
+from ...diagnosis.probes import advice_on_shapes, probe_points
 from ...errors import AccuracyWarning, ArgumentTypeError, ContractError
 from ...execution.job import Job
 from ...execution.loop import Walker, march
@@ -85,7 +85,7 @@ class _Running(Observable):
     function: Callable[[float, Array], ArrayLike] = checked("function", taking("t", "x"))
 
     def _value(self, t: float, x: Array) -> Array:
-        return np.array(unmasked(type(self).__name__, self.function(t, x)), np.float64)
+        return np.array(plain_output(type(self).__name__, self.function(t, x)), np.float64)
 
     def start(self, t: float, x: Array) -> Any:
         return self._value(t, x)
@@ -167,7 +167,7 @@ class FirstPassage(Observable):
     condition: Callable[[float, Array], ArrayLike] = checked("condition", taking("t", "x"))
 
     def start(self, t: float, x: Array) -> Any:
-        met = np.asarray(unmasked("condition", self.condition(t, x)))
+        met = np.asarray(plain_output("condition", self.condition(t, x)))
         if met.dtype != bool:
             raise ContractError(
                 f"condition must return booleans, as x[:, -1] > 2 does; got dtype {met.dtype}."
@@ -212,13 +212,13 @@ def as_observable(
         x.flags.writeable = False
         try:
             state = value.update(value.start(start, x), end, end - start, x)
-            return np.asarray(value.finish(state, end, x))
+            return np.asarray(plain_output(name, value.finish(state, end, x)))
         except ValueError as error:
             if "broadcast" not in str(error):
                 raise
-            raise ContractError(
-                f"{name} failed for x of shape {x.shape}: {error}. {ONE_VALUE_FOR_ALL}"
-            ) from error
+            advice = advice_on_shapes(str(error), x)
+            message = f"{name} failed for x of shape {x.shape}: {error}. {advice}"
+            raise ContractError(message) from error
 
     start, end = job.grid.t_start, job.grid.t_end
     with np.errstate(all="ignore"):
@@ -273,7 +273,7 @@ def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) 
     for walker, own in zip(walkers, states, strict=True):
         final = walker.positions()
         values = [
-            unmasked("observable", o.finish(state, grid.t_end, final))
+            plain_output("observable", o.finish(state, grid.t_end, final))
             for o, state in zip(observables, own, strict=True)
         ]
         table = np.hstack([np.reshape(value, (len(final), -1)) for value in values], dtype=float)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.arguments import checked, optional
-from ..._support.arrays import Array, same_arrays, unmasked
+from ..._support.arrays import Array, plain_output, same_arrays
 from ..._support.copies import copy_with
 from ...errors import ArgumentError, ContractError
 from ...execution.job import Job
@@ -97,7 +97,7 @@ class Survival(_Killed):
     def _value(self, alive: Array, x: Array) -> Array:
         if self.then is None:
             return alive
-        weights = np.asarray(unmasked("then", self.then(x)))
+        weights = np.asarray(plain_output("then", self.then(x)))
         if weights.shape[:1] != alive.shape:
             raise ContractError(
                 f"then must give one value for each path, but gave shape {weights.shape} for x of "

@@ -6,7 +6,7 @@ from ..._kernels.core.views import by_particle, plain
 from ..._kernels.core.worker import this_worker
 from ..._kernels.kinds import BlockMap, Solver
 from ..._kernels.sums.multipole import Multipole
-from ..._support.arrays import Array
+from ..._support.arrays import Array, require_plain
 from ..._support.context import current
 from ...errors import ArgumentError
 from .binding import Binding
@@ -16,6 +16,7 @@ _NO_MOBILITY = np.empty((0, 0))
 
 
 def _checked(binding: Binding, x: Array) -> Array:
+    require_plain("x", x)
     x = np.asarray(x)
     if x.shape[1:] != (binding.particles,):  # the kernels check no bounds
         raise ArgumentError(f"x must have shape (paths, {binding.particles}), got {x.shape}.")

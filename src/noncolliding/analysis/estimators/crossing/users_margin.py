@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...._support.arrays import Array, Mask, unmasked
+from ...._support.arrays import Array, Mask, plain_output
 from ....errors import ContractError
 from ....models.base import Model
 
@@ -44,7 +44,7 @@ class CheckedMargin:
     length: float  # the problem's scale
 
     def values(self, t: float, x: Array) -> Array:
-        values = np.asarray(unmasked("margin", self._margin(t, x)))
+        values = np.asarray(plain_output("margin", self._margin(t, x)))
         if values.dtype == bool:
             raise ContractError(f"margin gave booleans, {_RIGHT_FORM}")
         if values.dtype.kind not in "iuf" or values.ndim not in (1, 2) or len(values) != len(x):
