@@ -11,6 +11,7 @@ from .._support.arrays import Array
 from .._support.compiled_forms import compiled_as
 from .._support.component import Component
 from .._support.context import stop_if_cancelled
+from .._support.precision import precision_of
 from .._support.shortcuts import rests_on
 from ._machinery.collisions import billiard_of, collide
 from ._machinery.mirrors import fold_by_margins
@@ -209,6 +210,11 @@ class Interaction(Component):
             return np.linalg.solve(matrix, rhs[:, :, None])[:, :, 0]
 
         return in_batches(solve, x, h, rhs, excess)
+
+    def _precision(self) -> float:
+        """The relative rounding of the force."""
+        generic = np.sqrt(np.arange(2.0, 2 + 4 * self.particles)).reshape(4, -1)
+        return precision_of(self.force(self.initial_guess(generic, 1.0)))
 
     def _recorded(self) -> tuple["Interaction", dict[str, str]]:
         """A copy for one run, with users' functions as tapes; and why any of them has none."""

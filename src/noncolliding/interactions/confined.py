@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from .._kernels.kinds import BlockMap, Reduction, Solver
-from .._support.arguments import checked, function, instance, optional
-from .._support.arrays import Array, within
+from .._support.arguments import as_number, checked, function, instance, optional
+from .._support.arrays import Array, require_plain, within
 from .._support.compiled_forms import compiled_as, unwrapped
 from .._support.copies import copy_with
 from .._support.wording import show
@@ -20,6 +20,7 @@ from .._tracing.forces import record_force
 from .._tracing.record import Untraceable
 from ..errors import ArgumentError
 from ._checks.body_force import check_body_force, probed_positions, repelling_bounds
+from ._checks.probing import naming_precision, precision_at
 from ._machinery import from_python
 from ._machinery.binding import Binding, Wall, wall_table
 from ._machinery.graph import Ordered
@@ -29,8 +30,10 @@ from .hard_core import HardCore
 
 
 def _pair_of_bounds(name: str, value: Any) -> tuple[float, float]:
+    require_plain(name, value)
     try:
-        low, high = (float(each) if isinstance(each, numbers.Real) else None for each in value)
+        given = (as_number(name, each) for each in value)
+        low, high = (float(each) if isinstance(each, numbers.Real) else None for each in given)
         if low < high:  # type: ignore[operator]
             return low, high  # type: ignore[return-value]
     except (TypeError, ValueError):
@@ -94,7 +97,7 @@ class Confined(Interaction):
             )
         object.__setattr__(self, "bounds", (low, high))
         if self._body is not None:
-            with np.errstate(all="ignore"):
+            with naming_precision(self._body, probed_positions(self.bounds)):
                 check_body_force(self._body, self.bounds)
 
     @property
@@ -182,6 +185,10 @@ class Confined(Interaction):
             except Untraceable as cause:
                 obstacles = obstacles | {"the confining force": str(cause)}
         return copy_with(self, interaction=inner, _binding=binding), obstacles
+
+    def _precision(self) -> float:
+        inner, points = self.interaction._precision(), probed_positions(self.bounds)
+        return inner if self._body is None else max(inner, precision_at(self._body, points))
 
     def _has_jumps(self) -> bool:
         return self.interaction._has_jumps()

@@ -14,15 +14,16 @@ from .._support.copies import copy_with
 from .._tracing.derivative import differentiate
 from .._tracing.forces import record_force
 from .._tracing.record import Untraceable
-from ..errors import ArgumentError
 from ._checks.pair_force import (
     asymmetry,
     check_repulsion,
     jumps_of,
     multipole_separation,
     probed_gaps,
+    require_symmetry,
     survey_gaps,
 )
+from ._checks.probing import naming_precision, precision_at
 from ._machinery import from_python
 from ._machinery.binding import Binding, ForceTable, Wall, wall_table
 from ._machinery.graph import CompleteGraph, Ordered, chain_force, chain_hessian
@@ -69,17 +70,10 @@ class PairRepulsion(CompleteGraph):
     _may_be_steep = True
 
     def __attrs_post_init__(self) -> None:
-        with np.errstate(all="ignore"):
+        with naming_precision(self.repulsion, probed_gaps(self._period)):
             check_repulsion(self.repulsion, self.derivative, self._period)
-            fault = (
-                self.period and not self.neighbours_only and asymmetry(self.repulsion, self.period)
-            )
-        if fault:
-            raise ArgumentError(
-                f"With period={self.period:g}, a separation r is also one of period − r the other "
-                f"way round, so the push must only change sign; but {fault}. Include the images, "
-                "for instance as f(r) − f(period − r)."
-            )
+            if self.period and not self.neighbours_only:
+                require_symmetry(self.repulsion, self.period)
 
     @property
     def _period(self) -> float:  # type: ignore[override]
@@ -144,6 +138,9 @@ class PairRepulsion(CompleteGraph):
     def _jumps(self) -> Array:
         with np.errstate(all="ignore"):
             return jumps_of(self.repulsion, self._period)
+
+    def _precision(self) -> float:
+        return precision_at(self.repulsion, probed_gaps(self._period))
 
     def _has_jumps(self) -> bool:
         return bool(self._jumps.size)

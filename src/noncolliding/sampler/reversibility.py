@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from .._support.arrays import Array
+from .._support.precision import DOUBLE, SINGLE
 from ..diagnosis.probes import scattered
 from ..errors import ArgumentError
 from .target import Target
@@ -13,7 +14,8 @@ from .target import Target
 _TIMES = 0.013, 0.11, 0.37, 0.5, 0.83, 1.0, 2.7, 7.3, 31.0, 1009.0, 1e6
 _FAR = 1e6  # times the size of the cloud
 _SHIFTS = 4096  # round a ring
-_COARSE_MOVE, _FINE_MOVE = 1e-4, 1e-6  # as shares of the room
+_MOVES = {DOUBLE: (1e-4, 1e-6), SINGLE: (1e-2, 1e-3)}  # a coarse and a fine share of the room
+_NOISE = {DOUBLE: 1e-12, SINGLE: 1e-6}  # of a score, relative to its largest entry
 _NEGLIGIBLE_ASYMMETRY = 1e-6
 _LASTING_SHARE = 0.1  # of an asymmetry, that the finer move must still show
 
@@ -22,8 +24,8 @@ def refuse(target: Target, reason: str) -> NoReturn:
     raise ArgumentError(f"model={type(target.model).__name__} has no equilibrium to draw: {reason}")
 
 
-def _differ(left: Array, right: Array) -> bool:
-    return bool((np.abs(left - right) > 1e-9 * np.abs(left).max()).any())
+def _differ(left: Array, right: Array, share: float = 1e-9) -> bool:
+    return bool((np.abs(left - right) > share * np.abs(left).max()).any())
 
 
 def _parts(target: Target, x: Array, t: float = 0.0) -> list[Array]:
@@ -52,24 +54,29 @@ def check_noise_and_time(target: Target, x: Array) -> None:
             _refuse_temperatures(target)
 
 
-def _asymmetry(target: Target, x: Array, share: float) -> Array:
+def _asymmetry(target: Target, x: Array, share: float, precision: float) -> Array:
     """For each row, |a·Jb − b·Ja| beyond rounding, relative to its terms.
 
     J is the score's Jacobian, and a and b are moves by this share of the room.
     """
     room = target.coordinates.gaps_of(x).min(axis=1, initial=np.inf)
     nudges = share * np.minimum(room, np.abs(x).max(axis=1))[:, None] * scattered(2, *x.shape)
-    moves = [(x + nudge) - (x - nudge) for nudge in nudges]
-    changes = [target.score(x + nudge) - target.score(x - nudge) for nudge in nudges]
+    ends = np.stack([x + nudges, x - nudges], axis=1)
+    if precision == SINGLE:  # so that the model's own rounding of its argument adds no noise
+        ends = ends.astype(np.float32).astype(np.float64)
+    moves = [ahead - behind for ahead, behind in ends]
+    changes = [target.score(ahead) - target.score(behind) for ahead, behind in ends]
     terms = moves[0] * changes[1], moves[1] * changes[0]
-    rounding = 1e-12 * np.abs(target.score(x)).max(axis=1) * np.abs(moves[0]).sum(axis=1)
+    sizes = np.abs(target.score(x)) + np.abs(target.drift_score(x))
+    rounding = _NOISE[precision] * sizes.max(axis=1) * np.abs(moves[0]).sum(axis=1)
     excess: Array = np.abs((terms[0] - terms[1]).sum(axis=1)) - rounding
     return np.divide(excess, np.abs(terms).sum(axis=(0, 2)), out=excess, where=excess > 0)
 
 
 def check_gradient(target: Target, x: Array) -> None:
     """The score's Jacobian must be symmetric."""
-    coarse, fine = _asymmetry(target, x, _COARSE_MOVE), _asymmetry(target, x, _FINE_MOVE)
+    precision = target.precision(x)
+    coarse, fine = (_asymmetry(target, x, share, precision) for share in _MOVES[precision])
     # The error of differences across a sharp feature shrinks with them. A true asymmetry does not.
     is_asymmetric = (coarse > _NEGLIGIBLE_ASYMMETRY) & (fine > _LASTING_SHARE * coarse)
     # One failure may be a difference across a jump of the force.
@@ -86,7 +93,9 @@ def check_gradient(target: Target, x: Array) -> None:
 def check_ring(target: Target, x: Array) -> None:
     """A whole turn must change neither the forces nor the energy."""
     period = target.coordinates.period
-    if any(map(_differ, _parts(target, x), _parts(target, x + period))):
+    share = 1e3 * _NOISE[target.precision(x)]
+    turned = zip(_parts(target, x), _parts(target, x + period), strict=True)
+    if any(_differ(before, after, share) for before, after in turned):
         refuse(target, f"its drift or noise does not have the ring's period, {period:g}.")
     turn = x[:1] + period * np.arange(_SHIFTS)[:, None] / _SHIFTS
     pulls = _parts(target, turn)[1]

@@ -12,6 +12,7 @@ import numpy as np
 from .._kernels.tape.interpreter import Tape
 from .._support.arrays import Array
 from .._support.compiled_forms import unwrapped
+from .._support.precision import precision_of
 from .._tracing.forces import record_force, recording_is_on, run_on
 from .._tracing.record import Untraceable
 from .._tracing.values import as_values
@@ -41,6 +42,16 @@ class Target:
         except Untraceable:
             return self
         return attrs.evolve(self, recorded=(float(temperature), tape))
+
+    def precision(self, x: Array) -> float:
+        """The relative rounding of the score, judged at the generic rows x."""
+        model = self.model
+        if isinstance(model, OverdampedLangevin) and _is_unchanged(model):
+            parts = [model.force] if model.force else []
+        else:
+            parts = [model.drift, model.diffusion]
+        values = (precision_of(part(0.0, x.copy())) for part in parts)
+        return max([self.interaction._precision(), *values])
 
     def parts(self, x: Array, t: float = 0.0) -> tuple[Any, Any]:
         """The temperature θ and the rest e, with score = F/θ + e. Both broadcast to x."""

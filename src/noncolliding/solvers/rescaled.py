@@ -42,6 +42,9 @@ class Rescaled(Interaction):
             self.inner._solve_linear(scale * x, h, rhs / scale, accuracy, excess / scale**2) / scale
         )
 
+    def _precision(self) -> float:
+        return self.inner._precision()
+
     def _has_jumps(self) -> bool:
         return self.inner._has_jumps()
 

@@ -6,21 +6,28 @@ jammed against a wall: it raises h until the barrier frees it, then follows the 
 Every decision is taken row by row. The interaction is handed copies, so it cannot move an iterate.
 """
 
+import functools
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from .._support.arrays import Array
 from .._support.context import stop_if_cancelled
+from .._support.precision import DOUBLE, SINGLE_NOTE
 from ..errors import ContractError, SolverError
 from ..interactions.base import Interaction
 from .base import inseparable, out_of_iterations
 
-_EPS = 2.0**-52
 _NEAREST_APPROACH = 0.9  # of the distance to a wall, in one step
 _HALVINGS = 60
+_USUAL = 6  # iterations, after which the force's precision is worth finding out
 _TRUSTING = 30  # iterations
 _SQUEEZES = 25  # steps that rounding alone pushed out of the chamber, before giving up
+_USUAL_REMEDY = (
+    "Raise NewtonSolver(max_iterations=...) or take smaller steps. For an interaction of your own, "
+    "run noncolliding.testing.check_interaction."
+)
 
 
 @attrs.define
@@ -39,6 +46,7 @@ class _Iterates:
     patience: Array
     stagnant: Array
     squeezed: Array
+    precision: Array  # of the force
 
     def only(self, keep: NDArray[np.bool_]) -> "_Iterates":
         return _Iterates(*(values[keep] for values in attrs.astuple(self, recurse=False)))
@@ -55,7 +63,7 @@ def _dot(left: Array, right: Array) -> Array:
 
 def _is_rounding(it: _Iterates, step: Array) -> NDArray[np.bool_]:
     scale = np.maximum(_largest(np.abs(it.a)), _largest(np.abs(it.x)))
-    return _largest(np.abs(step)) <= 16 * _EPS * step.shape[1] * scale
+    return _largest(np.abs(step)) <= 16 * it.precision * step.shape[1] * scale
 
 
 def _start(
@@ -68,7 +76,7 @@ def _start(
             f"{type(interaction).__name__}.initial_guess must return points of shape {a.shape} "
             f"with positive margins, but did not for h = {h:g} and |a| up to {np.abs(a).max():g}."
         )
-    constants = (np.full(len(a), value) for value in (np.nan, 0.0, 8.0, 0.0, 0.0))
+    constants = (np.full(len(a), value) for value in (np.nan, 0.0, 8.0, 0.0, 0.0, DOUBLE))
     force, margins = np.array(interaction.force(x.copy())), np.array(interaction.margins(x.copy()))
     return _Iterates(np.arange(len(a)), a, x, force, margins, np.full(len(a), h), used, *constants)
 
@@ -140,7 +148,7 @@ def _give_up(it: _Iterates, size: Array, max_iterations: int) -> None:
         raise inseparable(int(it.row[i]), int(it.used[i]))
     for i in np.flatnonzero(it.used >= max_iterations)[:1]:
         if (
-            it.margins[i].min(initial=np.inf) <= 2 * _EPS * np.abs(it.x[i]).max()
+            it.margins[i].min(initial=np.inf) <= 2 * DOUBLE * np.abs(it.x[i]).max()
             and it.used[i] > 50
         ):
             raise inseparable(int(it.row[i]), int(it.used[i]))
@@ -148,8 +156,7 @@ def _give_up(it: _Iterates, size: Array, max_iterations: int) -> None:
             int(it.row[i]),
             max_iterations,
             float(size[i]),
-            "Raise NewtonSolver(max_iterations=...) or take smaller steps. For an interaction of "
-            "your own, run noncolliding.testing.check_interaction.",
+            _USUAL_REMEDY if it.precision[i] == DOUBLE else SINGLE_NOTE,
         )
 
 
@@ -170,6 +177,7 @@ def safeguarded_newton(
     row that stalls under a force with jumps is left as NaN.
     """
     solutions, iterations = np.empty(a.shape), np.empty(len(a))
+    precision = functools.cache(interaction._precision)
     with np.errstate(all="ignore"):
         it = _start(interaction, np.ascontiguousarray(a), h, used, start)
         while True:
@@ -184,6 +192,8 @@ def safeguarded_newton(
             reach = np.maximum(_largest(it.margins), _largest(np.abs(it.x - it.a))) + 1e-300
             size = np.maximum(_largest(np.abs(change)), _largest(np.abs(target - it.x)) / reach)
             it.used += 1
+            if (is_slow := it.used > _USUAL).any():
+                it.precision[is_slow] = precision()
             done = _converged(it, step, size, tolerance) & (it.h == h) & (it.used <= max_iterations)
             stalled = ~done & (it.used > _TRUSTING)
             if not kinked and stalled.any() and interaction._has_jumps():

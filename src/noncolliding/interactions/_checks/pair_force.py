@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._kernels.core.lanes import WIDTH
 from ..._support.arrays import Array
+from ..._support.precision import DOUBLE, precision_of
 from ...errors import ArgumentError
 from .probing import (
     LONGEST,
@@ -21,6 +22,7 @@ from .probing import (
 )
 
 _DECADE = 40  # points
+_SINGLE_STAIRS = 1e-3, 1e-30  # relative and absolute falls that may be the rounding of float32
 _SEPARATIONS = 1.5, 3.0, 6.0
 
 
@@ -126,7 +128,8 @@ def _check_derivative(repulsion: Force, derivative: Force, found: Survey, period
 
 
 def _jumps_among(repulsion: Force, gaps: Array, force: Array) -> Array:
-    negligible = 1e-8 * np.maximum(np.abs(force[:-1]), np.abs(force[1:])) + UNDERFLOW
+    share, floor = (1e-8, UNDERFLOW) if precision_of(force) == DOUBLE else _SINGLE_STAIRS
+    negligible = share * np.maximum(np.abs(force[:-1]), np.abs(force[1:])) + floor
     falls = steepest_falls(repulsion, gaps, force, negligible)
     return falls.places[falls.before - falls.after > negligible]
 
@@ -149,6 +152,15 @@ def asymmetry(repulsion: Force, period: float) -> str | None:
             f"repulsion({period - gaps[i]:.4g}) = {other[i]:.10g}"
         )
     return None
+
+
+def require_symmetry(repulsion: Force, period: float) -> None:
+    if fault := asymmetry(repulsion, period):
+        raise ArgumentError(
+            f"With period={period:g}, a separation r is also one of period − r the other way "
+            f"round, so the push must only change sign; but {fault}. Include the images, for "
+            "instance as f(r) − f(period − r)."
+        )
 
 
 def multipole_separation(push: Force, period: float) -> float:

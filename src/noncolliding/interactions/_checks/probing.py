@@ -4,13 +4,15 @@ On the usual scales, any fault counts. Far from those a formula may overflow or 
 only a sustained fault does: one that rounding would not imitate.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import Array, Mask
-from ...errors import ArgumentError
+from ..._support.arrays import Array, Mask, plain_output
+from ..._support.precision import DOUBLE, SINGLE_NOTE, precision_of
+from ...errors import ArgumentError, NoncollidingError
 
 Force = Callable[[Array], Array]
 
@@ -22,7 +24,10 @@ _MOST_BISECTIONS = 300
 
 def probe(name: str, force: Force, points: Array, what: str = "gaps") -> Array:
     try:
-        return np.broadcast_to(np.asarray(force(points[None].copy()), float), (1, points.size))[0]
+        values = np.asarray(plain_output(name, force(points[None].copy())), float)
+        return np.broadcast_to(values, (1, points.size))[0]
+    except NoncollidingError:
+        raise
     except (TypeError, ValueError) as error:
         raise ArgumentError(
             f"{name} must take one array of {what} and return an array of the same shape (one "
@@ -36,6 +41,23 @@ def probe_if_defined(force: Force, points: Array) -> Array:
         return probe("force", force, points)
     except Exception:
         return np.full(points.size, np.nan)
+
+
+def precision_at(force: Force, points: Array) -> float:
+    with np.errstate(all="ignore"):
+        return precision_of(probe_if_defined(force, points))
+
+
+@contextlib.contextmanager
+def naming_precision(force: Force, points: Array) -> Iterator[None]:
+    """For the checks of a force, to which float32's rounding can look like a fault."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except ArgumentError as error:
+        if precision_at(force, points) == DOUBLE:
+            raise
+        raise ArgumentError(f"{error} {SINGLE_NOTE}") from None
 
 
 def overflows(force: Force, point: float) -> bool:
