@@ -58,7 +58,8 @@ class Result:
     ----------
     times : ndarray, shape (saved,)
     positions : ndarray, shape (paths, saved, particles)
-        After ``run(store=...)``, a Zarr array that is read as it is indexed.
+        After ``run(store=...)``, a Zarr array that is read as it is indexed. That raises
+        `StorageError` if the store has since been damaged or replaced.
     final : ndarray, shape (paths, particles)
         The state at t_end, whether or not that time was saved. From a store, also left on disk if
         it is over 1 GiB.
@@ -66,9 +67,10 @@ class Result:
         The path left the chamber at some step or saved time, which only explicit schemes do. It
         went on by the same formula, or as NaN once it overflowed or passed a wall.
     min_gap : ndarray, shape (paths,)
-        The smallest gap between neighbours at any grid point, a tied start excepted. It is
-        negative after a crossing, NaN for a path that became NaN, and infinite if there is no
-        gap. For a model without a change of variables, every margin of the chamber is a gap.
+        The smallest gap at any grid point, a tied start excepted. A gap lies between neighbours,
+        also round a ring, or between a particle and a wall that repels. Under a change of
+        variables, only those between consecutive columns count. It is negative after a crossing,
+        NaN for a path that became NaN, and infinite if there is no gap.
     counters : SolverCounters
     x0 : ndarray, shape (particles,) or (paths, particles)
     metadata : dict

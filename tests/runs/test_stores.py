@@ -1,6 +1,8 @@
 """Stores: those of earlier releases, edited models, damage, and the folder they go in."""
 
+import json
 import os
+import pickle
 import shutil
 import tracemalloc
 from pathlib import Path, PureWindowsPath
@@ -8,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pytest
 import xarray
+import zarr
 from data.stored_model import (
     LATER,
     OPTIONS,
@@ -95,6 +98,56 @@ def test_a_later_releases_unfinished_store_resumes(name, version, sim, options, 
     assert [each["noncolliding"] for each in result.metadata["resumed_with"]] == [nc.__version__]
 
 
+@pytest.mark.pinned_noise
+def test_a_store_of_format_version_2_opens():
+    stored, expected = nc.load(DATA / "store_v2.zarr"), nc.load(DATA / "third_release_v1.npz")
+    assert stored.seed == 7 and stored.resolution == pytest.approx(expected.resolution)
+    np.testing.assert_allclose(stored.positions[:], expected.positions, atol=1e-11)
+
+
+@pytest.mark.parametrize("paths", [6, 4])
+def test_a_result_never_reads_the_data_of_a_later_run(paths, tmp_path):
+    store = tmp_path / "store"
+    first = SIM.run(X0, store=store, **OPTIONS)
+    own = first.positions[:]
+    shutil.rmtree(store)
+    nc.Simulator(Spring(3, 2.0), seed=7).run(X0, store=store, **OPTIONS | {"paths": paths})
+    for use in lambda: first.positions[0], first.to_xarray, lambda: first.save(tmp_path / "file"):
+        with pytest.raises(nc.StorageError, match=r"replaced|damaged"):
+            use()
+    assert not (tmp_path / "file").exists()
+    shutil.rmtree(store)
+    SIM.run(X0, store=store, **OPTIONS)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(first)).positions[:], own)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("finished", [True, False])
+def test_a_store_survives_xarray(finished, tmp_path):
+    store = tmp_path / "store"
+    result = SIM.run(X0, store=store, **OPTIONS)
+    positions, dataset = result.positions[:], xarray.open_zarr(store)
+    assert dataset.collided.dtype == bool and not dataset.collided.any()
+    assert json.loads(dataset.metadata) == result.metadata
+    dataset.to_netcdf(tmp_path / "file.nc", engine="scipy")
+    dataset.final.mean("particle").rename("centre").to_zarr(store, mode="a")
+    if not finished:
+        shutil.rmtree(store / "counters" / "c" / "1")
+    again = nc.Simulator(SIM.model).run(X0, store=store, **OPTIONS)
+    for each in again, nc.load(store):
+        assert each.metadata == result.metadata
+        np.testing.assert_array_equal(each.positions[:], positions)
+    np.testing.assert_allclose(xarray.open_zarr(store).centre, result.final.mean(axis=1))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_an_old_store_whose_record_xarray_erased_says_so(tmp_path):
+    store = copy_of("user_finished", tmp_path)
+    xarray.open_zarr(store).final.mean("particle").rename("centre").to_zarr(store, mode="a")
+    with pytest.raises(nc.StorageError, match="lost the record of its run"):
+        nc.load(store)
+
+
 def test_the_first_release_wrote_no_chunk_for_paths_that_were_all_lost():
     result = nc.load(DATA / "lost_v1.zarr")
     assert np.isnan(result.positions[:, 0, 0]).tolist() == result.collided.tolist() == [False, True]
@@ -147,8 +200,12 @@ def test_a_lost_chunk_is_an_error_and_repeating_the_call_mends_it(tmp_path, chun
 @pytest.mark.parametrize(
     "harm", [os.remove, lambda path: path.write_bytes(path.read_bytes()[::-1])]
 )
-def test_damage_after_loading_is_an_error_too(tmp_path, harm):
-    result = SIM.run(X0, store=tmp_path, **OPTIONS)
+@pytest.mark.parametrize("pipeline", ["BatchedCodecPipeline", "FusedCodecPipeline"])
+def test_damage_after_loading_is_an_error_too(tmp_path, harm, pipeline):
+    if not hasattr(zarr.core.codec_pipeline, pipeline):
+        pytest.skip("needs a newer Zarr")
+    with zarr.config.set({"codec_pipeline.path": f"zarr.core.codec_pipeline.{pipeline}"}):
+        result = SIM.run(X0, store=tmp_path, **OPTIONS)
     harm(tmp_path / "positions/c/1/0/0")
     assert np.isfinite(result.positions[0]).all()
     with pytest.raises(nc.StorageError, match="positions/c/1/0/0"):
@@ -157,8 +214,9 @@ def test_damage_after_loading_is_an_error_too(tmp_path, harm):
 
 @pytest.mark.filterwarnings("ignore::noncolliding.CollisionWarning")
 def test_a_block_of_lost_paths_is_stored_like_any_other(tmp_path):
-    options = {"scheme": "euler", "seed": 17, "steps": 4, "paths": 2, "block_size": 1}
-    result = run(nc.WishartProcess(2, 2, 2), [0.1, 1], store=tmp_path, **options)
+    through_the_wall = nc.ArrayBrownianPath([[[0.0, 0.0]], [[-9.0, 0.0]]])
+    sim = nc.Simulator(nc.WishartProcess(2, 2, 2), scheme="euler", brownian=through_the_wall)
+    result = sim.run([1, 9], t_end=0.1, steps=1, block_size=1, store=tmp_path)
     assert np.isnan(result.final[1]).all() and (tmp_path / "final/c/1/0").exists()
 
 

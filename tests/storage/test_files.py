@@ -132,9 +132,8 @@ def test_a_killed_run_resumes_with_the_missing_blocks_only(tmp_path):
         nc.load(tmp_path / "s")
     partial = xarray.open_zarr(tmp_path / "s")
     np.testing.assert_array_equal(partial.positions[:6], expected.positions[:6])
-    assert all(
-        np.isnan(partial[name][6:]).all() for name in ("positions", "final", "collided", "min_gap")
-    )
+    assert all(np.isnan(partial[name][6:]).all() for name in ("positions", "final", "min_gap"))
+    assert partial.collided[6:].all()  # so that selecting the sound paths leaves these out
     status, started = attempt("-1")  # a few stored paths are computed again, as a check
     assert status == 0 and started[-2:] == ["6", "9"] and len(started) <= 6
     np.testing.assert_array_equal(nc.load(tmp_path / "s").positions[:], expected.positions)
@@ -181,7 +180,7 @@ def test_foreign_and_newer_stores_are_refused_and_untouched(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     newer = shutil.copytree(DATA / "store_v1.zarr", tmp_path / "newer")
     header = newer / "zarr.json"
-    header.write_text(header.read_text().replace('"format_version": 1', '"format_version": 2'))
+    header.write_text(header.read_text().replace('"format_version": 1', '"format_version": 99'))
     before = contents(tmp_path)
     for path, message in (
         (tmp_path, "not a noncolliding store"),

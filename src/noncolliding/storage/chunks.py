@@ -1,5 +1,6 @@
 """A store's chunks as files: which there should be, and which are whole."""
 
+import contextlib
 import itertools
 import math
 import os
@@ -10,7 +11,7 @@ import attrs
 
 from .formats import PATH_ARRAYS
 
-_CHECKSUM_BYTES = 4
+CHECKSUM_BYTES = 4
 
 
 @attrs.frozen
@@ -29,7 +30,7 @@ class Chunks:
             for name, array in arrays.items()
         }
         sizes = {
-            name: math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
+            name: math.prod(array.chunks) * array.dtype.itemsize + CHECKSUM_BYTES
             for name, array in arrays.items()
         }
         return cls(root, counts, sizes, omits_nan)
@@ -59,7 +60,16 @@ class Chunks:
         collided, *floats = (self.root / other for other in others)
         if any(path.exists() for path in floats) or not collided.exists():
             return False
-        return 0 not in collided.read_bytes()[:-_CHECKSUM_BYTES]
+        return 0 not in collided.read_bytes()[:-CHECKSUM_BYTES]
+
+    def checksums(self, name: str) -> dict[str, bytes]:
+        """For each of an array's chunks, the bytes that end it. An absent one has none."""
+        found = dict.fromkeys(self.keys(name), b"")
+        for key in found:
+            with contextlib.suppress(OSError), open(f"{self.root}/{key}", "rb", 0) as file:
+                file.seek(-CHECKSUM_BYTES, os.SEEK_END)
+                found[key] = file.read()
+        return found
 
     def marked_blocks(self) -> list[int]:
         """One listing, however many blocks are still to come."""

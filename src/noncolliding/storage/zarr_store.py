@@ -4,7 +4,6 @@ A block's chunks are made durable before its row of `counters` is written, so th
 block as finished. Other readers see unwritten chunks as NaN (or −1); ours refuses them.
 """
 
-import json
 import math
 import os
 import shutil
@@ -19,9 +18,9 @@ from .._support.extras import require
 from .._support.resources import BATCH_BYTES, require_memory
 from ..errors import StorageError
 from .chunks import Chunks
-from .formats import PATH_ARRAYS, check_header, make_durable, replacing, require_disk, sibling
+from .formats import PATH_ARRAYS, make_durable, require_disk, sibling
+from .header import FORMAT, GROUP, VERSION, as_attributes, read_header, rewrite_header
 
-FORMAT, VERSION = "noncolliding store", 1
 _EAGER_BYTES = 2**30
 _NAMES = (*PATH_ARRAYS, "counters", "time", "x0")
 
@@ -38,24 +37,25 @@ class Store:
         from .checked_folder import CheckedFolder
 
         self.path, self._root = path, path.resolve()
-        folder = CheckedFolder(self._root, read_only=True)
+        self._folder = CheckedFolder(self._root)
         try:
-            group = zarr.open_group(folder, mode="r", use_consolidated=False)
+            group = zarr.open_group(self._folder, mode="r", use_consolidated=False)
         except (OSError, ValueError, TypeError) as error:
             raise StorageError(
                 f"{str(path)!r} exists, but is not a noncolliding store. Choose another path."
             ) from error
-        header = dict(group.attrs)
-        check_header(path, header, FORMAT, VERSION)
         try:
+            self._header = header = read_header(path, group)
             self.settings, self.metadata = header["settings"], header["metadata"]
             self.block_size = int(header["block_size"])
             self.release = self.metadata["versions"]["noncolliding"]
             self._arrays = {name: group[name] for name in _NAMES}
-        except (KeyError, ValueError) as error:
+        except StorageError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
             raise StorageError(f"The store {str(path)!r} is damaged: {error!r}.") from error
         self._chunks = Chunks.of(self._root, self._arrays, omits_nan=self.release == "0.1.0")
-        folder.excused = self._chunks.is_excused
+        self._folder.chunks = self._chunks
         self.blocks = self._arrays["counters"].shape[0]
         self._writable: dict[str, Any] = {}
 
@@ -87,7 +87,7 @@ class Store:
             header |= {"settings": settings, "metadata": metadata}
             _lay_out(temporary, header, sizes, block_size, x0.ndim)
             make_durable(*temporary.rglob("*"))
-            for name in (*_NAMES, "zarr.json"):
+            for name in (*_NAMES, GROUP, "zarr.json"):
                 os.rename(temporary / name, root / name)
             make_durable(root, root.parent)
         except OSError as error:
@@ -172,10 +172,7 @@ class Store:
     def amend(self, **entries: Any) -> None:
         """Add to the metadata, atomically."""
         self.metadata |= entries
-        header = json.loads((self._root / "zarr.json").read_text("utf-8"))
-        header["attributes"]["metadata"] = self.metadata
-        with replacing(self._root / "zarr.json") as temporary:
-            temporary.write_text(json.dumps(header, indent=2), "utf-8")
+        rewrite_header(self._root, self._header | {"metadata": self.metadata})
 
     def read(self) -> dict[str, Any]:
         """Return the fields of a `Result`, with the counters by block."""
@@ -186,10 +183,13 @@ class Store:
                 f"The store {str(self.path)!r} is {state}: {missing} of {self.blocks} blocks are "
                 "missing or incomplete. Repeat the call that made it to compute them."
             )
+        is_final_on_disk = final.nbytes > _EAGER_BYTES
+        for name in ["positions", "final"] if is_final_on_disk else ["positions"]:
+            self._folder.checksums |= self._chunks.checksums(name)
         return {
             "times": self.values("time"),
             "positions": self._arrays["positions"],
-            "final": self.values("final") if final.nbytes <= _EAGER_BYTES else final,
+            "final": final if is_final_on_disk else self.values("final"),
             "collided": self.values("collided") != 0,
             "min_gap": self.values("min_gap"),
             "counters": self.values("counters"),
@@ -215,7 +215,8 @@ def _lay_out(
         "time": ("time",),
     }
     axes["x0"] = ("path", "particle")[-x0_axes:]
-    group = zarr.create_group(folder, zarr_format=3, attributes=header)
+    group = zarr.create_group(folder, zarr_format=3, attributes=as_attributes(header))
+    group.create_group(GROUP, attributes=as_attributes(header))
     for name, dimensions in axes.items():
         dtype = {"collided": "int8", "counters": "int64"}.get(name, "float64")
         floating = dtype == "float64"
@@ -228,7 +229,7 @@ def _lay_out(
             # Random floats do not compress; a checksum at least catches damage.
             compressors=[zarr.codecs.Crc32cCodec()],
             dimension_names=dimensions,
-            attributes={} if floating else {"_FillValue": -1},
+            attributes={"dtype": "bool"} if name == "collided" else {},  # as xarray marks one
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it is outside the v3 spec, but xarray expects it

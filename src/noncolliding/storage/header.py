@@ -1,0 +1,50 @@
+"""Where a store keeps the record of its run.
+
+Version 1 has it in the root group's attributes, which xarray erases when it appends a variable, and
+cannot write to netCDF. Version 2 has it in a subgroup, which xarray leaves alone, with JSON text in
+the place of dictionaries. The root has a copy for other readers.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ..errors import StorageError
+from .formats import check_header, replacing
+
+FORMAT, VERSION = "noncolliding store", 2
+GROUP = "noncolliding"
+_NESTED = "settings", "metadata"
+
+
+def as_attributes(header: dict[str, Any]) -> dict[str, Any]:
+    is_flat = header["format_version"] > 1
+    return header | {name: json.dumps(header[name]) for name in _NESTED if is_flat}
+
+
+def read_header(path: Path, group: Any) -> dict[str, Any]:
+    """`group` is the store's root."""
+    attributes = dict(group.attrs)
+    if attributes.get("format") == FORMAT:  # a newer one may be laid out in another way
+        check_header(path, attributes, FORMAT, VERSION)
+    if GROUP in group:
+        attributes = dict(group[GROUP].attrs)
+    elif "format" not in attributes and "counters" in group and "min_gap" in group:
+        raise StorageError(
+            f"The store {str(path)!r} has lost the record of its run, with its seed. Appending to "
+            "a store of release 0.3.0 or earlier does that. xarray.open_zarr reads its arrays."
+        )
+    check_header(path, attributes, FORMAT, VERSION)
+    is_flat = attributes["format_version"] > 1
+    return attributes | {name: json.loads(attributes[name]) for name in _NESTED if is_flat}
+
+
+def rewrite_header(root: Path, header: dict[str, Any]) -> None:
+    """Each file is replaced atomically, and keeps any attributes that a user has added."""
+    attributes = as_attributes(header)
+    folders = [root / GROUP, root] if header["format_version"] > 1 else [root]
+    for folder in folders:
+        contents = json.loads((folder / "zarr.json").read_text("utf-8"))
+        contents["attributes"] = contents.get("attributes", {}) | attributes
+        with replacing(folder / "zarr.json") as temporary:
+            temporary.write_text(json.dumps(contents, indent=2), "utf-8")
