@@ -215,3 +215,22 @@ def test_a_drift_with_a_pole_at_the_end_is_recorded(scheme, steps):
 def test_rods_in_contact_may_be_given_in_float32():
     rods = nc.BrownianParticles(nc.HardCore(9, length=0.1))
     assert np.diff(run(rods, np.arange(9, dtype="f4") / 10).final).min() >= 0.1
+
+
+def test_a_scheme_that_needs_the_force_at_a_tied_start_is_told_so():
+    class Theta(nc.Scheme):
+        preserves_order = True
+
+        def step(self, model, solver, t, x, h, dw):
+            a = x + model.interaction.force(x) * h / 2 + dw
+            return solver.solve(model.interaction, a, h / 2)
+
+    with pytest.raises(nc.ArgumentError, match=r"x0 has tied particles.*Theta cannot step"):
+        run(nc.DysonModel(3, 1.0), [0, 0, 1], scheme=Theta())
+
+
+@pytest.mark.parametrize("drift", [lambda x: x.mean(axis=1) - x, lambda x: x.mean(axis=1)])
+def test_a_forgotten_keepdims_is_named(drift):
+    with pytest.raises(nc.ContractError, match="keepdims=True") as caught:
+        run(model_with(drift=lambda self, t, x: drift(x)), [0, 1, 2])
+    assert "sweep" not in str(caught.value)

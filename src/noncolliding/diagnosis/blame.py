@@ -83,6 +83,8 @@ class Attempt:
         def watched(name: str, t: float, x: Array) -> Array:
             values = evaluate(run.model, name, t, x)
             sound = np.isfinite(values) | ~(np.abs(x) < _BLOWN_UP).all()
+            # A scheme's trial point may lie on a wall, where a pole is the scheme's to avoid.
+            sound |= np.isin(x, run.model.interaction.bounds) & (x != self.x[row])
             for path, i in np.argwhere(~sound)[:1]:
                 raise ContractError(
                     f"{self._where(row)}: {type(run.model).__name__}.{name} is not finite: it gave "
@@ -92,9 +94,17 @@ class Attempt:
                 ) from None
             return values
 
+        def watched_force(x: Array) -> Array:
+            if np.array_equal(x[0], self.x[row]):
+                self._blame_start(row)
+            return run.model.interaction.force(x)
+
         parts = {name: functools.partial(watched, name) for name in PARTS}
         model = copy_with(
-            run.model, **parts, coefficients=lambda t, x: [f(t, x) for f in parts.values()]
+            run.model,
+            **parts,
+            coefficients=lambda t, x: [f(t, x) for f in parts.values()],
+            interaction=copy_with(run.model.interaction, force=watched_force),
         )
         with contextlib.suppress(SolverError), using(counters=None):
             run.scheme.step(model, run.solver, self.t, x.copy(), self.h, dw.copy())
@@ -119,4 +129,4 @@ class Attempt:
                 f"x0 has tied particles or touches a wall, where the force is infinite, so "
                 f'{type(self.run.scheme).__name__} cannot step from it. Use scheme="sim", or '
                 "start strictly inside the chamber."
-            )
+            ) from None

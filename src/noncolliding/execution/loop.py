@@ -33,7 +33,7 @@ class Walker:
         start = job.working_start()
         margin = job.model.interaction.clearance(start.copy(order="F"))
         self.smallest_margin = np.where(margin > 0, margin, np.inf)
-        self._watch = StepWatch(start, job.grid.steps) if watched else None
+        self._watch = StepWatch(start, job.grid.steps, self._stepper.clearance) if watched else None
         start = self._stepper.eased_start(job.grid.t_start, start, job.grid.span(0, stride))
         self.states = self._room = start.T[None]  # of the latest batch, as (step, particle, path)
         self._first, self._carry = 0, np.empty(start.size)  # the step of states[0]; noise so far

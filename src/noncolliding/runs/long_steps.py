@@ -7,18 +7,20 @@ as the motion itself. Smaller ones are for `estimate` and `choose_steps` to find
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from .._support.arrays import Array
+from .._support.arrays import FEW_ULPS, Array, within
 from .._support.context import using
 from .._support.wording import warn
-from ..diagnosis.probes import evaluate, evaluation_time
+from ..diagnosis.probes import call_coefficient, evaluate, evaluation_time
 from ..errors import AccuracyWarning
 from ..execution.batch import Batch
 from ..execution.job import Job
 from ..execution.stepper import Stepper
-from ..execution.watch import Step, Suspects
+from ..execution.watch import Step, Suspects, Tight
+from .pilot import warn_of_sharp_mobility
 
 # Shares of a step. The last quarter is cut ever finer, so that some part is short enough to follow
 # a force of any stiffness up to about 1e8 / h.
@@ -31,6 +33,7 @@ _NOISES = 32
 _GROSS_SHARE = 0.5  # of the move. An explicit drift errs so much from h × slope ≈ 1.
 _CHATTER = 0.02  # of the way travelled: a drift that jumps is followed no better than that
 _GROSS_RATIO = 2.0
+_GROSS_STIFFNESS = 30.0  # h × the slope of the drift. An explicit step is unstable from 2.
 
 
 class _Retake:
@@ -124,12 +127,48 @@ def _fault_of(job: Job, step: Step, *, is_last: bool) -> str | None:
     return retake.fault(rows, with_spread=is_last and job.noisy and rows >= _NOISES)
 
 
+def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
+    """A drift that pulls harder as a gap closes can shrink it by a factor at every step.
+
+    No step then moves far, and so none looks wrong when it is taken again.
+    """
+    if tightest is None or not 0 < tightest.clearance < math.inf:
+        return None
+    model, grid, x = job.model, job.grid, tightest.state[None]
+    t, h = (
+        evaluation_time(grid, grid.steps - 1, job.time_share),
+        grid.span(grid.steps - 1, grid.steps),
+    )
+    if not np.ndim(call_coefficient(model, "drift", t, x)):
+        return None
+    relaxed = model.interaction.initial_guess(x.copy(), h)
+    # Enough to widen the smallest gap by half, and to survive rounding.
+    widening = max(tightest.clearance / 2, FEW_ULPS * np.abs(x).max())
+    nudge = (relaxed - x) * widening / model.interaction.clearance(relaxed)
+    states = within(x + np.arange(3)[:, None] * nudge, *model.interaction.bounds)
+    changes = np.abs(np.diff(evaluate(model, "drift", t, states), axis=0)).max(axis=1)
+    slope = changes.min() / np.abs(nudge).max()  # a jump would lie within only one of the nudges
+    if not h * slope > _GROSS_STIFFNESS:
+        return None
+    return (
+        f"ends with a gap of {tightest.clearance:.2g}, across which h times the drift's slope is "
+        f"{h * slope:.2g}. If the drift attracts more than the interaction repels, the particles "
+        "collide and the solution ends"
+    )
+
+
 def warn_of_long_steps(job: Job, suspects: Suspects) -> None:
-    for step, is_last in (suspects.longest, False), (suspects.last, True):
+    warn_of_sharp_mobility(job)
+    checks: list[tuple[Step | None, Callable[[Step], str | None]]] = [
+        (suspects.longest, lambda step: _fault_of(job, step, is_last=False)),
+        (suspects.last, lambda step: _fault_of(job, step, is_last=True)),
+        (suspects.last, lambda step: _pole_in_drift(job, suspects.tightest)),
+    ]
+    for step, check in checks:
         fault = None
         # A finished run is never lost to its check.
         with contextlib.suppress(Exception), np.errstate(all="ignore"), using(counters=None):
-            fault = step and _fault_of(job, step, is_last=is_last)
+            fault = None if step is None else check(step)
         if step and fault:
             h, t = job.grid.span(step.number, step.number + 1), job.grid.time(step.number)
             warn(

@@ -25,6 +25,7 @@ from ..models.langevin import has_unequal_mobility
 from ..result import Result
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
+from .pilot import refuse_jumping_mobility
 
 
 class Components(Protocol):
@@ -113,6 +114,7 @@ def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any =
     first_start = np.array(model.to_working(np.array(start, ndmin=2)[:1]), float)
     route = checked_route(model, scheme, parts.solver, grid, first_start)
     job = Job(model, scheme, parts.solver, brownian, grid, start, range(paths), route)
+    refuse_jumping_mobility(job)
     warn_of_reuse(job)
     if scheme.uses_derivative or grid._grading != 1:
         warn_of_variance(job)

@@ -1,5 +1,7 @@
 """A splitting, of weak order 2 while gaps are resolved."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -13,6 +15,9 @@ from .mobility import folded, solved
 
 _STEEP = 17.0  # the fall of a force over twice the gap: faster than r⁻⁴
 _NEARLY_TIED = 0.7
+# A coefficient that would move a particle this many times as far as the step did is infinite,
+# though rounding may hide that, as in tan(π/2).
+_POLE = 1e9
 
 
 @attrs.frozen(slots=False)
@@ -83,12 +88,21 @@ def _noise(model: Model, t: float, x: Array, h: float, dw: Array) -> Array:
     def at(name: str, y: Array) -> Array:
         return as_values(name, getattr(model, name)(t, within(y, low, high)), x)
 
+    def at_trial(name: str, y: Array, at_start: Array, duration: float) -> Array:
+        """A trial point beyond a wall takes the value on the wall, unless that is a pole."""
+        value = at(name, y)
+        if (low == -math.inf and high == math.inf) or not np.ndim(value):
+            return value
+        is_inside = (y > low) & (y < high)
+        is_bounded = abs(value) * duration <= _POLE * abs(y - x)
+        return np.where(is_inside | is_bounded, value, at_start)
+
     root, drift, sigma = h**0.5, at("drift", x), at("diffusion", x)
     mean = x + drift * h
-    above, below = at("diffusion", mean + sigma * root), at("diffusion", mean - sigma * root)
+    above, below = (at_trial("diffusion", mean + s * root, sigma, root) for s in (sigma, -sigma))
     return (
         x
-        + (drift + at("drift", mean + sigma * dw)) * (h / 2)
+        + (drift + at_trial("drift", mean + sigma * dw, drift, h)) * (h / 2)
         + (above + below + 2 * sigma) / 4 * dw
         + (above - below) / (4 * root) * (dw * dw - h)
     )
