@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from distributed import Client, LocalCluster
 from helpers import PAPER_START, Announcing, model_with, run
 
 import noncolliding as nc
+from noncolliding.execution import runner
 
 SIM = nc.Simulator(nc.SineChain(), seed=1)
 
@@ -158,3 +160,21 @@ def test_recorded_forces_and_the_choice_of_steps_travel_to_dask(client):
     sim, options = nc.Simulator(well, scheme="splitting", seed=1), {"t_end": 1, "error": 0.1}
     remote = nc.choose_steps(sim, [0, 0, 0], executor=client, **options)
     assert remote.to_dict() == nc.choose_steps(sim, [0, 0, 0], **options).to_dict()
+
+
+def test_a_run_on_a_cluster_without_workers_says_that_it_waits(monkeypatch):
+    monkeypatch.setattr(runner, "_DASK_POLL_SECONDS", 0.05)
+    sim, options = nc.Simulator(nc.DysonModel(2, 1.0), seed=1), {"t_end": 1, "steps": 2}
+    cluster = LocalCluster(n_workers=0, processes=False, dashboard_address=None)
+    with cluster, Client(cluster) as client, warnings.catch_warnings():
+        told = []
+
+        def add_a_worker(message, *place):
+            told.append(str(message))
+            cluster.scale(1)
+
+        warnings.simplefilter("always", nc.NoncollidingWarning)
+        warnings.showwarning = add_a_worker
+        result = sim.run([0, 1], executor=client, **options)
+    assert sum("has no workers" in message for message in told) == 1
+    np.testing.assert_array_equal(result.final, sim.run([0, 1], **options).final)

@@ -228,3 +228,20 @@ def test_the_result_serves_like_any_other(tmp_path):
 def test_a_model_without_equilibrium_is_refused(model, reason):
     with pytest.raises(nc.ArgumentError, match=reason):
         draw(model)
+
+
+@pytest.mark.parametrize(
+    ("model", "others"),
+    [
+        (nc.CircularDyson(3, 2), lambda x: 2 * np.pi - np.ptp(x, axis=1)),
+        (Particles(nc.HardCore(3, period=5)), lambda x: 5 - np.ptp(x, axis=1)),
+        (Langevin(nc.HalfLine(3, 1.0, wall=1), lambda t, x: -x), lambda x: x[:, 0]),
+        (Particles(BOX), lambda x: np.inf),
+    ],
+)
+def test_min_gap_means_what_it_does_in_a_run(model, others):
+    result = nc.equilibrium(model, samples=100, seed=1)
+    later = nc.Simulator(model, seed=1).run(result, t_end=1e-20, steps=1)
+    expected = np.minimum(np.diff(result.final).min(axis=1), others(result.final))
+    for each in result, later:
+        np.testing.assert_allclose(each.min_gap, expected, atol=1e-8)

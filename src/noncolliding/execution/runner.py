@@ -16,8 +16,8 @@ from .._kernels.core.helper_threads import working_with
 from .._support.arguments import integer
 from .._support.context import stop_if_cancelled, using
 from .._support.resources import available_cores
-from .._support.wording import show
-from ..errors import ArgumentTypeError
+from .._support.wording import show, warn
+from ..errors import ArgumentTypeError, NoncollidingWarning
 from .block_size import default_block_size, output_block_size
 from .job import Job
 from .parcel import CarriedError, Parcel, run_parcel
@@ -27,6 +27,8 @@ from .threads import Threads
 
 T = TypeVar("T")
 
+_DASK_POLL_SECONDS, _POLLS_BEFORE_WARNING = 1.0, 5
+
 
 def _run_block(work: Callable[[Job], T], block: Job, threads: int = 1, **context: Any) -> T:
     # The loop finds non-finite values itself, and says which coefficient gave them.
@@ -34,15 +36,36 @@ def _run_block(work: Callable[[Job], T], block: Job, threads: int = 1, **context
         return work(block)
 
 
+def _wait_on_dask(future: Any) -> None:
+    """A cluster may yet get workers, from a batch queue for instance, so this goes on waiting."""
+    polls_without_workers = 0
+    while not future.done():
+        with contextlib.suppress(TimeoutError):
+            future.exception(timeout=_DASK_POLL_SECONDS)
+        has_workers = future.done() or future.client.nthreads()
+        polls_without_workers = 0 if has_workers else polls_without_workers + 1
+        if polls_without_workers == _POLLS_BEFORE_WARNING:
+            warn(
+                "The Dask client has no workers, so this run is waiting. It goes on if the cluster "
+                "gets some: scale it up or restart it. Otherwise interrupt the run.",
+                NoncollidingWarning,
+            )
+
+
+def _wait(future: Any) -> None:
+    if hasattr(future, "client"):
+        _wait_on_dask(future)
+    while isinstance(future, cf.Future) and not future.done():
+        with contextlib.suppress(TimeoutError):  # short waits let Ctrl-C through on every platform
+            future.exception(timeout=0.2)
+
+
 def _in_order(submit: Callable[[Job], Any], blocks: Iterable[Job], window: int) -> Iterator[Any]:
     """Yield each block's result, with at most `window` submitted and not yet yielded."""
     pending: collections.deque[Any] = collections.deque()
 
     def oldest() -> Any:
-        # Short waits let Ctrl-C through on every platform.
-        while isinstance(pending[0], cf.Future) and not pending[0].done():
-            with contextlib.suppress(TimeoutError):
-                pending[0].exception(timeout=0.2)
+        _wait(pending[0])
         result = pending[0].result()
         pending.popleft()
         return result

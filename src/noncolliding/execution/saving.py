@@ -13,7 +13,7 @@ from .._support.context import using
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError
 from ..grid import TimeGrid, increasing_times, locate
-from ..models.base import changes_variables
+from ..models.base import Model, changes_variables
 from ..solvers.base import inseparable
 from .job import Job
 from .loop import Walker, march
@@ -96,18 +96,28 @@ class Output(NamedTuple):
     suspects: Suspects
 
 
-def _smallest_gaps(positions: Array) -> Array:
-    return np.diff(positions, axis=-1).min(axis=-1, initial=np.inf)
+def smallest_gaps(model: Model, positions: Array) -> Array:
+    """`Result.min_gap` of each state, for natural positions of shape (..., particles)."""
+    between = np.diff(positions, axis=-1).min(axis=-1, initial=np.inf)
+    if changes_variables(model):  # its walls are in other coordinates
+        return between
+    interaction, rows = model.interaction, positions.reshape(-1, positions.shape[-1])
+    margins = np.reshape(interaction.clearance(np.array(rows, order="F")), between.shape)
+    if not interaction._touches:
+        return margins
+    closing = getattr(interaction, "_period", np.inf) - np.ptp(positions, axis=-1)
+    return np.minimum(np.minimum(between, closing), margins)
 
 
 def _watch_natural_gaps(
     walker: Walker, batches: Iterator[tuple[int, Array]], record: Array
 ) -> Iterator[tuple[int, Array]]:
-    job, start = walker.job, _smallest_gaps(walker.job.x0)
+    job = walker.job
+    start = smallest_gaps(job.model, job.x0)
     strict = job.scheme.preserves_order and not job.model.interaction._touches
     record[:] = np.where(start > 0, start, np.inf)
     for first, increments in batches:
-        gaps = _smallest_gaps(walker.positions_at(first + 1 + np.arange(len(increments))))
+        gaps = smallest_gaps(job.model, walker.positions_at(first + 1 + np.arange(len(increments))))
         smallest = np.fmin.reduce(gaps, axis=1)
         if not lower_to(record, np.ascontiguousarray(smallest, float)) and strict:
             k, row = np.argwhere(~(gaps.T > 0))[0].tolist()

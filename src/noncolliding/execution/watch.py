@@ -1,5 +1,6 @@
-"""Keeping the two steps of a run that are most worth taking again; see `runs.long_steps`."""
+"""Keeping what a run has that is most worth a second look; see `runs.long_steps`."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
@@ -24,27 +25,36 @@ class Step(NamedTuple):
         return float(np.abs(self.after - self.before).max())
 
 
+class Tight(NamedTuple):
+    clearance: float
+    state: Array  # of one path
+
+
 @attrs.frozen(eq=False)
 class Suspects:
     """An overshoot shows in the longest move, and a fault of every step in the last one.
 
-    `+` pools two blocks.
+    A collapse shows in the tightest final state. `+` pools two blocks.
     """
 
     longest: Step | None = None
     last: Step | None = None
+    tightest: Tight | None = None
 
     def __add__(self, other: "Suspects") -> "Suspects":
         known = filter(None, (self.longest, other.longest))
         longest = max(known, key=lambda step: step.move, default=None)
-        return Suspects(longest, self.last or other.last)
+        states = filter(None, (self.tightest, other.tightest))
+        tightest = min(states, key=lambda state: state.clearance, default=None)
+        return Suspects(longest, self.last or other.last, tightest)
 
 
 class StepWatch:
     """Is shown a block's batches in turn."""
 
-    def __init__(self, start: Array, steps: int) -> None:
-        self._start, self._steps, self._record = start, steps, 0.0
+    def __init__(self, start: Array, steps: int, clearance: Callable[[Array], Array]) -> None:
+        self._start, self._steps, self._clearance = start, steps, clearance
+        self._record = 0.0
         self.suspects = Suspects()
 
     def see(self, batch: Batch, first: int) -> None:
@@ -61,4 +71,8 @@ class StepWatch:
             longest = step_of(place // (paths * particles), place % paths)
             self.suspects, self._record = Suspects(longest), longest.move
         if first + len(batch.times) == self._steps:
-            self.suspects = Suspects(self.suspects.longest, step_of(len(batch.times) - 1, 0))
+            final = batch.states[-1].T
+            clearances = self._clearance(final)
+            tightest = Tight(float(clearances.min()), final[clearances.argmin()].copy())
+            last = step_of(len(batch.times) - 1, 0)
+            self.suspects = Suspects(self.suspects.longest, last, tightest)

@@ -18,6 +18,7 @@ from ..diagnosis.start import checked_start
 from ..errors import AccuracyWarning
 from ..execution.job import Job
 from ..execution.runner import Runner
+from ..execution.saving import smallest_gaps
 from ..grid import TimeGrid
 from ..models.base import Model
 from ..result import Result, SolverCounters
@@ -218,7 +219,7 @@ def _result(target: Target, u: Array, job: Job, seed: int, record: dict[str, Any
         positions=final[:, None].copy(),
         final=final,
         collided=np.zeros(len(x), bool),
-        min_gap=np.diff(final).min(axis=1, initial=np.inf),
+        min_gap=smallest_gaps(target.model, final),
         counters=SolverCounters(solves=0, iterations=0, max_iterations=0, linear_iterations=0),
         x0=final.copy(),
         metadata=metadata_of(job)
