@@ -11,6 +11,7 @@ class DerivativeFree(nc.Scheme):
     """SIM with σσ′ replaced by a difference of σ."""
 
     strong_order, preserves_order = 1.0, True
+    uses_derivative = True  # a difference counts
 
     def step(self, model, solver, t, x, h, dw):
         sigma = model.diffusion(t, x)

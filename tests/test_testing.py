@@ -1,5 +1,7 @@
 """The built-ins pass `noncolliding.testing`, and broken components fail it."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import SMALL_MODELS, model_with
@@ -134,3 +136,27 @@ def test_a_derivative_that_is_wrong_only_far_from_the_start_fails():
     )
     with pytest.raises(nc.ContractError, match="disagrees"):
         testing.check_model(model, [0, 0, 0])
+
+
+class DerivativeFree(nc.Scheme):
+    strong_order, preserves_order, uses_derivative = 1.0, True, True
+    root = staticmethod(np.sqrt)
+
+    def step(self, model, solver, t, x, h, dw):
+        sigma, root = model.diffusion(t, x), self.root(h)
+        product = (model.diffusion(t, x + sigma * root) - sigma) / root
+        a = x + model.drift(t, x) * h + sigma * dw + product * (dw**2 - h) / 2
+        return solver.solve(model.interaction, a, h)
+
+
+def test_a_scheme_of_order_one_must_say_that_it_uses_the_derivative():
+    with pytest.raises(nc.ContractError, match="set uses_derivative = True"):
+        nc.testing.check_scheme(type("Silent", (DerivativeFree,), {"uses_derivative": False})())
+
+
+def test_check_scheme_says_whether_the_step_was_recorded(capsys):
+    nc.testing.check_scheme(DerivativeFree())
+    nc.testing.check_scheme(type("Slow", (DerivativeFree,), {"root": staticmethod(math.sqrt)})())
+    fast, slow = capsys.readouterr().out.splitlines()
+    assert fast == "DerivativeFree takes the fast, compiled route."
+    assert slow.startswith("Slow runs through numpy") and "`math`" in slow

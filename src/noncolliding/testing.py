@@ -215,11 +215,14 @@ def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bo
         )
         check_coefficients(model, t, x, t_end, milstein=milstein)
         _require(np.isfinite(evaluate(model, "diffusion", t, x)), model, "diffusion is not finite")
-    print(_route_report(model, make_job(simulator, x0, TimeGrid.uniform(t_end, 32), None).route))
+    print(
+        _route_report(
+            type(model).__name__, make_job(simulator, x0, TimeGrid.uniform(t_end, 32), None).route
+        )
+    )
 
 
-def _route_report(model: Model, route: Route) -> str:
-    title = type(model).__name__
+def _route_report(title: str, route: Route) -> str:
     if not route.obstacles:
         solve = "" if route.needs_no_python else " Its interaction's own methods run through numpy."
         return f"{title} takes the fast, compiled route.{solve}"
@@ -231,10 +234,12 @@ def _route_report(model: Model, route: Route) -> str:
 def check_scheme(
     scheme: Scheme, *, model: Model | None = None, x0: ArrayLike | None = None
 ) -> None:
-    """Check shapes, the independence of paths, and the claims `preserves_order` and `strong_order`.
+    """Check shapes, the independence of paths, and the claims that the scheme's attributes make.
 
     The order is measured against `SemiImplicitMilstein` on a fine grid, so a wrong limit fails
     too. It may fall short of the claim by 0.15, which still tells ½ from 1.
+
+    It prints whether the step takes the compiled route, and what keeps any part of it in numpy.
 
     Parameters
     ----------
@@ -275,6 +280,16 @@ def check_scheme(
     claim = scheme.strong_order
     fault = f"it claims strong_order {claim:g}, but the measured rate is {study.rate:.2f}"
     _require(study.rate >= claim - _ORDER_SLACK, scheme, fault)
+    # Where σ depends on the state, no scheme passes order ½ without Milstein's term.
+    needs_derivative = claim > 0.5 and evaluate(model, "diffusion_derivative", 0.0, x).any()
+    _require(
+        scheme.uses_derivative or not needs_derivative,
+        scheme,
+        f"its strong_order {claim:g} rests on σ′, or on a difference of σ in its place, so set "
+        "uses_derivative = True. Runs then refuse noise for which that order does not hold",
+    )
+    job = make_job(Simulator(model, scheme=scheme, seed=0), x0, TimeGrid.uniform(1.0, 32), None)
+    print(_route_report(type(scheme).__name__, job.route))
 
 
 def _increments(brownian: BrownianPath, grid: TimeGrid, paths: range, particles: int) -> Array:
