@@ -14,6 +14,7 @@ import os
 import pickle
 import secrets
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -63,16 +64,17 @@ def _checksum(path: Path, payload: bytes) -> bytes:
 class KernelCache:
     """For one function. numba's dispatcher calls the two public methods."""
 
-    def __init__(self, function: Any, *, is_tuned: bool) -> None:
+    def __init__(self, function: Any, inlines: Sequence[Any] = (), *, is_tuned: bool) -> None:
         self._name = function.__qualname__
-        self._source = Path(function.__code__.co_filename)
+        self._sources = sorted({Path(each.__code__.co_filename) for each in (function, *inlines)})
         self._place = function.__module__, function.__code__.co_firstlineno
         self._is_tuned = is_tuned
 
     def _path(self, signature: Any, context: Any) -> Path:
         processor = context.codegen().magic_tuple()  # the system, the model and its features
         build = _digest(_BUILD, processor, self._is_tuned)
-        kernel = _digest(self._name, self._place, _file_digest(self._source), str(signature))
+        sources = [_file_digest(source) for source in self._sources]
+        kernel = _digest(self._name, self._place, sources, str(signature))
         return _root() / build / f"{kernel}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:

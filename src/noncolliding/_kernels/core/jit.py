@@ -5,16 +5,16 @@ Kernels run without numba's reference counting. They get their arrays from Pytho
 """
 
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
 from ...errors import NoncollidingError
 from .cache import KernelCache
+from .faults import KernelError, naming_kernel
 from .shield import shielded
 from .versions import IS_TESTED, blaming_numba
 
@@ -61,20 +61,24 @@ def require_compiler(*arguments: Any) -> None:
         )
 
 
-def _dispatcher(function: Any, name: str, **options: Any) -> Any:
-    """The function under a name of its own, with our cache, and shielded while it compiles."""
+def _dispatcher(function: Any, name: str, inlines: Sequence[Any] = (), **options: Any) -> Any:
+    """The function under a name of its own, with our cache, and shielded while it compiles.
+
+    `inlines` are functions that it calls but does not import.
+    """
     named = types.FunctionType(
         function.__code__, function.__globals__, closure=function.__closure__
     )
     named.__qualname__ = name
     if IS_TUNED:
         options["pipeline_class"] = _TUNING.KernelCompiler
-    # With a numba that is known to work, its own errors mean that the kernel is at fault.
-    kernels_faults = (NumbaError,) if IS_TESTED else ()
     with blaming_numba():
         dispatcher = numba.njit(**_OPTIONS, **options)(named)
-        dispatcher._cache = KernelCache(named, is_tuned=IS_TUNED)
-        dispatcher.compile = shielded(blaming_numba(except_for=kernels_faults)(dispatcher.compile))
+        dispatcher._cache = KernelCache(named, inlines, is_tuned=IS_TUNED)
+        compile_it = dispatcher.compile
+        if IS_TESTED:  # then numba's own errors mean that the kernel is at fault
+            compile_it = naming_kernel(name)(compile_it)
+        dispatcher.compile = shielded(blaming_numba(except_for=(KernelError,))(compile_it))
     return dispatcher
 
 

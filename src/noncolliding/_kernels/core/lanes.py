@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # Two AVX-512 registers: a second, independent chain of divisions hides their latency.
@@ -31,6 +32,18 @@ class Lanes(types.Type):
 
 
 Wide = Annotated[Any, Lanes(types.float64, WIDTH)]
+
+
+def require_lanes(function: str, **kinds: Any) -> None:
+    for name, kind in kinds.items():
+        if not isinstance(kind, Lanes):
+            raise TypingError(f"`{name}` of {function} must be a value in lanes, got {kind}.")
+
+
+def _of_constant_width(width: Any) -> Lanes:
+    if not isinstance(width, types.IntegerLiteral):
+        raise TypingError("A width must be a constant, such as WIDTH or self.width.")
+    return Lanes(types.float64, width.literal_value)
 
 
 def vector_of(kind: Lanes) -> Any:
@@ -134,6 +147,7 @@ _unary(abs, lambda builder, value: _call(builder, "fabs", [value]))
 
 def _elementwise(name: str, *kinds: Any) -> Any:
     kind = _first_lanes(kinds)
+    require_lanes(name, value=kind or kinds[0])
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _call(builder, name, _widen(context, builder, values, signature.args, kind))
@@ -159,6 +173,7 @@ def fma(typing: Any, left: Any, right: Any, addend: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    require_lanes("where", mask=mask)
     kind = Lanes(types.float64, mask.width)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -170,6 +185,8 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def any_lane(typing: Any, mask: Any) -> Any:
+    require_lanes("any_lane", mask=mask)
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         packed = ir.IntType(mask.width)
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], packed), packed(0))
@@ -179,6 +196,8 @@ def any_lane(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def lane_sum(typing: Any, value: Any) -> Any:
+    require_lanes("lane_sum", value=value)
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total, width = values[0], value.width
         while width > 1:
@@ -193,6 +212,7 @@ def lane_sum(typing: Any, value: Any) -> Any:
 @intrinsic
 def reinterpret(typing: Any, value: Any) -> Any:
     """The same bits as uint64 if they were float64, and the other way round."""
+    require_lanes("reinterpret", value=value)
     kind = Lanes(types.uint64 if value.element == types.float64 else types.float64, value.width)
     return kind(value), lambda context, builder, _, v: builder.bitcast(v[0], vector_of(kind))
 
@@ -200,19 +220,21 @@ def reinterpret(typing: Any, value: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def lane_numbers(typing: Any, width: Any) -> Any:
     """0.0, 1.0, …"""
-    kind = Lanes(types.float64, width.literal_value)
+    kind = _of_constant_width(width)
     numbers = ir.Constant(vector_of(kind), [float(i) for i in range(kind.width)])
     return kind(width), lambda *_: numbers
 
 
 @intrinsic(prefer_literal=True)
 def zeros(typing: Any, width: Any) -> Any:
-    kind = Lanes(types.float64, width.literal_value)
+    kind = _of_constant_width(width)
     return kind(width), lambda *_: ir.Constant(vector_of(kind), None)
 
 
 @intrinsic
 def splat(typing: Any, scalar: Any, like: Any) -> Any:
+    require_lanes("splat", like=like)
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _widen(context, builder, values[:1], signature.args[:1], like)[0]
 

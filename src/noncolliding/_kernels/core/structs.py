@@ -11,7 +11,9 @@ methods. So each method is compiled and cached by itself, when an instance first
 compiled loop can run any mix of them. Annotations are the signatures: a wrong call or a wrong
 override fails when it is compiled, and a wrong field when the instance is first used.
 
-A field annotated `Width` is a constant of compilation: the number of lanes.
+A field annotated `Width` is a constant of compilation: the number of lanes. So is the class of
+the value in a field annotated `Inlined[...]`, as with a template in C++: the holder's methods are
+compiled again for each such class, with its `inlined` methods in them.
 """
 
 import enum
@@ -34,6 +36,7 @@ from numba.extending import (
 )
 
 from .calls import MethodType, entry_from_python
+from .inlining import InlinedMethod, InlinedMethodType
 from .jit import compile_as
 from .lanes import I64
 from .shield import shielded
@@ -45,6 +48,8 @@ from .worker import WORKER, Worker, word_at
 Width = Annotated[int, "a constant of compilation"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 T = TypeVar("T")
+_BY_CLASS = "its class is a constant of compilation"
+Inlined = Annotated[T, _BY_CLASS]
 
 _classes: dict[str, type["Struct"]] = {}
 _FIXED_TYPES = {
@@ -82,7 +87,9 @@ class _CompiledMethod:
         declared = method_type(self.owner, this.width, self.name)
         signature = declared.result(this, *declared.parameters)
         name = f"{this}.{self.name}"
-        result = compile_as(self.function, name, signature, no_cpython_wrapper=True)
+        result = compile_as(
+            self.function, name, signature, inlines=self.owner._inlines, no_cpython_wrapper=True
+        )
         with blaming_numba():
             address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
         self._addresses[this.width] = address
@@ -116,11 +123,14 @@ def compiled(function: Function) -> Function:
 @dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
 class Struct:
     _annotations: ClassVar[dict[str, Any]] = {}
+    _inlined_fields: ClassVar[list[tuple[str, type]]] = []
+    _inlines: ClassVar[tuple[Any, ...]] = ()  # the functions that an `Inlined` field brings
 
     def __init_subclass__(cls) -> None:
         if _classes.setdefault(cls.__name__, cls) is not cls:
             raise TypeError(f"There is another struct called {cls.__name__}.")
         cls._annotations = cls._annotations | inspect.get_annotations(cls)
+        cls._inlined_fields = _inlined_among(cls._annotations)
         for name, method in vars(cls).items():
             inherited = getattr(cls.__base__, name, None)
             if isinstance(inherited, _CompiledMethod) and _signature(method) != _signature(
@@ -128,19 +138,26 @@ class Struct:
             ):
                 raise TypeError(f"{cls.__name__}.{name} must have the signature that it overrides.")
 
+    def __new__(cls, **values: Any) -> Any:
+        for name in values.keys() - cls._annotations.keys():
+            raise TypeError(f"{cls.__name__} has no field {name}.")
+        for name, base in cls._inlined_fields:
+            if not isinstance(values.get(name), base):
+                raise TypeError(
+                    f"{cls.__name__}.{name} must be a {base.__name__}, got {values.get(name)!r}."
+                )
+            cls = _specialised(cls, name, type(values[name]))
+        return object.__new__(cls)
+
     def __init__(self, **values: Any) -> None:
-        if unknown := values.keys() - self._annotations.keys():
-            raise TypeError(f"{type(self).__name__} has no field {unknown.pop()}.")
         vars(self).update(values)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is frozen.")
 
     def __reduce__(self) -> Any:  # addresses mean nothing in another process
-        return _rebuilt, (
-            type(self).__name__,
-            {name: getattr(self, name) for name in self._annotations},
-        )
+        unspecialised = type(self).__name__.partition("[")[0]
+        return _rebuilt, (unspecialised, {name: getattr(self, name) for name in self._annotations})
 
     def compile_entries(self, *methods: str) -> None:
         """Compile now what Python needs to call these methods."""
@@ -156,6 +173,38 @@ class Struct:
         return Words([word for encode in encoders for word in encode(self, owners)], owners)
 
 
+def _inlined_among(annotations: dict[str, Any]) -> list[tuple[str, type]]:
+    """The name and the base class of each `Inlined` field."""
+    arguments = {name: typing.get_args(each) for name, each in annotations.items()}
+    return [(name, found[0]) for name, found in arguments.items() if found[1:] == (_BY_CLASS,)]
+
+
+_specialisations: dict[tuple[type, type], Any] = {}
+
+
+def _specialised(cls: type[Struct], field: str, held: type[Struct]) -> Any:
+    if (cls, held) not in _specialisations:
+        _specialise(cls, field, held)
+    return _specialisations[cls, held]
+
+
+@shielded  # so that two threads cannot both make it
+def _specialise(cls: type[Struct], field: str, held: type[Struct]) -> None:
+    """Make the subclass whose field has the class `held`."""
+    if (cls, held) in _specialisations:
+        return
+    members = {
+        **{name: _CompiledMethod(each.function) for name, each in _methods(cls, _CompiledMethod)},
+        "__annotations__": {field: held},
+        "_inlines": (*cls._inlines, *(each.function for _, each in _methods(held, InlinedMethod))),
+    }
+    _specialisations[cls, held] = type(f"{cls.__name__}[{held.__name__}]", (cls,), members)
+
+
+def _methods(cls: type, kind: type) -> list[tuple[str, Any]]:
+    return inspect.getmembers_static(cls, lambda member: isinstance(member, kind))
+
+
 @functools.cache
 def _encoders(cls: Any, width: int) -> list[Encoder]:
     """For each member, a function from an instance to that member's words."""
@@ -165,7 +214,7 @@ def _encoders(cls: Any, width: int) -> list[Encoder]:
         return lambda instance, owners: words
 
     def for_field(name: str, kind: Any) -> Encoder:
-        encode = encoder(name, kind)
+        encode = encoder(f"{cls.__name__}.{name}", kind)
         return lambda instance, owners: encode(getattr(instance, name), owners)
 
     members = _layout(cls, width).items()
@@ -218,7 +267,7 @@ def numba_type(annotation: Any, width: int) -> Any:
     """The type that an annotation declares, within a struct of this width."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated:
-        return arguments[1]
+        return StructType(arguments[0], width) if arguments[1] is _BY_CLASS else arguments[1]
     if origin is tuple:
         return ListType(numba_type(arguments[0], width))
     if origin is Shared:
@@ -255,7 +304,9 @@ def _layout(cls: Any, width: int) -> dict[str, _Member]:
             if annotation is not Width:
                 kinds[name] = numba_type(annotation, width)
         for name, kind in kinds.items():
-            if name not in members:
+            if name in members:  # an override, or a field whose class is narrowed
+                members[name] = _Member(members[name].position, kind)
+            else:
                 members[name] = _Member(position, kind)
                 position += word_count(kind)
     return members
@@ -284,6 +335,8 @@ class _Attributes(AttributeTemplate):
     def generic_resolve(self, this: StructType, name: str) -> Any:
         if name == "width" and this.width:
             return types.IntegerLiteral(this.width)
+        if isinstance(getattr(this.cls, name, None), InlinedMethod):
+            return InlinedMethodType(this, name)
         member = _layout(this.cls, this.width).get(name)
         return member and (
             method_type(this.cls, this.width, name) if member.kind is None else member.kind
@@ -297,9 +350,9 @@ def _attribute(context: Any, builder: Any, this: StructType, value: Any, name: s
     if this.optional:
         with builder.if_then(cgutils.is_null(builder, value), likely=False):
             context.call_conv.return_user_exc(builder, TypeError, (f"{this.class_name} is None",))
-    position, kind = _layout(this.cls, this.width)[name]
-    if kind is None:
+    if isinstance(getattr(this.cls, name, None), InlinedMethod | _CompiledMethod):
         return value
+    position, kind = _layout(this.cls, this.width)[name]
     words = [builder.load(word_at(builder, value, position + k)) for k in range(word_count(kind))]
     for word in words:  # so that a loop need not read a field again after each store
         word.set_metadata("invariant.load", builder.module.add_metadata([]))

@@ -14,7 +14,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 from .jit import CHECKS_BOUNDS
-from .lanes import I32, I64, Lanes, broadcast, vector_of
+from .lanes import I32, I64, Lanes, broadcast, require_lanes, vector_of
 
 VECTOR, BLOCK = types.float64[::1], types.float64[:, ::1]
 
@@ -144,6 +144,7 @@ def as_block(typing: Any, memory: Any, rows: Any, columns: Any) -> Any:
 @intrinsic
 def as_rows(typing: Any, memory: Any, like: Any) -> Any:
     """A view as values of the width of `like`."""
+    require_lanes("as_rows(memory, like)", like=like)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data, size = data_and_size(context, builder, memory, values[0])
@@ -192,6 +193,7 @@ def at(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def load(typing: Any, array: Any, index: Any, like: Any) -> Any:
     """Read from array[index] on. Lanes beyond the end of that row repeat the first."""
+    require_lanes("load(array, index, like)", like=like)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, count = _place(context, builder, array, values[0], values[1])
@@ -218,6 +220,7 @@ def load(typing: Any, array: Any, index: Any, like: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write from array[index] on, as far as that row goes."""
+    require_lanes("store(array, index, value)", value=value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, count = _place(context, builder, array, values[0], values[1])

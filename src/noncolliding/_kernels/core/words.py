@@ -69,14 +69,28 @@ def array_check(name: str, kind: Any) -> Callable[[Any], None]:
 def encoder(name: str, kind: Any) -> Encoder:
     """A function that checks a value and gives its words. What they point to joins its list."""
     if kind == types.float64:
-        return lambda value, owners: struct.unpack("q", struct.pack("d", value))
+        return functools.partial(_float_words, name)
     if isinstance(kind, types.Integer | types.Boolean):
-        return lambda value, owners: [operator.index(value)]
+        return functools.partial(_integer_words, name)
     if isinstance(kind, types.Array):
         return functools.partial(_array_words, array_check(name, kind))
     if isinstance(kind, ListType):
         return functools.partial(_list_words, encoder(f"each of {name}", kind.entry))
     return functools.partial(_struct_words, name, kind)
+
+
+def _float_words(name: str, value: Any, owners: list[Any]) -> Sequence[int]:
+    try:
+        return struct.unpack("q", struct.pack("d", value))
+    except (struct.error, TypeError):
+        raise TypeError(f"{name} must be a float, got {value!r}.") from None
+
+
+def _integer_words(name: str, value: Any, owners: list[Any]) -> Sequence[int]:
+    try:
+        return [operator.index(value)]
+    except TypeError:
+        raise TypeError(f"{name} must be an int or a bool, got {value!r}.") from None
 
 
 def _address_of(values: Any) -> int:

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.core.callconv import RETCODE_EXC
 from numba.extending import intrinsic, models, register_model
 
-from .lanes import I64
+from .lanes import I64, require_lanes
 from .views import VECTOR, RowsType, array_at, rows_at
 
 _BUFFER_BYTES = 2**18  # more than this comes from the heap
@@ -183,6 +183,7 @@ def integers(typing: Any, worker: Any, size: Any) -> Any:
 @intrinsic
 def new_rows(typing: Any, worker: Any, count: Any, like: Any) -> Any:
     """Uninitialised rows of the width of `like`."""
+    require_lanes("new_rows(worker, count, like)", like=like)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = _allocate(context, builder, values[0], builder.mul(values[1], I64(like.width)))
