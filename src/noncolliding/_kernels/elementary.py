@@ -24,7 +24,8 @@ ONE_BITS = 0x3FF0000000000000
 # Highest power first. Each series is cut where the remainder is below 2**-55.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
-_EXPM1 = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
+_EXPM1_ODD = tuple(1 / math.factorial(k) for k in range(13, 1, -2))
+_EXPM1_EVEN = tuple(1 / math.factorial(k) for k in range(12, 1, -2))
 _WIDE_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 _ATANH = tuple(2 / (2 * k + 1) for k in range(10, 0, -1))
 
@@ -90,7 +91,9 @@ def _split_exp(x: Value) -> tuple[Value, Value]:
     shifted = fma(x, 1 / math.log(2), _ROUNDER)
     turns = _ROUNDER - shifted
     rest = fma(turns, _LOG_TWO[1], fma(turns, _LOG_TWO[0], x))
-    return _two_to(shifted), fma(rest * rest, _horner(rest, _EXPM1), rest)
+    square = rest * rest  # two short chains of products are faster than a long one
+    series = fma(_horner(square, _EXPM1_ODD), rest, _horner(square, _EXPM1_EVEN))
+    return _two_to(shifted), fma(square, series, rest)
 
 
 @helper
@@ -101,15 +104,54 @@ def _two_to(shifted: Value) -> Value:
 @helper
 def exp(x: Value) -> Value:
     scale, rest = _split_exp(x)
-    return scale * (1.0 + rest)
+    return fma(scale, rest, scale)
+
+
+@helper
+def expm1(x: Value) -> Value:
+    """For |x| ≤ 700."""
+    scale, rest = _split_exp(x)
+    return fma(scale, rest, scale - 1.0)
+
+
+@helper
+def log1p(x: Value) -> Value:
+    """For x > −1. The second term restores what rounding took from 1 + x."""
+    rounded = 1.0 + x
+    return log(rounded) + (x - (rounded - 1.0)) / rounded
+
+
+@helper
+def times_sign(value: Value, of: Value) -> Value:
+    return reinterpret(reinterpret(value) ^ (reinterpret(of) >> 63 << 63))
+
+
+@helper
+def sinh(x: Value) -> Value:
+    """For |x| ≤ 700."""
+    excess = expm1(abs(x))
+    return times_sign(0.5 * (excess + excess / (excess + 1.0)), x)
+
+
+@helper
+def cosh(x: Value) -> Value:
+    """For |x| ≤ 700."""
+    growth = exp(abs(x))
+    return fma(growth, 0.5, 0.5 / growth)
+
+
+@helper
+def tan(x: Value) -> Value:
+    """For |x| ≤ 1e6."""
+    sine, cosine = sincos(x)
+    return sine / cosine
 
 
 @helper
 def tanh(x: Value) -> Value:
     """For any float."""
-    scale, rest = _split_exp(where(abs(x) > 20.0, 40.0, 2.0 * abs(x)))
-    excess = fma(scale, rest, scale - 1.0)
-    return reinterpret(reinterpret(excess / (excess + 2.0)) ^ (reinterpret(x) >> 63 << 63))
+    excess = expm1(where(abs(x) > 20.0, 40.0, 2.0 * abs(x)))
+    return times_sign(excess / (excess + 2.0), x)
 
 
 @helper

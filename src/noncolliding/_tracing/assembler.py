@@ -38,10 +38,19 @@ def _is_power_of_two(value: Any) -> bool:
     return type(value) is float and abs(math.frexp(value)[0]) == 0.5 and 1e-9 < abs(value) < 1e9
 
 
+def _is_ordinary_constant(value: Any) -> bool:
+    return type(value) is float and 1e-300 < abs(value) < 1e300
+
+
+def _is_small_half_integer(value: Any) -> bool:
+    return type(value) is float and value % 1 == 0.5 and abs(value) < 8
+
+
 class _Assembler:
     """Values are numbers of instructions, or floats for constants that have none yet."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_loose: bool) -> None:
+        self._is_loose = is_loose
         self.instructions: list[_Instruction] = []
         self.varies: list[bool] = []
         self._numbers: dict[_Instruction, int] = {}
@@ -61,6 +70,8 @@ class _Assembler:
     def emit(self, name: str, *operands: Any) -> Any:
         if name in RULES:
             return RULES[name](self.emit, *operands)
+        if (simpler := self._simplified(name, *operands)) is not None:
+            return simpler
         if name == "multiply" and type(operands[0]) is float:
             operands = operands[::-1]
         if name in ("multiply", "divide") and _is_power_of_two(operands[1]):
@@ -68,6 +79,42 @@ class _Assembler:
         if name == "subtract" and (type(operands[1]) is float or not self.varies[operands[1]]):
             name, operands = "add", (operands[0], self.emit("negative", operands[1]))
         return self.add(name, tuple(map(self.placed, operands)))
+
+    def _simplified(self, name: str, left: Any = None, right: Any = None, *others: Any) -> Any:
+        """A cheaper way to the same value, or None. Signs move outwards, where many cancel."""
+        minus_left, minus_right = self._negated(left), self._negated(right)
+        if name == "negative":
+            return -left if type(left) is float else minus_left
+        if name == "product" and any(map(_is_ordinary_constant, (left, right))):
+            return self.emit("multiply", left, right)
+        if name == "add" and minus_right is not None:
+            return self.emit("subtract", left, minus_right)
+        if name == "general_power" and self._is_loose and _is_small_half_integer(right):
+            return self.emit("power", self.emit("sqrt", left), 2 * right)
+        if name not in ("multiply", "divide", "product"):
+            return None
+        if minus_left is not None and type(right) is float:
+            return self.emit(name, minus_left, -right)
+        if name == "product" and not self._is_loose:  # its 0 has no sign
+            return None
+        if minus_left is not None:
+            return self.emit("negative", self.emit(name, minus_left, right))
+        if minus_right is not None:
+            return self.emit("negative", self.emit(name, left, minus_right))
+        if name == "divide" and self._is_loose and not (type(left) is float and left == 1):
+            inverse = 1 / right if _is_ordinary_constant(right) else self.emit("divide", 1.0, right)
+            return self.emit("multiply", left, inverse)
+        return None
+
+    def _negated(self, value: Any) -> int | None:
+        """The varying value whose negative this is, if there is one."""
+        if (
+            type(value) is int
+            and self.varies[value]
+            and self.instructions[value].name == "negative"
+        ):
+            return self.instructions[value].operands[0]
+        return None
 
     def _scaled(self, value: Any, factor: float) -> Any:
         """Powers of two are exact. Shrinking ones are merged, as that cannot hide an overflow."""
@@ -145,9 +192,15 @@ class _Assembler:
         )
 
 
-def assemble(loaded: Mapping[Node, int], stored: Sequence[Store]) -> Tape:
-    """The tape that computes the `stored` nodes from those that are `loaded` from these slots."""
-    assembler, values = _Assembler(), {}
+def assemble(
+    loaded: Mapping[Node, int], stored: Sequence[Store], *, is_loose: bool = False
+) -> Tape:
+    """The tape that computes the `stored` nodes from those that are `loaded` from these slots.
+
+    A loose tape multiplies by reciprocals, so that quotients share a division, and takes powers
+    such as 3/2 by a square root. That costs a few ulps.
+    """
+    assembler, values = _Assembler(is_loose), {}
 
     def value(node: Node) -> Any:
         if node not in values:

@@ -64,7 +64,11 @@ def record_force(
             if node.name in ("array", "sum"):
                 raise Untraceable("a force that is not the same function for every particle")
         both, first, second = (
-            assemble({variable._node: 0}, [Store(node, slot) for slot, node in enumerate(nodes, 1)])
+            assemble(
+                {variable._node: 0},
+                [Store(node, slot) for slot, node in enumerate(nodes, 1)],
+                is_loose=True,
+            )
             for nodes in (roots, roots[:1], roots[1:])
         )
         direct = np.broadcast_to(force(points[None].copy()), (1, len(points)))[0]

@@ -16,8 +16,10 @@ from .record import Node, ancestors
 from .tracer import Tracer, apply, node_of, tracer_for
 
 
-def _lowered(exponent: Any) -> Any:
-    return np.where(exponent == 0, 0, exponent - 1.0)
+def _power_slope(base: Any, exponent: Any, power: Any) -> Any:
+    if type(exponent) is float and exponent < 0:  # a second power would double the cost
+        return exponent * (power / base)
+    return exponent * base ** np.where(exponent == 0, 0, exponent - 1.0)
 
 
 def _logistic_slope(u: Any) -> Any:
@@ -31,7 +33,7 @@ _PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
     "subtract": (lambda u, v, y: 1.0, lambda u, v, y: -1.0),
     "multiply": (lambda u, v, y: v, lambda u, v, y: u),
     "divide": (lambda u, v, y: np.divide(1, v), lambda u, v, y: -y / v),
-    "power": (lambda u, v, y: v * u ** _lowered(v), lambda u, v, y: y * np.log(u)),
+    "power": (_power_slope, lambda u, v, y: y * np.log(u)),
     "maximum": (lambda u, v, y: u > v, lambda u, v, y: u <= v),
     "minimum": (lambda u, v, y: u < v, lambda u, v, y: u >= v),
     "hypot": (lambda u, v, y: u / y, lambda u, v, y: v / y),

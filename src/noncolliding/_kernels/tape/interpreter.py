@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, any_lane, floor, splat, sqrt, where, zeros
+from ..core.lanes import WIDTH, Value, any_lane, floor, fma, splat, sqrt, where, zeros
 from ..core.structs import Struct, compiled
-from ..core.views import flat, load, section, store
+from ..core.views import as_rows, flat, load, section, store
 from ..core.words import VectorList
 from ..core.worker import Worker, new_rows, spend
 from .library import Binary, SineAndCosine, Unary
@@ -64,6 +64,11 @@ INSTRUCTION = np.dtype(
 
 
 @helper
+def _product(u: Value, v: Value) -> Value:
+    return where((u == 0.0) | (v == 0.0), 0.0, u * v)
+
+
+@helper
 def _rarer(operation: int, u: Value, v: Value, w: Value) -> Value:
     """The operations that are too rare to be worth a loop of their own."""
     if operation == Operation.WHERE:
@@ -72,8 +77,6 @@ def _rarer(operation: int, u: Value, v: Value, w: Value) -> Value:
         return where((u > v) | ~(u == u), u, v)
     if operation == Operation.MINIMUM:
         return where((u < v) | ~(u == u), u, v)
-    if operation == Operation.PRODUCT:
-        return where((u == 0.0) | (v == 0.0), 0.0, u * v)
     if operation == Operation.LESS:
         return where(u < v, 1.0, 0.0)
     if operation == Operation.LESS_EQUAL:
@@ -102,6 +105,7 @@ class Tape(Struct):
         numbers = flat(r)
         for first in range(0, size, TILE * WIDTH):
             vectors = TILE if size - first >= TILE * WIDTH else (size - first + WIDTH - 1) // WIDTH
+            whole = min(TILE, (size - first) // WIDTH)
             spend(worker, len(self.instructions) * vectors * WIDTH)
             for position in range(len(self.instructions)):
                 instruction = self.instructions[position]
@@ -125,18 +129,27 @@ class Tape(Struct):
                 elif operation == Operation.DIVIDE:
                     for i in range(n):
                         r[to + i] = r[a + i * sa] / r[b + i * sb]
-                elif operation > Operation.DIVIDE:
+                elif operation == Operation.PRODUCT:
+                    for i in range(n):
+                        r[to + i] = _product(r[a + i * sa], r[b + i * sb])
+                elif operation > Operation.PRODUCT:
                     for i in range(n):
                         r[to + i] = _rarer(operation, r[a + i * sa], r[b + i * sb], r[c + i * sc])
                 elif operation == Operation.LOAD:
                     source = slots[instruction["slot"]]
-                    for i in range(vectors):
-                        r[to + i] = load(source, first + i * WIDTH, poison)
+                    for i in range(whole):
+                        r[to + i] = as_rows(source, poison)[first // WIDTH + i]
+                    if whole < vectors:
+                        r[to + whole] = load(source, first + whole * WIDTH, poison)
                 elif operation == Operation.STORE:
                     target = slots[instruction["slot"]]
-                    for i in range(vectors):
-                        poison += r[a + i * sa] * 0.0
-                        store(target, first + i * WIDTH, r[a + i * sa])
+                    for i in range(whole):
+                        value = r[a + i * sa]
+                        as_rows(target, poison)[first // WIDTH + i] = value
+                        poison = fma(value, 0.0, poison)
+                    if whole < vectors:
+                        store(target, first + whole * WIDTH, r[a + whole * sa])
+                        poison = fma(r[a + whole * sa], 0.0, poison)
                 elif operation == Operation.CONSTANT:
                     r[to] = splat(instruction["constant"], poison)
                 elif operation == Operation.SCALAR:

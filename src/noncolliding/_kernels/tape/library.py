@@ -53,53 +53,68 @@ class SineAndCosine(Struct):
                 cosines[i], sines[i] = math.cos(x[i]), math.sin(x[i])
 
 
-class Sine(Unary):
-    @compiled
-    def apply(self, worker: Worker, x: Vector, out: Vector) -> None:
-        like = zeros(WIDTH)
-        xs, sines, rare = as_rows(x, like), as_rows(out, like), like < 0.0
-        for k in range(len(xs)):
-            sines[k] = elementary.sin(xs[k])
-            rare |= _is_irreducible(xs[k])
-        for i in range(x.size if any_lane(rare) else 0):
-            if not 0 < abs(x[i]) <= elementary.REDUCIBLE:
-                out[i] = math.sin(x[i])
-
-
-class Tanh(Unary):
-    @compiled
-    def apply(self, worker: Worker, x: Vector, out: Vector) -> None:
-        xs, ys = as_rows(x, zeros(WIDTH)), as_rows(out, zeros(WIDTH))
-        for k in range(len(xs)):
-            ys[k] = elementary.tanh(xs[k])
-
-
-_LARGEST_EXPONENT, _UNDERFLOWING_EXPONENT = 700.0, -746.0
+_LARGEST_EXPONENT = 700.0
+_SATURATING_EXPONENT = 746.0  # beyond it, an exponential is 0 or infinite
 _SMALLEST_NORMAL = 1e-300
 _LARGEST_BASE, _LARGEST_POWER = 1e18, 16.0
 
 
-class Exponential(Unary):
-    @compiled
-    def apply(self, worker: Worker, x: Vector, out: Vector) -> None:
-        xs, ys = as_rows(x, zeros(WIDTH)), as_rows(out, zeros(WIDTH))
-        for k in range(len(xs)):
-            vanishes = xs[k] < _UNDERFLOWING_EXPONENT
-            ys[k] = where(vanishes, 0.0, elementary.exp(xs[k]))
-            if any_lane(~((abs(xs[k]) <= _LARGEST_EXPONENT) | vanishes)):
-                for i in range(k * WIDTH, (k + 1) * WIDTH):
-                    out[i] = out[i] if abs(x[i]) <= _LARGEST_EXPONENT else math.exp(x[i])
+@helper
+def _is_reducible(x: Value) -> Value:
+    return ~_is_irreducible(x)
 
 
-class Logarithm(Unary):
-    @compiled
-    def apply(self, worker: Worker, x: Vector, out: Vector) -> None:
-        xs, ys = as_rows(x, zeros(WIDTH)), as_rows(out, zeros(WIDTH))
+@helper
+def _is_any(x: Value) -> Value:
+    return ~(abs(x) < 0.0)
+
+
+@helper
+def _is_normal(x: Value) -> Value:
+    return (x > _SMALLEST_NORMAL) & (x < math.inf)
+
+
+@helper
+def _is_normal_plus_one(x: Value) -> Value:
+    return _is_normal(1.0 + x) & ~(x == 0.0)  # zero would lose its sign
+
+
+@helper
+def _is_moderate(x: Value) -> Value:
+    return abs(x) <= _LARGEST_EXPONENT
+
+
+@helper
+def _is_nonzero_and_moderate(x: Value) -> Value:
+    return _is_moderate(x) & ~(x == 0.0)
+
+
+def _vectorised(
+    ours: Callable[[Value], Value],
+    covers: Callable[[Value], Value],
+    from_c: Callable[..., Any],
+    *,
+    saturates: bool = False,
+) -> Unary:
+    """A screened force `saturates` at most distances, so those need no call of C either."""
+    far = _SATURATING_EXPONENT if saturates else math.inf
+    with np.errstate(all="ignore"):
+        far_left, far_right = float(from_c(-far)), float(from_c(far))
+
+    def apply(self: Unary, worker: Worker, x: Vector, out: Vector) -> None:
+        like = zeros(WIDTH)
+        xs, ys, is_usual = as_rows(x, like), as_rows(out, like), like == 0.0
         for k in range(len(xs)):
-            ys[k] = elementary.log(xs[k])
-            if any_lane(~((xs[k] > _SMALLEST_NORMAL) & (xs[k] < math.inf))):
+            value = xs[k]
+            ys[k] = ours(value)
+            is_usual &= covers(value)
+        for k in range(len(xs) if any_lane(~is_usual) else 0):
+            ys[k] = where(xs[k] < -far, far_left, where(xs[k] > far, far_right, ys[k]))
+            if any_lane(~(covers(xs[k]) | (abs(xs[k]) > far))):
                 for i in range(k * WIDTH, (k + 1) * WIDTH):
-                    out[i] = out[i] if _SMALLEST_NORMAL < x[i] < math.inf else np.log(x[i])
+                    out[i] = out[i] if any_lane(covers(zeros(1) + x[i])) else from_c(x[i])
+
+    return type(f"Vectorised_{from_c.__name__}", (Unary,), {"apply": compiled(apply)})()  # type: ignore[no-any-return]
 
 
 class Power(Binary):
@@ -137,17 +152,22 @@ def _binary_from_c(function: Callable[..., Any]) -> Binary:
 
 
 _UNARY_IN_NUMPY = (
-    *("tan", "sinh", "cosh", "arcsin", "arccos", "arctan", "arcsinh", "arccosh", "arctanh", "cbrt"),
-    *("expm1", "exp2", "log1p", "log2", "log10", "rint", "trunc"),
+    *("arcsin", "arccos", "arctan", "arcsinh", "arccosh", "arctanh"),
+    *("cbrt", "exp2", "log2", "log10", "rint", "trunc"),
 )
 _BINARY_IN_NUMPY = "arctan2", "hypot", "logaddexp", "remainder", "fmod", "copysign"
 
 SINCOS = SineAndCosine()
 UNARY: dict[str, Unary] = {
-    "sin": Sine(),
-    "exp": Exponential(),
-    "log": Logarithm(),
-    "tanh": Tanh(),
+    "sin": _vectorised(elementary.sin, _is_reducible, np.sin),
+    "tan": _vectorised(elementary.tan, _is_reducible, np.tan),
+    "exp": _vectorised(elementary.exp, _is_moderate, np.exp, saturates=True),
+    "expm1": _vectorised(elementary.expm1, _is_nonzero_and_moderate, np.expm1, saturates=True),
+    "sinh": _vectorised(elementary.sinh, _is_moderate, np.sinh, saturates=True),
+    "cosh": _vectorised(elementary.cosh, _is_moderate, np.cosh, saturates=True),
+    "tanh": _vectorised(elementary.tanh, _is_any, np.tanh),
+    "log": _vectorised(elementary.log, _is_normal, np.log),
+    "log1p": _vectorised(elementary.log1p, _is_normal_plus_one, np.log1p),
     "erf": _unary_from_c(math.erf),
     "erfc": _unary_from_c(math.erfc),
     **{name: _unary_from_c(getattr(np, name)) for name in _UNARY_IN_NUMPY},
