@@ -21,6 +21,7 @@ from noncolliding._kernels.core.versions import IS_TESTED
 from noncolliding._kernels.core.views import Block, Integers, Vector, load, section, store
 from noncolliding._kernels.core.worker import Worker, floats, new_rows, spend, this_worker
 from noncolliding._kernels.kinds import BlockMap
+from noncolliding._kernels.sums.pair_terms import Tabulation
 
 
 class Scale(BlockMap):
@@ -85,14 +86,53 @@ def test_a_wrong_call_fails_when_it_is_compiled(caller, fault):
         caller(inner=Scale(factor=1.0)).run(this_worker(), np.zeros((1, 1)), 1.0)
 
 
+class SwapsRowsArguments(Struct):
+    @compiled
+    def run(self, worker: Worker, n: int) -> None:
+        new_rows(worker, zeros(4), n)
+
+
+class MakesAnArray(Struct):
+    @compiled
+    def run(self, worker: Worker, n: int) -> None:
+        np.empty(n)
+
+
+class MakesAList(Struct):
+    @compiled
+    def run(self, worker: Worker, n: int) -> int:
+        return len([2 * k for k in range(n)])
+
+
+@pytest.mark.skipif(not IS_TUNED, reason="an untested numba is blamed itself")
+@pytest.mark.parametrize(
+    ("faulty", "source", "reason"),
+    [
+        (SwapsRowsArguments, "new_rows(worker, zeros(4), n)", "`like` of new_rows"),
+        (MakesAnArray, "np.empty(n)", "floats(worker, n)"),
+        (MakesAList, "for k in range(n)", "`for` loop"),
+    ],
+)
+def test_a_faulty_kernel_is_named_with_its_line_and_a_remedy(faulty, source, reason):
+    with pytest.raises(TypingError) as caught:
+        faulty().run(this_worker(), 3)
+    kernel, place, why, manual = str(caught.value).splitlines()[:4]
+    assert faulty.__name__ in kernel and source in place and reason in why
+    assert "Writing a kernel" in manual
+
+
 def test_a_wrong_override_field_or_array_is_refused():
+    with pytest.raises(TypeError, match=r"Scale\.factor must be a float, got 'two'"):
+        applied(Scale(factor="two"), [1])
+    with pytest.raises(TypeError, match=r"Tabulation\.law must be a PairLaw, got None"):
+        Tabulation(law=None)
     with pytest.raises(TypeError, match="signature that it overrides"):
 
         class Reducing(BlockMap):
             @compiled
             def apply(self, worker: Worker, x: Block, out: Vector) -> None: ...
 
-    with pytest.raises(TypeError, match="each of maps must be a BlockMap"):
+    with pytest.raises(TypeError, match=r"each of InTurn\.maps must be a BlockMap"):
         applied(InTurn(maps=(Parts(limit=0),)), [1])
     for wrong in np.zeros((2, 2), "f4"), np.zeros((2, 3)).T, np.zeros(2):
         with pytest.raises(TypeError, match="x must be a C-ordered 2-D array of float64"):

@@ -155,6 +155,7 @@ def test_normals_pass_moment_tail_and_correlation_tests():
         lambda d: nc.HalfLine(d, 0.7, wall=2),
         lambda d: nc.Circle(d, 0.7),
         lambda d: nc.Interval(d, 0.7, lower=0, upper=1),
+        lambda d: nc.PairRepulsion(d, lambda r: np.exp(-9 * r) / r)._recorded()[0],
     ],
 )
 @pytest.mark.parametrize("h", [1e-9, 1e-4, 1.0])
@@ -171,6 +172,6 @@ def test_stored_pairs_solve_the_equation_alike_in_both_layouts(make, particles, 
 def test_stored_pairs_have_the_same_bits_at_the_width_of_any_processor(monkeypatch):
     a, solutions = np.random.default_rng(0).normal(size=(19, 20)), []
     for has_avx512 in True, False:
-        monkeypatch.setattr("noncolliding.interactions._machinery.binding.HAS_AVX512", has_avx512)
+        monkeypatch.setattr("noncolliding.interactions._machinery.pairs.HAS_AVX512", has_avx512)
         solutions.append(nc.NewtonSolver().solve(nc.AllPairs(20, 0.7), a, 0.1))
     np.testing.assert_array_equal(*solutions)

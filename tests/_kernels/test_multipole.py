@@ -6,6 +6,7 @@ from helpers import run
 from scipy import stats
 
 import noncolliding as nc
+from noncolliding.interactions._machinery.laws import separations_of
 
 D = 6000
 RNG = np.random.default_rng(0)
@@ -29,7 +30,7 @@ def force_error(interaction, x, terms):
     force, wide = interaction._recorded()[0].force(x[None])[0], x.astype(np.longdouble)
     rows = {*range(34), *range(0, len(x), 61), *range(len(x) - 34, len(x))}
     parts = ((force[i], terms(wide[i], np.delete(wide, i))) for i in rows)
-    return max(abs(found - part.sum()) / np.abs(part).sum() for found, part in parts)
+    return max(abs(found - part.sum()) / (np.abs(part).sum() or 1) for found, part in parts)
 
 
 @extended
@@ -56,20 +57,48 @@ def test_the_force_between_walls_and_on_the_circle(size):
         assert force_error(interaction, scale * x, terms) < (1e-9 if scale == 40 else 1e-13)
 
 
+FORCES = {
+    "power": lambda r, length: (r / length) ** -1.5,
+    "steep": lambda r, length: (r / length) ** -4,
+    "screened": lambda r, length: np.exp(-r / length) / r,
+    "Gaussian": lambda r, length: np.exp(-((r / length) ** 2)) / r,
+    "hyperbolic": lambda r, length: 1 / np.sinh(r / length),
+    "with a kink": lambda r, length: np.maximum(1 / r - 1 / length, 0),
+    "with a jump": lambda r, length: np.where(r < length, 1 / r, 0),
+}
+
+
 @extended
-@pytest.mark.parametrize(
-    ("force", "fast"),
-    [
-        (lambda r: r**-1.5, True),
-        (lambda r: r**-4, True),
-        (lambda r: np.maximum(1 / r - 0.1, 0), False),
-        (lambda r: np.exp(-r) / r, False),
-    ],
-)
-def test_a_users_force_is_interpolated_only_where_that_is_accurate(force, fast):
-    pairs = nc.PairRepulsion(D, force)
-    assert (pairs._recorded()[0]._binding.separation < np.inf) == fast
-    assert force_error(pairs, SEMICIRCLE, lambda x, y: np.sign(x - y) * force(abs(x - y))) < 1e-13
+@pytest.mark.parametrize("name", FORCES)
+def test_a_users_force_is_summed_to_rounding_whatever_its_range(name):
+    for length in 10 ** np.random.default_rng(0).uniform([-1, 0, 1], [0, 1, 2.5]):
+
+        def force(r, length=float(length)):
+            return FORCES[name](r, length)
+
+        def terms(x, y, force=force):
+            return np.sign(x - y) * force(abs(x - y))
+
+        for cloud in SEMICIRCLE, CLOUDS["clusters on the boxes' edges"]:
+            with np.errstate(all="ignore"):
+                assert force_error(nc.PairRepulsion(D, force), cloud, terms) < 1e-13
+
+
+@pytest.mark.parametrize("name", FORCES)
+def test_distant_boxes_are_interpolated_so_that_the_cost_is_near_linear(name):
+    law = nc.PairRepulsion(D, lambda r: FORCES[name](r, 3.0))._recorded()[0]._binding.pairs.law
+    for starts, multiples in ((each.starts, each.multiples) for each in separations_of(law)):
+        zones = np.searchsorted(starts, np.geomspace(4, 1e5, 300), "right") - 1
+        assert np.isfinite(multiples[zones]).all()
+
+
+@pytest.mark.parametrize("name", FORCES)
+def test_products_with_a_users_hessian_are_accurate_enough_for_newton(name):
+    pairs, rng = nc.PairRepulsion(700, lambda r: FORCES[name](r, 3.0)), np.random.default_rng(0)
+    x, rhs = np.cumsum(rng.uniform(0.01, 0.05, (1, 700)), axis=1), rng.normal(size=(1, 700))
+    step = pairs._recorded()[0].newton_step(x, np.ones(1), rhs, np.full(1, 1e-10))[0]
+    exact = np.linalg.solve(np.eye(700) + pairs.hessian(x)[0], rhs[0])
+    assert np.abs(step - exact).max() < 2e-5 * np.abs(exact).max()
 
 
 @pytest.mark.parametrize("h", [1e-5, 1e-2, 10])

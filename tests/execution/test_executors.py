@@ -165,7 +165,7 @@ def test_recorded_forces_and_the_choice_of_steps_travel_to_dask(client):
 def test_a_run_on_a_cluster_without_workers_says_that_it_waits(monkeypatch):
     monkeypatch.setattr(runner, "_DASK_POLL_SECONDS", 0.05)
     sim, options = nc.Simulator(nc.DysonModel(2, 1.0), seed=1), {"t_end": 1, "steps": 2}
-    cluster = LocalCluster(n_workers=0, processes=False, dashboard_address=None)
+    cluster = LocalCluster(n_workers=0, processes=False, dashboard_address="127.0.0.1:0")
     with cluster, Client(cluster) as client, warnings.catch_warnings():
         told = []
 

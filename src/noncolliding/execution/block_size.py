@@ -4,7 +4,7 @@ import math
 
 from .._kernels.core.lanes import WIDTH
 from .._support.resources import BATCH_BYTES
-from ..interactions._machinery.binding import FEWEST_PARTICLES_FOR_MULTIPOLE
+from ..interactions._machinery.pairs import MOST_PARTICLES_FOR_STORED_PAIRS
 from .job import Job
 
 # Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.
@@ -27,7 +27,7 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
     multiple = workers if blocks > workers else 2 if blocks > 1 else 1
     size = math.ceil(paths / (multiple * math.ceil(blocks / multiple)))
     # Where the solve works on a vector of paths, a partly filled one costs as much as a full one.
-    smallest_rounded = WIDTH if job.particles < FEWEST_PARTICLES_FOR_MULTIPOLE else 4 * WIDTH
+    smallest_rounded = WIDTH if job.particles <= MOST_PARTICLES_FOR_STORED_PAIRS else 4 * WIDTH
     return size if size < smallest_rounded else WIDTH * math.ceil(size / WIDTH)
 
 

@@ -105,7 +105,7 @@ def smallest_gaps(model: Model, positions: Array) -> Array:
     margins = np.reshape(interaction.clearance(np.array(rows, order="F")), between.shape)
     if not interaction._touches:
         return margins
-    closing = getattr(interaction, "_period", np.inf) - np.ptp(positions, axis=-1)
+    closing = interaction._period - np.ptp(positions, axis=-1)
     return np.minimum(np.minimum(between, closing), margins)
 
 

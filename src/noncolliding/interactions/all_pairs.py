@@ -3,15 +3,17 @@
 import attrs
 import numpy as np
 
+from .._kernels.laws.base import PairLaw
+from .._kernels.laws.logarithm import LogarithmLaw
 from .._support.arguments import checked, integer
 from .._support.arrays import Array, same_arrays
 from ..errors import ArgumentError
-from ._machinery.logarithmic import Logarithmic
+from ._machinery.formula import ByFormula
 from .neighbours import coupling, require_repulsion
 
 
 @attrs.frozen(slots=False)
-class AllPairs(Logarithmic):
+class AllPairs(ByFormula):
     """F_i = Σ_{j≠i} γ_ij / (x_i − x_j).
 
     Parameters
@@ -47,3 +49,6 @@ class AllPairs(Logarithmic):
 
     def _strength(self) -> float | Array:
         return self.gamma
+
+    def _pair_law(self) -> PairLaw:
+        return LogarithmLaw()

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.chamber.billiard import Billiard
 from .._support.arrays import Array
 from .._support.compiled_forms import compiled_as
 from .._support.component import Component
 from .._support.context import stop_if_cancelled
 from .._support.precision import precision_of
 from .._support.shortcuts import rests_on
-from ._machinery.collisions import billiard_of, collide
+from ..errors import ArgumentError
+from ._machinery.collisions import collide
+from ._machinery.geometry import Geometry
 from ._machinery.mirrors import fold_by_margins
 
 _DENSE_ENTRIES = 2**20
@@ -51,6 +54,7 @@ class Interaction(Component):
 
     particles: int
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    _period = math.inf  # of a ring
     _touches = False  # whether particles meet, so that `reflect` and not a margin orders them
     _needs_implicit_steps = False
     _may_be_steep = False  # whether the force may fall much faster than 1/gap
@@ -174,10 +178,30 @@ class Interaction(Component):
         """Infinite on a side that has none."""
         return -math.inf, math.inf
 
-    @compiled_as(lambda self, paths: billiard_of(self))
+    @rests_on("margins", "fold")
+    def _built_in_geometry(self) -> Geometry | None:
+        """None if a user wrote the chamber."""
+        return None
+
+    def _billiard(self) -> Billiard | None:
+        """None unless both the chamber and the reflection are built in."""
+        geometry = self._built_in_geometry()
+        return geometry.billiard() if geometry and self._has_known_reflection() else None
+
+    @compiled_as(lambda self, paths: self._billiard())
     def _collide(self, x: Array, origin: Array, mobility: Array) -> Array:
         """`fold`, for unequal mobilities and a move from `origin`. Rounding is left to `fold`."""
-        return collide(self, x, origin, mobility)
+        mobility = np.broadcast_to(mobility, x.shape)
+        if billiard := self._billiard():
+            return collide(billiard, x, origin, mobility)
+        if not self._mirrors_steps:
+            return fold_by_margins(self.margins, x, mobility)
+        if np.ptp(mobility, axis=1).any():
+            raise ArgumentError(
+                f"{type(self).__name__} mirrors steps in a way of its own, which would ignore "
+                "unequal mobilities. Use HardCore and Confined for contacts and walls that reflect."
+            )
+        return x
 
     @rests_on("hessian")
     def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
@@ -219,6 +243,11 @@ class Interaction(Component):
     def _recorded(self) -> tuple["Interaction", dict[str, str]]:
         """A copy for one run, with users' functions as tapes; and why any of them has none."""
         return self, {}
+
+    @rests_on("force", "hessian", "margins")
+    def _resized(self, particles: int) -> "Interaction | None":
+        """The same law for this many particles, if the route that it takes depends on that."""
+        return None
 
     @rests_on("force")
     def _has_jumps(self) -> bool:

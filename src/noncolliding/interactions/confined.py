@@ -22,7 +22,8 @@ from ..errors import ArgumentError
 from ._checks.body_force import check_body_force, probed_positions, repelling_bounds
 from ._checks.probing import naming_precision, precision_at
 from ._machinery import from_python
-from ._machinery.binding import Binding, Wall, wall_table
+from ._machinery.binding import Binding
+from ._machinery.geometry import Geometry, Wall
 from ._machinery.graph import Ordered
 from ._machinery.mirrors import fold_by_margins
 from .base import Interaction
@@ -79,7 +80,7 @@ class Confined(Interaction):
     def __attrs_post_init__(self) -> None:
         inner = self.interaction
         instance("interaction", inner, Interaction)
-        if getattr(inner, "_period", math.inf) < math.inf:
+        if inner._period < math.inf:
             raise ArgumentError(
                 f"interaction={type(inner).__name__} lives on a ring, which has no ends to bound "
                 "and no force that never increases. Put a periodic force in the model's drift."
@@ -89,7 +90,7 @@ class Confined(Interaction):
                 "interaction is confined already. Give one Confined both forces, added."
             )
         low, high = max(self.bounds[0], inner.bounds[0]), min(self.bounds[1], inner.bounds[1])
-        needed = inner._binding.offsets()[-1] if isinstance(inner, HardCore) else 0.0
+        needed = inner._binding.geometry.offsets[-1] if isinstance(inner, HardCore) else 0.0
         if not high - low > needed:
             raise ArgumentError(
                 f"bounds={self.bounds} leave no room for {type(inner).__name__}, which lives on "
@@ -138,14 +139,16 @@ class Confined(Interaction):
 
     def _confining(self, interaction: Interaction) -> Binding:
         inner, (low, high) = interaction._binding, self._repelling  # type: ignore[attr-defined]
-        first, last = ([0], [self.particles - 1]) if inner.ordered else [range(self.particles)] * 2
+        geometry, hints = inner.geometry, inner.hints
+        # Hard cores may be out of order within a step, so a wall must act on each of them.
+        everyone = range(self.particles)
+        first, last = (everyone, everyone) if geometry.touches else (everyone[:1], everyone[-1:])
         walls = [Wall.below(i, low) for i in first if low > -math.inf]
         walls += [Wall.above(i, high) for i in last if high < math.inf]
-        return attrs.evolve(
-            inner,
-            bounds=(max(low, inner.bounds[0]), min(high, inner.bounds[1])),
-            mirrors=self.bounds,
-            walls=np.concatenate([inner.walls, wall_table(walls)]),
+        return Binding(
+            geometry=attrs.evolve(geometry, bounds=self.bounds, walls=(*geometry.walls, *walls)),
+            pairs=inner.pairs,
+            hints=hints._replace(bounds=(max(low, hints.bounds[0]), min(high, hints.bounds[1]))),
         )
 
     @functools.cached_property
@@ -161,6 +164,9 @@ class Confined(Interaction):
             and self._knows_chamber
             and (self._body is None or self._binding.body is not None)
         )
+
+    def _built_in_geometry(self) -> Geometry | None:
+        return self._binding.geometry if self._knows_chamber else None
 
     def _compiled_clearance(self, paths: int) -> Reduction | None:
         return self._binding.clearance(self._binding.width(paths)) if self._knows_chamber else None
@@ -189,6 +195,10 @@ class Confined(Interaction):
     def _precision(self) -> float:
         inner, points = self.interaction._precision(), probed_positions(self.bounds)
         return inner if self._body is None else max(inner, precision_at(self._body, points))
+
+    def _resized(self, particles: int) -> Interaction | None:
+        """Walls and a one-body force are the same on every route, so the pairs alone will do."""
+        return self.interaction._resized(particles)
 
     def _has_jumps(self) -> bool:
         return self.interaction._has_jumps()
@@ -228,7 +238,7 @@ class Confined(Interaction):
 
     def margins(self, x: Array) -> Array:
         if self._knows_chamber:
-            return Ordered.margins(self, x)  # type: ignore[arg-type]
+            return self._binding.geometry.margins(x)
         return self._margins(x, self._repelling)
 
     @compiled_as(_compiled_clearance)

@@ -12,7 +12,9 @@ from .._support.arrays import Array, finite_array, same_arrays
 from .._support.wording import show
 from ..errors import ArgumentError
 from ._machinery.binding import Binding
+from ._machinery.geometry import Geometry
 from ._machinery.graph import Ordered
+from ._machinery.pairs import NoPairs
 
 
 def _lengths(name: str, value: Any) -> float | Array:
@@ -81,13 +83,8 @@ class HardCore(Ordered):
 
     @functools.cached_property
     def _binding(self) -> Binding:
-        return Binding(
-            particles=self.particles,
-            ordered=False,
-            lengths=self.length,
-            ring=self._period,
-            couplings=np.empty(0),
-        )
+        geometry = Geometry.of_rods(np.full(self.particles, self.length), self._period)
+        return Binding(geometry=geometry, pairs=NoPairs(particles=self.particles))
 
     def _has_known_reflection(self) -> bool:
         return True

@@ -6,12 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._kernels.laws.logarithm import LogarithmLaw
 from .._kernels.solve.laplacian import solve_ring_graph
 from .._support.arguments import checked, integer
 from .._support.arrays import Array, finite_array, same_arrays
 from ..errors import ArgumentError
-from ._machinery.binding import Binding
+from ._machinery.binding import Binding, GuessHints
+from ._machinery.geometry import Geometry
 from ._machinery.graph import Ordered, chain_force, chain_hessian
+from ._machinery.pairs import Neighbours
 
 
 def coupling(name: str, value: Any) -> float | Array:
@@ -56,14 +59,16 @@ class NearestNeighbours(Ordered):
     def _binding(self) -> Binding:
         couplings = np.full(self.particles - 1, self.gamma)
         return Binding(
-            particles=self.particles, bounds=self.bounds, mirrors=self.bounds, couplings=couplings
+            geometry=Geometry.of_points(self.particles, bounds=self.bounds),
+            pairs=Neighbours(particles=self.particles, law=LogarithmLaw(), couplings=couplings),
+            hints=GuessHints(self.bounds),
         )
 
     def _stiffness(self, x: Array) -> Array:
-        return self._binding.couplings / np.diff(x, axis=1) ** 2
+        return self._binding.pairs.chain_couplings / np.diff(x, axis=1) ** 2
 
     def force(self, x: Array) -> Array:
-        return chain_force(self._binding.couplings / np.diff(x, axis=1), self.particles)
+        return chain_force(self._binding.pairs.chain_couplings / np.diff(x, axis=1), self.particles)
 
     def hessian(self, x: Array) -> Array:
         return chain_hessian(self._stiffness(x), self.particles)

@@ -7,9 +7,12 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from .._kernels.kinds import BlockMap
+from .._kernels.laws.recorded import RecordedLaw
 from .._kernels.solve.laplacian import solve_ring_graph
 from .._support.arguments import checked, function, integer, optional, positive
 from .._support.arrays import Array
+from .._support.compiled_forms import compiled_as
 from .._support.copies import copy_with
 from .._tracing.derivative import differentiate
 from .._tracing.forces import record_force
@@ -18,15 +21,16 @@ from ._checks.pair_force import (
     asymmetry,
     check_repulsion,
     jumps_of,
-    multipole_separation,
     probed_gaps,
     require_symmetry,
     survey_gaps,
 )
 from ._checks.probing import naming_precision, precision_at
 from ._machinery import from_python
-from ._machinery.binding import Binding, ForceTable, Wall, wall_table
-from ._machinery.graph import CompleteGraph, Ordered, chain_force, chain_hessian
+from ._machinery.binding import Binding, GuessHints
+from ._machinery.geometry import Geometry, Wall
+from ._machinery.graph import CompleteGraph, Ordered, chain_force, chain_hessian, with_particles
+from ._machinery.pairs import EveryPair, Neighbours, Pairs, PairsInNumpy
 from ._machinery.ramps import Ramped, widest_reaches
 from .base import Interaction, in_batches
 
@@ -80,43 +84,54 @@ class PairRepulsion(CompleteGraph):
         return self.period or math.inf
 
     @functools.cached_property
-    def _binding(self) -> Binding:
-        size, gaps, ring = self.particles, probed_gaps(self._period), self.period is not None
+    def _joins_all_pairs(self) -> bool:
+        if not self.neighbours_only or self.particles == 1:
+            return True
+        # On a ring of two, a force with its images already acts across both gaps.
         with np.errstate(all="ignore"):
-            found = survey_gaps(self.repulsion, self._period)
-            is_defined = ~np.isnan(found.values)
-            table = ForceTable(found.points[is_defined], found.values[is_defined])
-            # On a ring of two, a force with its images already acts across both gaps.
-            both_ways = ring and size == 2 and not asymmetry(self.repulsion, self._period)
+            is_ring_of_two = self.period is not None and self.particles == 2
+            return is_ring_of_two and not asymmetry(self.repulsion, self._period)
+
+    @functools.cached_property
+    def _binding(self) -> Binding:
+        size, period = self.particles, self._period
+        with np.errstate(all="ignore"):
+            found = survey_gaps(self.repulsion, period)
+        is_defined = ~np.isnan(found.values)
+        walls = (Wall.closing_ring(size, period),) if self.period else ()
         return Binding(
-            particles=size,
-            bounds=self.bounds,
-            mirrors=self.bounds,
-            period=self._period,
-            walls=wall_table([Wall.closing_ring(size, self._period)] if ring else []),
-            couplings=np.ones(size - 1),
-            all_pairs=not self.neighbours_only or both_ways or size == 1,
-            table=table,
-            verified=(gaps[0], math.inf if ring else gaps[-1]),
+            geometry=Geometry.of_points(size, walls=walls, bounds=self.bounds, period=period),
+            pairs=PairsInNumpy(particles=size),
+            hints=GuessHints(
+                self.bounds, gaps=found.points[is_defined], pushes=found.values[is_defined]
+            ),
         )
 
     def _recorded(self) -> tuple[Interaction, dict[str, str]]:
-        binding = self._binding
         try:
-            tapes = record_force(self._push, self._weight, probed_gaps(self._period))
+            pairs = self._recorded_pairs()
         except Untraceable as cause:
             return self, {"repulsion": str(cause)}
-        with np.errstate(all="ignore"):
-            separation = (
-                multipole_separation(self._push, self._period) if binding.is_iterative else math.inf
-            )
-        return copy_with(
-            self, _binding=attrs.evolve(binding, pair=tapes, separation=separation)
-        ), {}
+        return copy_with(self, _binding=attrs.evolve(self._binding, pairs=pairs)), {}
+
+    def _recorded_pairs(self) -> Pairs:
+        size, period, gaps = self.particles, self._period, probed_gaps(self._period)
+        # A law's tapes get positive distances, so only a ring needs their signs.
+        if self._joins_all_pairs and self.period:
+            tapes = record_force(self._push, self._weight, gaps)
+        else:
+            tapes = record_force(self.repulsion, lambda gap: -self._slope(gap), gaps)
+        law = RecordedLaw(
+            push=tapes.force, stiffness=tapes.stiffness, both=tapes.both, period=period
+        )
+        if self._joins_all_pairs:
+            return EveryPair(particles=size, law=law, gamma=np.ones((1, 1)))
+        couplings = np.ones(size if self.period else size - 1)
+        return Neighbours(particles=size, law=law, couplings=couplings, period=period)
 
     def _reduced(self, distance: Array) -> Array:
         """Between all pairs of a ring, the shorter way round."""
-        if self.period is None or not self._binding.all_pairs:
+        if self.period is None or not self._joins_all_pairs:
             return distance
         return distance - self.period * np.floor(distance / self.period + 0.5)
 
@@ -148,7 +163,7 @@ class PairRepulsion(CompleteGraph):
     def _with_ramps(self, width: float) -> Interaction:
         reaches = width * widest_reaches(self._jumps, self._period)
         ramped = Ramped(self.repulsion, self._slope, self._jumps, reaches)
-        unrecorded = attrs.evolve(self._binding, pair=None)
+        unrecorded = attrs.evolve(self._binding, pairs=PairsInNumpy(particles=self.particles))
         return copy_with(self, repulsion=ramped.force, derivative=ramped.slope, _binding=unrecorded)
 
     def _gaps(self, x: Array) -> Array:
@@ -164,23 +179,36 @@ class PairRepulsion(CompleteGraph):
     def _stiffness(self, x: Array) -> tuple[Array, Array]:
         return self._by_pair(self._weight, x, 1.0), np.zeros(x.shape)
 
+    def _compiled_force(self, paths: int) -> BlockMap | None:
+        pairs = self._binding.pairs
+        return (
+            pairs.few_particles_force(pairs.width(paths)) if isinstance(pairs, EveryPair) else None
+        )
+
+    @compiled_as(_compiled_force)
     def force(self, x: Array) -> Array:
-        if not self._binding.all_pairs:
+        if not self._joins_all_pairs:
             return chain_force(self._push(self._gaps(x)), self.particles)
-        if self._binding.pair and self._binding.is_iterative:
-            return from_python.force(self._binding, x)
+        if isinstance(pairs := self._binding.pairs, EveryPair):
+            return from_python.force(pairs, x)
         return in_batches(lambda x: self._by_pair(self._push, x, -1.0).sum(axis=2), x)
 
     def hessian(self, x: Array) -> Array:
-        if not self._binding.all_pairs:
+        if not self._joins_all_pairs:
             return chain_hessian(self._weight(self._gaps(x)), self.particles)
         return super().hessian(x)
 
     def _solve_linear(
         self, x: Array, h: Array, rhs: Array, accuracy: Array, excess: Array
     ) -> Array:
-        if not self._binding.all_pairs:
+        if not self._joins_all_pairs:
             return solve_ring_graph(h[:, None] * self._weight(self._gaps(x)), excess, rhs)
         return super()._solve_linear(x, h, rhs, accuracy, excess)
 
     quick_solve = Ordered.quick_solve
+
+    def _resized(self, particles: int) -> Interaction | None:
+        # Steps that end on a jump go through numpy, which would take minutes for hundreds.
+        return (
+            None if self.neighbours_only or self._has_jumps() else with_particles(self, particles)
+        )

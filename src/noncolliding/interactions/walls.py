@@ -5,15 +5,17 @@ import math
 import attrs
 import numpy as np
 
-from .._kernels.log_law import LogLaw
+from .._kernels.laws.base import PairLaw
+from .._kernels.laws.cotangent import CotangentLaw
+from .._kernels.laws.logarithm import LogarithmLaw
 from .._support.arguments import checked, integer, non_negative, positive
 from .._support.arrays import Array
-from ._machinery.binding import Wall
-from ._machinery.logarithmic import Logarithmic
+from ._machinery.formula import ByFormula
+from ._machinery.geometry import Wall
 
 
 @attrs.frozen(slots=False)
-class _Walled(Logarithmic):
+class _Walled(ByFormula):
     """One coupling for all pairs, and walls."""
 
     particles: int = checked("particles", integer)
@@ -49,9 +51,8 @@ class HalfLine(_Walled):
     wall: float = checked("wall", non_negative, kw_only=True)
     bounds = (0.0, math.inf)
 
-    @property
-    def _law(self) -> LogLaw:
-        return LogLaw(mirrored=True, lower_wall=self.wall)
+    def _pair_law(self) -> PairLaw:
+        return LogarithmLaw(mirrored=True, lower_wall=self.wall)
 
     def _walls(self) -> list[Wall]:
         return _lower_wall(self.particles, self.wall)
@@ -82,9 +83,8 @@ class Interval(_Walled):
     upper: float = checked("upper", non_negative, kw_only=True)
     bounds = (0.0, math.pi / 2)
 
-    @property
-    def _law(self) -> LogLaw:
-        return LogLaw(frequency=1.0, mirrored=True, lower_wall=self.lower, upper_wall=self.upper)
+    def _pair_law(self) -> PairLaw:
+        return CotangentLaw.of(1.0, mirrored=True, lower_wall=self.lower, upper_wall=self.upper)
 
     def _walls(self) -> list[Wall]:
         size, last = self.particles, self.particles - 1
@@ -129,9 +129,8 @@ class Circle(_Walled):
 
     _period = 2 * math.pi
 
-    @property
-    def _law(self) -> LogLaw:
-        return LogLaw(frequency=0.5)
+    def _pair_law(self) -> PairLaw:
+        return CotangentLaw.of(0.5)
 
     def _walls(self) -> list[Wall]:
         return [Wall.closing_ring(self.particles, self._period)]

@@ -18,7 +18,7 @@ def seed_of(job: Job) -> int | None:
 
 def metadata_of(job: Job) -> dict[str, Any]:
     """`Result.metadata`."""
-    grid, period = job.grid, getattr(job.model.interaction, "_period", math.inf)
+    grid, period = job.grid, job.model.interaction._period
     on_a_ring = period < math.inf and not changes_variables(job.model)
     notes: dict[str, Any] = {"period": period} if on_a_ring else {}
     if grid._grading != 1:

@@ -11,9 +11,8 @@ import attrs
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.compiled_forms import compiled_form
 from ..errors import ArgumentError
-from ..interactions._machinery.mirrors import normals_of
+from ..interactions._machinery.geometry import geometry_from_margins
 from ..interactions.base import Interaction
 
 
@@ -109,31 +108,17 @@ class Coordinates:
 
 
 def coordinates_of(interaction: Interaction) -> Coordinates:
-    """Read the chamber off its margins. Walls of any other kind only reject moves."""
-    size, title = interaction.particles, type(interaction).__name__
-    (lower, upper), period, lengths = interaction.bounds, math.inf, np.full(size - 1, -np.inf)
-    at_zero = interaction.margins(np.zeros((1, size)))[0]
-    for constant, normal in zip(at_zero, normals_of(interaction.margins, size), strict=True):
-        moved, slopes = normal.indices.tolist(), normal.data
-        is_difference = len(moved) == 2 and abs(slopes.sum()) <= 1e-9 * abs(slopes[0])
-        if moved == [0] and slopes[0] > 0:
-            lower = max(lower, -constant / slopes[0])
-        elif moved == [size - 1] and slopes[0] < 0:
-            upper = min(upper, -constant / slopes[0])
-        elif is_difference and moved[1] == moved[0] + 1 and slopes[1] > 0:
-            lengths[moved[0]] = max(lengths[moved[0]], -constant / slopes[1])
-        elif is_difference and moved == [0, size - 1] and slopes[0] > 0:
-            period = min(period, constant / slopes[0])
-    period = getattr(interaction, "_period", period)
-    offsets, fold = np.append(0.0, np.cumsum(lengths)), compiled_form(interaction.fold, 1)
-    free_period = period - offsets[-1]
-    if interaction._touches and fold:
-        offsets, free_period = fold.offsets, fold.period
-    if not (np.isfinite(offsets).all() and interaction._has_known_reflection()):
+    """Walls other than the ends of the line only reject moves."""
+    geometry = interaction._built_in_geometry() or geometry_from_margins(
+        interaction.margins, interaction.particles, interaction.bounds
+    )
+    if geometry is None or not interaction._has_known_reflection():
         raise ArgumentError(
-            f"equilibrium needs particles that the margins keep in increasing order, and no "
-            f"`reflect` of your own; {title} is not of that kind. Use a long run instead."
+            "equilibrium needs particles that the margins keep in increasing order, and no "
+            f"`reflect` of your own; {type(interaction).__name__} is not of that kind. Use a long "
+            "run instead."
         )
+    (lower, upper), offsets = geometry.bounds, geometry.offsets
     if math.isfinite(lower) or math.isfinite(upper):
         return Coordinates(lower, upper, math.inf, offsets, upper - lower - offsets[-1])
-    return Coordinates(lower, upper, period, offsets, free_period)
+    return Coordinates(lower, upper, geometry.period, offsets, geometry.free_period)

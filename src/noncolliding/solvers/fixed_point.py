@@ -39,7 +39,7 @@ class FixedPointSolver(ImplicitSolver):
         if isinstance(interaction, NearestNeighbours) and (
             type(interaction).force is NearestNeighbours.force
         ):
-            return interaction._binding.couplings
+            return interaction._binding.pairs.chain_couplings
         raise ArgumentError(
             "FixedPointSolver handles the logarithmic force between nearest neighbours only, not "
             f"{type(interaction).__name__}. Use NewtonSolver()."

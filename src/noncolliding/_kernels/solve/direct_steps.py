@@ -2,20 +2,18 @@
 
 import math
 
-from ..core.lanes import fma, zeros
-from ..core.structs import compiled
-from ..core.views import Block, Rows, Vector, as_rows, flat, section
-from ..core.words import vector_list
+from ..core.jit import helper
+from ..core.lanes import Value, fma, zeros
+from ..core.structs import Inlined, compiled
+from ..core.views import Block, Rows, Vector
 from ..core.worker import Worker, new_rows
-from ..elementary import reciprocal
-from ..log_law import LogLaw, add_walls_to_rows, repulsion
-from ..tape.interpreter import Tape
+from ..laws.base import PairLaw, Wanted, add_walls_to_rows, queue_all_pairs
 from .laplacian import eliminate, eliminate_path, eliminate_ring
 from .linear_step import LinearStep, StepReport
 
 
-class LogPairsStep(LinearStep):
-    law: LogLaw
+class AllPairsStep(LinearStep):
+    law: Inlined[PairLaw]
     gamma: Block  # (d, d), or (1, 1) for one coupling
 
     @compiled
@@ -24,20 +22,18 @@ class LogPairsStep(LinearStep):
     ) -> None:
         size, law, gamma = len(x), self.law, self.gamma
         edges = new_rows(worker, size * size, zeros(self.width))
+        batch, n = law.new_batch(worker, size * (size - 1) // 2, zeros(self.width), False), 0
+        law.evaluate(worker, batch, queue_all_pairs(law, batch, x), Wanted.BOTH)
         add_walls_to_rows(law, x, h, excess, rhs)
         for i in range(size):
             own, total = x[i], rhs[i]
             for j in range(i + 1, size):
                 c = h * (gamma[0, 0] if gamma.size == 1 else gamma[i, j])
-                if law.frequency:
-                    push, weight = repulsion(x[j] - own, law.frequency)
-                else:
-                    push = reciprocal(x[j] - own)
-                    weight = push * push
-                push, weight = push * c, weight * c
+                push, weight = law.terms(batch, n, x[j] - own)
+                push, weight, n = push * c, weight * c, n + 1
                 total -= push
                 if law.mirrored:
-                    image_push, image_weight = repulsion(x[j] + own, law.frequency)
+                    image_push, image_weight = law.repulsion(x[j] + own)
                     total, push = fma(image_push, c, total), fma(image_push, c, push)
                     weight -= image_weight * c
                     excess[i] = fma(image_weight, 2.0 * c, excess[i])
@@ -47,67 +43,36 @@ class LogPairsStep(LinearStep):
         eliminate(worker, edges, excess, rhs)
 
 
-class RecordedPairsStep(LinearStep):
-    pair: Tape  # from distances to the force and its stiffness
-
-    @compiled
-    def step(
-        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
-    ) -> None:
-        size, like = len(x), zeros(self.width)
-        pairs, edges = size * (size - 1) // 2, new_rows(worker, size * size, like)
-        pushes, weights = new_rows(worker, pairs, like), new_rows(worker, pairs, like)
-        # The distances are used up before the edges are written.
-        distances, n = as_rows(section(flat(edges), 0, pairs * self.width), like), 0
-        for i in range(size):
-            for j in range(i + 1, size):
-                distances[n], n = x[j] - x[i], n + 1
-        self.pair.run(worker, vector_list((distances, pushes, weights)), pairs * self.width)
-        n = 0
-        for i in range(size):
-            total = rhs[i]
-            for j in range(i + 1, size):
-                push, edges[i * size + j] = pushes[n] * h, weights[n] * h
-                rhs[j], total, n = rhs[j] + push, total - push, n + 1
-            rhs[i] = total
-        eliminate(worker, edges, excess, rhs)
-
-
 class NeighboursStep(LinearStep):
-    """A logarithmic force with these couplings, unless there is a tape."""
-
-    couplings: Vector
-    pair: Tape | None
+    law: Inlined[PairLaw]
+    couplings: Vector  # of each gap; on a ring, that which closes it comes last
     period: float  # infinite on the line
 
     @compiled
     def step(
         self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
     ) -> None:
-        size, last, zero = len(x), len(x) - 1, zeros(self.width)
-        is_ring = self.period < math.inf
-        pushes, weights = new_rows(worker, size, zero), new_rows(worker, size, zero)
-        if self.pair:
-            gaps = new_rows(worker, size, zero)
-            for i in range(last):
-                gaps[i] = x[i + 1] - x[i]
-            gaps[last] = x[0] - x[last] + self.period if is_ring else gaps[0]
-            self.pair.run(worker, vector_list((gaps, pushes, weights)), size * self.width)
-        if not is_ring:
-            pushes[last], weights[last] = zero, zero
-        before = pushes[last]
-        for i in range(size):
-            if i < last and not self.pair:
-                inverse = 1.0 / (x[i + 1] - x[i])
-                push = self.couplings[i] * inverse
-                weight = push * inverse
-            else:
-                push, weight = pushes[i], weights[i]
-            rhs[i], weights[i], before = fma(before - push, h, rhs[i]), weight * h, push
-        if is_ring:
+        size, count, law, zero = len(x), self.couplings.size, self.law, zeros(self.width)
+        weights, batch = new_rows(worker, size, zero), law.new_batch(worker, count, zero, False)
+        for i in range(count):
+            law.queue(batch, i, _gap(x, i, self.period))
+        law.evaluate(worker, batch, count, Wanted.BOTH)
+        before = zero
+        for i in range(count):
+            push, stiffness = law.terms(batch, i, _gap(x, i, self.period))
+            c = h * self.couplings[i]
+            push, weights[i] = push * c, stiffness * c
+            rhs[i], before = rhs[i] + (before - push), push
+        rhs[count % size] += before
+        if self.period < math.inf:
             eliminate_ring(weights, excess, rhs)
         else:
             eliminate_path(weights, excess, rhs)
+
+
+@helper
+def _gap(x: Rows, i: int, period: float) -> Value:
+    return x[i + 1] - x[i] if i + 1 < len(x) else x[0] - x[i] + period
 
 
 class ForcelessStep(LinearStep):

@@ -1,13 +1,12 @@
 """Newton's step for one path of many particles, by conjugate gradients."""
 
 from ..core.jit import helper
-from ..core.structs import Struct, Width, compiled
+from ..core.structs import Inlined, Struct, compiled
 from ..core.views import Block, Rows, Vector, flat, section
-from ..core.words import vector_list
 from ..core.worker import Worker, floats
-from ..log_law import LogLaw
+from ..laws.base import PairLaw, Wanted
+from ..sums.pair_terms import tabulate
 from ..sums.total_force import add_walls
-from ..tape.interpreter import Tape
 from .conjugate_gradients import CHOOSE_ACCURACY, ConjugateGradients, System
 from .linear_step import LinearStep, StepReport
 
@@ -16,9 +15,8 @@ class IterativeStep(LinearStep):
     """Its width is 1."""
 
     solver: ConjugateGradients
-    law: LogLaw
-    couplings: Vector  # of neighbours, unless there is a tape
-    stiffness: Tape | None  # from gaps to the stiffness of a user's force
+    law: Inlined[PairLaw]
+    couplings: Vector  # of neighbours
 
     @compiled
     def step(
@@ -37,19 +35,17 @@ class IterativeStep(LinearStep):
 
 
 @helper
-def _linearised(worker: Worker, step: IterativeStep, system: System) -> System:
+def _linearised(worker: Worker, step: "IterativeStep | HessianSolver", system: System) -> System:
     """Make a prepared workspace ready for products, and fill in the neighbours' weights."""
     x, h, _, weights, workspace = system
     step.solver.sums.stiffen(worker, x, workspace)
     count = x.size - 1
-    if step.stiffness:
-        gaps = floats(worker, count)
-        for i in range(count):
-            gaps[i] = x[i + 1] - x[i]
-        step.stiffness.run(worker, vector_list((gaps, section(weights, 0, count))), count)
+    gaps = section(weights, 0, count)
     for i in range(count):
-        gap = x[i + 1] - x[i]
-        weights[i] = h * (weights[i] if step.stiffness else step.couplings[i] / (gap * gap))
+        gaps[i] = x[i + 1] - x[i]
+    tabulate(worker, step.law, Wanted.STIFFNESS, gaps, weights)
+    for i in range(count):
+        weights[i] *= h * step.couplings[i]
     weights[count] = 0.0
     return system
 
@@ -57,20 +53,21 @@ def _linearised(worker: Worker, step: IterativeStep, system: System) -> System:
 class HessianSolver(Struct):
     """The linear solves alone, for a Newton iteration that runs in Python."""
 
-    width: Width
-    step: IterativeStep
+    solver: ConjugateGradients
+    law: Inlined[PairLaw]
+    couplings: Vector  # of neighbours
 
     @compiled
     def solve(
         self, worker: Worker, x: Vector, h: float, excess: Vector, rhs: Vector, accuracy: float
     ) -> int:
         """As `LinearStep.step`, but rhs already has the force. Return the iterations."""
-        step, unused_force = self.step, floats(worker, x.size)
-        workspace = floats(worker, step.solver.sums.workspace_size)
-        step.solver.sums.prepare(worker, x, workspace)
-        add_walls(step.law, x, h, unused_force, excess)
-        system = _linearised(worker, step, System(x, h, excess, floats(worker, x.size), workspace))
-        return step.solver.solve(worker, system, rhs, accuracy).iterations
+        sums, unused_force = self.solver.sums, floats(worker, x.size)
+        workspace = floats(worker, sums.workspace_size)
+        sums.prepare(worker, x, workspace)
+        add_walls(self.law, x, h, unused_force, excess)
+        system = _linearised(worker, self, System(x, h, excess, floats(worker, x.size), workspace))
+        return self.solver.solve(worker, system, rhs, accuracy).iterations
 
 
 class PrecomputedHessianSolver(Struct):

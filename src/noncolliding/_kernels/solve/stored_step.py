@@ -12,8 +12,7 @@ from ..core.structs import compiled
 from ..core.views import Rows
 from ..core.worker import Worker, floats, new_rows, spend
 from ..elementary import larger
-from ..log_law import add_walls_to_rows
-from ..sums.stored_pairs import PRECISION, StoredPairs, Sums
+from ..sums.stored_pairs import PRECISION, Equation, StoredPairs, Sums
 from .conjugate_gradients import accuracy_needed, energy_target
 from .linear_step import LinearStep, StepReport
 from .preconditioner import factorise
@@ -66,13 +65,12 @@ class StoredPairsStep(LinearStep):
         image, shares = new_rows(worker, size, zero), new_rows(worker, size, zero)
         inverses, table = new_rows(worker, size, zero), floats(worker, self.pairs.table_size)
         sums = Sums(residual, inverses, image)  # each is used up before its rows are needed
-        self.pairs.fill(worker, x, sums, shares, table)
 
         lightest, total_mass = excess[0], zero
         for i in range(size):
             lightest = where(excess[i] < lightest, excess[i], lightest)
             total_mass += excess[i]
-        add_walls_to_rows(law, x, h, excess, rhs)
+        self.pairs.fill(worker, x, Equation(h, excess, rhs), sums, shares, table)
         for i in range(size if law.mirrored else 0):
             excess[i] = fma(sums.image_stiffness[i], 2 * c, excess[i])
 

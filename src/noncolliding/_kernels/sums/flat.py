@@ -5,8 +5,9 @@ from ..core.lanes import WIDTH, fma, zeros
 from ..core.structs import compiled
 from ..core.views import Vector, load, store
 from ..core.worker import Worker, floats
-from .pair_sums import PairSums, Quantity
-from .pair_terms import PairTerms, Sources, are_moderate, smallest_gap
+from ..laws.base import Sources
+from .pair_sums import PairSums, Quantity, wanted_for
+from .pair_terms import PairTerms, are_moderate, smallest_gap
 
 _SHORTEST, _LONGEST = range(2)  # the distances in the workspace
 
@@ -24,14 +25,14 @@ def _sum(
     size, zero, is_product = x.size, zeros(WIDTH), quantity == Quantity.PRODUCT
     points, charges, longest = floats(worker, size), floats(worker, size), workspace[_LONGEST]
     sources = Sources(points, charges, longest, are_moderate(workspace[_SHORTEST], longest))
-    for image in range(1 + sums.mirrored):
+    for image in range(1 + sums.terms.law.mirrored):
         sign = 1.0 - 2 * image
         for j in range(size):
             points[j], charges[j] = sign * x[j], -sign * v[j] if is_product else 1.0
         for start in range(0, size, WIDTH):
             values = load(v, start, zero) if is_product else zero
             total = sums.terms.add(
-                worker, quantity, load(x, start, zero), values, zero, sources, start
+                worker, wanted_for(quantity), load(x, start, zero), values, zero, sources, start
             )
             store(out, start, fma(total, sums.strength, load(out, start, zero) if image else zero))
 
@@ -42,7 +43,6 @@ class FlatSums(PairSums):
     workspace_size: int = 2
     terms: PairTerms
     strength: float
-    mirrored: bool
 
     @compiled
     def prepare(self, worker: Worker, x: Vector, workspace: Vector) -> None:
@@ -50,7 +50,7 @@ class FlatSums(PairSums):
         for i in range(x.size):
             low, high = min(low, x[i]), max(high, x[i])
         workspace[_SHORTEST] = smallest_gap(x)
-        workspace[_LONGEST] = 2 * max(high, -low) if self.mirrored else high - low
+        workspace[_LONGEST] = 2 * max(high, -low) if self.terms.law.mirrored else high - low
 
     @compiled
     def force(self, worker: Worker, x: Vector, workspace: Vector, out: Vector) -> None:

@@ -1,14 +1,15 @@
-"""The sums for a matrix γ on the line, which visit each pair once."""
+"""The sums for a matrix γ and a law without images, which visit each pair once."""
 
 from typing import NamedTuple
 
 from ..core.jit import helper
 from ..core.lanes import WIDTH, lane_numbers, lane_sum, where, zeros
-from ..core.structs import Shared, compiled
+from ..core.structs import Inlined, Shared, compiled
 from ..core.team import share
 from ..core.views import Block, Vector, as_block, load, store
 from ..core.worker import Worker, new_rows, spend
-from .pair_sums import PairSums, Quantity
+from ..laws.base import PairLaw
+from .pair_sums import PairSums, Quantity, wanted_for
 
 _MOST_PARTS, _PAIRS_A_PART = 16, 800_000
 
@@ -32,13 +33,16 @@ def _sum(worker: Worker, sums: "MatrixSums", job: _Job, out: Vector) -> None:
 
 
 class MatrixSums(PairSums):
+    law: Inlined[PairLaw]
     gamma: Block
 
     @classmethod
-    def of(cls, gamma: Block) -> "MatrixSums":
+    def of(cls, law: PairLaw, gamma: Block) -> "MatrixSums":
         """The partial sums, and so the rounding, depend on d and not on the number of threads."""
+        if law.mirrored:
+            raise TypeError("A matrix of couplings cannot have mirror images.")
         parts = min(_MOST_PARTS, 1 + gamma.size // _PAIRS_A_PART)
-        return cls(gamma=gamma, workspace_size=parts * len(gamma))
+        return cls(law=law, gamma=gamma, workspace_size=parts * len(gamma))
 
     @compiled
     def force(self, worker: Worker, x: Vector, workspace: Vector, out: Vector) -> None:
@@ -57,20 +61,23 @@ class MatrixSums(PairSums):
         size, result, is_product = x.size, partial_sums[part], quantity == Quantity.PRODUCT
         tiles, numbers, zero = (size + WIDTH - 1) // WIDTH, lane_numbers(WIDTH), zeros(WIDTH)
         xs, vs = new_rows(worker, tiles, zero), new_rows(worker, tiles, zero)
-        sums = new_rows(worker, tiles, zero)
+        sums, law = new_rows(worker, tiles, zero), self.law
+        batch = law.new_batch(worker, tiles, zero, True)
         for tile in range(tiles):
             xs[tile], vs[tile] = load(x, tile * WIDTH, zero), load(v, tile * WIDTH, zero)
             sums[tile] = zero
         result[:] = 0.0
         for i in range(part, size, len(partial_sums)):
             spend(worker, size - i)
-            own, own_v, total = x[i], v[i], zero
-            for tile in range((i + 1) // WIDTH, tiles):
+            own, own_v, total, first = x[i], v[i], zero, (i + 1) // WIDTH
+            for tile in range(first, tiles):
+                law.queue(batch, tile - first, xs[tile] - own)
+            law.evaluate(worker, batch, tiles - first, wanted_for(quantity))
+            for tile in range(first, tiles):
                 j = tile * WIDTH
-                coupling, inverse = load(self.gamma, (i, j), zero), 1.0 / (xs[tile] - own)
-                term = coupling * (
-                    inverse * inverse * (vs[tile] - own_v) if is_product else inverse
-                )
+                push, stiffness = law.terms(batch, tile - first, xs[tile] - own)
+                coupling = load(self.gamma, (i, j), zero)
+                term = coupling * (stiffness * (vs[tile] - own_v) if is_product else push)
                 # Uncoupled particles may coincide after an explicit step.
                 term = where((numbers > i - j) & (numbers < size - j) & (coupling > 0.0), term, 0.0)
                 total, sums[tile] = total - term, sums[tile] + term

@@ -1,7 +1,7 @@
 """The sums over pairs in O(d), for sorted particles and any smooth force.
 
-Two boxes of one level interact through their nodes once their distance is `separation` times the
-wider one's width; leaves that never do are summed directly. Distance is to the nearest pole of the
+Two boxes of one level interact through their nodes once `Separations` says that they are far
+enough apart; leaves that never do are summed directly. Distance is to the nearest pole of the
 force, so the same walk serves the circle, and with the sources mirrored it serves walls.
 
 Each leaf gathers its own result on the way down from the root. So parts of the leaves are
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.jit import helper
-from ..core.lanes import WIDTH, fma, lane_numbers, splat, where, zeros
+from ..core.lanes import WIDTH, Value, fma, lane_numbers, splat, where, zeros
 from ..core.structs import Shared, compiled
 from ..core.team import share
 from ..core.views import (
@@ -33,7 +33,7 @@ from ..core.views import (
     store,
 )
 from ..core.worker import Worker, floats, integers, new_rows
-from ..log_law import LogLaw, repulsion
+from ..laws.base import NO_OWN, Sources
 from .boxes import (
     LEAF,
     box_number,
@@ -45,12 +45,11 @@ from .boxes import (
     to_series,
     top_level,
 )
-from .pair_sums import PairSums, Quantity
-from .pair_terms import NO_OWN, PairTerms, Sources, are_moderate, smallest_gap
+from .pair_sums import PairSums, Quantity, wanted_for
+from .pair_terms import PairTerms, are_moderate, smallest_gap
+from .separations import Separations, are_apart
 
 _PART_LEVEL = 6  # a part is the leaves under one box of this level
-_LOOSE = 0.2  # the Hessian's separation, as a share of the force's
-_PI_REST = 1.2246467991473532e-16  # what math.pi lacks
 
 
 class _Job(NamedTuple):
@@ -157,7 +156,7 @@ def _enter_box(
     centres = tree.centres
     radii = tree.radii
     sign = walk.sign
-    separation = 2 * sums.separation * (1.0 if quantity == Quantity.FORCE else _LOOSE)
+    separations = sums.for_force if quantity == Quantity.FORCE else sums.for_hessian
     own, zero, count = box_number(level, box), zeros(WIDTH), 0
     centre, radius = centres[own], radii[own]
     targets, field = nodes() * radius, zero
@@ -173,8 +172,7 @@ def _enter_box(
         theirs = box_number(level, other)
         offset = _from_pole(walk, centre, sign * centres[theirs])[0]
         gap, reach = abs(offset) - (radius + radii[theirs]), abs(offset) + (radius + radii[theirs])
-        is_apart = gap >= max(separation * max(radius, radii[theirs]), sums.nearest)
-        if not (is_apart and reach <= sums.farthest):
+        if not are_apart(separations, gap, 2 * max(radius, radii[theirs])):
             walk.near[walk.near_starts[level] + count] = other
             count += 1
             continue
@@ -184,10 +182,21 @@ def _enter_box(
             tree.vector_charges[theirs] * -sign if is_product else tree.unit_charges[theirs]
         )
         sources = Sources(points, charges, reach, are_moderate(gap, reach))
-        field = sums.terms.add(worker, quantity, targets, zero, field, sources, NO_OWN)
+        field = sums.terms.add(worker, wanted_for(quantity), targets, zero, field, sources, NO_OWN)
     walk.near_counts[level] = count
     store(walk.series, (level, 0), field)
     store(walk.series, (level, 0), to_series(walk.series[level]))
+
+
+@helper
+def _without_own_image(
+    worker: Worker, sums: "Multipole", quantity: Quantity, walk: _Walk, x: Value, total: Value
+) -> Value:
+    """That image is as far from x as a source at 0 is from 2x."""
+    point, charge = section(flat(walk.points), 0, 1), section(flat(walk.charges), 0, 1)
+    point[0], charge[0] = 0.0, -1.0 if quantity == Quantity.FORCE else -2.0
+    image = Sources(point, charge, math.inf, False)
+    return sums.terms.add(worker, wanted_for(quantity), x + x, zeros(WIDTH), total, image, NO_OWN)
 
 
 @helper
@@ -227,13 +236,12 @@ def _finish_leaf(
             targets, own = positions[half] - pivot, WIDTH * half if other == leaf else NO_OWN
             own_values = values[half] if is_product else zero
             totals[half] = sums.terms.add(
-                worker, quantity, targets, own_values, totals[half], sources, own
+                worker, wanted_for(quantity), targets, own_values, totals[half], sources, own
             )
     for half in range(vectors):
         total, start = totals[half], begin + WIDTH * half
         if not met_itself and not is_product:  # the far field had each particle's own image
-            push, weight = repulsion(2.0 * positions[half], sums.law.frequency)
-            total -= push if quantity == Quantity.FORCE else 2.0 * weight
+            total = _without_own_image(worker, sums, quantity, walk, positions[half], total)
         store(out, start, fma(total, sums.strength, load(out, start, zero)))
 
 
@@ -246,12 +254,9 @@ def _climb(worker: Worker, sums: "Multipole", job: _Job) -> None:
 
 class Multipole(PairSums):
     terms: PairTerms
-    law: LogLaw
     strength: float
-    period: float  # of a ring under a user's force; otherwise infinite
-    separation: float
-    nearest: float  # the distances between which interpolation is known to hold
-    farthest: float
+    for_force: Separations
+    for_hessian: Separations
 
     @compiled
     def prepare(self, worker: Worker, x: Vector, workspace: Vector) -> None:
@@ -293,7 +298,7 @@ class Multipole(PairSums):
     def descend_part(self, worker: Worker, job: Shared[_Job], part: int) -> None:
         """Find the quantity for the particles of one part."""
         quantity, x, workspace, v, out = job.value
-        size, like, frequency = x.size, zeros(WIDTH), self.law.frequency
+        size, like, law = x.size, zeros(WIDTH), self.terms.law
         tree, top, leaves = _tree(workspace, size), top_level(size), boxes_on(0, size)
         first, last = part << _PART_LEVEL, min(part + 1 << _PART_LEVEL, leaves)
         out = tree.far_stiffness if quantity == Quantity.STIFFNESS else out
@@ -306,11 +311,11 @@ class Multipole(PairSums):
         for level in range(top + 1):
             starts[level + 1] = starts[level] + boxes_on(level, size)
         near[starts[top + 1]], counts[top + 1] = 0, 1
-        for image in range(1 + self.law.mirrored):
+        for image in range(1 + law.mirrored):
             walk = _Walk(
                 sign=1.0 - 2 * image,
-                period=math.pi / frequency if frequency else self.period,
-                period_rest=_PI_REST / frequency if frequency else 0.0,
+                period=law.period,
+                period_rest=law.period_rest,
                 near=near,
                 near_starts=starts,
                 near_counts=counts,

@@ -2,15 +2,22 @@
 
 import enum
 
+from ..core.jit import helper
 from ..core.structs import Struct, compiled
 from ..core.views import Vector
 from ..core.worker import Worker
+from ..laws.base import Wanted
 
 
 class Quantity(enum.IntEnum):
     FORCE = enum.auto()
     STIFFNESS = enum.auto()  # Σ_j w_ij, where w is the pairs' stiffness
     PRODUCT = enum.auto()  # the Hessian times a vector v: Σ_j w_ij (v_i − v_j)
+
+
+@helper
+def wanted_for(quantity: Quantity) -> Wanted:
+    return Wanted.PUSH if quantity == Quantity.FORCE else Wanted.STIFFNESS
 
 
 class PairSums(Struct):

@@ -1,4 +1,4 @@
-"""A logarithmic force with one γ, whose pairs' stiffnesses are stored for many products.
+"""A force with one γ, whose pairs' stiffnesses are stored for many products.
 
 Two layouts give the same bits. For a vector of paths each pair is visited once. For one path the
 vector holds particles, and each pair is visited from both sides. In both, a particle adds up its
@@ -13,11 +13,10 @@ import numpy as np
 
 from ..core.jit import helper
 from ..core.lanes import WIDTH, Value, fma, lane_numbers, reinterpret, splat, where, zeros
-from ..core.structs import Struct, Width, compiled
+from ..core.structs import Inlined, Struct, Width, compiled
 from ..core.views import Rows, Vector, as_rows, at, flat, load, store
 from ..core.worker import Worker, new_rows, spend
-from ..elementary import reciprocal, sincos
-from ..log_law import LogLaw
+from ..laws.base import Batch, PairLaw, Position, Wanted, add_walls_to_rows
 
 PRECISION = 2.0**-20  # of a stored stiffness
 _FIRST_HALF, _HALF_A_WORD = np.uint64(0xFFFFFFFF00000000), np.uint64(32)
@@ -31,10 +30,12 @@ class Sums(NamedTuple):
     image_stiffness: Rows  # half of what mirror images add to the diagonal; unset if none
 
 
-class _Particle(NamedTuple):
-    x: Value
-    sine: Value  # of ωx, if there is a frequency ω
-    cosine: Value
+class Equation(NamedTuple):
+    """The parts of `LinearStep.step` to which walls add."""
+
+    h: float
+    excess: Rows
+    rhs: Rows
 
 
 class _Terms(NamedTuple):
@@ -47,35 +48,20 @@ class _Terms(NamedTuple):
 
 
 @helper
-def _cotangent(sine: Value, cosine: Value, frequency: float) -> tuple[Value, Value]:
-    inverse = reciprocal(sine) * frequency
-    return inverse * cosine, inverse * inverse
+def _terms(law: PairLaw, batch: Batch, n: int, first: Position, second: Position) -> _Terms:
+    push, weight = law.between(batch, n, first, second)
+    if not law.mirrored:
+        return _Terms(push, weight, splat(0.0, push), splat(0.0, push))
+    image, image_weight = law.between(batch, n, Position(-first.odd, first.even), second)
+    return _Terms(push, weight - image_weight, image, image_weight)
 
 
 @helper
-def _terms(first: _Particle, second: _Particle, frequency: float, mirrored: bool) -> _Terms:
-    image = image_weight = splat(0.0, first.x)
-    if frequency == 0.0:
-        push = reciprocal(second.x - first.x)
-        weight = push * push
-        if mirrored:
-            image = reciprocal(second.x + first.x)
-            image_weight = image * image
-    else:
-        onward, backward = second.sine * first.cosine, second.cosine * first.sine
-        cosines, sines = second.cosine * first.cosine, second.sine * first.sine
-        push, weight = _cotangent(onward - backward, cosines + sines, frequency)
-        if mirrored:
-            image, image_weight = _cotangent(onward + backward, cosines - sines, frequency)
-    return _Terms(push, weight - image_weight if mirrored else weight, image, image_weight)
-
-
-@helper
-def _turned(worker: Worker, x: Rows, frequency: float) -> tuple[Rows, Rows]:
-    sines, cosines = new_rows(worker, len(x), x[0]), new_rows(worker, len(x), x[0])
-    for i in range(len(x) if frequency else 0):
-        sines[i], cosines[i] = sincos(x[i] * frequency)
-    return sines, cosines
+def _positions(worker: Worker, law: PairLaw, x: Rows) -> tuple[Rows, Rows]:
+    odd, even = new_rows(worker, len(x), x[0]), new_rows(worker, len(x), x[0])
+    for i in range(len(x)):
+        odd[i], even[i] = law.position(x[i])
+    return odd, even
 
 
 @helper
@@ -85,12 +71,20 @@ def _shortened(weight: Value) -> Value:
 
 class StoredPairs(Struct):
     width: Width
-    law: LogLaw
+    law: PairLaw
     table_size: int
 
     @compiled
-    def fill(self, worker: Worker, x: Rows, sums: Sums, neighbours: Rows, table: Vector) -> None:
-        """Fill the sums, and store the stiffness of each pair and gap."""
+    def fill(
+        self,
+        worker: Worker,
+        x: Rows,
+        equation: Equation,
+        sums: Sums,
+        neighbours: Rows,
+        table: Vector,
+    ) -> None:
+        """Add any walls, fill the sums, and store the stiffness of each pair and gap."""
 
     @compiled
     def product(self, worker: Worker, table: Vector, v: Rows, out: Rows) -> None:
@@ -122,25 +116,40 @@ def _keep(sums: Sums, i: int, totals: tuple[Value, Value, Value], mirrored: bool
 class PairsOfPaths(StoredPairs):
     """Two rows of the triangle go together: a word holds the pairs (i, j) and (i + 1, j)."""
 
+    law: Inlined[PairLaw]
+
     @compiled
-    def fill(self, worker: Worker, x: Rows, sums: Sums, neighbours: Rows, table: Vector) -> None:
-        size, frequency, mirrored = len(x), self.law.frequency, self.law.mirrored
+    def fill(
+        self,
+        worker: Worker,
+        x: Rows,
+        equation: Equation,
+        sums: Sums,
+        neighbours: Rows,
+        table: Vector,
+    ) -> None:
+        size, law, mirrored, zero = len(x), self.law, self.law.mirrored, zeros(self.width)
         spend(worker, 4 * size * size)
-        (sines, cosines), words, n = _turned(worker, x, frequency), as_rows(table, x[0]), 0
-        zero = zeros(self.width)
+        add_walls_to_rows(law, x, equation.h, equation.excess, equation.rhs)
+        (odd, even), words, n = _positions(worker, law, x), as_rows(table, zero), 0
+        batch = law.new_batch(worker, 2 * size, zero, False)
         for i in range(size):
             _keep(sums, i, (zero, zero, zero), mirrored)
         for i in range(0, size - 1, 2):
-            lower = _Particle(x[i], sines[i], cosines[i])
-            upper = _Particle(x[i + 1], sines[i + 1], cosines[i + 1])
-            between = _terms(lower, upper, frequency, mirrored)
+            law.queue(batch, 0, x[i + 1] - x[i])
+            for j in range(i + 2, size):
+                law.queue(batch, 2 * (j - i) - 3, x[j] - x[i])
+                law.queue(batch, 2 * (j - i) - 2, x[j] - x[i + 1])
+            law.evaluate(worker, batch, 2 * (size - i) - 3, Wanted.BOTH)
+            lower, upper = Position(odd[i], even[i]), Position(odd[i + 1], even[i + 1])
+            between = _terms(law, batch, 0, lower, upper)
             on_lower = _added(_totals(sums, i), between, -1.0, mirrored)
             on_upper = _added(_totals(sums, i + 1), between, 1.0, mirrored)
             neighbours[i], words[n], n = between.weight, _shortened(between.weight), n + 1
             for j in range(i + 2, size):
-                other = _Particle(x[j], sines[j], cosines[j])
-                first = _terms(lower, other, frequency, mirrored)
-                second = _terms(upper, other, frequency, mirrored)
+                other = Position(odd[j], even[j])
+                first = _terms(law, batch, 2 * (j - i) - 3, lower, other)
+                second = _terms(law, batch, 2 * (j - i) - 2, upper, other)
                 on_lower = _added(on_lower, first, -1.0, mirrored)
                 on_upper = _added(on_upper, second, -1.0, mirrored)
                 on_other = _added(_totals(sums, j), first, 1.0, mirrored)
@@ -175,28 +184,40 @@ class PairsOfPaths(StoredPairs):
 class PairsOfOnePath(StoredPairs):
     """Its width is 1. For each vector of particles, the table has a row for every partner."""
 
+    law: Inlined[PairLaw]
+
     @compiled
-    def fill(self, worker: Worker, x: Rows, sums: Sums, neighbours: Rows, table: Vector) -> None:
-        size, frequency, mirrored = len(x), self.law.frequency, self.law.mirrored
+    def fill(
+        self,
+        worker: Worker,
+        x: Rows,
+        equation: Equation,
+        sums: Sums,
+        neighbours: Rows,
+        table: Vector,
+    ) -> None:
+        size, law, mirrored, zero = len(x), self.law, self.law.mirrored, zeros(WIDTH)
         spend(worker, size * size)
-        (sines, cosines), numbers = _turned(worker, x, frequency), lane_numbers(WIDTH)
-        points, sine, cosine = flat(x), flat(sines), flat(cosines)
-        rows, n = as_rows(table, numbers), 0
+        add_walls_to_rows(law, x, equation.h, equation.excess, equation.rhs)
+        (odd, even), points, numbers = _positions(worker, law, x), flat(x), lane_numbers(WIDTH)
+        gaps = law.new_batch(worker, size, x[0], False)
         for i in range(size - 1):
-            lower = _Particle(x[i], sines[i], cosines[i])
-            upper = _Particle(x[i + 1], sines[i + 1], cosines[i + 1])
-            neighbours[i] = _terms(lower, upper, frequency, mirrored).weight
+            law.queue(gaps, i, x[i + 1] - x[i])
+        law.evaluate(worker, gaps, size - 1, Wanted.BOTH)
+        for i in range(size - 1):
+            lower, upper = Position(odd[i], even[i]), Position(odd[i + 1], even[i + 1])
+            neighbours[i] = _terms(law, gaps, i, lower, upper).weight
+        batch, rows, n = law.new_batch(worker, size, zero, True), as_rows(table, zero), 0
         for start in range(0, size, WIDTH):
-            zero = zeros(WIDTH)
-            own = _Particle(
-                load(points, start, zero), load(sine, start, zero), load(cosine, start, zero)
-            )
+            own_x = load(points, start, zero)
+            for j in range(size):
+                law.queue(batch, j, own_x - at(points, j))
+            law.evaluate(worker, batch, size, Wanted.BOTH)
+            own = Position(load(flat(odd), start, zero), load(flat(even), start, zero))
             totals = zero, zero, zero
             for j in range(size):
-                other = _Particle(
-                    splat(at(points, j), zero), splat(at(sine, j), zero), splat(at(cosine, j), zero)
-                )
-                terms = _terms(other, own, frequency, mirrored)
+                other = Position(splat(at(flat(odd), j), zero), splat(at(flat(even), j), zero))
+                terms = _terms(law, batch, j, other, own)
                 if start <= j < start + WIDTH:
                     is_other = ~(numbers == j - start)
                     terms = _Terms(
@@ -222,7 +243,7 @@ class PairsOfOnePath(StoredPairs):
             store(flat(out), start, total)
 
 
-def stored_pairs(law: LogLaw, particles: int, width: int) -> StoredPairs:
+def stored_pairs(law: PairLaw, particles: int, width: int) -> StoredPairs:
     if width == 1:
         size = -(-particles // WIDTH) * WIDTH * particles
         return PairsOfOnePath(width=1, law=law, table_size=size)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..._kernels.core.lanes import WIDTH
 from ..._support.arrays import Array
 from ..._support.precision import DOUBLE, precision_of
 from ...errors import ArgumentError
@@ -23,7 +22,6 @@ from .probing import (
 
 _DECADE = 40  # points
 _SINGLE_STAIRS = 1e-3, 1e-30  # relative and absolute falls that may be the rounding of float32
-_SEPARATIONS = 1.5, 3.0, 6.0
 
 
 def _between(shortest: float, longest: float) -> Array:
@@ -161,22 +159,3 @@ def require_symmetry(repulsion: Force, period: float) -> None:
             f"round, so the push must only change sign; but {fault}. Include the images, for "
             "instance as f(r) − f(period − r)."
         )
-
-
-def multipole_separation(push: Force, period: float) -> float:
-    """How far apart boxes must be for 16 nodes to give this force to 1e-13; infinite if never.
-
-    It is tried on boxes of every size, from each one's nearest admissible distance.
-    """
-    nodes, tried = np.cos(np.pi * (np.arange(WIDTH) + 0.5) / WIDTH), np.linspace(-1, 1, 9)
-    basis = np.polynomial.chebyshev.chebvander
-    interpolation = basis(tried, WIDTH - 1) @ np.linalg.inv(basis(nodes, WIDTH - 1))
-    starts = probed_gaps(period)[:, None]
-    for separation in _SEPARATIONS:
-        radii = starts[starts[:, 0] * (2 + 1 / separation) < period] / (2 * separation)
-        centres = (2 * separation + 1) * radii
-        known, true = push(centres + radii * nodes), push(centres + radii * tried)
-        errors, sizes = np.abs(known @ interpolation.T - true).max(axis=1), np.abs(true).max(axis=1)
-        if (errors <= 3e-14 * sizes).all():
-            return separation
-    return math.inf

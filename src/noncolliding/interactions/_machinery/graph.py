@@ -1,17 +1,19 @@
 """What the built-in interactions share: kernels, and a graph Laplacian for a Hessian."""
 
 import abc
-import itertools
-import math
+import functools
 
 import numpy as np
 
 from ..._kernels.solve.laplacian import solve_graph
 from ..._support.arrays import Array
 from ..._support.compiled_forms import compiled_as
+from ..._support.copies import copy_with
 from ..base import Interaction, in_batches
 from . import from_python
-from .binding import MOST_PARTICLES_FOR_RESCUE, Binding, Wall
+from .binding import Binding
+from .geometry import Geometry
+from .pairs import MOST_PARTICLES_FOR_RESCUE, EveryPair, PairsInNumpy
 
 _MOST_PARTICLES_FOR_ELIMINATION = 64
 
@@ -22,21 +24,15 @@ class Ordered(Interaction):
     A subclass that writes what these shortcuts rest on names them again, as they do serve it.
     """
 
-    _period = math.inf
-
     @property
     @abc.abstractmethod
     def _binding(self) -> Binding: ...
 
     def margins(self, x: Array) -> Array:
-        walls = [
-            wall.first_weight * x[:, wall.first]
-            + wall.second_weight * x[:, wall.second]
-            + wall.offset
-            for wall in itertools.starmap(Wall, self._binding.walls.tolist())
-        ]
-        gaps = np.diff(x, axis=1) if self._binding.ordered else x[:, :0]
-        return np.column_stack([gaps, *walls]) if walls else gaps
+        return self._binding.geometry.margins(x)
+
+    def _built_in_geometry(self) -> Geometry | None:
+        return self._binding.geometry
 
     @compiled_as(lambda self, paths: self._binding.clearance(self._binding.width(paths)))
     def clearance(self, x: Array) -> Array:
@@ -73,8 +69,8 @@ class CompleteGraph(Ordered):
     ) -> Array:
         if self.particles <= _MOST_PARTICLES_FOR_ELIMINATION:
             return in_batches(self._direct_step, x, h, rhs, excess)
-        if self._binding.knows_force:
-            step = from_python.iterative_step(self._binding, x, h, rhs, accuracy, excess)
+        if isinstance(pairs := self._binding.pairs, EveryPair):
+            step = from_python.iterative_step(pairs, x, h, rhs, accuracy, excess)
         else:
             step = in_batches(self._iterative_step, x, h, rhs, accuracy, excess)
         rest = np.isnan(step).any(axis=1)
@@ -92,7 +88,17 @@ class CompleteGraph(Ordered):
         """For a force that only numpy can compute; NaN where it did not converge."""
         weights, own = self._stiffness(x)
         diagonal = excess + h[:, None] * own
-        return from_python.iterative_step(self._binding, x, h, rhs, accuracy, diagonal, weights)
+        pairs = PairsInNumpy(particles=self.particles)
+        return from_python.iterative_step(pairs, x, h, rhs, accuracy, diagonal, weights)
+
+
+def with_particles(interaction: Ordered, particles: int) -> Ordered:
+    """A copy that has forgotten all that it had computed for its own number of particles."""
+    copy = copy_with(interaction, particles=particles)
+    for name in list(vars(copy)):
+        if isinstance(getattr(type(copy), name, None), functools.cached_property):
+            del vars(copy)[name]
+    return copy
 
 
 def _laplacian(weights: Array, excess: Array | float) -> Array:

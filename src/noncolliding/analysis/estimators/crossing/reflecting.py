@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._support.arrays import Array
-from ...._support.compiled_forms import compiled_form
 from ....interactions.base import Interaction
 
 # The relative difference between a gradient and a face's normal. That of a curved margin which
@@ -24,9 +23,9 @@ class ReflectingFaces:
 
     def __init__(self, interaction: Interaction) -> None:
         self._lower, self._upper = interaction._reflecting_bounds()
-        fold = compiled_form(interaction.fold, 1) if interaction._touches else None
-        self._offsets = fold.offsets if fold else None
-        self._free_period = fold.period if fold else math.inf
+        rods = interaction._built_in_geometry() if interaction._touches else None
+        self._offsets = rods.offsets if rods else None
+        self._free_period = rods.free_period if rods else math.inf
 
     def _rooms(self, x: Array) -> Array:
         """How far each face is, as (faces, paths); infinite if it does not reflect."""

@@ -1,0 +1,1 @@
+"""The laws by which two particles push each other."""
