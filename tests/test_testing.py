@@ -8,6 +8,8 @@ from helpers import SMALL_MODELS, model_with
 
 import noncolliding as nc
 from noncolliding import testing
+from noncolliding._kernels.sums.separations import Separations
+from noncolliding.interactions._machinery import pairs
 from noncolliding.registry import BUILTINS
 
 
@@ -160,3 +162,12 @@ def test_check_scheme_says_whether_the_step_was_recorded(capsys):
     fast, slow = capsys.readouterr().out.splitlines()
     assert fast == "DerivativeFree takes the fast, compiled route."
     assert slow.startswith("Slow runs through numpy") and "`math`" in slow
+
+
+def test_check_interaction_reaches_the_routes_of_many_particles(monkeypatch):
+    few = nc.PairRepulsion(3, lambda r: np.maximum(1 / r - 2, 0))
+    testing.check_interaction(few)
+    anywhere = Separations(starts=np.zeros(1), multiples=np.array([1.5]))  # across the kink too
+    monkeypatch.setattr(pairs, "separations_of", lambda law: (anywhere, anywhere))
+    with pytest.raises(nc.ContractError, match="with 460 particles"):
+        testing.check_interaction(few)

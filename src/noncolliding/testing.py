@@ -21,6 +21,7 @@ from .diagnosis.probes import evaluate
 from .errors import ContractError, NoncollidingError, SolverError
 from .execution.compiled.recording import Route
 from .grid import TimeGrid
+from .interactions._machinery.pairs import PARTICLES_ON_EACH_ROUTE
 from .interactions.all_pairs import AllPairs
 from .interactions.base import Interaction
 from .interactions.neighbours import NearestNeighbours
@@ -81,6 +82,15 @@ def _problems(interaction: Interaction) -> Iterator[tuple[Array, float, float]]:
         yield a, h * length**2, length
 
 
+def _distance_from_solution(interaction: Interaction, x: Array, a: Array, h: float) -> float:
+    # On a jump, the force may be anything between its two values there.
+    continuous = interaction._with_ramps(1e-10) if interaction._has_jumps() else interaction
+    # The residual is weighed by the Jacobian, or a tight cluster would magnify mere rounding.
+    jacobian = np.eye(a.shape[1]) + h * continuous.hessian(x)
+    residual = x - h * continuous.force(x) - a
+    return float(np.abs(np.linalg.solve(jacobian, residual[:, :, None])).max())
+
+
 def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: object) -> None:
     for a, h, length in _problems(interaction):
         case = f"for {type(interaction).__name__} at h = {h:g}"
@@ -91,12 +101,7 @@ def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: ob
         _require(interaction.margins(x) > 0, blamed, f"the solution {case} is outside the chamber")
         folded, (low, high) = interaction.reflect(x), interaction.bounds
         _require((folded >= low) & (folded <= high), blamed, f"the solution {case} exceeds bounds")
-        # On a jump, the force may be anything between its two values there.
-        continuous = interaction._with_ramps(1e-10) if interaction._has_jumps() else interaction
-        # The residual is weighed by the Jacobian, or a tight cluster would magnify mere rounding.
-        jacobian = np.eye(a.shape[1]) + h * continuous.hessian(x)
-        residual = x - h * continuous.force(x) - a
-        distance = np.abs(np.linalg.solve(jacobian, residual[:, :, None])).max()
+        distance = _distance_from_solution(interaction, x, a, h)
         _require(
             distance < 1e-8 * length,
             blamed,
@@ -141,11 +146,41 @@ def check_solver(
 def check_interaction(interaction: Interaction) -> None:
     """Check shapes, the margins, the Hessian against the force, convexity and the Newton solve.
 
+    A force between all pairs takes other routes as the particles grow in number. If it comes from
+    a built-in class, such as `PairRepulsion`, and has no jump, it is also solved at a size for
+    each route.
+
     Parameters
     ----------
     interaction : Interaction
     """
     instance("interaction", interaction, Interaction)
+    _check_at_its_own_size(interaction)
+    for particles in PARTICLES_ON_EACH_ROUTE:
+        if (resized := interaction._resized(particles)) is not None:
+            _check_route(resized)
+
+
+def _check_route(interaction: Interaction) -> None:
+    """Solve as a run does, for one path and for many, and judge by the force through numpy."""
+    a, h, length = list(_problems(interaction))[1]
+    recorded, solver = interaction._recorded()[0], NewtonSolver()
+    try:
+        x, alone = solver.solve(recorded, np.vstack([a, a]), h), solver.solve(recorded, a[:1], h)
+    except SolverError as error:
+        raise ContractError(
+            f"{type(interaction).__name__}: no solution for {a.shape[1]} particles: {error}"
+        ) from error
+    check_hessian(interaction, x[:1])
+    distance = _distance_from_solution(interaction, np.vstack([x[:1], alone]), a[[0, 0]], h)
+    _require(
+        distance < 1e-8 * length,
+        interaction,
+        f"with {a.shape[1]} particles, the residual shows an error of {distance:.1e}",
+    )
+
+
+def _check_at_its_own_size(interaction: Interaction) -> None:
     for a, h, length in _problems(interaction):
         x = _pure(interaction, "initial_guess", lambda a, h=h: interaction.initial_guess(a, h), a)
         check_hessian(interaction, x)
@@ -201,7 +236,7 @@ def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bo
     """
     instance("model", model, Model)
     simulator = Simulator(model, scheme="sim" if milstein else "siem", seed=0)
-    check_interaction(model.interaction)
+    _check_at_its_own_size(model.interaction)
     paths = 32 + (model.interaction.particles == 32)
     result = simulator.run(x0, t_end=t_end, steps=32, paths=paths, save_at="steps")
     for k in range(1, 33, 3):
