@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harness import in_fresh_process, markdown
+from models import USERS_FORCES
 
-LAST_RELEASE, HERE = "8ccf9a5", Path(__file__).parent
+LAST_RELEASE, HERE = "968a508", Path(__file__).parent
 WORKER = """
 import sys, time
 from models import *
@@ -35,7 +36,7 @@ class Case(NamedTuple):
     work: str
     run: str  # an expression in the names of models.py
     calls: int = 1
-    most: float = 1.1  # that our time over the commit's may be
+    most: float = 1.05  # that our time over the commit's may be
 
 
 def dyson(d, paths, steps=16, **options):
@@ -48,9 +49,18 @@ def chain(model, size="steps=256, paths=16_384"):
     return f"ours({model}, PAPER_START, {size})"
 
 
-def system(interaction, d, paths, x0="dyson_law({d})", h="0.1 / {d}"):
-    model, size = f"nc.BrownianParticles({interaction})", f"steps=16, paths={paths}"
-    return f"ours({model}, {x0}, t_end=16 * {h}, {size})".format(d=d)
+def system(interaction, d, paths, x0="dyson_law({d})", h="0.1 / {d}", steps=16):
+    model, size = f"nc.BrownianParticles({interaction})", f"steps={steps}, paths={paths}"
+    return f"ours({model}, {x0}, t_end={steps} * {h}, {size})".format(d=d)
+
+
+def users_force(formula, d, paths, steps):
+    return system(f"nc.PairRepulsion({d}, lambda r: {formula})", d, paths, steps=steps)
+
+
+def least_gain(formula, d):
+    is_screened = "exp" in formula or "sinh" in formula
+    return {10: 1, 32: 1.7, 1000: 4 if is_screened else 1}.get(d, 4)
 
 
 CASES = [
@@ -69,20 +79,15 @@ CASES = [
     Case("Dyson, d = 10, one step", dyson(10, 100, 1), 100),
     Case("Dyson, d = 10, splitting", dyson(10, 16_384, scheme="splitting")),
     *(
-        Case(f"Dyson, d = {d}", dyson(d, 32 * (2048 // d)), most=most)
-        for sizes, most in [
-            ((10, 319, 1000), 1.1),
-            ((32, 48, 64, 100), 1 / 2),
-            ((20, 128, 200), 2 / 3),
-        ]
-        for d in sizes
+        Case(f"Dyson, d = {d}", dyson(d, 32 * (2048 // d)))
+        for d in (10, 20, 32, 64, 100, 200, 319, 400, 1000)
     ),
     *(
-        Case(f"Dyson, d = {d}, one path", dyson(d, 1, 100_000 // d), most=1.2)
+        Case(f"Dyson, d = {d}, one path", dyson(d, 1, 100_000 // d))
         for d in (10, 20, 32, 64, 100, 200, 10**4)
     ),
     *(
-        Case(f"{name}, d = 64", system(interaction, 64, 512, *start), most=2 / 3)
+        Case(f"{name}, d = 64", system(interaction, 64, 512, *start))
         for name, interaction, *start in [
             ("Wishart", "nc.HalfLine({d}, 1, wall=1)", "np.arange(1, {d} + 1) / 3"),
             ("the circle", "nc.Circle({d}, 1)", "6.28 * np.arange({d}) / {d}", "0.4 / {d}**2"),
@@ -93,7 +98,6 @@ CASES = [
         "Dyson from 0 in 32 graded steps, d = 100",
         "ours(nc.DysonModel(100, 1), np.zeros(100), scheme='splitting', paths=192, "
         "grid=1 - np.linspace(1, 0, 33) ** 4)",
-        most=2 / 3,
     ),
     Case("Dyson, d = 10⁵, one path", dyson(10**5, 1, 4)),
     Case("a matrix γ, d = 2,000", system("nc.AllPairs({d}, np.ones(({d}, {d})))", 2000, 1)),
@@ -103,14 +107,26 @@ CASES = [
     ),
     *(
         Case(
-            f"1/r as a user's force, d = {d}",
-            system("nc.PairRepulsion({d}, np.reciprocal)", d, 2**20 // d**2),
+            f"the user's {formula}, d = {d}",
+            users_force(formula, d, 32 * max(1, 2**15 // d**2) if d < 1000 else 2, 8),
+            most=1 / least_gain(formula, d),
         )
-        for d in (10, 32, 400)
+        for formula in USERS_FORCES
+        for d in (10, 32, 64, 100, 200, 1000)
+    ),
+    *(
+        Case(f"one path of {formula}, d = {d}", users_force(formula, d, 1, 2**20 // d**2))
+        for formula in USERS_FORCES
+        for d in (10, 17, 33, 100)
     ),
     Case("a well, d = 10", system("nc.Confined(nc.AllPairs({d}, 1), lambda x: -x**3)", 10, 16_384)),
 ]
-COLD_MODELS = "Crowd(10, 1)", "Cubic(10, 2)", "nc.DysonModel(1000, 1)"
+COLD_MODELS = (
+    "Crowd(10, 1)",
+    "Cubic(10, 2)",
+    "nc.DysonModel(1000, 1)",
+    *(f"nc.BrownianParticles(nc.PairRepulsion({d}, np.reciprocal))" for d in (10, 100)),
+)
 
 
 def row(work, ratio, most):
@@ -150,7 +166,7 @@ def cold_rows(only, environments, rounds=3):
             times = [[cold_seconds(model, env) for env in environments] for _ in range(rounds)]
             ours = statistics.median(new for _, new in times)
             ratio = statistics.median(new / old for old, new in times)
-            yield row(f"{work}: {ours:.1f} s", ratio, 0.5)
+            yield row(f"{work}: {ours:.1f} s", ratio, 1.05)
 
 
 def main():

@@ -54,3 +54,6 @@ def ours(model, x0, *, scheme="sim", t_end=1.0, workers=2, **options):
 
 def through_numpy(run):
     return mock.patch.dict(os.environ, NONCOLLIDING_NUMPY="1")(run)
+
+
+USERS_FORCES = "1 / r", "np.exp(-r / 3) / r", "r ** -1.5", "1 / np.sinh(r)"

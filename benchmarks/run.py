@@ -85,7 +85,8 @@ def main():
     for benchmark in (
         against_peers.small_dyson,
         against_peers.one_path,
-        own_code.drifts_and_forces,
+        own_code.drifts,
+        own_code.short_ranges,
         own_code.wells,
         bias.time_to_bias,
         scale.long_chains,
@@ -93,6 +94,7 @@ def main():
         scale.start_up,
     ):
         rows += benchmark()
+    own_code.pair_forces()
     sizes = {}
     for benchmark in scale.hundreds_of_particles, scale.up_to_a_million:
         more, by_size = benchmark()

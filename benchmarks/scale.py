@@ -59,8 +59,8 @@ print(json.dumps(dict(wall=wall, step=wall / {steps}, cpu=cpu, mb=mb, distance=d
 
 
 # No two boxes are ever far enough apart, so the same kernels sum every pair.
-_DIRECT = """own = vars(model.interaction)
-own["_binding"] = attrs.evolve(own["_binding"], separation=np.inf)"""
+_DIRECT = """from noncolliding.interactions._machinery import laws, pairs
+pairs.separations_of = lambda law: [laws._everywhere(np.inf)] * 2"""
 
 
 def up_to_a_million():
