@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._support.arguments import instance
 from ._support.arrays import Array
+from ._support.rows import require_independent_rows
 from ._support.signatures import explains_arguments
 from .analysis.studies.comparison import compare
 from .brownian.base import BrownianPath
@@ -54,8 +55,7 @@ def _pure(component: object, name: str, function: Callable[..., Array], *arrays:
     _require(list(map(np.array_equal, copies, arrays)), component, f"{name} changed its arguments")
     _require(np.isfinite(value), component, f"{name} returned values that are not finite")
     alone = function(*(array[1:2].copy() for array in arrays))
-    same = np.allclose(alone, value[1:2], rtol=0, atol=1e-13 * np.abs(value).max())
-    _require(same, component, f"{name} gives a path different values alone and among others")
+    require_independent_rows(f"{type(component).__name__}.{name}", alone, value)
     return value
 
 

@@ -1,5 +1,6 @@
 """The wording of messages, and where warnings point."""
 
+import contextlib
 import difflib
 import os
 import reprlib
@@ -38,7 +39,8 @@ def gigabytes(size: float) -> str:
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the user's code that called into the package."""
     package, level = os.path.dirname(os.path.dirname(__file__)) + os.sep, 1
+    wrappers = "<attrs", contextlib.__file__, os.path.dirname(np.__file__) + os.sep
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_code.co_filename.startswith((package, "<attrs")):
+    while frame and frame.f_code.co_filename.startswith((package, *wrappers)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._support.arrays import Array, within
 from .._support.compiled_forms import unwrapped
+from .._support.rows import require_independent_rows
 from .._support.signatures import signature_of
 from .._support.wording import show
 from ..errors import ContractError
@@ -81,12 +82,13 @@ def check_coefficients(
         _check_mobility(model, t, x)
     values = {name: evaluate(model, name, t, x) for name in PARTS[:2]}
     for name in PARTS[:2]:
-        alone, among = evaluate(model, name, t, x[1:2]), values[name][1:2]
-        if (alone != among).any() and _differ(alone, among, 1e-9).any():
-            raise ContractError(
-                f"{title}.{name} gave one path different values alone and among others. Rows of x "
-                "are independent paths: reduce with axis=1, keepdims=True, and keep no state."
-            )
+        require_independent_rows(
+            f"{title}.{name}",
+            evaluate(model, name, t, x[1:2]),
+            values[name],
+            remedy="Rows of x are independent paths: reduce with axis=1, keepdims=True, and keep "
+            "no state.",
+        )
     if milstein:
         _check_derivative(model, t, x, duration, values)
     return values["diffusion"]

@@ -1,12 +1,12 @@
 """Whether the steps resolve the spacing of the particles."""
 
-import contextlib
 import math
 from typing import Any
 
 import numpy as np
 
 from .._support.arrays import Array
+from .._support.authorship import skippable
 from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, locate
@@ -52,7 +52,7 @@ def resolutions_of(run: Run, times: Array, positions: Any, final: Any) -> dict[s
 def _resolution(run: Run, time: float, positions: Array) -> float | None:
     """σ²h / gap² for the mean gap where that is largest."""
     model, grid, x = run.model, run.grid, np.array(positions, order="F")
-    with np.errstate(all="ignore"), contextlib.suppress(Exception):  # never lose a result to it
+    with np.errstate(all="ignore"), skippable("the resolution of gaps"):
         if model.interaction._touches:  # no force acts across a gap, so none is distorted
             return 0.0
         x = model.to_working(x[np.isfinite(x).all(axis=1)])

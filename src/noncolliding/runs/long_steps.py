@@ -5,17 +5,17 @@ that overshoots, a stiff force that is not damped, a kick from a pole. It looks 
 as the motion itself. Smaller ones are for `estimate` and `choose_steps` to find.
 """
 
-import contextlib
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from .._support.arrays import FEW_ULPS, Array, within
+from .._support.authorship import skippable
 from .._support.context import using
 from .._support.wording import warn
 from ..diagnosis.probes import call_coefficient, evaluate, evaluation_time
-from ..errors import AccuracyWarning
+from ..errors import AccuracyWarning, SolverError
 from ..execution.batch import Batch
 from ..execution.job import Job
 from ..execution.stepper import Stepper
@@ -124,7 +124,10 @@ def _fault_of(job: Job, step: Step, *, is_last: bool) -> str | None:
     retake = _Retake(job, step)
     if not is_last and step.move <= retake.noise(step.increment):
         return None
-    return retake.fault(rows, with_spread=is_last and job.noisy and rows >= _NOISES)
+    try:
+        return retake.fault(rows, with_spread=is_last and job.noisy and rows >= _NOISES)
+    except SolverError:  # in the shortest parts, a gap can be too small for float64
+        return retake.fault(1, with_spread=False)
 
 
 def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
@@ -160,14 +163,13 @@ def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
 def warn_of_long_steps(job: Job, suspects: Suspects) -> None:
     warn_of_sharp_mobility(job)
     checks: list[tuple[Step | None, Callable[[Step], str | None]]] = [
+        (suspects.last, lambda step: _pole_in_drift(job, suspects.tightest)),
         (suspects.longest, lambda step: _fault_of(job, step, is_last=False)),
         (suspects.last, lambda step: _fault_of(job, step, is_last=True)),
-        (suspects.last, lambda step: _pole_in_drift(job, suspects.tightest)),
     ]
     for step, check in checks:
         fault = None
-        # A finished run is never lost to its check.
-        with contextlib.suppress(Exception), np.errstate(all="ignore"), using(counters=None):
+        with skippable("long steps"), np.errstate(all="ignore"), using(counters=None):
             fault = None if step is None else check(step)
         if step and fault:
             h, t = job.grid.span(step.number, step.number + 1), job.grid.time(step.number)

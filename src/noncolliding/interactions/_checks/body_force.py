@@ -12,7 +12,7 @@ from .probing import (
     Force,
     overflows,
     probe_if_defined,
-    require_independent_rows,
+    require_elementwise,
     steepest_falls,
     survey,
 )
@@ -71,7 +71,7 @@ def check_body_force(force: Force, bounds: Bounds) -> None:
     usual = np.sort([*probed_positions(bounds), *reflecting])
     unusual = [_positions(bounds, SHORTEST, _NEAREST), _positions(bounds, _FARTHEST, LONGEST)]
     found = survey("force", force, usual, [np.setdiff1d(u, usual) for u in unusual], "positions")
-    require_independent_rows("force", force, usual, "positions")
+    require_elementwise("force", force, usual, "positions")
     is_nan = np.isnan(found.values)
     for point in found.points[is_nan & found.is_usual & (np.abs(found.points) < 100)]:
         if not overflows(force, point):

@@ -15,7 +15,7 @@ from .probing import (
     Survey,
     overflows,
     probe,
-    require_independent_rows,
+    require_elementwise,
     steepest_falls,
     survey,
 )
@@ -49,7 +49,7 @@ def survey_gaps(force: Force, period: float, name: str = "repulsion", factor: fl
 
 def check_repulsion(repulsion: Force, derivative: Force | None, period: float) -> None:
     found = survey_gaps(repulsion, period)
-    require_independent_rows("repulsion", repulsion, probed_gaps(period), "gaps")
+    require_elementwise("repulsion", repulsion, probed_gaps(period), "gaps")
     gaps, force = found.points, found.values
     for gap in gaps[np.isnan(force) & found.is_usual]:
         if not overflows(repulsion, gap):

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support.arrays import Array, Mask, plain_output
 from ..._support.precision import DOUBLE, SINGLE_NOTE, precision_of
+from ..._support.rows import require_independent_rows
 from ...errors import ArgumentError, NoncollidingError
 
 Force = Callable[[Array], Array]
@@ -92,16 +93,19 @@ def survey(name: str, force: Force, usual: Array, unusual: list[Array], what: st
     return Survey(points[order], np.concatenate(values)[order], order < usual.size)
 
 
-def require_independent_rows(name: str, force: Force, points: Array, what: str) -> None:
-    alone = probe(name, force, points, what)
-    rows = np.stack([points, points[::-1], np.full(points.size, np.median(points))])
-    among = np.broadcast_to(np.asarray(force(rows), float), rows.shape)[0]
-    if not np.allclose(alone, among, rtol=1e-9, atol=UNDERFLOW, equal_nan=True):
-        raise ArgumentError(
-            f"{name} gave the same {what} different values alone and among others. Its argument "
-            "has a row for each path of a block, so len() is not the number of particles. Make "
-            "it elementwise, and keep no state."
-        )
+def require_elementwise(name: str, force: Force, points: Array, what: str) -> None:
+    rows = np.stack([points[::-1], points, np.full(points.size, np.median(points))])
+    among = np.broadcast_to(np.asarray(force(rows), float), rows.shape)
+    # A force spans hundreds of decades, so each value is judged beside itself.
+    scale = np.where(np.isfinite(among[1]), np.abs(among[1]), 0.0) + UNDERFLOW
+    require_independent_rows(
+        name,
+        probe(name, force, points, what) / scale,
+        (among / scale)[[1, 1]],
+        remedy="Its argument has a row for each path of a block, so len() is not the number of "
+        "particles. Make it elementwise, and keep no state.",
+        error=ArgumentError,
+    )
 
 
 class Falls(NamedTuple):
