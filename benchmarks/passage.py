@@ -6,9 +6,11 @@ import warnings
 
 import numpy as np
 from harness import markdown, publish, seconds_of
+from scipy.special import gammainc
 
 import noncolliding as nc
 
+warnings.simplefilter("ignore", nc.NoncollidingWarning)
 Dyson, WALKERS = nc.DysonBrownianMotion, nc.BrownianParticles(nc.HardCore(3))
 
 
@@ -49,7 +51,7 @@ CASES = {
         tenth,
         1 - math.erfc(0.05) / 2,
     ),
-    "the same gap stays above 0": (Dyson(2, 2), [0, 0.2], gaps, 1.0),
+    "a gap of 1 at β = 0.5 never closes": (Dyson(2, 0.5), [0, 1], gaps, gammainc(0.25, 0.25)),
 }
 
 
@@ -89,6 +91,5 @@ def cost():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", nc.NoncollidingWarning)
     cost()
     rates()

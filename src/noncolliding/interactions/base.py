@@ -16,7 +16,7 @@ from .._support.precision import precision_of
 from .._support.shortcuts import rests_on
 from ..errors import ArgumentError
 from ._machinery.collisions import collide
-from ._machinery.geometry import Geometry
+from ._machinery.geometry import Geometry, geometry_from_margins
 from ._machinery.mirrors import fold_by_margins
 
 _DENSE_ENTRIES = 2**20
@@ -173,15 +173,15 @@ class Interaction(Component):
         """Whether `reflect` does nothing that `fold` would not."""
         return not self._mirrors_steps
 
-    @rests_on("reflect")
-    def _reflecting_bounds(self) -> tuple[float, float]:
-        """Infinite on a side that has none."""
-        return -math.inf, math.inf
-
     @rests_on("margins", "fold")
     def _built_in_geometry(self) -> Geometry | None:
         """None if a user wrote the chamber."""
         return None
+
+    def _ordered_geometry(self) -> Geometry | None:
+        """Built in, or read off the margins; None if those do not keep the particles in order."""
+        built_in = self._built_in_geometry()
+        return built_in or geometry_from_margins(self.margins, self.particles, self.bounds)
 
     def _billiard(self) -> Billiard | None:
         """None unless both the chamber and the reflection are built in."""

@@ -266,17 +266,6 @@ class Confined(Interaction):
     def _has_known_reflection(self) -> bool:
         return self.interaction._has_known_reflection()
 
-    def _reflecting_bounds(self) -> tuple[float, float]:
-        inner = self.interaction
-
-        def side(k: int, absent: float) -> float:
-            if self.bounds[k] == self._repelling[k]:
-                return absent
-            is_own = self.bounds[k] != inner.bounds[k]
-            return self.bounds[k] if is_own else inner._reflecting_bounds()[k]
-
-        return side(0, -math.inf), side(1, math.inf)
-
     def initial_guess(self, a: Array, h: float) -> Array:
         if self._knows_chamber:
             return from_python.initial_guess(self._binding, a, h)

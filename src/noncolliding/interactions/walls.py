@@ -63,9 +63,6 @@ class HalfLine(_Walled):
     def _has_known_reflection(self) -> bool:
         return True
 
-    def _reflecting_bounds(self) -> tuple[float, float]:
-        return -math.inf if self.wall else 0.0, math.inf
-
 
 @attrs.frozen(slots=False)
 class Interval(_Walled):
@@ -112,9 +109,6 @@ class Interval(_Walled):
 
     def _has_known_reflection(self) -> bool:
         return True
-
-    def _reflecting_bounds(self) -> tuple[float, float]:
-        return -math.inf if self.lower else 0.0, math.inf if self.upper else math.pi / 2
 
 
 @attrs.frozen(slots=False)

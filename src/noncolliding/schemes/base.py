@@ -37,6 +37,7 @@ class Scheme(Component):
     weak_order: ClassVar[float] = 1.0
     preserves_order: ClassVar[bool] = False
     uses_derivative: ClassVar[bool] = False
+    _widens_small_gaps: ClassVar[bool] = False  # whether a step ends with the force alone
 
     @abc.abstractmethod
     def step(

@@ -36,6 +36,7 @@ class StrangSplitting(Scheme):
     strong_order, weak_order = 1.0, 2.0
     preserves_order = True
     uses_derivative = True  # as a difference
+    _widens_small_gaps = True
 
     def step(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array

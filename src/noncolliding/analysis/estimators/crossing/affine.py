@@ -6,7 +6,8 @@ import numpy as np
 
 from ...._support.arrays import Array, Mask, within
 from ....models.base import changes_variables
-from .reflecting import NEARLY_PARALLEL, PARALLEL, ReflectingFaces
+from .contacts import Contacts
+from .faces import NEARLY_PARALLEL, PARALLEL, Faces
 from .users_margin import CheckedMargin, Point
 
 _AFFINE = 1e-7  # the relative error that still passes for affine
@@ -14,71 +15,102 @@ _REACH = 4.0  # standard deviations of a step
 _MOST_DENSE_ENTRIES = 100
 
 
+class _NaturalTangent:
+    """The margin's tangent at one row, in natural coordinates, which confirms that it is flat."""
+
+    def __init__(self, margin: CheckedMargin, t: float, reference: Array) -> None:
+        from scipy import sparse  # slow to import
+
+        self.reference = reference
+        slopes = margin.slopes(t, reference)[..., 0]
+        self.slopes = sparse.csr_matrix(np.where(np.isfinite(slopes), slopes, 0))
+        self.steepest = np.abs(slopes).argmax(axis=1)  # a particle for each barrier
+        is_small = slopes.size <= _MOST_DENSE_ENTRIES
+        self._matrix = self.slopes.toarray() if is_small else self.slopes
+        self._at_reference = self.slopes @ reference.T
+        self._slack = _AFFINE * margin.length * np.asarray(abs(self.slopes).sum(axis=1))
+
+    def slack(self, at_reference: Array) -> Array:
+        return self._slack + _AFFINE * np.abs(at_reference)  # type: ignore[no-any-return]
+
+    def fits(self, x: Array, values: Array, at_reference: Array) -> Mask | None:
+        """Whether it gives each path's values; None if it gives them all."""
+        errors = self._matrix @ x.T
+        errors += at_reference - self._at_reference
+        errors -= values
+        fits = np.abs(errors, out=errors) <= self.slack(at_reference)
+        return None if fits.all() else (fits | np.isinf(values)).all(axis=0)
+
+
 class AffineBarriers:
-    """The margin taken for affine, with its slopes at one reference row of working coordinates."""
+    """The margin taken for affine. Its gradients are in working coordinates, where σ acts."""
 
     def __init__(
         self,
         margin: CheckedMargin,
-        faces: ReflectingFaces,
+        faces: Faces,
+        contacts: Contacts,
         correlation: Array | None,
         t: float,
         reference: Array,
     ) -> None:
-        from scipy import sparse  # slow to import
-
         self._margin, self._model, self._correlation = margin, margin.model, correlation
-        self._reference_working = reference
-        self._reference = np.array(self._model.to_natural(reference.copy()))
-        slopes = margin.slopes(t, self._reference)[..., 0]
-        # In natural coordinates, to confirm it.
-        self._slopes = sparse.csr_matrix(np.where(np.isfinite(slopes), slopes, 0))
-        is_small = slopes.size <= _MOST_DENSE_ENTRIES
-        self._matrix = self._slopes.toarray() if is_small else self._slopes
-        self._at_reference = self._slopes @ self._reference.T
-        self._slack = _AFFINE * margin.length * np.asarray(abs(self._slopes).sum(axis=1))
-        # In working coordinates, to use it.
-        self._gradients, self._has_gradients = self._slopes, True
-        self._particle = np.abs(slopes).argmax(axis=1)
+        self._reference = reference
+        self._tangent = _NaturalTangent(
+            margin, t, np.array(self._model.to_natural(reference.copy()))
+        )
+        self._gradients, self._is_flat = self._tangent.slopes, True
         if changes_variables(self._model):  # only a barrier for one particle stays flat
-            self._gradients = self._slopes.sign()
-            self._has_gradients = bool((self._slopes.getnnz(axis=1) == 1).all())
+            self._is_flat = bool((self._gradients.getnnz(axis=1) == 1).all())
+            self._gradients = self._gradients.sign()
         self._squares = self._gradients.multiply(self._gradients).tocsr()
         self.unit_variances = self.variances(np.ones((reference.size, 1)))
         dense = self._gradients.toarray()
         self._directions = np.nan_to_num(dense / (dense**2).sum(axis=1, keepdims=True))
-        parallel = faces.behind(dense[..., None], reference, PARALLEL)
+        self._find_faces(faces, contacts, dense[..., None])
+
+    def _find_faces(self, faces: Faces, contacts: Contacts, gradients: Array) -> None:
+        parallel = faces.behind(gradients, self._reference, PARALLEL, only_reflecting=False)
         self._to_wall = parallel.falls if parallel else None
+        has_face = np.isfinite(parallel.falls[:, 0]) if parallel else np.zeros(len(gradients), bool)
+        numbers = faces.ahead(gradients)[:, 0]
+        self._residues = np.zeros((len(gradients), 1))
+        self._residues[has_face, 0] = [faces.residue(face) for face in numbers[has_face]]
         # The depth of a face that is tilted a little differs from path to path, as for a curve.
-        if nearly := faces.behind(dense[..., None], reference, NEARLY_PARALLEL):
-            is_tilted = parallel is None or not np.array_equal(nearly.falls, parallel.falls)
-            self._has_gradients &= not is_tilted
+        if nearly := faces.behind(
+            gradients, self._reference, NEARLY_PARALLEL, only_reflecting=True
+        ):
+            self._is_flat &= not np.isfinite(nearly.falls[~has_face]).any()
+        self._is_flat &= set(contacts.numbers) <= set(numbers[has_face])
+
+    @property
+    def has_poles(self) -> bool:
+        return bool(self._residues.any())
+
+    def pushes(self, mobility: Array) -> Array:
+        """For each barrier, the c of the drift c/g that the face behind it gives its margin."""
+        return self._residues * (self._squares @ mobility)  # type: ignore[no-any-return]
 
     def at(self, t: float, x: Array) -> Point:
         values = self._margin.values(t, x)
-        if not self._has_gradients:
+        if not self._is_flat:
             return Point(t, x, values, values, np.zeros(len(x), bool), None)
-        reference = self._margin.values(t, self._reference)
-        errors = self._matrix @ x.T
-        errors += reference - self._at_reference
-        errors -= values
-        slack = self._slack + _AFFINE * np.abs(reference)
-        fits = np.abs(errors, out=errors) <= slack
-        is_affine = None if fits.all() else (fits | np.isinf(values)).all(axis=0)
-        distances = values
+        at_reference = self._margin.values(t, self._tangent.reference)
+        is_affine = self._tangent.fits(x, values, at_reference)
+        distances, slack = values, self._tangent.slack(at_reference)
         if changes_variables(self._model):
-            distances, reference = self._working_distances(reference, x)
+            distances, at_reference = self._working_distances(at_reference, x)
         if self._to_wall is None:
             return Point(t, x, values, distances, is_affine, None)
-        depths = self._to_wall - reference
+        depths = self._to_wall - at_reference
         depths[np.abs(depths) <= slack] = 0.0
         return Point(t, x, values, distances, is_affine, depths)
 
     def _working_distances(self, reference: Array, x: Array) -> tuple[Array, Array]:
         """Of x, and of the reference point, from barriers that each concern one particle."""
-        model, particle = self._model, self._particle
-        slopes = np.asarray(self._slopes.sum(axis=1))
-        levels = self._reference.T[particle] - reference / slopes
+        model, particle = self._model, self._tangent.steepest
+        slopes = np.asarray(self._tangent.slopes.sum(axis=1))
+        levels = self._tangent.reference.T[particle] - reference / slopes
         low, high = model.natural_bounds
         slack = _AFFINE * np.abs(reference / slopes)
         levels = np.where(np.abs(levels - low) <= slack, low, levels)
@@ -86,10 +118,8 @@ class AffineBarriers:
         table = model.to_working(np.repeat(np.clip(levels, low, high), x.shape[1], axis=1))
         working = table[np.arange(len(table)), particle][:, None]
         working = np.where(levels < low, -np.inf, np.where(levels > high, np.inf, working))
-        paths, own = model.to_working(np.array(x)).T, self._reference_working.T
-        return np.sign(slopes) * (paths[particle] - working), np.sign(slopes) * (
-            own[particle] - working
-        )
+        paths, own, signs = model.to_working(np.array(x)).T, self._reference.T, np.sign(slopes)
+        return signs * (paths[particle] - working), signs * (own[particle] - working)
 
     def halfway_to_barrier(
         self, before: Point, after: Point, working: Array, spread: Array, is_affine: Mask

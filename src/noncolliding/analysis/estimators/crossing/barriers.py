@@ -15,10 +15,12 @@ from ....diagnosis.probes import evaluation_time, probe_points
 from ....errors import AccuracyWarning
 from ....execution.job import Job
 from ....models.base import changes_variables
+from ....models.langevin import mobility_of
 from .affine import AffineBarriers
-from .bridge import survival_chance
+from .bridge import bessel_index, survival_chance, survival_chance_beside_poles
+from .contacts import Contacts, Noise
 from .curved import CurvedBarriers
-from .reflecting import ReflectingFaces
+from .faces import Faces
 from .users_margin import CheckedMargin, Margin, Point
 
 
@@ -44,11 +46,30 @@ class Barriers:
         first_time, reference = evaluation_time(job.grid, 0, job.time_share), points[:1]
         self._noise_varies = np.ndim(model.diffusion(first_time, points.copy())) == 2
         length = float(np.ptp(reference) + np.abs(reference - job.first_start()).max()) or 1.0
-        checked, faces = CheckedMargin(margin, model, length), ReflectingFaces(model.interaction)
+        checked = CheckedMargin(margin, model, length)
         checked.require_independent_rows(job.grid.t_start, model.to_natural(points.copy()))
         correlation = job.brownian._correlation_of_particles()
-        self._affine = AffineBarriers(checked, faces, correlation, job.grid.t_start, reference)
-        self._curved = CurvedBarriers(checked, faces, correlation)
+        times = job.grid.t_start, job.grid.t_end
+        inside = model.interaction.fold(reference) if model.interaction._touches else reference
+        faces = Faces(model.interaction, inside)
+        contacts = Contacts(checked, faces, correlation, times, inside)
+        self._affine = AffineBarriers(checked, faces, contacts, correlation, times[0], reference)
+        self._curved = CurvedBarriers(checked, faces, contacts, correlation)
+        sigma = _by_particle(model.diffusion(first_time, inside.copy()), inside)
+        noise = Noise(sigma, self._mobility(first_time, inside))
+        repelling = (face for face in contacts.numbers if not faces.reflects(face))
+        self.reaches_a_pole = any(contacts.index(face, noise)[0] < 0 for face in repelling)
+        if self.reaches_a_pole and job.scheme._widens_small_gaps:
+            warn(
+                f"{type(job.scheme).__name__} ends each step by pushing close particles apart, so "
+                "it sees too few of the contacts that this margin asks for. A survival comes out "
+                'too high by up to 0.03, and more steps hardly help. Use scheme="sim".',
+                AccuracyWarning,
+            )
+
+    def _mobility(self, t: float, working: Array) -> Array:
+        mobility = mobility_of(self._model, t, working)
+        return _by_particle(1.0 if mobility is None else mobility, working)
 
     def at(self, t: float, x: Array) -> Point:
         return self._affine.at(t, x)
@@ -71,8 +92,13 @@ class Barriers:
                 nearer = self._affine.halfway_to_barrier(before, after, working, spread, is_affine)
                 sigma = _by_particle(self._model.diffusion(t, nearer), working)
                 spread = h * self._affine.variances(sigma)
-        chances = survival_chance(before.distances, after.distances, spread, before.depths)
+        ends, mobility = (before.distances, after.distances), self._mobility(t, working)
+        if self._affine.has_poles and before.depths is not None:
+            indices = bessel_index(h * self._affine.pushes(mobility), spread)
+            chances = survival_chance_beside_poles(*ends, spread, before.depths, indices)
+        else:
+            chances = survival_chance(*ends, spread, before.depths)
         if masks and (rows := np.flatnonzero(~is_affine & (is_alive > 0))).size:
-            sigma = np.broadcast_to(sigma, working.T.shape).take(rows, axis=1)
-            chances[rows] = self._curved.chance(before, after, rows, sigma, h)
+            chosen = (np.broadcast_to(v, working.T.shape).take(rows, 1) for v in (sigma, mobility))
+            chances[rows] = self._curved.chance(before, after, rows, Noise(*chosen), h)
         return chances

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ...._support.arrays import Array, within
 from .bridge import survival_chance
-from .reflecting import NEARLY_PARALLEL, ReflectingFaces
+from .contacts import Contacts, Noise
+from .faces import NEARLY_PARALLEL, Faces
 from .users_margin import CheckedMargin, Point
 
 _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted
@@ -26,17 +27,18 @@ class _End(NamedTuple):
 @attrs.frozen(eq=False)
 class CurvedBarriers:
     _margin: CheckedMargin
-    _faces: ReflectingFaces
+    _faces: Faces
+    _contacts: Contacts
     _correlation: Array | None
 
     def chance(
-        self, before: Point, after: Point, rows: NDArray[np.intp], sigma: Array, h: float
+        self, before: Point, after: Point, rows: NDArray[np.intp], noise: Noise, h: float
     ) -> Array:
-        """Of surviving the step, for the paths in `rows`. σ is (particles, rows)."""
+        """Of surviving the step, for the paths in `rows`."""
         start, end = self._chosen(before, rows), self._chosen(after, rows)
         gradients = self._margin.working_gradients(start.t, start.x)
-        noise = gradients * sigma
-        mixed = noise if self._correlation is None else self._correlation @ noise
+        loads = gradients * noise.sigma
+        mixed = loads if self._correlation is None else self._correlation @ loads
         first, last = self._straightened(start, gradients), self._straightened(end, gradients)
         crossed_without_slope = (first > 0) & (last <= 0) & ~gradients.any(axis=1)
         if crossed_without_slope.any():
@@ -45,7 +47,15 @@ class CurvedBarriers:
             self._margin.refuse_indicator(before.t, before.x[row], after.x[row], barrier)
         self._lower_to_dips(start, end, gradients, last)
         depths = self._depths(start, gradients, first)
-        return survival_chance(first, last, h * (noise * mixed).sum(axis=1), depths)
+        spread = h * (loads * mixed).sum(axis=1)
+        if not self._contacts.numbers:
+            return survival_chance(first, last, spread, depths)
+        chances, covered = self._contacts.chance(start.t, h, (start.x, end.x), start.values, noise)
+        ahead = self._faces.ahead(gradients)
+        for face, is_face in covered.items():  # only its end can still fail such a barrier
+            is_settled = is_face & (ahead == face)
+            spread[is_settled], last[is_settled] = 0.0, end.values[is_settled]
+        return chances * survival_chance(first, last, spread, depths)
 
     def _chosen(self, point: Point, rows: NDArray[np.intp]) -> _End:
         x = point.x.T.take(rows, axis=1).T  # x[rows], but still stored by particle
@@ -53,7 +63,7 @@ class CurvedBarriers:
 
     def _depths(self, start: _End, gradients: Array, first: Array) -> Array | None:
         """How far a reflecting face lies behind each barrier; negative if it hides the barrier."""
-        faces = self._faces.behind(gradients, start.x, NEARLY_PARALLEL)
+        faces = self._faces.behind(gradients, start.x, NEARLY_PARALLEL, only_reflecting=True)
         if faces is None:
             return None
         depths = faces.falls - first

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...._support.arrays import Array, Mask, plain_output
+from ...._support.rows import require_independent_rows
 from ....errors import ContractError
 from ....models.base import Model
 
@@ -16,7 +17,6 @@ _NUDGE = 2.0**-20  # of the length scale
 _ROUNDING_NUDGE = 2.0**-36  # of the position
 _WIDER = 2.0**10  # nudges lose nothing on an affine margin, and round less
 _ENTRIES = 2**20  # of the points on which the margin is called at once
-_AGREEMENT = 1e-6  # relative to the largest value; float32 reaches it
 _POINTS_ALONG_A_STEP = 1000
 _RIGHT_FORM = (
     "but must give numbers that fall continuously to 0 at the barrier. "
@@ -56,13 +56,8 @@ class CheckedMargin:
 
     def require_independent_rows(self, t: float, x: Array) -> None:
         """The chance of survival would often hide a fault here, by being 0 or 1 regardless."""
-        together, alone = self.values(t, x.copy()), self.values(t, x[1:2].copy())
-        rounding = _AGREEMENT * np.abs(together).max(where=np.isfinite(together), initial=0.0)
-        if not np.allclose(alone, together[:, 1:2], rtol=0, atol=rounding, equal_nan=True):
-            raise ContractError(
-                "margin gave one path different values alone and among others. Rows of x are "
-                "independent paths: reduce with axis=1."
-            )
+        alone, among = self.values(t, x[1:2].copy()).T, self.values(t, x.copy()).T
+        require_independent_rows("margin", alone, among)
 
     def refuse_indicator(self, t: float, start: Array, end: Array, barrier: int) -> None:
         """Raise if the margin takes just two values between these two positions."""
