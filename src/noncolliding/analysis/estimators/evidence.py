@@ -11,9 +11,17 @@ import numpy as np
 
 from ..._support.arrays import Array
 
-FEWEST_CHECK_PATHS = 64
-_WINDOW = 4
-_SLOWEST = 2**0.12
+FEWEST_CHECK_PATHS = 64  # enough for a standard error that is good to a tenth
+FEWEST_CORRECTIONS = 3  # two give a ratio, but no sign that it holds
+_WINDOW = 4  # corrections; earlier ones are too far from their final rate
+_SLOWEST = 2**0.12  # a ratio; at a lower order, the remainder would be over ten times the last term
+# Standard errors by which corrections are moved, to find the slowest and the fastest decay that
+# they allow. The second is the wider, as it serves only to overrule the far less noisy sizes.
+_TOWARDS_SLOWEST, _TOWARDS_FASTEST = 1, -2
+# The check has 16 times the steps, within these bounds on its own steps, and never fewer than 4
+# times. The lower bound is cheap and sees a pulse of a thousandth of the run. The upper caps cost.
+_USUAL_FACTOR, _LEAST_FACTOR = 16, 4
+_FEWEST_CHECK_STEPS, _MOST_CHECK_STEPS = 2048, 65_536
 
 
 class Decay(NamedTuple):
@@ -46,20 +54,23 @@ def decay(corrections: Array, errors: Array, sizes: Array, order: float, roundin
     are far less noisy and fall no faster in the end, so they stand in where noise hides the means.
     """
     corrections, errors, sizes = (values[-_WINDOW:] for values in (corrections, errors, sizes))
-    if (sizes[-3:] <= rounding).all():
+    if (sizes[-FEWEST_CORRECTIONS:] <= rounding).all():
         return Decay(2**order, 0.0)
     slack = np.array([-1, -1, 1, 1] if len(errors) == _WINDOW else [-1, 0, 1]) * errors
     slowest, fastest = (
-        _ratio(np.maximum(np.abs(corrections) + sign * slack, 0)) for sign in (1, -2)
+        _ratio(np.maximum(np.abs(corrections) + sign * slack, 0))
+        for sign in (_TOWARDS_SLOWEST, _TOWARDS_FASTEST)
     )
     ratio = min(max(slowest, min(_ratio(sizes), fastest)), 2**order)
     if not ratio >= _SLOWEST:
         return Decay(_SLOWEST, math.inf)
-    last = np.abs(corrections[-3:]) / ratio ** np.arange(2, -1, -1)
+    # Each of the last few predicts the latest, which alone may be small by chance.
+    last = np.abs(corrections[-FEWEST_CORRECTIONS:]) / ratio ** np.arange(FEWEST_CORRECTIONS)[::-1]
     return Decay(ratio, float(last.max() / (ratio - 1)))
 
 
 def check_factor(steps: int) -> int:
     """How many times finer the independent check is: less, once many levels have been seen."""
-    wanted = max(2048, min(16 * steps, 65_536), 4 * steps)
+    usual = min(max(_USUAL_FACTOR * steps, _FEWEST_CHECK_STEPS), _MOST_CHECK_STEPS)
+    wanted = max(usual, _LEAST_FACTOR * steps)
     return 1 << math.ceil(math.log2(wanted / steps))
