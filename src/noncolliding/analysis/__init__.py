@@ -1,7 +1,7 @@
 """Exact laws to compare with, and the types that studies and estimators return."""
 
 from .estimators.multilevel import MultilevelEstimate
-from .estimators.plain import Estimate
+from .estimators.result import Estimate
 from .estimators.step_choice import StepChoice
 from .laws.densities import gap_ratio_density, gap_ratios, marchenko_pastur, semicircle
 from .laws.ensembles import sample_dyson, sample_hermite, sample_jacobi, sample_laguerre

@@ -24,8 +24,9 @@ _ELEMENTS_A_BATCH, _ROOM = 2**16, 2**18
 class Walker:
     """One scheme's states for a block of paths. It takes a step every `stride` steps of the grid.
 
-    A path that leaves the chamber is `collided` and goes on by the same formula. One that also
-    leaves the coefficients' domain, or overflows, is `lost`: it is held still and reads as NaN.
+    Its last step is shorter if the stride does not divide them. A path that leaves the chamber is
+    `collided` and goes on by the same formula. One that also leaves the coefficients' domain, or
+    overflows, is `lost`: it is held still and reads as NaN.
     """
 
     def __init__(self, job: Job, stride: int = 1, *, watched: bool = False) -> None:
@@ -48,10 +49,16 @@ class Walker:
     def feed(self, k: int, increments: Array) -> None:
         """Take in the increments (step, particle, path) of the grid's steps from k on."""
         first, count = k // self.stride, (k % self.stride + len(increments)) // self.stride
+        end = k + len(increments)
         if self.stride > 1:
             given, increments = increments, np.empty((count, *increments.shape[1:]))
             flat = given.reshape(len(given), -1), increments.reshape(count, self._carry.size)
             add_increments(flat[0], k % self.stride, self.stride, self._carry, flat[1])
+        clock = self.job.grid._steps_at(first * self.stride, count, self.stride)
+        if end == self.job.grid.steps and (left := end % self.stride):
+            increments = np.concatenate([increments, self._carry.reshape(1, *increments.shape[1:])])
+            last = self.job.grid._steps_at(end - left, 1, left)
+            clock, count = (np.append(clock[0], last[0]), np.append(clock[1], last[1])), count + 1
         if not count:
             return
         if len(self._room) <= count:  # room for a few batches saves copying the state for each
@@ -60,7 +67,6 @@ class Walker:
             )
             self._room[0] = self.states[-1]
         self.states, self._room, self._first = self._room[: count + 1], self._room[count:], first
-        clock = self.job.grid._steps_at(first * self.stride, count, self.stride)
         batch, done = Batch(self.states, increments, *clock), 0
         while done < count:
             done, lost = self._advance(batch, first, done, self.smallest_margin)
@@ -70,9 +76,15 @@ class Walker:
         if self._watch:
             self._watch.see(batch, first)
 
+    def steps_within(self, first: int, last: int) -> Iterator[tuple[int, int]]:
+        """The grid points at both ends of each of its steps that ends after `first`, by `last`."""
+        for start in range(first - first % self.stride, last, self.stride):
+            if (end := min(start + self.stride, self.job.grid.steps)) <= last:
+                yield start, end
+
     def positions(self, k: int | None = None) -> Array:
         """The natural state at grid point k of the latest batch, or at its end. Read-only."""
-        index = len(self.states) - 1 if k is None else k // self.stride - self._first
+        index = len(self.states) - 1 if k is None else -(-k // self.stride) - self._first
         return self._natural(self.states[index].T, self._lost_at <= self._first + index)
 
     def positions_at(self, points: NDArray[np.intp]) -> Array:

@@ -223,3 +223,27 @@ def test_studies_choices_and_executors():
 def test_mistakes_are_explained(observable, message):
     with pytest.raises(nc.NoncollidingError, match=message):
         mean(DYSON, [-1, 0, 1], observable, 4)
+
+
+def test_noise_that_depends_on_time_is_taken_when_the_scheme_takes_it():
+    fading = model_with(1, diffusion=lambda self, t, x: 2 - 1.9 * t)
+    below = nc.Survival(lambda t, x: 1 - x)
+    assert is_near(mean(fading, [0], below, 1), stays(1, 2**2))
+    assert is_near(mean(fading, [0], below, 1, scheme="splitting"), stays(1, 1.05**2))
+
+
+def test_an_exit_time_that_is_cut_short_says_so():
+    sim, far = nc.Simulator(FREE, seed=1), nc.ExitTime(lambda t, x: 20 - x)
+    with pytest.warns(nc.AccuracyWarning, match="share 1 of the paths had not left by t_end=2"):
+        nc.estimate(sim, [0], far, t_end=2, steps=4, paths=100)
+    with pytest.warns(nc.AccuracyWarning, match="had not left"):
+        nc.multilevel(sim, [0], nc.ExitTime(lambda t, x: 1 - x), t_end=2, rmse=0.05)
+
+
+def test_the_interval_holds_where_a_few_paths_carry_the_mean():
+    exact = 2 * stays(1, 2000) - stays(2, 2000)
+    walkers, apart = particles(nc.HardCore(3)), nc.Survival(lambda t, x: np.diff(x))
+    with pytest.warns(nc.AccuracyWarning, match="paths carry the mean"):
+        found = [mean(walkers, [0, 1, 2], apart, 256, 1000, 2000, seed=k) for k in range(12)]
+    assert all(0 <= low < exact < high for low, high in (each.interval(0.99) for each in found))
+    assert sum("few paths carry it" in repr(each) for each in found) >= 10

@@ -38,10 +38,11 @@ def require_endless_noise(title: str, job: Job) -> None:
 
 
 def _block(observable: Observable, strides: tuple[int, ...], job: Job) -> Moments:
-    """The columns are the correction and the finer value."""
+    """The columns are the correction, the finer value, and the share of paths that outlast it."""
     walkers = [Walker(job, stride) for stride in strides]
-    fine, *coarse = observe(job, walkers, [observable])
-    return Moments.of(np.hstack([fine - sum(coarse), fine]), walkers)
+    (fine, *coarse), outlasting = observe(job, walkers, [observable])
+    shares = np.full(fine.shape, outlasting / len(fine))
+    return Moments.of(np.hstack([fine - sum(coarse), fine, shares]), walkers)
 
 
 class Check(NamedTuple):
@@ -135,6 +136,11 @@ class Ladder:
         if values == {self._observable._value_if_never_met(self._job)}:
             return NEVER_MET
         return _ALL_ZERO if values == {0} and not self._indicator else None
+
+    @property
+    def outlasting(self) -> float:
+        """On the finest level, the share of paths for which a time was cut off."""
+        return float(self.levels[-1].mean[2])
 
     def _jump(self) -> float:
         """For a quantity with at most two values, the size of an event that a sample can miss."""

@@ -22,7 +22,8 @@ from ...runs.prepare import grid_for, make_job
 from ...simulator import Simulator
 from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, require_endless_noise
 from .observables import Functional, as_observable
-from .refinement import Goal, Limits, refine
+from .passage import warn_if_cut_short
+from .refinement import Limits, MeanGoal, refine
 
 _FIRST_LEVELS = 4
 
@@ -99,25 +100,25 @@ class MultilevelEstimate(Report):
         )
 
 
-class _RootMeanSquare(Goal):
+class _RootMeanSquare(MeanGoal):
     """It is approached in stages, so a budget that ends early leaves a balanced estimate."""
 
     _stage = math.inf
 
-    def prune(self, ladder: Ladder) -> None:
-        ladder.drop_useless_levels()
+    def prune(self) -> None:
+        self.ladder.drop_useless_levels()
 
-    def missing_samples(self, ladder: Ladder) -> Array:
-        return ladder.shortfall(self._stage**2 / 2)
+    def missing_samples(self) -> Array:
+        return self.ladder.shortfall(self._stage**2 / 2)
 
-    def needs_finer_steps(self, ladder: Ladder) -> bool:
-        bias = ladder.bias()
+    def needs_finer_steps(self) -> bool:
+        bias = self.ladder.bias()
         return bias == math.inf or bias > self._stage / math.sqrt(2)
 
-    def tighten(self, ladder: Ladder) -> bool:
+    def tighten(self) -> bool:
         if self._stage <= self.error:
             return False
-        reached = math.hypot(ladder.standard_error(), ladder.bias())
+        reached = math.hypot(self.ladder.standard_error(), self.ladder.bias())
         self._stage = max(self.error, min(self._stage, reached) / 2)
         return True
 
@@ -200,7 +201,7 @@ def multilevel(
         ladder.draw(level, affordable)
     too_many = f"The bias needs more than max_levels={max_levels}."
     limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
-    obstacle = refine(ladder, _RootMeanSquare(rmse), limits)
+    obstacle = refine(_RootMeanSquare(ladder, rmse, limits), limits)
     return _outcome(ladder, job, rmse, obstacle)
 
 
@@ -218,6 +219,7 @@ def _outcome(ladder: Ladder, job: Job, rmse: float, obstacle: str | None) -> Mul
             found += ", as the corrections were not seen to shrink"
         message = f"NOT converged to the requested {rmse:g}: {found}. {obstacle}"
         warn(message, AccuracyWarning)
+    warn_if_cut_short(job, ladder.outlasting, rmse)
     collided = np.array([level.collided.max() for level in ladder.levels[ladder.first :]])
     warn_of_collisions(
         job, int(collided.sum()), int(ladder.paths.sum()), 0, "They are all counted."

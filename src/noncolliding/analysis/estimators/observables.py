@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..._support.arguments import checked, instance
 from ..._support.arrays import Array, plain_output
 from ..._support.component import Component
+from ..._support.rows import require_independent_rows
 from ..._support.signatures import accepts
 from ..._support.wording import show, warn
 from ...diagnosis.probes import advice_on_shapes, probe_points
@@ -47,6 +48,17 @@ class Observable(Component):
     def _value_if_never_met(self, job: Job) -> float:
         """For a condition that is looked for on the grid; otherwise NaN."""
         return math.nan
+
+    def _limits(self) -> tuple[float, float]:
+        """The least and the most that a value can be; NaN if unknown."""
+        return math.nan, math.nan
+
+    def _suits_the_splitting(self) -> bool:
+        return True
+
+    def _outlasting(self, state: Any) -> float:
+        """For a time that is cut off at the end of the grid, the paths that it was cut for."""
+        return 0.0
 
 
 Functional = Observable | Callable[[Array], ArrayLike]
@@ -234,14 +246,7 @@ def as_observable(
                 f"shape {values.shape} for x of shape (paths, particles) = {x.shape}. Reduce over "
                 "the particles only, with axis=1."
             )
-        alone = trial(x[1:2])
-        size = np.abs(values, dtype=float).max(where=np.isfinite(values), initial=0.0)
-        rounding = 1e-12 * min(max(size, np.abs(x).max()), 1.0)
-        if not np.allclose(alone, values[1:2], rtol=1e-9, atol=rounding, equal_nan=True):
-            raise ContractError(
-                f"{name} gave one path different values alone and among others. Rows of x are "
-                "independent paths: reduce with axis=1."
-            )
+        require_independent_rows(name, trial(x[1:2]), values, size=min(np.abs(x).max(), 1.0))
     return value, values.shape[1:]
 
 
@@ -255,8 +260,12 @@ def is_indicator(observable: Observable, job: Job) -> bool:
         return np.asarray(observable.finish(state, t, x)).dtype == bool
 
 
-def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) -> list[Array]:
-    """March, and return for each walker all the values side by side, as (paths, quantities)."""
+class Observed(NamedTuple):
+    values: list[Array]  # for each walker, all observables side by side: (paths, quantities)
+    outlasting: Array  # for each observable, on the first walker
+
+
+def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) -> Observed:
     grid = job.grid
     start = np.broadcast_to(job.x0, (len(job.paths), job.particles))
     states = [
@@ -265,9 +274,8 @@ def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) 
     running = any(type(observable).update is not Observable.update for observable in observables)
     for first, increments in march(job, walkers):
         for walker, own in zip(walkers, states, strict=True) if running else ():
-            stride = walker.stride
-            for k in range(first - first % stride + stride, first + len(increments) + 1, stride):
-                step = grid.time(k), grid.span(k - stride, k), walker.positions(k)
+            for before, k in walker.steps_within(first, first + len(increments)):
+                step = grid.time(k), grid.span(before, k), walker.positions(k)
                 own[:] = [o.update(state, *step) for o, state in zip(observables, own, strict=True)]
     tables = []
     for walker, own in zip(walkers, states, strict=True):
@@ -279,4 +287,5 @@ def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) 
         table = np.hstack([np.reshape(value, (len(final), -1)) for value in values], dtype=float)
         table[walker.lost] = np.nan  # a comparison would have turned NaN into a plausible False
         tables.append(table)
-    return tables
+    outlasting = [o._outlasting(state) for o, state in zip(observables, states[0], strict=True)]
+    return Observed(tables, np.array(outlasting))

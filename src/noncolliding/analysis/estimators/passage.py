@@ -1,5 +1,6 @@
 """Survival and exit in continuous time, from the chance of crossing within each step."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 from ..._support.arguments import checked, optional
 from ..._support.arrays import Array, plain_output, same_arrays
 from ..._support.copies import copy_with
-from ...errors import ArgumentError, ContractError
+from ..._support.wording import warn
+from ...errors import AccuracyWarning, ArgumentError, ContractError
 from ...execution.job import Job
 from ...grid import increasing_times, locate
 from .crossing.barriers import Barriers
@@ -18,6 +20,7 @@ from .crossing.users_margin import Margin, Point
 from .observables import Observable, taking
 
 _DEAD = 1e-30  # a chance of survival
+_HARMFUL = 2.0  # a part of the mean that is cut off, in its standard errors
 
 
 class _Paths(NamedTuple):
@@ -32,6 +35,9 @@ class _Killed(Observable):
 
     def _for_run(self, job: Job) -> Observable:
         return copy_with(self, _barriers=Barriers(self.margin, job))
+
+    def _suits_the_splitting(self) -> bool:
+        return not vars(self)["_barriers"].reaches_a_pole
 
     def _begin(self, t: float, x: Array) -> tuple[Point, Array]:
         if "_barriers" not in vars(self):
@@ -94,6 +100,9 @@ class Survival(_Killed):
         times = np.clip(self.times, job.grid.t_start, job.grid.t_end)
         return copy_with(super()._for_run(job), times=times)
 
+    def _limits(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.then is None else super()._limits()
+
     def _value(self, alive: Array, x: Array) -> Array:
         if self.then is None:
             return alive
@@ -126,6 +135,7 @@ class ExitTime(_Killed):
 
     A path's value is the integral of its chance of survival, by the trapezoidal rule. So its mean
     is that of min(τ, t_end), but its spread is not. For the law of τ, use `Survival` with `times`.
+    It warns if so many paths outlast `t_end` that the mean is plainly below that of τ.
 
     Parameters
     ----------
@@ -142,3 +152,21 @@ class ExitTime(_Killed):
 
     def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
         return state.record  # type: ignore[no-any-return]
+
+    def _outlasting(self, state: Any) -> float:
+        return float(state.alive.sum())
+
+
+def warn_if_cut_short(job: Job, outlasting: float, error: float) -> None:
+    """For the share of paths that outlast an `ExitTime`, whose mean has this error."""
+    if not outlasting > 0:
+        return
+    # The time that they have left, if they go on leaving at their mean rate so far.
+    rate = -math.log(min(outlasting, 1.0)) / job.grid.span(0, job.grid.steps)
+    if outlasting > _HARMFUL * error * rate:
+        warn(
+            f"A share {outlasting:.3g} of the paths had not left by t_end={job.grid.t_end:g}, and "
+            "ExitTime counts them as leaving then. So its mean is plainly below the mean exit "
+            "time. Raise t_end.",
+            AccuracyWarning,
+        )

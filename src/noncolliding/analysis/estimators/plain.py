@@ -1,18 +1,20 @@
 """Plain Monte Carlo in constant memory."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.arguments import fraction
+from ..._support.arrays import Array
+from ..._support.authorship import marking_users_faults
 from ..._support.signatures import explains_arguments
-from ..._support.tables import plain
-from ...errors import ArgumentError
+from ..._support.wording import warn
+from ...errors import AccuracyWarning, ArgumentError, NoncollidingError
 from ...execution.job import Job
 from ...execution.loop import Walker
 from ...execution.runner import Runner
@@ -22,81 +24,14 @@ from ...runs.long_steps import warn_of_long_steps
 from ...runs.metadata import seed_of
 from ...runs.prepare import grid_for
 from ...simulator import Simulator
-from ..sample import Moments, report_trouble, sample_job, student_quantile, total
-from .bias import measure_bias, warn_of_bias
+from ..sample import Moments, report_trouble, sample_job, total
+from .bias import Bias, Evidence, halved_blocks, measure_bias, warn_of_bias
+from .intervals import Sample
 from .observables import Functional, Observable, as_observable, observe, warn_if_never_met
+from .passage import warn_if_cut_short
+from .result import Estimate
 
-
-@attrs.frozen(kw_only=True, eq=False, repr=False)
-class Estimate:
-    """A sample mean with its statistical error, and the bias that the steps add to that.
-
-    Attributes
-    ----------
-    mean, standard_error : float or ndarray
-        With the shape of one path's value.
-    bias, bias_standard_error : float or ndarray, or None
-        About this mean less its limit for fine steps, from a few paths repeated on finer ones.
-        `mean` and `interval` are not corrected for it. None with ``bias=False``, with fewer than
-        32 paths, or if the noise or the model cannot be had on eight times the steps.
-    paths : int
-    collided : int
-        Paths that left the chamber. They are part of the mean.
-    non_finite : int
-        Paths whose value was not finite. They are part of the mean too, and spoil it.
-    seed : int or None
-    """
-
-    mean: Any
-    standard_error: Any
-    paths: int
-    collided: int
-    non_finite: int
-    seed: int | None
-    bias: Any = None
-    bias_standard_error: Any = None
-    _two_values: tuple[Any, Any] = (math.nan, math.nan)
-
-    def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
-        """Return the lower and upper end of a confidence interval, each shaped like `mean`.
-
-        It is Student's. For an indicator, or any quantity that took just two values, it is Clopper
-        and Pearson's, which covers however rare the event is, even with no hits.
-        """
-        from scipy.special import betaincinv  # slow to import
-
-        half = (
-            student_quantile(fraction("confidence", confidence), self.paths) * self.standard_error
-        )
-        (low, high), tail = self._two_values, (1 - confidence) / 2
-        hits = np.round((self.mean - low) / (high - low) * self.paths)
-        misses = self.paths - hits
-        shares = (
-            np.where(hits == 0, 0.0, betaincinv(hits, misses + 1, tail)),
-            np.where(misses == 0, 1.0, betaincinv(hits + 1, misses, 1 - tail)),
-        )
-        lower, upper = (
-            np.where(np.isnan(low), student, low + (high - low) * share)
-            for student, share in zip((self.mean - half, self.mean + half), shares, strict=True)
-        )
-        return (lower, upper) if lower.ndim else (float(lower), float(upper))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as JSON data, with None for a value that is not finite."""
-        return plain(self)
-
-    def __repr__(self) -> str:
-        value = _with_error(self.mean, self.standard_error, digits=6)
-        bias = "not estimated"
-        if self.bias is not None:
-            bias = _with_error(self.bias, self.bias_standard_error, digits=2)
-        trouble = f", {self.collided} collided" if self.collided else ""
-        trouble += f", {self.non_finite} not finite" if self.non_finite else ""
-        return f"{value} (standard error; {self.paths} paths{trouble}), bias {bias}"
-
-
-def _with_error(value: Any, error: Any, digits: int) -> str:
-    return f"{value} ± {error}" if np.ndim(value) else f"{value:.{digits}g} ± {error:.2g}"
+_FEWEST_CARRIERS = 3  # with fewer, the standard error is only that of the largest value
 
 
 def _entry_names(key: str | None, shape: tuple[int, ...]) -> list[str]:
@@ -104,9 +39,85 @@ def _entry_names(key: str | None, shape: tuple[int, ...]) -> list[str]:
     return [f"entry {list(index)} of {whole}" if index else whole for index in np.ndindex(shape)]
 
 
-def _block(observables: Sequence[Observable], job: Job) -> Moments:
+@attrs.frozen(eq=False)
+class _Tally:
+    moments: Moments
+    halving: Moments | None  # of the changes on half the steps
+    outlasting: Array  # for each observable, the paths that were still going at the end
+
+    def __add__(self, other: "_Tally") -> "_Tally":
+        halving = self.halving or other.halving
+        if self.halving and other.halving:
+            halving = self.halving + other.halving
+        return _Tally(self.moments + other.moments, halving, self.outlasting + other.outlasting)
+
+
+def _block(observables: Sequence[Observable], halved: frozenset[int], job: Job) -> _Tally:
+    is_halved = job.paths.start in halved
+    if is_halved:
+        # Half the steps may be too few for the model. If the fault is the run's, it recurs below.
+        with contextlib.suppress(NoncollidingError), marking_users_faults():
+            walkers = [Walker(job, watched=True), Walker(job, 2)]
+            (own, coarse), outlasting = observe(job, walkers, observables)
+            return _Tally(
+                Moments.of(own, walkers[:1]), Moments.of(coarse - own, walkers), outlasting
+            )
     walkers = [Walker(job, watched=True)]
-    return Moments.of(observe(job, walkers, observables)[0], walkers)
+    (own,), outlasting = observe(job, walkers, observables)
+    halving = Moments.of(own * np.nan, 2 * walkers) if is_halved else None
+    return _Tally(Moments.of(own, walkers), halving, outlasting)
+
+
+def _sample_of(moments: Moments, checked: Iterable[tuple[Observable, tuple[int, ...]]]) -> Sample:
+    """With a flat entry for each quantity."""
+    limits = np.vstack([np.tile(each._limits(), (math.prod(shape), 1)) for each, shape in checked])
+    return Sample(
+        paths=moments.count,
+        mean=moments.mean,
+        standard_error=np.sqrt(moments.variance / moments.count),
+        two_values=moments.two_values(),
+        extremes=(moments.lowest, moments.highest),
+        limits=(limits[:, 0], limits[:, 1]),
+    )
+
+
+def _estimate_of(
+    job: Job,
+    moments: Moments,
+    sample: Sample,
+    bias: Bias | None,
+    part: slice,
+    shape: tuple[int, ...],
+) -> Estimate:
+    def own(column: Array) -> Any:
+        return column[part].reshape(shape) if shape else float(column[part.start])
+
+    def own_pair(columns: tuple[Array, Array]) -> tuple[Any, Any]:
+        return own(columns[0]), own(columns[1])
+
+    return Estimate(
+        mean=own(sample.mean),
+        standard_error=own(sample.standard_error),
+        paths=moments.count,
+        collided=int(moments.collided[0]),
+        non_finite=int(moments.non_finite[part].max(initial=0)),
+        seed=seed_of(job),
+        bias=bias and own(bias.value),
+        bias_standard_error=bias and own(bias.standard_error),
+        two_values=own_pair(sample.two_values),
+        extremes=own_pair(sample.extremes),
+        limits=own_pair(sample.limits),
+    )
+
+
+def _warn_of_few_carriers(sample: Sample, names: Sequence[str]) -> None:
+    for k in np.flatnonzero(sample.rests_on_few(0) & (sample.carriers(0) < _FEWEST_CARRIERS))[:1]:
+        warn(
+            f"In effect {sample.carriers(0)[k]:.1f} of the {sample.paths} paths carry {names[k]}, "
+            f"{sample.mean[k]:.3g}, so it may be far too low, and its standard error means little. "
+            "Use its interval(), or take many more paths.",
+            AccuracyWarning,
+        )
 
 
 @explains_arguments
@@ -138,8 +149,9 @@ def estimate(
     t_end, steps, dt, grid, t_start, paths, workers, executor, progress
         As for `Simulator.run`.
     bias : bool, default True
-        Estimate the bias too, and warn if it is plainly beyond the standard error. That repeats
-        one path in 140 on finer steps, and adds about a tenth to the time of a large run.
+        Estimate the bias too, and warn if it is beyond twice the standard error. That repeats
+        some paths on other steps. It adds about a fifth to the time of a large run, and up to four
+        times that run's time if there is a sign of a bias that is hard to size.
 
     Returns
     -------
@@ -156,32 +168,25 @@ def estimate(
         for key, value in named.items()
     }
     observables = [each for each, _ in checked.values()]
-    moments = total(runner, functools.partial(_block, observables), job)
-    measured = measure_bias(job, observables, runner, moments) if bias else None
-    columns = {"mean": moments.mean, "standard_error": np.sqrt(moments.variance / moments.count)}
-    columns["low"], columns["high"] = moments.two_values()
-    if measured:
-        columns |= {"bias": measured.value, "bias_standard_error": measured.standard_error}
+    halved = halved_blocks(job) if bias else frozenset()
+    tally = total(runner, functools.partial(_block, observables, halved), job)
+    moments, sample = tally.moments, _sample_of(tally.moments, checked.values())
+    rounding = 1e-9 * np.maximum(np.abs(moments.mean), min(np.abs(job.x0).max(), 1))
+    is_indicator = ~np.isnan(sample.two_values[0]) & np.isnan(sample.limits[0])
+    never_happened = is_indicator & (moments.lowest == moments.highest)
+    evidence = Evidence(moments, sample.scale() + rounding, tally.halving, never_happened)
+    measured = measure_bias(job, observables, runner, evidence) if bias else None
     estimates, names, start = {}, [], 0
-    for key, (each, shape) in checked.items():
+    for (key, (each, shape)), outlasting in zip(checked.items(), tally.outlasting, strict=True):
         part = slice(start, start + math.prod(shape))
-        own: dict[str, Any] = {
-            name: column[part].reshape(shape) if shape else float(column[start])
-            for name, column in columns.items()
-        }
-        estimates[key] = Estimate(
-            two_values=(own.pop("low"), own.pop("high")),
-            paths=moments.count,
-            collided=int(moments.collided[0]),
-            non_finite=int(moments.non_finite[part].max(initial=0)),
-            seed=seed_of(job),
-            **own,
-        )
+        estimates[key] = _estimate_of(job, moments, sample, measured, part, shape)
         warn_if_never_met(each, job, moments.lowest[part], moments.highest[part])
+        warn_if_cut_short(job, outlasting / moments.count, evidence.scale[part].max(initial=0))
         names += _entry_names(key if several else None, shape)
         start = part.stop
     report_trouble(job, moments)
     warn_of_long_steps(job, moments.suspects)
+    _warn_of_few_carriers(sample, names)
     if measured:
-        warn_of_bias(job, measured, moments, names)
+        warn_of_bias(job, observables, measured, evidence, names)
     return estimates if several else estimates[""]

@@ -38,7 +38,7 @@ def _weak_errors(
     job: Job,
 ) -> Moments:
     walkers = [level.walker(job) for level in levels]
-    values = observe(job, walkers, [observable])
+    values = observe(job, walkers, [observable]).values
     if exact is None:
         differences = np.hstack([values[coarse] - values[fine] for coarse, fine in pairs])
     else:
