@@ -9,10 +9,12 @@ import math
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
+from .._kernels.chamber.log_gaps import place_particles, pull_back
+from .._kernels.core.views import plain
 from .._support.arrays import Array
 from ..errors import ArgumentError
-from ..interactions._machinery.geometry import geometry_from_margins
 from ..interactions.base import Interaction
 
 
@@ -31,6 +33,26 @@ class Coordinates:
         """If so, it is column 0."""
         return math.isinf(self.lower) and math.isinf(self.upper)
 
+    @property
+    def faces(self) -> NDArray[np.intp]:
+        """Those of `rooms` that are finite."""
+        first = 0 if self.lower > -math.inf or self.period < math.inf else 1
+        return np.arange(first, len(self.offsets) + (self.upper < math.inf))
+
+    @property
+    def has_gap_moves(self) -> bool:
+        """Whether there is a gap that can change."""
+        return len(self.offsets) > 1 or not self.has_centre
+
+    def rooms(self, x: Array) -> Array:
+        """Column k is the gap below particle k. On a line, there is one more above the last."""
+        gaps = self.gaps_of(x)
+        if self.period < math.inf:
+            return np.roll(gaps, 1, axis=1)
+        rooms = np.full((len(x), x.shape[1] + 1), np.inf)
+        rooms[:, self.faces] = gaps
+        return rooms
+
     def gaps_of(self, x: Array) -> Array:
         """From the lower wall, if any, to the upper wall or round the ring."""
         parts = [np.diff(x - self.offsets)]
@@ -46,32 +68,20 @@ class Coordinates:
         """The coordinates of x, with the weights' sum of `like`."""
         logs = np.log(self.gaps_of(x))
         if self.room < math.inf:
-            logs += (0 if like is None else np.log(self._sum(like))) - math.log(self.room)
+            logs += (0 if like is None else self._log_sum(like)[:, None]) - math.log(self.room)
         return np.column_stack([x.mean(axis=1), logs]) if self.has_centre else logs
 
-    def _sum(self, u: Array) -> Array:
-        return np.exp(u[:, self.has_centre :]).sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
-
-    def _gaps(self, u: Array) -> Array:
-        gaps = np.exp(u[:, self.has_centre :])
-        if self.room < math.inf:
-            gaps *= self.room / gaps.sum(axis=1, keepdims=True)
-        return gaps
+    def _log_sum(self, u: Array) -> Array:
+        """Of the weights."""
+        return np.log(np.einsum("ij->i", np.exp(u[:, self.has_centre :])))  # type: ignore[no-any-return]
 
     def positions(self, u: Array) -> Array:
         return self.positions_and_gaps(u)[0]
 
     def positions_and_gaps(self, u: Array) -> tuple[Array, Array]:
-        gaps, size = self._gaps(u), len(self.offsets)
-        if self.lower > -math.inf:
-            return np.cumsum(gaps[:, :size], axis=1) + (self.lower + self.offsets), gaps
-        if self.upper < math.inf:
-            above = np.cumsum(gaps[:, ::-1], axis=1)[:, ::-1]
-            return (self.upper - self.offsets[-1] + self.offsets) - above, gaps
-        x = np.zeros((len(u), size))
-        np.cumsum(gaps[:, : size - 1], axis=1, out=x[:, 1:])
-        x += self.offsets
-        x += u[:, :1] - x.mean(axis=1, keepdims=True)
+        u = plain(u)
+        gaps, x = np.exp(plain(u[:, self.has_centre :])), np.empty((len(u), len(self.offsets)))
+        place_particles(u, gaps, self.offsets, self.lower, self.upper, self.room, x)
         return x, gaps
 
     def wrapped(self, x: Array) -> Array:
@@ -81,44 +91,35 @@ class Coordinates:
         return x - self.period * np.floor(x[:, :1] / self.period)  # type: ignore[no-any-return]
 
     def log_jacobian(self, u: Array) -> Array:
-        """What the log-density of u has beyond that of the positions."""
-        gaps = self._gaps(u)
-        total = np.log(gaps).sum(axis=1)
+        """What the log-density of u has beyond that of the positions, up to a constant."""
+        logs = u[:, self.has_centre :]
+        total = np.einsum("ij->i", logs)
         if self.room < math.inf:
-            total -= gaps.shape[1] / 2 * np.log(self._sum(u)[:, 0]) ** 2
+            log_sum = self._log_sum(u)
+            total -= logs.shape[1] * (log_sum + log_sum**2 / 2)
         return total  # type: ignore[no-any-return]
 
     def gradient(self, u: Array, gaps: Array, score: Array) -> Array:
         """Of the log-density of u, from `score`, that of the positions."""
-        out, size = np.zeros(u.shape), score.shape[1]
-        by_gap = out[:, self.has_centre :]
-        if self.lower > -math.inf:  # a gap carries all the particles above it
-            np.cumsum(score[:, ::-1], axis=1, out=by_gap[:, size - 1 :: -1])
-        elif self.upper < math.inf:
-            np.cumsum(-score, axis=1, out=by_gap)
-        else:
-            out[:, 0] = score.sum(axis=1)
-            np.cumsum(out[:, :1] / size - score[:, :-1], axis=1, out=by_gap[:, : size - 1])
-        by_gap *= gaps
-        by_gap += 1
+        out = np.empty(u.shape)
+        pull_back(plain(score), gaps, self.lower, self.upper, out)
         if self.room < math.inf:
-            pull = by_gap.sum(axis=1, keepdims=True) + gaps.shape[1] * np.log(self._sum(u))
-            by_gap -= gaps * (pull / self.room)
+            by_gap = out[:, self.has_centre :]
+            pull = np.einsum("ij->i", by_gap) + gaps.shape[1] * self._log_sum(u)
+            by_gap -= gaps * (pull / self.room)[:, None]
         return out
 
 
 def coordinates_of(interaction: Interaction) -> Coordinates:
     """Walls other than the ends of the line only reject moves."""
-    geometry = interaction._built_in_geometry() or geometry_from_margins(
-        interaction.margins, interaction.particles, interaction.bounds
-    )
+    geometry = interaction._ordered_geometry()
     if geometry is None or not interaction._has_known_reflection():
         raise ArgumentError(
             "equilibrium needs particles that the margins keep in increasing order, and no "
             f"`reflect` of your own; {type(interaction).__name__} is not of that kind. Use a long "
             "run instead."
         )
-    (lower, upper), offsets = geometry.bounds, geometry.offsets
+    (lower, upper), offsets = map(float, geometry.bounds), geometry.offsets
     if math.isfinite(lower) or math.isfinite(upper):
         return Coordinates(lower, upper, math.inf, offsets, upper - lower - offsets[-1])
     return Coordinates(lower, upper, geometry.period, offsets, geometry.free_period)

@@ -5,14 +5,17 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._support.arrays import Array
+from .._support.arrays import FEW_ULPS, Array
 from .._support.precision import DOUBLE, SINGLE
 from ..diagnosis.probes import scattered
 from ..errors import ArgumentError
+from .scales import Scales
 from .target import Target
 
 _TIMES = 0.013, 0.11, 0.37, 0.5, 0.83, 1.0, 2.7, 7.3, 31.0, 1009.0, 1e6
-_FAR = 1e6  # times the size of the cloud
+_NEAR, _FAR = 10.0, 1e6  # times the size of the cloud
+_EXPONENT_ROUNDING = 1e-5  # as the cloud is not a point beside that distance
+_HEAVY = 8.0  # an exponent. An exponential tail has more than this at the nearer distance.
 _SHIFTS = 4096  # round a ring
 _MOVES = {DOUBLE: (1e-4, 1e-6), SINGLE: (1e-2, 1e-3)}  # a coarse and a fine share of the room
 _NOISE = {DOUBLE: 1e-12, SINGLE: 1e-6}  # of a score, relative to its largest entry
@@ -69,6 +72,8 @@ def _asymmetry(target: Target, x: Array, share: float, precision: float) -> Arra
     terms = moves[0] * changes[1], moves[1] * changes[0]
     sizes = np.abs(target.score(x)) + np.abs(target.drift_score(x))
     rounding = _NOISE[precision] * sizes.max(axis=1) * np.abs(moves[0]).sum(axis=1)
+    # Far from the origin, a model's own arithmetic rounds the positions too.
+    rounding += FEW_ULPS * np.abs(x).max(axis=1) * np.abs(changes).sum(axis=(0, 2))
     excess: Array = np.abs((terms[0] - terms[1]).sum(axis=1)) - rounding
     return np.divide(excess, np.abs(terms).sum(axis=(0, 2)), out=excess, where=excess > 0)
 
@@ -103,18 +108,30 @@ def check_ring(target: Target, x: Array) -> None:
         refuse(target, "its drift drives the particles round the ring, and so is no gradient.")
 
 
-def check_confinement(target: Target, x: Array, width: float) -> None:
-    """Far out, the density of one particle, of half or of all must fall faster than 1/distance."""
-    coordinates, size = target.coordinates, x.shape[1]
-    far = _FAR * (np.ptp(x) + np.abs(x).max() + width)
+def _tail_exponent(target: Target, x: Array, far: float) -> float:
+    """The least a, if the density falls as distance⁻ᵃ when one particle, half or all go this far.
+
+    A group that spreads as it goes has a dimension for each particle, and its a is per dimension.
+    """
+    coordinates, size, exponents = target.coordinates, x.shape[1], [math.inf]
     for sign, wall in (-1, coordinates.lower), (1, coordinates.upper):
         for count in sorted({1, (size + 1) // 2, size}) if math.isinf(wall) else ():
             moved = (np.arange(size) < count)[::-sign]
             outward = far * np.arange(size)[::sign] / size
-            distances = np.stack([far * moved, (far + outward) * moved])  # rigidly, and spreading
-            virials = (sign * distances * target.score(x[:1] + sign * distances)).sum(axis=1)
-            if (virials > -np.array([1, count]) * (1 + 1e-6)).any():
-                refuse_escape(target)
+            distances = sign * np.stack([far * moved, (far + outward) * moved])  # rigid, spreading
+            virials = (distances * target.score_within(x[:1] + distances)).sum(axis=1)
+            exponents += list(-virials / [1, count])
+    return float(np.nanmin(exponents))
+
+
+def check_confinement(target: Target, scales: Scales) -> None:
+    if _tail_exponent(target, scales.row, _FAR * scales.size) <= 1 + _EXPONENT_ROUNDING:
+        refuse_escape(target)
+
+
+def has_heavy_tails(target: Target, scales: Scales) -> bool:
+    distances = _NEAR * scales.size, _FAR * scales.size
+    return min(_tail_exponent(target, scales.row, far) for far in distances) < _HEAVY
 
 
 def refuse_escape(target: Target) -> NoReturn:

@@ -4,7 +4,8 @@ No current flows if the score is (2·drift − (σ²)′)/σ², where the drift 
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -16,20 +17,54 @@ from .._support.precision import precision_of
 from .._tracing.forces import record_force, recording_is_on, run_on
 from .._tracing.record import Untraceable
 from .._tracing.values import as_values
+from ..errors import NoncollidingError
 from ..interactions.base import Interaction
 from ..models.base import Model
 from ..models.langevin import OverdampedLangevin, mobility_of
 from .coordinates import Coordinates
 
+# That is 1e30 scales. Farther out, a formula such as x³/(1 + x⁴) may overflow to a wrong force.
+_FARTHEST = 70.0
+
+
+class Resolution(NamedTuple):
+    """What an integral of the score along a move must resolve."""
+
+    node_spacing: float = math.inf  # the most that a particle may move between nodes
+    has_wells: bool = False  # whether a move may end in a well that is far narrower than it is long
+
+
+class Stretch(NamedTuple):
+    """y ↦ centre + scale·sinh((y − centre)/scale), which makes a power-law tail exponential."""
+
+    centres: Array  # for each particle
+    scale: float
+
+    def applied(self, y: Array) -> Array:
+        """NaN beyond `_FARTHEST`."""
+        angles = (y - self.centres) / self.scale
+        sinh = np.where(np.abs(angles) < _FARTHEST, np.sinh(angles), np.nan)
+        return self.centres + self.scale * sinh  # type: ignore[no-any-return]
+
+    def undone(self, x: Array) -> Array:
+        return self.centres + self.scale * np.arcsinh((x - self.centres) / self.scale)  # type: ignore[no-any-return]
+
+    def score(self, x: Array, score: Array) -> Array:
+        """That of y, from that of x."""
+        sinh = (x - self.centres) / self.scale
+        cosh = np.hypot(1, sinh)
+        return score * cosh + sinh / cosh / self.scale  # type: ignore[no-any-return]
+
 
 @attrs.frozen(eq=False)
 class Target:
-    """Positions are in working coordinates."""
+    """Positions are in working coordinates, but for any `stretch`, which maps them to those."""
 
     model: Model
     interaction: Interaction  # the model's, or its copy with recorded forces
     coordinates: Coordinates
-    node_spacing: float = math.inf  # the most that a particle may move between quadrature nodes
+    resolution: Resolution = Resolution()
+    stretch: Stretch | None = None
     _recorded: tuple[float, Tape] | None = None  # `parts`, if they are the same for every particle
 
     def recorded(self, x: Array) -> "Target":
@@ -73,29 +108,56 @@ class Target:
             return temperature, run_on(tape, x).reshape(x.shape)
         return self.parts(x)
 
-    def drift_score(self, x: Array) -> Array:
-        """The score without the interaction's force."""
+    def working(self, y: Array) -> Array:
+        return y if self.stretch is None else self.stretch.applied(y)
+
+    def _drift_score(self, x: Array) -> Array:
         _, rest = self._quick_parts(_read_only(x))
         return np.broadcast_to(rest, x.shape)
 
+    def drift_score(self, y: Array) -> Array:
+        """The score without the interaction's force; NaN where the model is undefined."""
+        x = self.working(y)
+        score = _where_defined(self._drift_score, x)
+        return score if self.stretch is None else self.stretch.score(x, score)
+
     def score(self, x: Array) -> Array:
+        """At working positions within the chamber."""
         x = x if self._recorded else _read_only(x)
         temperature, rest = self._quick_parts(x)
         return self.interaction.force(x) / temperature + rest  # type: ignore[no-any-return]
 
-    def gradient(self, u: Array) -> Array:
-        """Of the log-density in the coordinates u. Rows outside the chamber are NaN."""
-        x, gaps = self.coordinates.positions_and_gaps(u)
+    def score_within(self, y: Array) -> Array:
+        """NaN for rows outside the chamber, and where the model is undefined."""
+        x = self.working(y)
         # Neither users' code nor the force sums are shown a point outside.
         inside = self.interaction.clearance(x) > 0
         if self.coordinates.room < np.inf:
             inside &= x[:, -1] <= self.coordinates.upper
         if inside.all():
-            return self.coordinates.gradient(u, gaps, self.score(x))
-        score = np.full(x.shape, np.nan)
-        if inside.any():
-            score[inside] = self.score(x[inside])
-        return self.coordinates.gradient(u, gaps, score)
+            score = _where_defined(self.score, x)
+        else:
+            score = np.full(x.shape, np.nan)
+            if inside.any():
+                score[inside] = _where_defined(self.score, x[inside])
+        return score if self.stretch is None else self.stretch.score(x, score)
+
+    def gradient(self, u: Array) -> Array:
+        """Of the log-density in the coordinates u."""
+        y, gaps = self.coordinates.positions_and_gaps(u)
+        return self.coordinates.gradient(u, gaps, self.score_within(y))
+
+
+def _where_defined(score: Callable[[Array], Array], x: Array) -> Array:
+    """NaN for each row on which a user's function fails, as a table does past its ends."""
+    try:
+        return score(x)
+    except NoncollidingError:
+        raise
+    except (ValueError, IndexError, ArithmeticError):
+        if len(x) == 1:
+            return np.full(x.shape, np.nan)
+    return np.vstack([_where_defined(score, half) for half in np.array_split(x, 2)])
 
 
 def _read_only(x: Array) -> Array:
