@@ -10,8 +10,9 @@ from scipy import signal, special
 
 import noncolliding as nc
 from noncolliding.sampler import convergence, tuning
-from noncolliding.sampler.equilibrium import _checked_target
 from noncolliding.sampler.metropolis import State, metropolis
+from noncolliding.sampler.preparation import prepared
+from noncolliding.sampler.target import Resolution
 
 pytestmark = pytest.mark.filterwarnings("ignore::noncolliding.CollisionWarning")
 Particles, Langevin = nc.BrownianParticles, nc.OverdampedLangevin
@@ -158,11 +159,11 @@ def test_a_narrow_step_in_the_potential_is_not_passed_over(place):
 
 def test_a_jump_in_the_force_leaves_no_verdict_in_doubt_but_noise_does():
     def doubts(force):
-        target, *_ = _checked_target(gas(1, lambda x: -x), None)
-        target = attrs.evolve(target, model=gas(1, force), node_spacing=0.001)
+        target, *_ = prepared(gas(1, lambda x: -x), None)
+        target = attrs.evolve(target, model=gas(1, force), resolution=Resolution(0.001))
         rng = np.random.default_rng(1)
         old, new = (State(u, target.gradient(u)) for u in 2 * rng.normal(size=(2, 400, 1)))
-        return metropolis(target, old, new, np.zeros(400), rng).unsettled
+        return metropolis(target, old, new, np.zeros(400), rng, is_wide=False).unsettled
 
     assert doubts(lambda x: -np.sign(x)) == 0
     assert doubts(lambda x: 10 * np.sin(1e9 * x * x) - x) > 20
@@ -175,8 +176,8 @@ def test_the_usual_standard_error_is_right():
 
 
 def test_chains_that_cannot_cross_warn(monkeypatch):
-    monkeypatch.setattr(tuning, "_JUMPS", 0)
-    monkeypatch.setattr(tuning, "_LONGEST_PILOT", 40)
+    monkeypatch.setattr(tuning, "_WIDE_RATES_BETWEEN_BARRIERS", (0, 0))
+    monkeypatch.setattr(tuning, "_WORK", 1e6)
     with pytest.warns(nc.AccuracyWarning, match=r"disagree on (x\[0\]|the centre)"):
         draw(gas(1, lambda x: -(8 * x**3 - 32 * x)), 50)
 

@@ -13,26 +13,22 @@ from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
 from ..brownian.levy import hashed, seed_or_fresh
-from ..diagnosis.probes import evaluate, scattered
-from ..diagnosis.start import checked_start
 from ..errors import AccuracyWarning
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import smallest_gaps
-from ..grid import TimeGrid
 from ..models.base import Model
 from ..result import Result, SolverCounters
 from ..runs.metadata import metadata_of
-from ..runs.prepare import make_job
 from ..runs.request import require_output_fits
-from ..simulator import Simulator
 from . import reversibility
+from .chains import Run, Settings, iterate
 from .convergence import diagnose, watched_quantities
-from .coordinates import coordinates_of
 from .metropolis import State
-from .starts import balanced_start, even_start, width_of
+from .preparation import prepared
 from .target import Target
-from .tuning import CHAINS, Run, Settings, Tuned, iterate, tune
+from .tuning import Start, Tuned, chain_count, tune
+from .wells import Survey
 
 _ELEMENTS_A_BLOCK = 4096
 _FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
@@ -45,8 +41,8 @@ def _generator(seed: int, *stream: object) -> np.random.Generator:
     return np.random.default_rng(hashed("equilibrium", seed, *stream))
 
 
-def _tuned(target: Target, x: Array, seed: int, job: Job) -> Tuned:
-    return tune(target, x, _generator(seed, "tuning"))
+def _tuned(target: Target, start: Start, seed: int, job: Job) -> Tuned:
+    return tune(target, start, _generator(seed, "tuning"))
 
 
 @attrs.frozen(eq=False)
@@ -69,40 +65,33 @@ class _Sampling:
 
 def _layout(samples: int, particles: int, thinning: int) -> tuple[int, int, int]:
     """The blocks, the copies of each chain in a block, and their iterations."""
-    fewest, most = _SAMPLES_A_CHAIN
-    widest = max(1, _ELEMENTS_A_BLOCK // (CHAINS * particles))
-    copies = min(max(1, samples // (CHAINS * fewest)), widest)
-    rounds = math.ceil(samples / (CHAINS * copies))
+    (fewest, most), chains = _SAMPLES_A_CHAIN, chain_count(particles)
+    widest = max(1, _ELEMENTS_A_BLOCK // (chains * particles))
+    copies = min(max(1, samples // (chains * fewest)), widest)
+    rounds = math.ceil(samples / (chains * copies))
     blocks = max(math.ceil(rounds / most), min(max(rounds // fewest, 1), 8))
     return blocks, copies, max(math.ceil(rounds / blocks) * thinning, _FEWEST_ITERATIONS)
 
 
-def _checked_target(model: Model, x0: Any) -> tuple[Target, Array, Job]:
-    """With one row inside the chamber, and a job that has passed a run's own checks."""
-    sim = Simulator(model, seed=0)
-    model, coordinates = sim.model, coordinates_of(sim.model.interaction)
-    centre = 0.0
-    if x0 is not None:
-        given = checked_start(model, x0.final if isinstance(x0, Result) else x0)
-        centre = float(np.mean(model.to_working(np.array(given, ndmin=2))))
-    target = Target(model, model.interaction._recorded()[0], coordinates)
+def _check_at_the_chains(target: Target, state: State) -> None:
+    x = target.working(target.coordinates.positions(state.u))
+    reversibility.check_gradient(attrs.evolve(target, stretch=None), x)
 
-    def near(x: Array) -> Array:
-        u = coordinates.of(x)
-        return coordinates.positions(u + 0.3 * scattered(CHAINS, u.size))
 
-    x = even_start(coordinates, centre)
-    for name in "drift", "diffusion":
-        evaluate(model, name, 0.0, near(x))
-    reversibility.check_noise_and_time(target, near(x))
-    job = make_job(sim, model.to_natural(x.copy())[0], TimeGrid.uniform(1e-6, 1), 1)
-    x = balanced_start(target, centre)
-    reversibility.check_gradient(target, near(x))
-    if coordinates.period < math.inf:
-        reversibility.check_ring(target, near(x))
-    else:
-        reversibility.check_confinement(target, x, width_of(target, x))
-    return target.recorded(near(x)[:1]), x, job
+def _warn_of_edges(target: Target, found: Survey, y: Array) -> None:
+    """Moves are rejected where the model is undefined, which cuts off any part of the law there."""
+    places, gaps = y - target.coordinates.offsets, target.coordinates.gaps_of(y)
+    outermost = [-places.min(axis=1), places.max(axis=1), gaps.max(axis=1, initial=0.0)]
+    edges = -found.places.edges[0], found.places.edges[1], np.exp(found.log_gaps.edges[1])
+    for values, edge in zip(outermost, edges, strict=True):
+        # If the tail is exponential, the law has about 1/samples² beyond this.
+        if 2 * values.max() - np.median(values) > edge:
+            warn(
+                "The samples come near to where the model's drift or noise is undefined, so a part "
+                "of the law may be cut off. Define them farther out, or add walls with Confined.",
+                AccuracyWarning,
+            )
+            return
 
 
 def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, Any]:
@@ -111,7 +100,7 @@ def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, 
     _, chains, iterations = draws.shape
     r_hat, effective_size = diagnose(draws)
     share = effective_size * thinning / (chains * iterations)
-    unsettled = sum(run.unsettled for run in runs) / (chains * iterations)
+    unsettled = float(np.mean([run.unsettled for run in runs]))
     advice = "Do not trust the samples' standard errors, or even their means."
     if r_hat.max() > _DISAGREEING + 2 * min(max(thinning, 3) / iterations, 0.1):
         name = names[r_hat.argmax()]
@@ -126,8 +115,8 @@ def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, 
         )
     if unsettled > 0.01:
         warn(
-            f"The force is too rough to integrate: in each iteration, {unsettled:.2g} moves on "
-            "average were judged on an uncertain energy. Widen its jumps, poles or narrow peaks.",
+            f"The force is too rough to integrate: a share {unsettled:.2g} of the moves were "
+            "judged on an uncertain energy. Widen its jumps, poles or narrow peaks.",
             AccuracyWarning,
         )
     return {
@@ -152,8 +141,8 @@ def equilibrium(
 ) -> Result:
     """Draw from the stationary law of a reversible model, with no bias from steps.
 
-    It tunes Hamiltonian Monte Carlo on the gaps, adds jumps between wells if there are any, and
-    thins the chains until their samples are independent for practical purposes.
+    It tunes Hamiltonian Monte Carlo on the gaps, with wide moves of places and gaps between its
+    trajectories. It thins the chains until their samples are independent for practical purposes.
 
     Parameters
     ----------
@@ -161,7 +150,8 @@ def equilibrium(
         Confined, independent of time, at one temperature, and with a drift that is a gradient.
     samples : int
     x0 : array_like, shape (particles,) or (starts, particles), or Result, optional
-        Only a hint of where the particles are. The chains start scattered.
+        A hint of where the particles may be. Wells are sought around all of it, and some chains
+        start in its rows.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
         It gives the same rows whatever the workers, and noise unrelated to a `Simulator`'s.
     workers, executor, progress
@@ -186,11 +176,12 @@ def equilibrium(
     samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
     runner = Runner(workers, executor, progress)
     with np.errstate(all="ignore"):
-        target, x, job = _checked_target(model, x0)
+        target, start, job = prepared(model, x0)
         require_output_fits(2 * samples, 1, job.particles, "Draw fewer samples at a time.")
-        with runner.map(functools.partial(_tuned, target, x, seed), job, 1) as outcomes:
-            ((state, settings, node_spacing),) = outcomes
-        target = attrs.evolve(target, node_spacing=node_spacing)
+        with runner.map(functools.partial(_tuned, target, start, seed), job, 1) as outcomes:
+            ((state, settings, resolution, found),) = outcomes
+        target = attrs.evolve(target, resolution=resolution)
+        _check_at_the_chains(target, state)
         blocks, copies, iterations = _layout(samples, job.particles, settings.thinning)
         work = _Sampling(target, state, settings, seed, copies, iterations)
         kept: list[Array] = []
@@ -204,13 +195,16 @@ def equilibrium(
         record = _diagnostics(diagnosed, names, settings.thinning) | {
             "thinning": settings.thinning,
             "leapfrog_steps": settings.steps,
-            "jumps": settings.landings is not None,
+            "jumps": True,
+            "wide_moves": settings.wide_rate,
         }
-        return _result(target, np.concatenate(kept)[:samples], job, seed, record)
+        y = target.coordinates.positions(np.concatenate(kept)[:samples])
+        _warn_of_edges(target, found, y)
+        return _result(target, y, job, seed, record)
 
 
-def _result(target: Target, u: Array, job: Job, seed: int, record: dict[str, Any]) -> Result:
-    x = target.coordinates.wrapped(target.coordinates.positions(u))
+def _result(target: Target, y: Array, job: Job, seed: int, record: dict[str, Any]) -> Result:
+    x = target.coordinates.wrapped(target.working(y))
     final = np.array(target.model.to_natural(x), np.float64, order="C")
     unused = dict.fromkeys(["scheme", "solver", "brownian"], None)
     at_rest = {"t_end": 0.0, "steps": 0, "resolution": 0.0}

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.context import stop_if_cancelled
 from .quadrature import (
+    FEWEST_BETWEEN_WELLS,
+    FEWEST_FOR_WIDE_MOVES,
     FEWEST_INTERVALS,
     HARMLESS,
     MOST_INTERVALS,
@@ -20,11 +21,11 @@ from .quadrature import (
     integrate,
     intervals_needed,
     rule,
+    slopes_along,
 )
 from .target import Target
 
 _ACCURATE = 1e-4  # in the log-density: good enough, however close the verdict
-_ENTRIES = 2**14  # evaluated at once
 
 
 class State(NamedTuple):
@@ -38,37 +39,38 @@ class Outcome(NamedTuple):
     state: State
     acceptance: Array  # each chain's chance
     unsettled: int  # verdicts that the finest rule left in doubt, by more than a harmless error
-
-
-def _slopes(target: Target, start: Array, move: Array, shares: Array) -> Array:
-    """Of the log-density along each move, at these shares of the way: (chains, shares)."""
-    slopes, batch = np.empty((len(start), len(shares))), max(1, _ENTRIES // start.size)
-    for first in range(0, len(shares), batch):
-        stop_if_cancelled()
-        points = start + shares[first : first + batch, None, None] * move
-        gradients = target.gradient(points.reshape(-1, start.shape[1])).reshape(points.shape)
-        slopes[:, first : first + batch] = (gradients * move).sum(axis=2).T
-    return slopes
+    gradients: int  # that were evaluated, each for one row
 
 
 def metropolis(
-    target: Target, old: State, new: State, correction: Array, rng: np.random.Generator
+    target: Target,
+    old: State,
+    new: State,
+    correction: Array,
+    rng: np.random.Generator,
+    *,
+    is_wide: bool,
 ) -> Outcome:
     """Accept with the chance exp(change of the log-density + correction). NaN is rejected."""
     threshold, move = -rng.standard_exponential(len(old.u)), new.u - old.u
     slopes = np.column_stack([(each.gradient * move).sum(axis=1) for each in (old, new)])
-    log_ratio, intervals = np.full(len(move), -np.inf), FEWEST_INTERVALS
+    is_graded = is_wide or target.resolution.has_wells
+    intervals = FEWEST_FOR_WIDE_MOVES if is_wide else FEWEST_INTERVALS
+    if target.resolution.has_wells:
+        intervals = FEWEST_BETWEEN_WELLS
+    log_ratio, gradients = np.full(len(move), -np.inf), 0
     needed = intervals_needed(target, old.u, move)
     rows = np.flatnonzero(np.isfinite(slopes.sum(axis=1) + correction) & (needed <= MOST_INTERVALS))
     slopes = slopes[rows]
     is_unsettled = np.zeros(len(move), bool)
     while rows.size and intervals <= MOST_INTERVALS:
-        nodes = rule(intervals).nodes
+        nodes = rule(intervals, is_graded).nodes
         is_known = np.arange(intervals + 1) % (intervals // (slopes.shape[1] - 1)) == 0
         known, slopes = slopes, np.empty((len(rows), intervals + 1))
         slopes[:, is_known] = known
-        slopes[:, ~is_known] = _slopes(target, old.u[rows], move[rows], nodes[~is_known])
-        change, error = integrate(slopes)
+        slopes[:, ~is_known] = slopes_along(target, old.u[rows], move[rows], nodes[~is_known])
+        gradients += slopes.size - known.size
+        change, error = integrate(slopes, is_graded)
         log_ratio[rows] = np.where(np.isfinite(change), change + correction[rows], -np.inf)
         is_open = (np.abs(log_ratio - threshold)[rows] < SAFETY * error) & (error > _ACCURATE)
         # Across a jump in the force the error falls only as 1/intervals, so a few verdicts are too
@@ -78,4 +80,4 @@ def metropolis(
         rows, slopes, intervals = rows[is_open], slopes[is_open], 2 * intervals
     accepted = (log_ratio > threshold)[:, None]
     state = State(np.where(accepted, new.u, old.u), np.where(accepted, new.gradient, old.gradient))
-    return Outcome(state, np.exp(np.minimum(log_ratio, 0)), int(is_unsettled.sum()))
+    return Outcome(state, np.exp(np.minimum(log_ratio, 0)), int(is_unsettled.sum()), gradients)

@@ -1,180 +1,244 @@
-"""One iteration of the chains, and finding its settings."""
+"""Finding the chains' settings.
+
+The warm-up is in windows, as Stan's is. Within each, the step size follows Robbins and Monro's
+stochastic approximation towards a target acceptance. After each, a diagonal mass matrix, the length
+of a trajectory and the aims of the wide moves are fitted to that window. Pilot runs of doubling
+length then measure how fast the chains forget, which sets the thinning.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from .._support.arrays import Array
 from .._support.context import current
-from .convergence import diagnose, watched_quantities
+from .chains import Run, Settings, iterate, transition
+from .convergence import diagnose
+from .landings import landings_for
 from .metropolis import State
-from .moves import Landings, jump, trajectory
+from .moves import Aims, proposals_for
 from .quadrature import safe_spacing
-from .reversibility import check_gradient, refuse_escape
-from .starts import scattered_starts, wells_of, width_of
-from .target import Target
+from .reversibility import refuse_escape
+from .scales import Scales
+from .starts import scattered_starts
+from .target import Resolution, Target
+from .wells import Survey, survey
 
-CHAINS = 16
-_WINDOWS = 15, 10, 10, 15, 20  # iterations, after each of which the masses are fitted again
-_ACCEPTANCE = 0.85
-_DURATION = 1.5  # of a trajectory: about a quarter of the period of a normal law of spread 1
-_FIRST_STEPS, _MOST_STEPS = 8, 256  # of a trajectory
-_JUMPS = 4  # an iteration
-_KERNELS = 64
-_SHORTEST_PILOT, _LONGEST_PILOT = 40, 2560
-_PILOT_WORK = 2 * 10**8  # forces on one particle, beyond which no longer pilot is begun
+# For few particles an iteration costs its calls to numpy, so more chains are nearly free.
+_FEW_PARTICLES, _CHAINS_FOR_FEW, _CHAINS = 12, 32, 16
+_WINDOWS = 15, 10, 10, 15  # iterations. The first is longer, as the chains start far out.
+
+_ACCEPTANCE = 0.85  # above the 0.65 that is best for normal laws, since close pairs are stiff
+_GAIN, _GAIN_HALVED_AFTER = 1.5, 4  # of the step size's logarithm; and in iterations
+_LARGEST_STEP = 0.8  # leapfrog on a normal law of spread 1 is unstable from 2
+_DURATION = 1.5  # of a trajectory: about a quarter of the period of that law
+_SLOW_QUANTILE = 0.75  # of the coordinates' spreads, which that duration is to cover
+_FIRST_STEPS, _MOST_GROWTH = 8, 4  # of a trajectory, and from one window to the next
+_MOST_STEPS = 256
+# Between barriers the spread is that of the wells, which no trajectory joins. So it has only this
+# many steps beyond one for each particle.
+_STEPS_BETWEEN_BARRIERS = 4
+
+# Wide moves an iteration. Each costs about as much as a trajectory, and with many particles in one
+# well few are accepted. Between barriers they alone mix the chains.
+_WIDE_RATE_TIMES_PARTICLES, _LEAST_WIDE_RATE, _USUAL_WIDE_RATE = 4.0, 0.1, 1.0
+_WIDE_RATES_BETWEEN_BARRIERS = 2, 8  # one for each particle, within these bounds
+_PLACE_REACHES = np.array([0.5, 2.0, 16.0])  # of the widest proposals, in sizes of the cloud
+_LOG_GAP_REACHES = np.array([1.0, 3.0])
+
+_SHORTEST_PILOT = 40
+_PILOTS_AFTER_A_NEW_WARM_UP = 4 * _SHORTEST_PILOT, 16 * _SHORTEST_PILOT
+_PILOT_TIMES = 8  # autocorrelation times that a pilot must last for its estimate to be trusted
+_WORK = 1e8  # forces on one particle, about five seconds, that a pilot may need for few particles
+_OVERHEAD = 8  # what a row costs beyond its particles, in such forces
 _CORRELATION = 0.06  # left between a chain's successive samples
-_MOST_THINNING = 200
+_ESCAPED = 1e12  # sizes of the cloud
 
 
-class Settings(NamedTuple):
-    strides: Array  # of `trajectory`, for each coordinate
-    steps: int  # on average
-    landings: Landings | None  # None if no jumps are needed
-    thinning: int = 1  # iterations for each sample
+class Start(NamedTuple):
+    scales: Scales
+    given: Array  # the user's rows; there may be none
 
 
 class Tuned(NamedTuple):
     state: State
     settings: Settings
-    node_spacing: float  # for the target
+    resolution: Resolution  # for the target
+    survey: Survey
 
 
-class Run(NamedTuple):
-    """The outcome of some iterations."""
-
-    state: State
-    draws: Array  # of the watched quantities
-    kept: Array  # the coordinates at every `thinning`-th iteration: (samples, chains, coordinates)
-    acceptance: float  # of trajectories
-    unsettled: int
+def chain_count(particles: int) -> int:
+    return _CHAINS_FOR_FEW if particles <= _FEW_PARTICLES else _CHAINS
 
 
-def _jumps(
-    target: Target, state: State, landings: Landings | None, rng: np.random.Generator
-) -> tuple[State, int]:
-    unsettled = 0
-    if landings is not None:
-        for _ in range(_JUMPS):
-            state, _, count = jump(target, state, landings, rng)
-            unsettled += count
-    return state, unsettled
+def _aims(target: Target, u: Array, start: Start, found: Survey) -> Aims:
+    coordinates = target.coordinates
+    x = coordinates.positions(u)
+    places = x - coordinates.offsets
+    size = np.ptp(np.quantile(places, [0.05, 0.95])) + start.scales.width
+    for_places = landings_for(places, *found.places[:2], size * _PLACE_REACHES)
+    if not coordinates.has_gap_moves:
+        return Aims(for_places, None)
+    log_gaps = np.log(coordinates.gaps_of(x))
+    return Aims(for_places, landings_for(log_gaps, *found.log_gaps[:2], _LOG_GAP_REACHES))
 
 
-def _varied(steps: int, rng: np.random.Generator) -> int:
-    """So that no mode comes back to its start after every trajectory."""
-    return max(1, round(steps * rng.uniform(0.6, 1.4)))
+def _wide_rate(particles: int, has_barriers: bool) -> float:
+    if has_barriers:
+        return float(np.clip(particles, *_WIDE_RATES_BETWEEN_BARRIERS))
+    return min(max(_WIDE_RATE_TIMES_PARTICLES / particles, _LEAST_WIDE_RATE), _USUAL_WIDE_RATE)
 
 
-def iterate(
+class _Window(NamedTuple):
+    state: State  # at its end
+    visited: State  # all chains together, once they had settled
+    sizes: Array  # each chain's last step size
+    size: float  # their median over the second half
+
+
+def _window(
     target: Target,
     state: State,
     settings: Settings,
-    iterations: int,
+    sizes: Array,
+    length: int,
+    is_first: bool,
     rng: np.random.Generator,
-    share: float,
-) -> Run:
-    """`share` is how much of a block's progress this is."""
-    draws, kept, acceptance, unsettled = [], [], 0.0, 0
-    for iteration in range(1, iterations + 1):
-        # Now and then a far shorter stride frees a chain from a stiff place.
-        factors = np.minimum(rng.uniform(0.9, 1.2), 4 * rng.random((len(state.u), 1)) ** 0.7)
-        moved = trajectory(
-            target, state, settings.strides * factors, _varied(settings.steps, rng), rng
+) -> _Window:
+    """Each chain has its own step size, so that one that starts far out still moves."""
+    visited, log_sizes = [], []
+    for iteration in range(length):
+        outcomes = transition(
+            target, state, settings._replace(strides=sizes * settings.strides), rng
         )
-        state, count = _jumps(target, moved.state, settings.landings, rng)
-        acceptance += moved.acceptance.mean() / iterations
-        unsettled += moved.unsettled + count
-        draws.append(list(watched_quantities(target.coordinates, state.u).values()))
-        if iteration % settings.thinning == 0:
-            kept.append(state.u)
+        state, excess = outcomes[-1].state, outcomes[0].acceptance[:, None] - _ACCEPTANCE
+        gain = _GAIN if is_first else _GAIN / (1 + iteration / _GAIN_HALVED_AFTER)
+        sizes = np.minimum(sizes * np.exp(gain * excess), _LARGEST_STEP)
+        visited.append(state)
+        log_sizes.append(np.log(sizes))
         if current.advance is not None:
-            current.advance(share / iterations)
-    return Run(state, np.moveaxis(np.array(draws), 0, -1), np.array(kept), acceptance, unsettled)
+            current.advance(0.5 / sum(_WINDOWS))
+    settled = State(*(np.concatenate(each) for each in zip(*visited[length // 3 :], strict=True)))
+    return _Window(state, settled, sizes, math.exp(np.median(log_sizes[length // 2 :])))
 
 
-def _landings(target: Target, u: Array, wells: Array, width: float) -> Landings:
-    """Mostly where particles have been, but also in every well, at several scales."""
-    points = target.coordinates.positions(u) - target.coordinates.offsets
-    marks = np.quantile(points, np.linspace(0, 1, _KERNELS + 2))
-    spacings = np.minimum(np.diff(marks)[1:], np.diff(marks)[:-1])
-    homes = np.append(wells, marks[[0, -1]])
-    scales = np.geomspace(width, np.ptp(np.append(marks, wells)) / 4 + width, 4)
-    return Landings(
-        np.append(marks[1:-1], np.repeat(homes, len(scales))),
-        np.append(np.maximum(spacings, width / _KERNELS), np.tile(scales, len(homes))),
+def _spreads(target: Target, visited: State) -> Array:
+    return np.minimum(visited.u.std(axis=0), target.coordinates.period) + 1e-300  # type: ignore[no-any-return]
+
+
+def _fitted_lengths(target: Target, visited: State) -> Array:
+    """One over the root of each mass.
+
+    For a normal law this is the spread. It is less where a coordinate is stiff at times.
+    """
+    spreads = _spreads(target, visited)
+    stiff_lengths = 1 / (visited.gradient.std(axis=0) + 1e-300)
+    lengths = np.minimum(spreads, np.sqrt(spreads) * np.sqrt(stiff_lengths))
+    if target.coordinates.has_centre and len(lengths) > 1:  # so that it turns as far as they do
+        lengths[0] /= np.quantile(spreads / lengths, _SLOW_QUANTILE)
+    return lengths
+
+
+def _first_settings(target: Target, u: Array, start: Start, found: Survey) -> Settings:
+    """Its strides are for a step size of 1."""
+    coordinates = target.coordinates
+    mostly_gaps = found.has_barriers and len(found.places.centres) < 2
+    return Settings(
+        strides=np.where(np.arange(u.shape[1]) < coordinates.has_centre, start.scales.width, 1.0),
+        steps=_FIRST_STEPS,
+        aims=_aims(target, u, start, found),
+        proposals=proposals_for(coordinates, mostly_gaps=mostly_gaps),
+        wide_rate=_wide_rate(start.scales.row.size, found.has_barriers),
     )
 
 
+def _steps_needed(target: Target, window: _Window, lengths: Array, found: Survey) -> int:
+    duration = _DURATION * np.quantile(_spreads(target, window.visited) / lengths, _SLOW_QUANTILE)
+    steps = min(duration / window.size, _MOST_STEPS)
+    if found.has_barriers:
+        steps = min(steps, _STEPS_BETWEEN_BARRIERS + len(target.coordinates.offsets))
+    return math.ceil(steps)
+
+
 def _warm_up(
-    target: Target, state: State, wells: Array | None, width: float, rng: np.random.Generator
+    target: Target, state: State, start: Start, found: Survey, rng: np.random.Generator
 ) -> tuple[State, Settings]:
-    """Each chain has its own step size, so that one that starts far out still moves."""
-    coordinates, scales = target.coordinates, np.ones(state.u.shape[1])
-    scales[: coordinates.has_centre] = width
-    sizes, steps, landings = np.full((CHAINS, 1), 0.5 / len(scales) ** 0.5), _FIRST_STEPS, None
-    for window, length in enumerate(_WINDOWS):
-        visited, log_sizes = [], []
-        for iteration in range(length):
-            state, acceptance, _ = trajectory(
-                target, state, sizes * scales, _varied(steps, rng), rng
-            )
-            gain = 1.5 / (1 + iteration / 4) if window else 1.5
-            sizes = np.minimum(sizes * np.exp(gain * (acceptance[:, None] - _ACCEPTANCE)), 0.8)
-            state, _ = _jumps(target, state, landings, rng)
-            visited.append(state)
-            log_sizes.append(np.log(sizes))
-            if current.advance is not None:
-                current.advance(0.5 / sum(_WINDOWS))
-        size, strides = math.exp(np.median(log_sizes[length // 2 :])), scales
-        u, gradients = (np.concatenate(each) for each in zip(*visited[length // 3 :], strict=True))
-        spreads = np.minimum(u.std(axis=0), coordinates.period) + 1e-300
-        duration = _DURATION * np.quantile(spreads / scales, 0.75)
-        settings = Settings(size * strides, min(math.ceil(duration / size), _MOST_STEPS), landings)
-        # For a normal law this is the spread. It is less where a coordinate is stiff at times.
-        scales = np.minimum(spreads, np.sqrt(spreads / (gradients.std(axis=0) + 1e-300)))
-        if coordinates.has_centre and len(scales) > 1:  # so that it turns by a quarter, as they do
-            scales[0] /= np.quantile(spreads / scales, 0.75)
-        sizes = sizes * np.median(strides / scales)
-        steps = min(settings.steps, 4 * steps)
-        landings = None if wells is None else _landings(target, u, wells, width)
-    return state, settings._replace(landings=landings)
+    settings, (chains, dimension) = _first_settings(target, state.u, start, found), state.u.shape
+    sizes = np.full((chains, 1), 0.5 / dimension**0.5)  # safe for as many normal coordinates
+    for number, length in enumerate(_WINDOWS):
+        window = _window(target, state, settings, sizes, length, not number, rng)
+        state, used = window.state, settings.strides
+        steps, lengths = (
+            _steps_needed(target, window, used, found),
+            _fitted_lengths(target, window.visited),
+        )
+        sizes = window.sizes * np.median(used / lengths)
+        settings = settings._replace(
+            strides=lengths,
+            steps=min(steps, _MOST_GROWTH * settings.steps),
+            aims=_aims(target, window.visited.u, start, found),
+        )
+    # The last masses have had no step size fitted to them, so those before are kept.
+    return state, settings._replace(strides=window.size * used, steps=steps)
+
+
+def _autocorrelation_time(pilot: Run) -> float:
+    """Of the slowest watched quantity, in iterations."""
+    return float(pilot.draws[0].size / diagnose(pilot.draws).effective_size.min())
 
 
 def _thinning(time: float) -> int:
     """For a chain with this integrated autocorrelation time, were it autoregressive."""
     correlation = max((time - 1) / (time + 1), 1e-3)
-    return min(max(math.ceil(math.log(_CORRELATION, correlation)), 2), _MOST_THINNING)
+    return max(math.ceil(math.log(_CORRELATION, correlation)), 2)
 
 
-def tune(target: Target, x: Array, rng: np.random.Generator) -> Tuned:
-    """Chains in equilibrium, if they can be had, from scattered starts around the row x."""
-    (wells, has_barriers), width = wells_of(target, x), width_of(target, x)
-    u = scattered_starts(target, x, wells, CHAINS, rng)
-    state = State(u, target.gradient(u))
-    state, settings = _warm_up(target, state, wells if has_barriers else None, width, rng)
+def _is_last_affordable(pilot: Run, particles: int) -> bool:
+    next_work = 2 * pilot.gradients * (particles + _OVERHEAD)
+    return next_work > _WORK * max(1, particles / _FEW_PARTICLES)
+
+
+def _resolving(target: Target, **changes: Any) -> Target:
+    return attrs.evolve(target, resolution=target.resolution._replace(**changes))
+
+
+def _final_settings(
+    target: Target, settings: Settings, pilot: Run, start: Start, found: Survey
+) -> Settings:
+    time, (length, chains, _) = _autocorrelation_time(pilot), pilot.kept.shape
+    if not found.has_barriers:  # the largest of many noisy estimates is too large
+        time /= 1 + 2 * math.sqrt(time / (chains * length))
+    # If the pilot was too short, more thinning would only delay the warning.
+    thinning = _thinning(min(time, length / _PILOT_TIMES))
+    aims = _aims(target, np.concatenate(pilot.kept), start, found)
+    return settings._replace(aims=aims, thinning=thinning)
+
+
+def tune(target: Target, start: Start, rng: np.random.Generator) -> Tuned:
+    """Chains in equilibrium, if they can be had within a bounded amount of work."""
+    scales, coordinates, particles = start.scales, target.coordinates, start.scales.row.size
+    found = survey(target, scales, scales.row + scales.size * np.array([[-1], [1]]), start.given)
+    target = _resolving(target, has_wells=found.has_barriers)
+    u = scattered_starts(target, scales, found, start.given, chain_count(particles), rng)
+    state, settings = _warm_up(target, State(u, target.gradient(u)), start, found, rng)
     length = _SHORTEST_PILOT
     while True:
         pilot = iterate(target, state, settings, length, rng, share=10 / length)
-        state, time = pilot.state, CHAINS * length / diagnose(pilot.draws).effective_size.min()
-        positions = target.coordinates.positions(state.u)
-        if np.ptp(positions) > 1e12 * (np.ptp(x) + np.ptp(np.append(wells, x)) + width):
+        state, u = pilot.state, np.concatenate(pilot.kept)
+        if np.ptp(coordinates.positions(state.u)) > _ESCAPED * scales.size:
             refuse_escape(target)
-        visited = target.coordinates.positions(pilot.kept.reshape(-1, state.u.shape[1]))
-        spacing = min(safe_spacing(target, visited), target.node_spacing)
-        was_too_coarse = spacing < target.node_spacing / 2  # so the pilot may have had a wrong law
-        target = attrs.evolve(target, node_spacing=spacing)
-        work = 2 * length * CHAINS * x.size * (settings.steps + 10 * _JUMPS)
-        is_long_enough = time < max(length / 16, _SHORTEST_PILOT / 8)
-        is_last = length >= _LONGEST_PILOT or work > _PILOT_WORK
-        if (is_long_enough and not was_too_coarse) or is_last:
-            check_gradient(target, positions)
-            # The largest of many noisy estimates is too large.
-            time /= 1 + 2 * math.sqrt(time / (CHAINS * length)) * (settings.landings is None)
-            return Tuned(state, settings._replace(thinning=_thinning(time)), spacing)
+        used, needed = target.resolution.node_spacing, safe_spacing(target, u)
+        target = _resolving(target, node_spacing=min(used, needed))
+        had_the_right_law = needed >= used / 2
+        is_trusted = had_the_right_law and _PILOT_TIMES * _autocorrelation_time(pilot) < length
+        if is_trusted or _is_last_affordable(pilot, particles):
+            settings = _final_settings(target, settings, pilot, start, found)
+            return Tuned(state, settings, target.resolution, found)
         length *= 2
-        # Perhaps it was tuned too early.
-        if was_too_coarse or length in (4 * _SHORTEST_PILOT, 16 * _SHORTEST_PILOT):
-            state, settings = _warm_up(target, state, wells, width, rng)
+        if length in _PILOTS_AFTER_A_NEW_WARM_UP:
+            # Chains this slow are between barriers, whether or not a scan finds them.
+            found = survey(target, scales, coordinates.positions(u), start.given)
+            found, target = found._replace(has_barriers=True), _resolving(target, has_wells=True)
+            state, settings = _warm_up(target, state, start, found, rng)
