@@ -1,0 +1,104 @@
+"""One seeded trial of each estimator of an expectation."""
+
+import time
+
+import numpy as np
+
+import noncolliding as nc
+
+from .expectations import draw, log_uniform, pick
+from .verdicts import Verdict, accuracy_warnings, misses
+
+SMALL_BIAS = 0.5  # standard errors
+_REFERENCE_FACTORS = 3, 13  # times the paths, in turn. Together they give a quarter of the error.
+_QUIET_PER_JUDGED = 8  # those runs are costly, so only some quiet answers get them
+_MOST_COST = 1e7
+
+
+def _set_up(seed):
+    rng = np.random.default_rng(seed)
+    with accuracy_warnings():  # a model with β < 1 says that its particles collide
+        family, problem = draw(rng)
+    scheme, grading = (
+        pick(rng, ["sim", "sim", "siem", "splitting", "splitting"]),
+        pick(rng, [1, 1, 1, 4]),
+    )
+
+    def simulator(stream=0):
+        return nc.Simulator(problem.model, scheme=scheme, grading=grading, seed=8 * seed + stream)
+
+    return rng, family, problem, simulator
+
+
+def _mean(simulator, problem, steps, paths, **options):
+    x0, observable, t_end = problem.x0, problem.observable, problem.t_end
+    size = {"t_end": t_end, "steps": steps, "paths": paths, "workers": 1, "progress": False}
+    return nc.estimate(simulator, x0, observable, **size, **options)
+
+
+def _has_small_bias(simulator, problem, steps, found):
+    """By independent runs on the same steps, which stop once the bias is plainly larger."""
+    error, deviation, count = found.standard_error, found.mean - problem.exact, 0
+    total, slack = 0.0, 1e-9 * abs(problem.exact)
+    for stream, factor in enumerate(_REFERENCE_FACTORS, 1):
+        if abs(deviation) > error * (SMALL_BIAS + 3 / max(count, 1) ** 0.5) + slack:
+            return False
+        with accuracy_warnings():
+            more = _mean(simulator(stream), problem, steps, factor * found.paths, bias=False)
+        total, count = total + factor * more.mean, count + factor
+        deviation = total / count - problem.exact
+    return abs(deviation) <= SMALL_BIAS * more.standard_error * factor**0.5 + slack
+
+
+def try_estimate(seed, *, is_quick=False):
+    """A quick trial is of the smallest size, and does not judge whether a warning was needed."""
+    rng, family, problem, simulator = _set_up(seed)
+    steps, paths = round(log_uniform(rng, 16, 200)), pick(rng, [4000, 4000, 4000, 20_000])
+    if is_quick:
+        steps, paths = 16, 4000
+    start = time.perf_counter()
+    with accuracy_warnings() as said:
+        found = _mean(simulator(), problem, steps, paths)
+    seconds = time.perf_counter() - start
+    is_judged = not is_quick and (said or seed % _QUIET_PER_JUDGED == 0)
+    is_sound = _has_small_bias(simulator, problem, steps, found) if is_judged else None
+    note = f"{type(simulator().scheme).__name__}, {steps} steps: {found}; exact {problem.exact:.6g}"
+    return Verdict(seed, family, misses(found, problem.exact), tuple(said), is_sound, seconds, note)
+
+
+def _error_to_ask(rng, simulator, problem):
+    """A few hundredths of the spread of one path's value."""
+    with accuracy_warnings():
+        pilot = _mean(simulator(1), problem, 32, 400, bias=False)
+    return max(20 * pilot.standard_error, 0.01 * abs(problem.exact)) * log_uniform(rng, 0.02, 0.1)
+
+
+def try_multilevel(seed):
+    rng, family, problem, simulator = _set_up(seed)
+    rmse, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
+    options = {"t_end": problem.t_end, "max_cost": _MOST_COST, "workers": 1, "progress": False}
+    with accuracy_warnings() as said:
+        found = nc.multilevel(simulator(), problem.x0, problem.observable, rmse=rmse, **options)
+    seconds, error = time.perf_counter() - start, abs(found.mean - problem.exact)
+    is_wrong = not error <= 2 * 2.576 * found.rmse + 1e-9 * abs(problem.exact)
+    note = f"{found.mean:.6g} ± {found.rmse:.2g} for {rmse:.2g}; exact {problem.exact:.6g}"
+    return Verdict(seed, family, is_wrong, tuple(said), error <= SMALL_BIAS * rmse, seconds, note)
+
+
+def try_choose_steps(seed):
+    """It is wrong if a run on its steps shows a bias of over twice what was asked."""
+    rng, family, problem, simulator = _set_up(seed)
+    error, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
+    options = {"t_end": problem.t_end, "max_cost": _MOST_COST, "workers": 1, "progress": False}
+    with accuracy_warnings() as said:
+        choice = nc.choose_steps(
+            simulator(), problem.x0, error=error, observable=problem.observable, **options
+        )
+    seconds, steps = time.perf_counter() - start, choice.steps
+    with accuracy_warnings():
+        paths = int(np.clip(_MOST_COST / 3 / steps, 100, 40_000))
+        found = _mean(simulator(2), problem, steps, paths, bias=False)
+    bias, noise = abs(found.mean - problem.exact), 2.576 * found.standard_error
+    is_wrong, is_sound = bias - noise > 2 * error, bias + noise <= error
+    note = f"{steps} steps for {error:.2g}: {found}; exact {problem.exact:.6g}"
+    return Verdict(seed, family, is_wrong, tuple(said), is_sound, seconds, note)

@@ -1,0 +1,55 @@
+"""What is counted."""
+
+import contextlib
+import warnings
+from typing import NamedTuple
+
+import noncolliding as nc
+
+
+class Verdict(NamedTuple):
+    seed: int
+    family: str
+    is_wrong: bool
+    warnings: tuple[str, ...]
+    is_sound: bool | None  # whether a warning would be a false alarm; None if not judged
+    seconds: float
+    note: str
+
+    @property
+    def is_silently_wrong(self):
+        return self.is_wrong and not self.warnings
+
+    @property
+    def is_right_and_quiet(self):
+        return not (self.is_wrong or self.warnings)
+
+    @property
+    def is_false_alarm(self):
+        return bool(self.is_sound and self.warnings)
+
+
+@contextlib.contextmanager
+def accuracy_warnings():
+    """Give a list, which gets their texts when the block ends."""
+    texts = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield texts
+    texts += [str(each.message) for each in caught if issubclass(each.category, nc.AccuracyWarning)]
+
+
+def misses(estimate, exact):
+    """Whether it is off by more than twice the reach of its 99% interval, and beyond rounding."""
+    lower, upper = estimate.interval(0.99)
+    reach = upper - estimate.mean if exact > estimate.mean else estimate.mean - lower
+    return not abs(estimate.mean - exact) <= 2 * reach + 1e-9 * abs(exact)
+
+
+def false_alarm_share(verdicts):
+    """Of the sound answers. The quiet ones that were not judged count as those that were."""
+    quiet = [verdict.is_sound for verdict in verdicts if not verdict.warnings]
+    judged = [is_sound for is_sound in quiet if is_sound is not None]
+    sound_and_quiet = len(quiet) * sum(judged) / max(len(judged), 1)
+    alarms = sum(verdict.is_false_alarm for verdict in verdicts)
+    return alarms / max(alarms + sound_and_quiet, 1)
