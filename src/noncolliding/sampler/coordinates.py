@@ -2,7 +2,7 @@
 
 Close pairs, which make leapfrog steps unstable in the positions, are no stiffer than others in
 these. Between two walls or on a ring the gaps have a fixed sum. They are then shares of free
-weights, whose own sum gets a log-normal law that is independent of the positions.
+lengths, whose own sum gets a log-normal law that is independent of the positions.
 """
 
 import math
@@ -27,6 +27,7 @@ class Coordinates:
     period: float
     offsets: Array  # of the particles from the first, when all gaps are closed
     room: float  # the sum of the gaps, if that is fixed
+    weights: Array  # of the particles in the centre
 
     @property
     def has_centre(self) -> bool:
@@ -65,14 +66,40 @@ class Coordinates:
         return np.hstack(parts)
 
     def of(self, x: Array, like: Array | None = None) -> Array:
-        """The coordinates of x, with the weights' sum of `like`."""
+        """The coordinates of x, with the free lengths' sum of `like`."""
         logs = np.log(self.gaps_of(x))
         if self.room < math.inf:
             logs += (0 if like is None else self._log_sum(like)[:, None]) - math.log(self.room)
-        return np.column_stack([x.mean(axis=1), logs]) if self.has_centre else logs
+        return np.column_stack([self._centre(x), logs]) if self.has_centre else logs
+
+    def _centre(self, x: Array) -> Array:
+        return np.einsum("ij,j->i", x, self.weights)  # type: ignore[no-any-return]
+
+    def anchored(self, x: Array) -> "Coordinates":
+        """With the mean or one particle for the centre, whichever strays least among these rows.
+
+        A particle that is pinned is then pinned in one coordinate alone.
+        """
+        if not self.has_centre or self.period < math.inf:
+            return self
+        spreads, size = x.std(axis=0), x.shape[1]
+        if spreads.min() < x.mean(axis=1).std():
+            return attrs.evolve(self, weights=np.where(np.arange(size) == spreads.argmin(), 1.0, 0))
+        return attrs.evolve(self, weights=np.full(size, 1 / size))
+
+    def converted(self, u: Array, source: "Coordinates") -> Array:
+        """From coordinates with another centre. The Jacobian is 1."""
+        if source is self:
+            return u
+        return np.column_stack([self._centre(source.positions(u)), u[:, 1:]])
+
+    def with_centre_wrapped(self, u: Array) -> Array:
+        if self.period == math.inf:
+            return u
+        return np.column_stack([u[:, 0] % self.period, u[:, 1:]])
 
     def _log_sum(self, u: Array) -> Array:
-        """Of the weights."""
+        """Of the free lengths."""
         return np.log(np.einsum("ij->i", np.exp(u[:, self.has_centre :])))  # type: ignore[no-any-return]
 
     def positions(self, u: Array) -> Array:
@@ -81,7 +108,7 @@ class Coordinates:
     def positions_and_gaps(self, u: Array) -> tuple[Array, Array]:
         u = plain(u)
         gaps, x = np.exp(plain(u[:, self.has_centre :])), np.empty((len(u), len(self.offsets)))
-        place_particles(u, gaps, self.offsets, self.lower, self.upper, self.room, x)
+        place_particles(u, gaps, self.offsets, self.weights, self.lower, self.upper, self.room, x)
         return x, gaps
 
     def wrapped(self, x: Array) -> Array:
@@ -91,18 +118,19 @@ class Coordinates:
         return x - self.period * np.floor(x[:, :1] / self.period)  # type: ignore[no-any-return]
 
     def log_jacobian(self, u: Array) -> Array:
-        """What the log-density of u has beyond that of the positions, up to a constant."""
+        """What the log-density of u has beyond that of the positions."""
         logs = u[:, self.has_centre :]
         total = np.einsum("ij->i", logs)
         if self.room < math.inf:
-            log_sum = self._log_sum(u)
-            total -= logs.shape[1] * (log_sum + log_sum**2 / 2)
+            log_sum, count = self._log_sum(u), logs.shape[1]
+            total += (count - 1) * math.log(self.room) - count * log_sum
+            total += math.log(count / (2 * math.pi)) / 2 - count * log_sum**2 / 2
         return total  # type: ignore[no-any-return]
 
     def gradient(self, u: Array, gaps: Array, score: Array) -> Array:
         """Of the log-density of u, from `score`, that of the positions."""
         out = np.empty(u.shape)
-        pull_back(plain(score), gaps, self.lower, self.upper, out)
+        pull_back(plain(score), gaps, self.weights, self.lower, self.upper, out)
         if self.room < math.inf:
             by_gap = out[:, self.has_centre :]
             pull = np.einsum("ij->i", by_gap) + gaps.shape[1] * self._log_sum(u)
@@ -120,6 +148,7 @@ def coordinates_of(interaction: Interaction) -> Coordinates:
             "run instead."
         )
     (lower, upper), offsets = map(float, geometry.bounds), geometry.offsets
+    weights = np.full(len(offsets), 1 / len(offsets))
     if math.isfinite(lower) or math.isfinite(upper):
-        return Coordinates(lower, upper, math.inf, offsets, upper - lower - offsets[-1])
-    return Coordinates(lower, upper, geometry.period, offsets, geometry.free_period)
+        return Coordinates(lower, upper, math.inf, offsets, upper - lower - offsets[-1], weights)
+    return Coordinates(lower, upper, geometry.period, offsets, geometry.free_period, weights)

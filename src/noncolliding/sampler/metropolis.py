@@ -9,19 +9,16 @@ is rejected. That keeps the law, because the move back is as long.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._support.arrays import Array
+from .._support.arrays import Array, Mask
 from .quadrature import (
-    FEWEST_BETWEEN_WELLS,
-    FEWEST_FOR_WIDE_MOVES,
-    FEWEST_INTERVALS,
     HARMLESS,
     MOST_INTERVALS,
     SAFETY,
-    integrate,
+    Integral,
+    integrate_along,
     intervals_needed,
-    rule,
-    slopes_along,
 )
 from .target import Target
 
@@ -53,31 +50,26 @@ def metropolis(
 ) -> Outcome:
     """Accept with the chance exp(change of the log-density + correction). NaN is rejected."""
     threshold, move = -rng.standard_exponential(len(old.u)), new.u - old.u
-    slopes = np.column_stack([(each.gradient * move).sum(axis=1) for each in (old, new)])
-    is_graded = is_wide or target.resolution.has_wells
-    intervals = FEWEST_FOR_WIDE_MOVES if is_wide else FEWEST_INTERVALS
-    if target.resolution.has_wells:
-        intervals = FEWEST_BETWEEN_WELLS
-    log_ratio, gradients = np.full(len(move), -np.inf), 0
-    needed = intervals_needed(target, old.u, move)
-    rows = np.flatnonzero(np.isfinite(slopes.sum(axis=1) + correction) & (needed <= MOST_INTERVALS))
-    slopes = slopes[rows]
-    is_unsettled = np.zeros(len(move), bool)
-    while rows.size and intervals <= MOST_INTERVALS:
-        nodes = rule(intervals, is_graded).nodes
-        is_known = np.arange(intervals + 1) % (intervals // (slopes.shape[1] - 1)) == 0
-        known, slopes = slopes, np.empty((len(rows), intervals + 1))
-        slopes[:, is_known] = known
-        slopes[:, ~is_known] = slopes_along(target, old.u[rows], move[rows], nodes[~is_known])
-        gradients += slopes.size - known.size
-        change, error = integrate(slopes, is_graded)
-        log_ratio[rows] = np.where(np.isfinite(change), change + correction[rows], -np.inf)
-        is_open = (np.abs(log_ratio - threshold)[rows] < SAFETY * error) & (error > _ACCURATE)
-        # Across a jump in the force the error falls only as 1/intervals, so a few verdicts are too
-        # close for any rule. Either verdict then belongs to a law within that error of ours.
-        is_unsettled[rows] = is_open & (error > HARMLESS)
-        is_open |= (intervals < needed[rows]) & np.isfinite(change)
-        rows, slopes, intervals = rows[is_open], slopes[is_open], 2 * intervals
+    free, ends = target.untilted(), [old.gradient, new.gradient]
+    if target.tilt is not None:  # its change is known, and its kinks would slow the integral
+        correction = correction + target.log_tilt(new.u) - target.log_tilt(old.u)
+        ends = [free.gradient(old.u), free.gradient(new.u)]
+    needed = intervals_needed(free, old.u, move)
+    slopes = np.column_stack([(gradient * move).sum(axis=1) for gradient in ends])
+    slopes[~(np.isfinite(correction + new.gradient.sum(axis=1)) & (needed <= MOST_INTERVALS))] = (
+        np.nan
+    )
+    least_change = threshold - correction
+
+    def is_open(rows: NDArray[np.intp] | slice, change: Integral) -> Mask:
+        is_close = np.abs(change.value - least_change[rows]) < SAFETY * change.error
+        return is_close & (change.error > _ACCURATE)  # type: ignore[no-any-return]
+
+    change, gradients = integrate_along(free, old.u, move, slopes, needed, is_open, is_wide=is_wide)
+    # Across a jump in the force the error falls only as 1/intervals, so a few verdicts are too
+    # close for any rule. Either verdict then belongs to a law within that error of ours.
+    is_unsettled = is_open(slice(None), change) & (change.error > HARMLESS)
+    log_ratio = np.where(np.isfinite(change.value), change.value + correction, -np.inf)
     accepted = (log_ratio > threshold)[:, None]
     state = State(np.where(accepted, new.u, old.u), np.where(accepted, new.gradient, old.gradient))
     return Outcome(state, np.exp(np.minimum(log_ratio, 0)), int(is_unsettled.sum()), gradients)

@@ -10,17 +10,19 @@ it is the same rule after the substitution s = sin²(πt/2), which crowds its no
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._support.arrays import Array
+from .._support.arrays import Array, Mask
 from .._support.context import stop_if_cancelled
 from .target import Target
 
-FEWEST_INTERVALS, MOST_INTERVALS = 8, 4096
-FEWEST_FOR_WIDE_MOVES = 16
-FEWEST_BETWEEN_WELLS = 32  # the graded nodes then see a well of a ten-thousandth of the move
+_FEWEST_INTERVALS, MOST_INTERVALS = 8, 4096
+_FEWEST_FOR_WIDE_MOVES = 16
+_FEWEST_BETWEEN_WELLS = 32  # the graded nodes then see a well of a ten-thousandth of the move
 SAFETY = 3.0  # times the difference of two rules
 HARMLESS = 0.01  # an error in the log-density, which changes a move's chance by 1%
 _ROUGHNESS_SHARE = 0.5  # at which both signs are alike for a single narrow peak
@@ -84,6 +86,46 @@ def slopes_along(target: Target, start: Array, move: Array, shares: Array) -> Ar
     return slopes
 
 
+class Refined(NamedTuple):
+    integral: Integral  # NaN for a move that was left out, or that passes an undefined point
+    gradients: int  # that were evaluated, each for one row
+
+
+def integrate_along(
+    target: Target,
+    start: Array,
+    move: Array,
+    end_slopes: Array,
+    needed: Array,
+    is_open: Callable[[NDArray[np.intp], Integral], Mask],
+    *,
+    is_wide: bool,
+) -> Refined:
+    """The change of the log-density along each move whose two `end_slopes` are finite.
+
+    A move's intervals are doubled until there are as many as `needed`, and then while `is_open`
+    says so. That is given the numbers of the moves that are left, and their integrals.
+    """
+    is_graded = is_wide or target.resolution.has_wells
+    intervals = _FEWEST_FOR_WIDE_MOVES if is_wide else _FEWEST_INTERVALS
+    if target.resolution.has_wells:
+        intervals = _FEWEST_BETWEEN_WELLS
+    found, gradients = Integral(*np.full((2, len(move)), np.nan)), 0
+    rows = np.flatnonzero(np.isfinite(end_slopes.sum(axis=1)))
+    slopes = end_slopes[rows]
+    while rows.size and intervals <= MOST_INTERVALS:
+        nodes = rule(intervals, is_graded).nodes
+        is_known = np.arange(intervals + 1) % (intervals // (slopes.shape[1] - 1)) == 0
+        known, slopes = slopes, np.empty((len(rows), intervals + 1))
+        slopes[:, is_known] = known
+        slopes[:, ~is_known] = slopes_along(target, start[rows], move[rows], nodes[~is_known])
+        gradients += slopes.size - known.size
+        found.value[rows], found.error[rows] = latest = integrate(slopes, is_graded)
+        goes_on = (is_open(rows, latest) | (intervals < needed[rows])) & np.isfinite(latest.value)
+        rows, slopes, intervals = rows[goes_on], slopes[goes_on], 2 * intervals
+    return Refined(found, gradients)
+
+
 def _lines_across(target: Target, u: Array) -> tuple[Array, Array]:
     """Starts and moves among these states. Each line spans half of them, and together, all."""
     coordinates = target.coordinates
@@ -104,7 +146,7 @@ def safe_spacing(target: Target, u: Array) -> float:
     starts, moves = _lines_across(target, u)
     slopes = slopes_along(target, starts, moves, rule(finest, is_graded).nodes)
     reference, lengths = integrate(slopes, is_graded), _top_speeds(target, starts, moves)
-    spacing, intervals = math.inf, FEWEST_BETWEEN_WELLS if is_graded else FEWEST_INTERVALS
+    spacing, intervals = math.inf, _FEWEST_BETWEEN_WELLS if is_graded else _FEWEST_INTERVALS
     while intervals < finest:
         value, error = integrate(slopes[:, :: finest // intervals], is_graded)
         is_misled = np.abs(value - reference.value) > SAFETY * (error + reference.error) + HARMLESS
@@ -115,10 +157,10 @@ def safe_spacing(target: Target, u: Array) -> float:
 
 def _top_speeds(target: Target, start: Array, move: Array) -> Array:
     """Of any particle, along each straight move in the coordinates u."""
-    points = start + np.linspace(0, 1, FEWEST_INTERVALS + 1)[:, None, None] * move
+    points = start + np.linspace(0, 1, _FEWEST_INTERVALS + 1)[:, None, None] * move
     positions = target.coordinates.positions(points.reshape(-1, start.shape[1]))
     strides = np.diff(positions.reshape(len(points), len(start), -1), axis=0)
-    return FEWEST_INTERVALS * np.abs(strides).max(axis=(0, 2))  # type: ignore[no-any-return]
+    return _FEWEST_INTERVALS * np.abs(strides).max(axis=(0, 2))  # type: ignore[no-any-return]
 
 
 def intervals_needed(target: Target, start: Array, move: Array) -> Array:

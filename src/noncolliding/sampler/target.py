@@ -5,13 +5,13 @@ No current flows if the score is (2·drift − (σ²)′)/σ², where the drift 
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
 
 from .._kernels.tape.interpreter import Tape
-from .._support.arrays import Array
+from .._support.arrays import Array, Mask
 from .._support.compiled_forms import unwrapped
 from .._support.precision import precision_of
 from .._tracing.forces import record_force, recording_is_on, run_on
@@ -49,11 +49,23 @@ class Stretch(NamedTuple):
     def undone(self, x: Array) -> Array:
         return self.centres + self.scale * np.arcsinh((x - self.centres) / self.scale)  # type: ignore[no-any-return]
 
+    def slopes(self, x: Array) -> Array:
+        """dx/dy."""
+        return np.hypot(1, (x - self.centres) / self.scale)
+
     def score(self, x: Array, score: Array) -> Array:
         """That of y, from that of x."""
-        sinh = (x - self.centres) / self.scale
-        cosh = np.hypot(1, sinh)
+        sinh, cosh = (x - self.centres) / self.scale, self.slopes(x)
         return score * cosh + sinh / cosh / self.scale  # type: ignore[no-any-return]
+
+
+class Tilt(Protocol):
+    """A known factor of the density, as a function of rows in working coordinates."""
+
+    def log_factor(self, x: Array) -> Array: ...
+
+    def score(self, x: Array) -> Array:
+        """It only steers trajectories, so it need not be exact."""
 
 
 @attrs.frozen(eq=False)
@@ -65,6 +77,7 @@ class Target:
     coordinates: Coordinates
     resolution: Resolution = Resolution()
     stretch: Stretch | None = None
+    tilt: Tilt | None = None
     _recorded: tuple[float, Tape] | None = None  # `parts`, if they are the same for every particle
 
     def recorded(self, x: Array) -> "Target":
@@ -111,6 +124,21 @@ class Target:
     def working(self, y: Array) -> Array:
         return y if self.stretch is None else self.stretch.applied(y)
 
+    def working_at(self, u: Array) -> Array:
+        return self.working(self.coordinates.positions(u))
+
+    def untilted(self) -> "Target":
+        return self if self.tilt is None else attrs.evolve(self, tilt=None)
+
+    def log_tilt(self, u: Array) -> Array:
+        """−∞ outside the chamber."""
+        if self.tilt is None:
+            return np.zeros(len(u))
+        x, logs = self.working_at(u), np.full(len(u), -np.inf)
+        if (inside := self._is_inside(x)).any():
+            logs[inside] = self.tilt.log_factor(x[inside])
+        return logs
+
     def _drift_score(self, x: Array) -> Array:
         _, rest = self._quick_parts(_read_only(x))
         return np.broadcast_to(rest, x.shape)
@@ -127,19 +155,26 @@ class Target:
         temperature, rest = self._quick_parts(x)
         return self.interaction.force(x) / temperature + rest  # type: ignore[no-any-return]
 
-    def score_within(self, y: Array) -> Array:
-        """NaN for rows outside the chamber, and where the model is undefined."""
-        x = self.working(y)
-        # Neither users' code nor the force sums are shown a point outside.
+    def _tilted_score(self, x: Array) -> Array:
+        return self.score(x) if self.tilt is None else self.score(x) + self.tilt.score(x)
+
+    def _is_inside(self, x: Array) -> Mask:
+        """Neither users' code nor the force sums are shown a point outside the chamber."""
         inside = self.interaction.clearance(x) > 0
         if self.coordinates.room < np.inf:
             inside &= x[:, -1] <= self.coordinates.upper
+        return inside
+
+    def score_within(self, y: Array) -> Array:
+        """With any tilt. NaN for rows outside the chamber, and where the model is undefined."""
+        x = self.working(y)
+        inside = self._is_inside(x)
         if inside.all():
-            score = _where_defined(self.score, x)
+            score = _where_defined(self._tilted_score, x)
         else:
             score = np.full(x.shape, np.nan)
             if inside.any():
-                score[inside] = _where_defined(self.score, x[inside])
+                score[inside] = _where_defined(self._tilted_score, x[inside])
         return score if self.stretch is None else self.stretch.score(x, score)
 
     def gradient(self, u: Array) -> Array:

@@ -63,6 +63,8 @@ class Start(NamedTuple):
 
 
 class Tuned(NamedTuple):
+    """It holds none of the user's code, so any worker can send it back."""
+
     state: State
     settings: Settings
     resolution: Resolution  # for the target
@@ -229,7 +231,7 @@ def tune(target: Target, start: Start, rng: np.random.Generator) -> Tuned:
         state, u = pilot.state, np.concatenate(pilot.kept)
         if np.ptp(coordinates.positions(state.u)) > _ESCAPED * scales.size:
             refuse_escape(target)
-        used, needed = target.resolution.node_spacing, safe_spacing(target, u)
+        used, needed = target.resolution.node_spacing, safe_spacing(target.untilted(), u)
         target = _resolving(target, node_spacing=min(used, needed))
         had_the_right_law = needed >= used / 2
         is_trusted = had_the_right_law and _PILOT_TIMES * _autocorrelation_time(pilot) < length

@@ -1,5 +1,6 @@
 """Between positions and the sampler's coordinates: any centre, and then the gaps' logarithms.
 
+The centre is the mean of the positions with some `weights`, which add up to 1.
 Rows are chains. Absent walls are infinite, as is the room unless the gaps have a fixed sum.
 """
 
@@ -11,7 +12,14 @@ from ..core.views import Block, Vector
 
 @kernel
 def place_particles(
-    u: Block, gaps: Block, offsets: Vector, lower: float, upper: float, room: float, x: Block
+    u: Block,
+    gaps: Block,
+    offsets: Vector,
+    weights: Vector,
+    lower: float,
+    upper: float,
+    room: float,
+    x: Block,
 ) -> None:
     """`gaps` comes in as the exponentials of those logarithms, and is scaled to any fixed sum."""
     size, count = offsets.size, gaps.shape[1]
@@ -33,17 +41,19 @@ def place_particles(
                 run += gap[i]
                 own[i] = (upper - offsets[size - 1] + offsets[i]) - run
         else:
-            total = 0.0
+            centre = 0.0
             for i in range(size):
                 own[i] = run + offsets[i]
-                total += own[i]
+                centre += weights[i] * own[i]
                 run += gap[i] if i < count else 0.0
             for i in range(size):
-                own[i] += u[row, 0] - total / size
+                own[i] += u[row, 0] - centre
 
 
 @kernel
-def pull_back(score: Block, gaps: Block, lower: float, upper: float, out: Block) -> None:
+def pull_back(
+    score: Block, gaps: Block, weights: Vector, lower: float, upper: float, out: Block
+) -> None:
     """From the score of the positions to that of the coordinates, if the gaps' sum is free.
 
     A gap's logarithm carries the particles on one side of it, and has the Jacobian 1.
@@ -65,5 +75,5 @@ def pull_back(score: Block, gaps: Block, lower: float, upper: float, out: Block)
                 total += own[i]
             result[0] = total
             for k in range(count):
-                run = run + (total / size - own[k]) if k < size - 1 else 0.0
+                run = run + (total * weights[k] - own[k]) if k < size - 1 else 0.0
                 result[1 + k] = run * gap[k] + 1
