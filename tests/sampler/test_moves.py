@@ -41,6 +41,7 @@ def seen(name, x):
     ("name", "move"),
     [
         *((name, m) for name in list(SYSTEMS)[:4] for m in ("jump", "shift", "resize_gap")),
+        *((name, "recentre") for name in ("line", "heavy")),
         *(("ring", move) for move in ("jump_on_ring", "turn", "relabel", "resize_gap")),
         *((name, "trajectory") for name in SYSTEMS),
     ],
@@ -57,7 +58,7 @@ def test_a_move_keeps_the_law(name, move):
     if coordinates.room < np.inf:  # the sum of the gaps' weights has a law too
         logs = u[:, coordinates.has_centre :]
         logs += rng.normal(0, logs.shape[1] ** -0.5, (CHAINS, 1))
-    state, aims = State(u, target.gradient(u)), moves.Aims(LANDINGS, LANDINGS)
+    state, aims = State(u, target.gradient(u)), moves.Aims(LANDINGS, LANDINGS, LANDINGS)
     for _ in range(ROUNDS):
         if move == "trajectory":
             state = moves.trajectory(target, state, np.full(u.shape[1], 0.5), 3, rng).state

@@ -70,9 +70,9 @@ class Coordinates:
         logs = np.log(self.gaps_of(x))
         if self.room < math.inf:
             logs += (0 if like is None else self._log_sum(like)[:, None]) - math.log(self.room)
-        return np.column_stack([self._centre(x), logs]) if self.has_centre else logs
+        return np.column_stack([self.centre(x), logs]) if self.has_centre else logs
 
-    def _centre(self, x: Array) -> Array:
+    def centre(self, x: Array) -> Array:
         return np.einsum("ij,j->i", x, self.weights)  # type: ignore[no-any-return]
 
     def anchored(self, x: Array) -> "Coordinates":
@@ -82,16 +82,16 @@ class Coordinates:
         """
         if not self.has_centre or self.period < math.inf:
             return self
-        spreads, size = x.std(axis=0), x.shape[1]
-        if spreads.min() < x.mean(axis=1).std():
-            return attrs.evolve(self, weights=np.where(np.arange(size) == spreads.argmin(), 1.0, 0))
-        return attrs.evolve(self, weights=np.full(size, 1 / size))
+        size, candidates = x.shape[1], np.column_stack([x.mean(axis=1), x])
+        best = np.ptp(np.quantile(candidates, [0.1, 0.9], axis=0), axis=0).argmin()
+        weights = np.where(np.arange(size) == best - 1, 1.0, 0) if best else np.full(size, 1 / size)
+        return attrs.evolve(self, weights=weights)
 
     def converted(self, u: Array, source: "Coordinates") -> Array:
         """From coordinates with another centre. The Jacobian is 1."""
         if source is self:
             return u
-        return np.column_stack([self._centre(source.positions(u)), u[:, 1:]])
+        return np.column_stack([self.centre(source.positions(u)), u[:, 1:]])
 
     def with_centre_wrapped(self, u: Array) -> Array:
         if self.period == math.inf:

@@ -24,6 +24,7 @@ _OPEN_END_SHARE = 0.8  # of the moves of a gap, which then leave all other gaps 
 class Aims(NamedTuple):
     places: Landings
     log_gaps: Landings | None  # None if there is no gap to move
+    centres: Landings | None = None  # for `recentre`
 
 
 Proposal = Callable[[Coordinates, Array, Aims, np.random.Generator], tuple[Array, Array | float]]
@@ -56,13 +57,17 @@ def wide_move(
     return metropolis(target, state, State(u, target.gradient(u)), correction, rng, is_wide=True)
 
 
-def proposals_for(coordinates: Coordinates, *, mostly_gaps: bool) -> tuple[Proposal, ...]:
+def proposals_for(
+    coordinates: Coordinates, *, mostly_gaps: bool, is_tilted: bool
+) -> tuple[Proposal, ...]:
     """They are made in turn, so one that is listed twice is made twice as often."""
     size, is_ring = len(coordinates.offsets), coordinates.period < math.inf
     if size == 1 and not coordinates.has_gap_moves:
         return (turn,) if is_ring else (jump,)
     one, together = (jump_on_ring, turn) if is_ring else (jump, shift)
-    if mostly_gaps:
+    if is_tilted and coordinates.has_centre and not is_ring:
+        return one, resize_gap, recentre, one, together, one, recentre, one
+    if mostly_gaps and not is_tilted:
         return (*[resize_gap] * 4, one, *[resize_gap] * 4, together)
     return one, resize_gap, one, one, together, one
 
@@ -86,6 +91,16 @@ def shift(
     place, landing = (x - coordinates.offsets)[chosen], aims.places.draw(len(x), rng)
     correction = aims.places.log_density(place) - aims.places.log_density(landing)
     return x + (landing - place)[:, None], correction
+
+
+def recentre(
+    coordinates: Coordinates, x: Array, aims: Aims, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Shift the row by aiming its centre, which a tilt may pin at several places."""
+    assert aims.centres is not None
+    centre, landing = coordinates.centre(x), aims.centres.draw(len(x), rng)
+    correction = aims.centres.log_density(centre) - aims.centres.log_density(landing)
+    return x + (landing - centre)[:, None], correction
 
 
 def gap_resized(x: Array, face: NDArray[np.intp], giving: NDArray[np.intp], change: Array) -> Array:

@@ -45,7 +45,7 @@ def _first_row(coordinates: Coordinates, given: Array) -> Array:
     return coordinates.positions(u)
 
 
-def _probes(coordinates: Coordinates, scales: Scales) -> Array:
+def probes_near(coordinates: Coordinates, scales: Scales) -> Array:
     u = coordinates.of(scales.row)
     lengths = np.where(np.arange(u.size) < coordinates.has_centre, scales.width, 1.0)
     return coordinates.positions(u + _PROBE_SPREAD * lengths * scattered(_PROBES, u.size))
@@ -74,7 +74,7 @@ def prepared(model: Model, x0: Any) -> tuple[Target, Start, Job]:
     for name in "drift", "diffusion":
         evaluate(model, name, 0.0, np.repeat(row, 4 if row.size == 3 else 3, axis=0))
     scales = scales_near(target, row)
-    probes = _probes(coordinates, scales)
+    probes = probes_near(coordinates, scales)
     reversibility.check_noise_and_time(target, probes)
     job = _checked_job(simulator, coordinates, scales)
     reversibility.check_gradient(target, probes)

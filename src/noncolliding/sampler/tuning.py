@@ -40,6 +40,8 @@ _MOST_STEPS = 256
 # Between barriers the spread is that of the wells, which no trajectory joins. So it has only this
 # many steps beyond one for each particle.
 _STEPS_BETWEEN_BARRIERS = 4
+_STEPS_UNDER_A_TILT = 4  # times as many, since a stiff spring shortens each
+_CHEAP_STEPS = 24  # the most, where the chains need only keep up with a law that changes
 
 # Wide moves an iteration. Each costs about as much as a trajectory, and with many particles in one
 # well few are accepted. Between barriers they alone mix the chains.
@@ -60,6 +62,8 @@ _ESCAPED = 1e12  # sizes of the cloud
 class Start(NamedTuple):
     scales: Scales
     given: Array  # the user's rows; there may be none
+    chains: Array | None = None  # a row for each, if they are not to be scattered
+    is_in_pieces: bool = False  # whether a tilt may put barriers in the law
 
 
 class Tuned(NamedTuple):
@@ -84,7 +88,11 @@ def _aims(target: Target, u: Array, start: Start, found: Survey) -> Aims:
     if not coordinates.has_gap_moves:
         return Aims(for_places, None)
     log_gaps = np.log(coordinates.gaps_of(x))
-    return Aims(for_places, landings_for(log_gaps, *found.log_gaps[:2], _LOG_GAP_REACHES))
+    aims = Aims(for_places, landings_for(log_gaps, *found.log_gaps[:2], _LOG_GAP_REACHES))
+    if target.tilt is None:
+        return aims
+    no_wells = np.empty(0)
+    return aims._replace(centres=landings_for(u[:, 0], no_wells, no_wells, size * _PLACE_REACHES))
 
 
 def _wide_rate(particles: int, has_barriers: bool) -> float:
@@ -130,13 +138,15 @@ def _spreads(target: Target, visited: State) -> Array:
     return np.minimum(visited.u.std(axis=0), target.coordinates.period) + 1e-300  # type: ignore[no-any-return]
 
 
-def _fitted_lengths(target: Target, visited: State) -> Array:
+def _fitted_lengths(target: Target, visited: State, is_in_pieces: bool) -> Array:
     """One over the root of each mass.
 
     For a normal law this is the spread. It is less where a coordinate is stiff at times.
     """
     spreads = _spreads(target, visited)
     stiff_lengths = 1 / (visited.gradient.std(axis=0) + 1e-300)
+    if is_in_pieces:  # the spreads are then those between the pieces
+        return np.minimum(spreads, stiff_lengths)  # type: ignore[no-any-return]
     lengths = np.minimum(spreads, np.sqrt(spreads) * np.sqrt(stiff_lengths))
     if target.coordinates.has_centre and len(lengths) > 1:  # so that it turns as far as they do
         lengths[0] /= np.quantile(spreads / lengths, _SLOW_QUANTILE)
@@ -151,31 +161,39 @@ def _first_settings(target: Target, u: Array, start: Start, found: Survey) -> Se
         strides=np.where(np.arange(u.shape[1]) < coordinates.has_centre, start.scales.width, 1.0),
         steps=_FIRST_STEPS,
         aims=_aims(target, u, start, found),
-        proposals=proposals_for(coordinates, mostly_gaps=mostly_gaps),
-        wide_rate=_wide_rate(start.scales.row.size, found.has_barriers),
+        proposals=proposals_for(coordinates, mostly_gaps=mostly_gaps, is_tilted=bool(target.tilt)),
+        wide_rate=_wide_rate(start.scales.row.size, found.has_barriers or start.is_in_pieces),
     )
 
 
-def _steps_needed(target: Target, window: _Window, lengths: Array, found: Survey) -> int:
+def _steps_needed(target: Target, window: _Window, lengths: Array, most: float) -> int:
     duration = _DURATION * np.quantile(_spreads(target, window.visited) / lengths, _SLOW_QUANTILE)
-    steps = min(duration / window.size, _MOST_STEPS)
-    if found.has_barriers:
-        steps = min(steps, _STEPS_BETWEEN_BARRIERS + len(target.coordinates.offsets))
-    return math.ceil(steps)
+    return math.ceil(min(duration / window.size, most))
+
+
+def _most_steps(target: Target, start: Start, found: Survey) -> int:
+    if not (found.has_barriers or start.is_in_pieces):
+        return _MOST_STEPS
+    steps = _STEPS_BETWEEN_BARRIERS + len(target.coordinates.offsets)
+    return min(steps if target.tilt is None else _STEPS_UNDER_A_TILT * steps, _MOST_STEPS)
 
 
 def _warm_up(
-    target: Target, state: State, start: Start, found: Survey, rng: np.random.Generator
-) -> tuple[State, Settings]:
+    target: Target,
+    state: State,
+    start: Start,
+    found: Survey,
+    rng: np.random.Generator,
+    most_steps: int = _MOST_STEPS,
+) -> tuple[_Window, Settings]:
+    most_steps = min(most_steps, _most_steps(target, start, found))
     settings, (chains, dimension) = _first_settings(target, state.u, start, found), state.u.shape
     sizes = np.full((chains, 1), 0.5 / dimension**0.5)  # safe for as many normal coordinates
     for number, length in enumerate(_WINDOWS):
         window = _window(target, state, settings, sizes, length, not number, rng)
         state, used = window.state, settings.strides
-        steps, lengths = (
-            _steps_needed(target, window, used, found),
-            _fitted_lengths(target, window.visited),
-        )
+        steps = _steps_needed(target, window, used, most_steps)
+        lengths = _fitted_lengths(target, window.visited, start.is_in_pieces)
         sizes = window.sizes * np.median(used / lengths)
         settings = settings._replace(
             strides=lengths,
@@ -183,7 +201,15 @@ def _warm_up(
             aims=_aims(target, window.visited.u, start, found),
         )
     # The last masses have had no step size fitted to them, so those before are kept.
-    return state, settings._replace(strides=window.size * used, steps=steps)
+    return window, settings._replace(strides=window.size * used, steps=steps)
+
+
+def settled(target: Target, start: Start, found: Survey, rng: np.random.Generator) -> Array:
+    """The rows that a cheap warm-up ends in, from the start's chains. Their own come last."""
+    assert start.chains is not None
+    u = target.coordinates.of(start.chains)
+    window, _ = _warm_up(target, State(u, target.gradient(u)), start, found, rng, _CHEAP_STEPS)
+    return target.coordinates.positions(window.visited.u)
 
 
 def _autocorrelation_time(pilot: Run) -> float:
@@ -221,11 +247,16 @@ def _final_settings(
 def tune(target: Target, start: Start, rng: np.random.Generator) -> Tuned:
     """Chains in equilibrium, if they can be had within a bounded amount of work."""
     scales, coordinates, particles = start.scales, target.coordinates, start.scales.row.size
-    found = survey(target, scales, scales.row + scales.size * np.array([[-1], [1]]), start.given)
+    found = survey(
+        target.untilted(), scales, scales.row + scales.size * np.array([[-1], [1]]), start.given
+    )
     target = _resolving(target, has_wells=found.has_barriers)
-    u = scattered_starts(target, scales, found, start.given, chain_count(particles), rng)
-    state, settings = _warm_up(target, State(u, target.gradient(u)), start, found, rng)
-    length = _SHORTEST_PILOT
+    if start.chains is None:
+        u = scattered_starts(target, scales, found, start.given, chain_count(particles), rng)
+    else:
+        u = coordinates.of(start.chains)
+    window, settings = _warm_up(target, State(u, target.gradient(u)), start, found, rng)
+    state, length = window.state, _SHORTEST_PILOT
     while True:
         pilot = iterate(target, state, settings, length, rng, share=10 / length)
         state, u = pilot.state, np.concatenate(pilot.kept)
@@ -241,6 +272,7 @@ def tune(target: Target, start: Start, rng: np.random.Generator) -> Tuned:
         length *= 2
         if length in _PILOTS_AFTER_A_NEW_WARM_UP:
             # Chains this slow are between barriers, whether or not a scan finds them.
-            found = survey(target, scales, coordinates.positions(u), start.given)
+            found = survey(target.untilted(), scales, coordinates.positions(u), start.given)
             found, target = found._replace(has_barriers=True), _resolving(target, has_wells=True)
-            state, settings = _warm_up(target, state, start, found, rng)
+            window, settings = _warm_up(target, state, start, found, rng)
+            state = window.state
