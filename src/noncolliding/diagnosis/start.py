@@ -10,18 +10,18 @@ from ..errors import ArgumentError, ContractError
 from ..models.base import Model, changes_variables
 
 
-def checked_start(model: Model, x0: Any) -> Array:
-    start, particles = np.atleast_1d(finite_array("x0", x0)), model.interaction.particles
+def checked_start(model: Model, x0: Any, title: str = "x0") -> Array:
+    start, particles = np.atleast_1d(finite_array(title, x0)), model.interaction.particles
     if start.ndim > 2 or start.shape[-1] != particles or not start.size:
         raise ArgumentError(
-            f"x0 has shape {start.shape}, but the model has {particles} particles. Give shape "
+            f"{title} has shape {start.shape}, but the model has {particles} particles. Give shape "
             f"({particles},), or (paths, {particles}) for one start a path."
         )
 
     def refuse(bad_rows: Any, complaint: str) -> None:
         if bad_rows.any():
             row = bad_rows.argmax()
-            name = f"x0[{row}]" if start.ndim == 2 else "x0"
+            name = f"{title}[{row}]" if start.ndim == 2 else title
             raise ArgumentError(f"{name} = {show(natural[row])} {complaint}")
 
     def outside(values: Array, bounds: tuple[float, float]) -> Any:
@@ -62,7 +62,7 @@ def checked_start(model: Model, x0: Any) -> Array:
         back = plain_output("to_natural", model.to_natural(working))
         if not np.allclose(back, natural, rtol=1e-8, atol=1e-12 * (np.abs(natural).max() or 1e-3)):
             raise ContractError(
-                f"{type(model).__name__}.to_natural must invert to_working, but x0 = "
+                f"{type(model).__name__}.to_natural must invert to_working, but {title} = "
                 f"{show(start)} came back as {show(back)}. Override both."
             )
     return start

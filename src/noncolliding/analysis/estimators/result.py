@@ -26,7 +26,8 @@ class Estimate:
     bias, bias_standard_error : float or ndarray, or None
         About this mean less its limit for fine steps, from some paths repeated on finer ones.
         `mean` and `interval` are not corrected for it. None with ``bias=False``, with fewer than
-        32 paths, or if the noise or the model cannot be had on eight times the steps.
+        32 paths, or if the noise or the model cannot be had on finer steps. It is 0 for an estimate
+        from equilibrium samples, which are then counted as its `paths`.
     paths : int
     collided : int
         Paths that left the chamber. They are part of the mean.
@@ -43,9 +44,25 @@ class Estimate:
     seed: int | None
     bias: Any = None
     bias_standard_error: Any = None
+    _has_steps: bool = True
     _two_values: tuple[Any, Any] = _UNKNOWN
     _extremes: tuple[Any, Any] = _UNKNOWN
     _limits: tuple[Any, Any] = _UNKNOWN
+
+    @classmethod
+    def _at_equilibrium(cls, mean: Any, standard_error: Any, samples: int, seed: int) -> "Estimate":
+        zero = np.zeros_like(mean) if np.ndim(mean) else 0.0
+        return cls(
+            mean=mean,
+            standard_error=standard_error,
+            paths=samples,
+            collided=0,
+            non_finite=0,
+            seed=seed,
+            bias=zero,
+            bias_standard_error=zero,
+            has_steps=False,
+        )
 
     def _sample(self) -> Sample:
         spread = self._two_values, self._extremes, self._limits
@@ -66,6 +83,8 @@ class Estimate:
         return plain(self)
 
     def _bias_text(self, index: tuple[int, ...]) -> str:
+        if not self._has_steps:
+            return "no bias from steps"
         if self.bias is None:
             return "bias not estimated"
         bias, error = (np.asarray(v)[index] for v in (self.bias, self.bias_standard_error))

@@ -1,0 +1,1 @@
+"""Normalised densities, and laws conditioned on events too rare to count."""
