@@ -1,5 +1,6 @@
 """Exact laws to compare with, and the types that studies and estimators return."""
 
+from .estimators.conditioned_sample import ConditionedSample
 from .estimators.multilevel import MultilevelEstimate
 from .estimators.result import Estimate
 from .estimators.step_choice import StepChoice
@@ -12,6 +13,7 @@ from .studies.rates import ConvergenceStudy
 
 __all__ = [
     "Comparison",
+    "ConditionedSample",
     "ConvergenceStudy",
     "Estimate",
     "GapMoments",

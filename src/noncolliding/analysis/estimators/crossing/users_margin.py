@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ...._support.arrays import Array, Mask, plain_output
 from ...._support.rows import require_independent_rows
@@ -18,10 +18,6 @@ _ROUNDING_NUDGE = 2.0**-36  # of the position
 _WIDER = 2.0**10  # nudges lose nothing on an affine margin, and round less
 _ENTRIES = 2**20  # of the points on which the margin is called at once
 _POINTS_ALONG_A_STEP = 1000
-_RIGHT_FORM = (
-    "but must give numbers that fall continuously to 0 at the barrier. "
-    "For the event x[:, -1] > 3, write `lambda t, x: 3 - x[:, -1]`."
-)
 
 
 class Point(NamedTuple):
@@ -34,6 +30,11 @@ class Point(NamedTuple):
     is_affine: Mask | None  # (paths,); None if all are
     depths: Array | None  # δ, (barriers, 1); None if no wall lies behind any
 
+    def of_paths(self, rows: NDArray[np.intp]) -> "Point":
+        is_affine = None if self.is_affine is None else self.is_affine[rows]
+        values, distances = self.values.take(rows, 1), self.distances.take(rows, 1)
+        return Point(self.t, self.x[rows], values, distances, is_affine, self.depths)
+
 
 @attrs.frozen(eq=False)
 class CheckedMargin:
@@ -42,11 +43,19 @@ class CheckedMargin:
     _margin: Margin
     model: Model
     length: float  # the problem's scale
+    arguments: str = "t, x"  # as the user writes them
+
+    @property
+    def _right_form(self) -> str:
+        return (
+            "but must give numbers that fall continuously to 0 at the barrier. To keep x[:, -1] "
+            f"below 3, write `lambda {self.arguments}: 3 - x[:, -1]`."
+        )
 
     def values(self, t: float, x: Array) -> Array:
         values = np.asarray(plain_output("margin", self._margin(t, x)))
         if values.dtype == bool:
-            raise ContractError(f"margin gave booleans, {_RIGHT_FORM}")
+            raise ContractError(f"margin gave booleans, {self._right_form}")
         if values.dtype.kind not in "iuf" or values.ndim not in (1, 2) or len(values) != len(x):
             raise ContractError(
                 "margin must give real numbers of shape (paths,) or (paths, barriers), but gave "
@@ -63,7 +72,9 @@ class CheckedMargin:
         """Raise if the margin takes just two values between these two positions."""
         values = self.values(t, np.linspace(start, end, _POINTS_ALONG_A_STEP))[barrier]
         if len(np.unique(values)) == 2 and values[-1] <= 0:
-            raise ContractError(f"margin jumps from {values[0]:g} to {values[-1]:g}, {_RIGHT_FORM}")
+            raise ContractError(
+                f"margin jumps from {values[0]:g} to {values[-1]:g}, {self._right_form}"
+            )
 
     def working_values(self, t: float, working: Array) -> Array:
         return self.values(t, self.model.to_natural(working))
