@@ -51,6 +51,9 @@ from .models.langevin import OverdampedLangevin
 from .models.particles import BrownianParticles, DysonModel, NearestNeighbourModel
 from .models.sine_chain import SineChain
 from .models.wishart import WishartProcess
+from .rare.conditioned import conditioned
+from .rare.conditioned_equilibrium import conditioned_equilibrium
+from .rare.log_density import log_density
 from .result import Result, SolverCounters, load
 from .sampler.equilibrium import equilibrium
 from .schemes.base import Scheme
@@ -130,10 +133,13 @@ __all__ = [
     "analysis",
     "choose_steps",
     "compare",
+    "conditioned",
+    "conditioned_equilibrium",
     "equilibrium",
     "estimate",
     "gap_moments",
     "load",
+    "log_density",
     "multilevel",
     "plotting",
     "registry",

@@ -178,3 +178,19 @@ def test_a_run_on_a_cluster_without_workers_says_that_it_waits(monkeypatch):
         result = sim.run([0, 1], executor=client, **options)
     assert sum("has no workers" in message for message in told) == 1
     np.testing.assert_array_equal(result.final, sim.run([0, 1], **options).final)
+
+
+def test_rare_events_have_the_same_bits_wherever_they_run(client):
+    gas = nc.OverdampedLangevin(nc.AllPairs(2, 1.0), lambda t, x: -x)
+    sim, size = nc.Simulator(gas, seed=1), {"t_end": 1, "steps": 32, "paths": 4000, "bias": False}
+
+    def answers(**where):
+        paths = nc.conditioned(sim, [1, 2], lambda t, x: x[:, 0] - 0.5, **size, **where)
+        states = nc.conditioned_equilibrium(gas, lambda x: x - 1, samples=10, seed=1, **where)
+        logs = [rare.log_probability.mean for rare in (paths, states)]
+        density = nc.log_density(gas, [0, 1], samples=500, seed=1, **where).mean
+        return np.concatenate([logs, [density], *paths.result.final, *states.result.final])
+
+    alone = answers(workers=1)
+    np.testing.assert_array_equal(answers(workers=2), alone)
+    np.testing.assert_array_equal(answers(executor=client), alone)

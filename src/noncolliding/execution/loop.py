@@ -76,6 +76,10 @@ class Walker:
         if self._watch:
             self._watch.see(batch, first)
 
+    def replace_paths(self, rows: NDArray[np.intp]) -> None:
+        """Let each path go on from the state of another, between two batches."""
+        self._room[0] = self.states[-1].take(rows, axis=1)
+
     def steps_within(self, first: int, last: int) -> Iterator[tuple[int, int]]:
         """The grid points at both ends of each of its steps that ends after `first`, by `last`."""
         for start in range(first - first % self.stride, last, self.stride):
@@ -141,14 +145,16 @@ class Walker:
         return Attempt(self.job, first + k, t, batch.states[k].T, h, batch.increments[k].T)
 
 
-def march(job: Job, walkers: Sequence[Walker]) -> Iterator[tuple[int, Array]]:
+def march(
+    job: Job, walkers: Sequence[Walker], most_steps: int | None = None
+) -> Iterator[tuple[int, Array]]:
     """Drive the walkers with the job's Brownian motion, a batch of steps at a time.
 
     After each, yield its first step and its increments (step, particle, path).
     """
     elements, k = max(len(job.paths) * job.particles, 8), 0
     size = max(1, min(_ELEMENTS_A_BATCH // elements, max(16, _ELEMENTS_A_BATCH // 2 // elements)))
-    for increments in job.brownian._batches(job.grid, job.paths, job.particles, size):
+    for increments in job.brownian._batches(job.grid, job.paths, job.particles, most_steps or size):
         stop_if_cancelled()
         for walker in walkers:
             walker.feed(k, increments)

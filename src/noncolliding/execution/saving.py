@@ -127,13 +127,21 @@ def _watch_natural_gaps(
         yield first, increments
 
 
+def watching_gaps(
+    walker: Walker, batches: Iterator[tuple[int, Array]]
+) -> tuple[Iterator[tuple[int, Array]], Array]:
+    """The batches, and an array that holds `Result.min_gap` up to the last one that was taken."""
+    model = walker.job.model
+    if changes_variables(model) or model.interaction._touches:
+        min_gap = np.empty(len(walker.job.paths))
+        return _watch_natural_gaps(walker, batches, min_gap), min_gap
+    return batches, walker.smallest_margin
+
+
 def simulate_block(plan: SavePlan, job: Job) -> Output:
     positions, saved = np.empty((len(job.paths), len(plan.times), job.particles)), 0
     walker, counters = Walker(job, watched=True), new_counters()
-    batches, min_gap = march(job, [walker]), walker.smallest_margin
-    if changes_variables(job.model) or job.model.interaction._touches:
-        min_gap = np.empty(len(job.paths))
-        batches = _watch_natural_gaps(walker, batches, min_gap)
+    batches, min_gap = watching_gaps(walker, march(job, [walker]))
     with using(counters=counters):
         for some in snapshots(job, plan, walker, batches):
             positions[:, saved : saved + some.shape[1]], saved = some, saved + some.shape[1]

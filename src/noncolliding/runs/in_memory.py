@@ -8,7 +8,8 @@ import numpy as np
 
 from ..diagnosis.resolution import resolutions_of
 from ..diagnosis.suspect_noise import remember
-from ..execution.saving import Output, simulate_block
+from ..execution.job import Job
+from ..execution.saving import Output, SavePlan, simulate_block
 from ..execution.watch import Suspects
 from ..result import Result, SolverCounters
 from .long_steps import warn_of_long_steps
@@ -16,7 +17,8 @@ from .metadata import metadata_of
 from .request import Request
 
 
-def _join(outputs: Iterable[Output], paths: int) -> tuple[list[Any], list[Any], Suspects]:
+def _joined(outputs: Iterable[Output], paths: int) -> Output:
+    """With a row of counters for each block."""
     arrays: list[Any] = []
     counters, suspects, start = [], Suspects(), 0
     for *parts, counts, own_suspects in outputs:
@@ -29,7 +31,25 @@ def _join(outputs: Iterable[Output], paths: int) -> tuple[list[Any], list[Any], 
         for array, part in zip(arrays, parts, strict=True):
             array[start : start + len(part)] = part
         start += len(parts[0])
-    return arrays, counters, suspects
+    return Output._make([*arrays, np.array(counters), suspects])
+
+
+def result_from(request: Request, job: Job, plan: SavePlan, output: Output) -> Result:
+    """For the output of all paths, with the warnings that it calls for."""
+    warn_of_long_steps(job, output.suspects)
+    result = Result(
+        times=np.array(plan.times),
+        positions=output.positions,
+        final=output.final,
+        collided=output.collided,
+        min_gap=output.min_gap,
+        counters=SolverCounters._from_blocks(output.counters),
+        x0=job.x0,
+        metadata=metadata_of(job) | resolutions_of(job, plan.times, output.positions, output.final),
+    )
+    remember(output.final, job.x0, result.metadata)
+    request.warn_of(job, result)
+    return result
 
 
 def run_in_memory(request: Request) -> Result:
@@ -37,18 +57,5 @@ def run_in_memory(request: Request) -> Result:
     job, plan = request.prepared(None, None, remedy)
     work = functools.partial(simulate_block, plan)
     with request.runner.map(work, job, request.size_of_blocks(job, plan)) as outputs:
-        (positions, final, collided, min_gap), counters, suspects = _join(outputs, len(job.paths))
-    warn_of_long_steps(job, suspects)
-    result = Result(
-        times=np.array(plan.times),
-        positions=positions,
-        final=final,
-        collided=collided,
-        min_gap=min_gap,
-        counters=SolverCounters._from_blocks(counters),
-        x0=job.x0,
-        metadata=metadata_of(job) | resolutions_of(job, plan.times, positions, final),
-    )
-    remember(final, job.x0, result.metadata)
-    request.warn_of(job, result)
-    return result
+        output = _joined(outputs, len(job.paths))
+    return result_from(request, job, plan, output)

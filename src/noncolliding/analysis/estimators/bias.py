@@ -154,7 +154,7 @@ def measure_bias(
     """None if there are too few paths, or the noise or the model cannot be had on finer steps."""
     paths, most = _path_counts(job, run)
     fine = resampled(job, _FACTORS[-1] * job.grid.steps, job.paths)
-    if paths < _FEWEST_PATHS or not _has_noise(fine):
+    if paths < _FEWEST_PATHS or not has_noise(fine):
         return None
     expected_ratio = float(np.clip(2.0**-job.scheme.weak_order, _FASTEST, _SLOWEST))
     expected_share = _share_of_first_halving(expected_ratio)
@@ -174,7 +174,7 @@ def measure_bias(
     return None
 
 
-def _has_noise(job: Job) -> bool:
+def has_noise(job: Job) -> bool:
     try:
         job.brownian.check(job.grid, len(job.paths), job.particles)
     except (NoncollidingError, ValueError):

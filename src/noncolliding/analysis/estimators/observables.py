@@ -53,6 +53,9 @@ class Observable(Component):
         """The least and the most that a value can be; NaN if unknown."""
         return math.nan, math.nan
 
+    def _may_be_a_rare_survival(self, job: Job) -> bool:
+        return False
+
     def _suits_the_splitting(self) -> bool:
         return True
 

@@ -100,6 +100,10 @@ class Survival(_Killed):
         times = np.clip(self.times, job.grid.t_start, job.grid.t_end)
         return copy_with(super()._for_run(job), times=times)
 
+    def _may_be_a_rare_survival(self, job: Job) -> bool:
+        _, is_alive = self._begin(job.grid.t_start, np.array(job.x0, ndmin=2))
+        return bool(is_alive.any())
+
     def _limits(self) -> tuple[float, float]:
         return (0.0, 1.0) if self.then is None else super()._limits()
 

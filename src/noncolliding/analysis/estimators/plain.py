@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.arrays import Array
+from ..._support.arrays import Array, Mask
 from ..._support.authorship import marking_users_faults
 from ..._support.signatures import explains_arguments
 from ..._support.wording import warn
@@ -110,12 +110,19 @@ def _estimate_of(
     )
 
 
-def _warn_of_few_carriers(sample: Sample, names: Sequence[str]) -> None:
-    for k in np.flatnonzero(sample.rests_on_few(0) & (sample.carriers(0) < _FEWEST_CARRIERS))[:1]:
+def _warn_of_few_carriers(sample: Sample, names: Sequence[str], is_survival: Mask) -> None:
+    carriers = np.nan_to_num(sample.carriers(0))
+    rests_on_few = sample.rests_on_few(0) | (is_survival & (sample.extremes[0] == 0))
+    for k in np.flatnonzero(rests_on_few & (carriers < _FEWEST_CARRIERS))[:1]:
+        remedy = (
+            "conditioned(), which reaches far rarer survivals"
+            if is_survival[k]
+            else "many more paths"
+        )
         warn(
-            f"In effect {sample.carriers(0)[k]:.1f} of the {sample.paths} paths carry {names[k]}, "
+            f"In effect {carriers[k]:.1f} of the {sample.paths} paths carry {names[k]}, "
             f"{sample.mean[k]:.3g}, so it may be far too low, and its standard error means little. "
-            "Use its interval(), or take many more paths.",
+            f"Use its interval(), or {remedy}.",
             AccuracyWarning,
         )
 
@@ -176,17 +183,17 @@ def estimate(
     never_happened = is_indicator & (moments.lowest == moments.highest)
     evidence = Evidence(moments, sample.scale() + rounding, tally.halving, never_happened)
     measured = measure_bias(job, observables, runner, evidence) if bias else None
-    estimates, names, start = {}, [], 0
+    estimates, names, start, is_survival = {}, [], 0, np.zeros(len(moments.mean), bool)
     for (key, (each, shape)), outlasting in zip(checked.items(), tally.outlasting, strict=True):
         part = slice(start, start + math.prod(shape))
         estimates[key] = _estimate_of(job, moments, sample, measured, part, shape)
         warn_if_never_met(each, job, moments.lowest[part], moments.highest[part])
         warn_if_cut_short(job, outlasting / moments.count, evidence.scale[part].max(initial=0))
         names += _entry_names(key if several else None, shape)
-        start = part.stop
+        is_survival[part], start = each._may_be_a_rare_survival(job), part.stop
     report_trouble(job, moments)
     warn_of_long_steps(job, moments.suspects)
-    _warn_of_few_carriers(sample, names)
+    _warn_of_few_carriers(sample, names, is_survival)
     if measured:
         warn_of_bias(job, observables, measured, evidence, names)
     return estimates if several else estimates[""]
