@@ -12,7 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
-from calibration import equilibria, estimators
+from calibration import equilibria, estimators, rare_states, rare_survival
 from calibration.verdicts import false_alarm_share
 from harness import MEASURED, markdown, publish
 
@@ -29,8 +29,11 @@ CALLS = {
     "multilevel": Call(estimators.try_multilevel, 100),
     "choose_steps": Call(estimators.try_choose_steps, 100),
     "equilibrium": Call(equilibria.try_equilibrium, 500),
+    "log_density": Call(rare_states.try_log_density, 60),
+    "conditioned_equilibrium": Call(rare_states.try_conditioned_equilibrium, 70),
+    "conditioned": Call(rare_survival.try_conditioned, 70),
 }
-HEADER = ["problems", "right and quiet", "warned of", "silently wrong", "false alarms", "seconds"]
+HEADER = ["problems", "right and quiet", "warned of", "silently wrong", "false alarms"]
 
 
 def counts(verdicts):
@@ -40,7 +43,6 @@ def counts(verdicts):
         sum(bool(verdict.warnings) for verdict in verdicts),
         sum(verdict.is_silently_wrong for verdict in verdicts),
         f"{false_alarm_share(verdicts):.1%}",
-        f"{statistics.median(verdict.seconds for verdict in verdicts):.2g}",
     ]
 
 
@@ -54,7 +56,10 @@ def run(trial, seeds, workers):
     families = sorted({verdict.family for verdict in verdicts})
     rows = [[name, *counts([v for v in verdicts if v.family == name])] for name in families]
     print(markdown(["family", *HEADER], [*rows, ["all", *counts(verdicts)]]))
-    print(f"The slowest took {max(verdict.seconds for verdict in verdicts):.0f} s.", flush=True)
+    seconds = [verdict.seconds for verdict in verdicts]
+    print(
+        f"The median took {statistics.median(seconds):.2g} s, and the slowest {max(seconds):.0f}."
+    )
     return verdicts
 
 

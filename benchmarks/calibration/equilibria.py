@@ -18,7 +18,7 @@ from .expectations import log_uniform, pick
 from .verdicts import Verdict, accuracy_warnings
 
 SAMPLES = 1500
-_FAR_OFF = 2 * 2.576  # standard errors: twice the reach of a 99% interval
+FAR_OFF = 2 * 2.576  # standard errors: twice the reach of a 99% interval
 _FEWEST_EXPECTED = 10  # in a count, for its normal approximation
 
 
@@ -26,9 +26,12 @@ class Frame(NamedTuple):
     length: float
     origin: float
 
+    def own(self, x):
+        return (x - self.origin) / self.length
+
     def model(self, interaction, force):
         def in_frame(t, x):
-            return force((x - self.origin) / self.length) / self.length
+            return force(self.own(x)) / self.length
 
         return nc.OverdampedLangevin(interaction, in_frame, temperature=1.0)
 
@@ -45,6 +48,7 @@ class Problem(NamedTuple):
     model: nc.Model
     counts: list[Count]
     frame: Frame
+    row: Callable  # maps a generator to some row, and the exact log-density there
 
 
 class Bump(NamedTuple):
@@ -79,7 +83,7 @@ def _levels(grid, density):
     return [*grid[np.searchsorted(shares, [0.02, 0.2, 0.5, 0.8, 0.98])], *grid[1:-1][valleys][:6]]
 
 
-def _counts_below(grid, basis, value=lambda x: x):
+def counts_below(grid, basis, value=lambda x: x):
     """At β = 2, from orthonormal functions on a grid. One function gives any one-particle law."""
     counts = []
     for level in _levels(grid, (np.abs(basis) ** 2).sum(axis=1)):
@@ -93,7 +97,7 @@ def _counts_below(grid, basis, value=lambda x: x):
     return counts
 
 
-def _orthonormal(factor, energy, count, cells=1.0):
+def orthonormal(factor, energy, count, cells=1.0):
     """Polynomials in `factor` times the root of the weight, by Stieltjes' procedure."""
     root = np.sqrt(np.exp(energy.min() - energy) * cells)
     basis = (root / np.linalg.norm(root))[:, None]
@@ -105,10 +109,26 @@ def _orthonormal(factor, energy, count, cells=1.0):
     return basis
 
 
+def _grid_points(rng, grid, basis, count):
+    """Distinct ones, drawn from the mean density."""
+    chances = (np.abs(basis) ** 2).sum(axis=1)
+    return rng.choice(len(grid), count, replace=False, p=chances / chances.sum())
+
+
+def _determinantal_row(grid, basis, labellings=1):
+    def row(rng):
+        points = np.sort(_grid_points(rng, grid, basis, basis.shape[1]))
+        log_volume = np.log(np.gradient(grid)[points]).sum() + math.log(labellings)
+        return grid[points], 2 * np.linalg.slogdet(basis[points]).logabsdet - log_volume
+
+    return row
+
+
 def _in_potential(frame, particles, energy, force, reach):
     grid = np.linspace(-reach, reach, 100_001)
-    counts = _counts_below(grid, _orthonormal(grid, energy(grid), particles))
-    return Problem(frame.model(nc.AllPairs(particles, 2.0), force), counts, frame)
+    basis = orthonormal(grid, energy(grid), particles)
+    model = frame.model(nc.AllPairs(particles, 2.0), force)
+    return Problem(model, counts_below(grid, basis), frame, _determinantal_row(grid, basis))
 
 
 def wells_and_barriers(rng, frame):
@@ -120,7 +140,8 @@ def wells_and_barriers(rng, frame):
     return _in_potential(frame, 1, energy, lambda x: sum(b.force(x) for b in bumps) - x, 12)
 
 
-def log_gas(rng, frame):
+def random_potential(rng):
+    """The energy of one particle, and its force."""
     bumps, split, tilt = _bumps(rng, 2, 3, 0.1, 8), rng.uniform(-1, 6), rng.uniform(-1, 1)
 
     def energy(x):
@@ -129,6 +150,11 @@ def log_gas(rng, frame):
     def force(x):
         return split * x - x**3 - tilt + sum(bump.force(x) for bump in bumps)
 
+    return energy, force
+
+
+def log_gas(rng, frame):
+    energy, force = random_potential(rng)
     return _in_potential(frame, int(rng.integers(2, 11)), energy, force, 7)
 
 
@@ -143,9 +169,10 @@ def ring(rng, frame):
             a * k * np.sin(k * x + p) for a, k, p in zip(heights, waves, phases, strict=True)
         )
 
-    basis, plain = _orthonormal(np.exp(1j * grid), energy, particles), Frame(1.0, 0.0)
-    counts = _counts_below(grid, basis, lambda x: x % (2 * np.pi))
-    return Problem(plain.model(nc.Circle(particles, 2.0), force), counts, plain)
+    basis, plain = orthonormal(np.exp(1j * grid), energy, particles), Frame(1.0, 0.0)
+    counts = counts_below(grid, basis, lambda x: x % (2 * np.pi))
+    row = _determinantal_row(grid, basis, labellings=particles)
+    return Problem(plain.model(nc.Circle(particles, 2.0), force), counts, plain, row)
 
 
 def heavy_tails(rng, frame):
@@ -156,9 +183,9 @@ def heavy_tails(rng, frame):
     grid, angles = np.sinh(stretched), np.arctan(np.sinh(stretched))
     # On the circle that the line wraps onto, the differences are bounded.
     energy = (1 + freedom) * np.log(np.cosh(stretched))
-    basis = _orthonormal(np.exp(2j * angles), energy, particles, np.cosh(stretched))
+    basis = orthonormal(np.exp(2j * angles), energy, particles, np.cosh(stretched))
     model = frame.model(nc.AllPairs(particles, 2.0), lambda x: -2 * power * x / (1 + x * x))
-    return Problem(model, _counts_below(grid, basis), frame)
+    return Problem(model, counts_below(grid, basis), frame, _determinantal_row(grid, basis))
 
 
 def _sticky(rng):
@@ -206,10 +233,24 @@ def _rods(rng, frame, energy, slope):
     if place != "trap":
         top = (room + length) * frame.length if place == "box" else np.inf
         rods = nc.Confined(rods, bounds=(frame.origin, frame.origin + top))
-    basis = _orthonormal(grid, energy(grid) + outer, 1, grid)
-    one_gap = _counts_below(grid, basis, lambda x: np.diff(x) - length)
+    basis = orthonormal(grid, energy(grid) + outer, 1, grid)
+    one_gap = counts_below(grid, basis, lambda x: np.diff(x) - length)
     counts = [Count(of, (particles - 1) * mean, (particles - 1) * v) for of, mean, v in one_gap]
-    return Problem(frame.model(rods, force), counts, frame)
+
+    def row(rng):
+        points = _grid_points(rng, grid, basis, particles - 1)
+        x = np.cumsum(np.append(0, grid[points] + length))
+        log_density = np.log(basis[points, 0] ** 2 / np.gradient(grid)[points]).sum()
+        if place == "trap":
+            return x - x.mean(), log_density + math.log(0.1 * particles / (2 * math.pi)) / 2
+        lowest = (
+            stats.uniform(0, room - grid[points[0]])
+            if place == "box"
+            else stats.expon(0, 1 / pressure)
+        )
+        return x + lowest.median(), log_density + lowest.logpdf(lowest.median())
+
+    return Problem(frame.model(rods, force), counts, frame, row)
 
 
 def sticky_rods(rng, frame):
@@ -223,7 +264,7 @@ def bonded_rods(rng, frame):
 FAMILIES = [wells_and_barriers, sticky_rods, bonded_rods, log_gas, ring, heavy_tails]
 
 
-def _worst_error(x, counts):
+def worst_error(x, counts):
     """In standard errors. One of a rare count is judged by Poisson's law."""
     errors = []
     for of, mean, variance in counts:
@@ -239,16 +280,20 @@ def _worst_error(x, counts):
     return max(errors)
 
 
+def random_frame(rng):
+    length = pick(rng, [1.0, log_uniform(rng, 1e-15, 1e15)])
+    return Frame(length, length * pick(rng, [0.0, rng.normal() * log_uniform(rng, 1, 1e4)]))
+
+
 def try_equilibrium(seed):
     rng = np.random.default_rng(seed)
-    family, length = pick(rng, FAMILIES), pick(rng, [1.0, log_uniform(rng, 1e-15, 1e15)])
-    origin = length * pick(rng, [0.0, rng.normal() * log_uniform(rng, 1, 1e4)])
-    model, counts, frame = family(rng, Frame(length, origin))
+    family = pick(rng, FAMILIES)
+    model, counts, frame, _ = family(rng, random_frame(rng))
     start, worst = time.perf_counter(), math.nan
     with accuracy_warnings() as said:
         try:
             result = nc.equilibrium(model, samples=SAMPLES, seed=seed, workers=1, progress=False)
-            worst = _worst_error((result.final - frame.origin) / frame.length, counts)
+            worst = worst_error(frame.own(result.final), counts)
             record = result.metadata["equilibrium"]
             detail = {name: record[name] for name in ("thinning", "leapfrog_steps", "wide_moves")}
         except nc.NoncollidingError as error:
@@ -258,4 +303,4 @@ def try_equilibrium(seed):
         f"d = {model.interaction.particles}: off by {worst:.1f}; {detail}",
     )
     name = family.__name__.replace("_", " ")
-    return Verdict(seed, name, worst > _FAR_OFF, tuple(said), worst <= _FAR_OFF, seconds, note)
+    return Verdict(seed, name, worst > FAR_OFF, tuple(said), worst <= FAR_OFF, seconds, note)

@@ -1,10 +1,14 @@
 """What is counted."""
 
 import contextlib
+import math
+import time
 import warnings
 from typing import NamedTuple
 
 import noncolliding as nc
+
+_SOUND = 2.0  # standard errors
 
 
 class Verdict(NamedTuple):
@@ -53,3 +57,19 @@ def false_alarm_share(verdicts):
     sound_and_quiet = len(quiet) * sum(judged) / max(len(judged), 1)
     alarms = sum(verdict.is_false_alarm for verdict in verdicts)
     return alarms / max(alarms + sound_and_quiet, 1)
+
+
+def verdict_on(seed, family, call, exact, detail=""):
+    """`call` gives an estimate, and whether anything else about its answer is wrong."""
+    start, is_wrong, found = time.perf_counter(), False, None
+    with accuracy_warnings() as said:
+        try:
+            found, is_wrong = call()
+            is_wrong = is_wrong or misses(found, exact)
+        except nc.NoncollidingError as error:
+            said.append(str(error))
+    seconds, name = time.perf_counter() - start, family.__name__.replace("_", " ")
+    deviation = math.nan if found is None else (found.mean - exact) / found.standard_error
+    note = f"{detail}: {found}; exact {exact:.6g}, off by {deviation:.1f}"
+    is_sound = abs(deviation) < _SOUND and not is_wrong
+    return Verdict(seed, name, is_wrong, tuple(said), is_sound, seconds, note)
