@@ -12,9 +12,9 @@ from .._support.arguments import instance, integer, optional
 from .._support.rows import require_independent_rows
 from .._support.signatures import explains_arguments
 from .._support.wording import show, warn
+from ..analysis.estimators.barriers.survival import Barriers
+from ..analysis.estimators.barriers.users_margin import Margin
 from ..analysis.estimators.conditioned_sample import ConditionedSample
-from ..analysis.estimators.crossing.barriers import Barriers
-from ..analysis.estimators.crossing.users_margin import Margin
 from ..analysis.estimators.observables import taking
 from ..analysis.estimators.result import Estimate
 from ..diagnosis.probes import probe_points

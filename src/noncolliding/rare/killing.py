@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support.arrays import Array, Mask, plain_output
 from .._support.wording import show
-from ..analysis.estimators.crossing.barriers import Barriers
-from ..analysis.estimators.crossing.users_margin import Point
+from ..analysis.estimators.barriers.survival import Barriers
+from ..analysis.estimators.barriers.users_margin import Point
 from ..errors import ContractError
 
 Rate = Callable[[float, Array], ArrayLike]

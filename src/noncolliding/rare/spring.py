@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._support.arrays import Array, Mask
 from .._support.wording import show
-from ..analysis.estimators.crossing.users_margin import CheckedMargin
+from ..analysis.estimators.barriers.users_margin import CheckedMargin
 from ..errors import ContractError
 from ..sampler.coordinates import Coordinates
 from ..sampler.target import Target

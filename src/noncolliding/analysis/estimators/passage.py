@@ -15,8 +15,8 @@ from ..._support.wording import warn
 from ...errors import AccuracyWarning, ArgumentError, ContractError
 from ...execution.job import Job
 from ...grid import increasing_times, locate
-from .crossing.barriers import Barriers
-from .crossing.users_margin import Margin, Point
+from .barriers.survival import Barriers
+from .barriers.users_margin import Margin, Point
 from .observables import Observable, taking
 
 _DEAD = 1e-30  # a chance of survival

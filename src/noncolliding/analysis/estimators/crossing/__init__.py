@@ -1,1 +1,0 @@
-"""The chance that a margin crossed 0 within a step, for `Survival` and `ExitTime`."""
