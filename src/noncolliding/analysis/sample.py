@@ -12,11 +12,11 @@ from .._support.arguments import instance
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..diagnosis.outcome import warn_of_collisions
+from ..diagnosis.suspects import Suspects
 from ..errors import AccuracyWarning, ArgumentError
 from ..execution.job import Job
 from ..execution.loop import Walker
 from ..execution.runner import Runner
-from ..execution.watch import Suspects
 from ..grid import TimeGrid
 from ..runs.prepare import make_job
 from ..simulator import Simulator

@@ -11,12 +11,13 @@ from .._support.arrays import Array, Mask
 from .._support.context import current, stop_if_cancelled
 from .._support.read_only import ArgumentChanged
 from ..diagnosis.blame import Attempt
+from ..diagnosis.suspects import Suspects
 from ..errors import SolverError
 from ..models.base import changes_variables
 from .batch import Batch
 from .job import Job
 from .stepper import Stepper
-from .watch import StepWatch, Suspects
+from .watch import StepWatch
 
 _ELEMENTS_A_BATCH, _ROOM = 2**16, 2**18
 

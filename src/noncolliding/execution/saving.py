@@ -11,13 +11,13 @@ from .._kernels.bookkeeping import lower_to, new_counters
 from .._support.arrays import Array, rounding_of
 from .._support.context import using
 from .._support.wording import show
+from ..diagnosis.suspects import Suspects
 from ..errors import ArgumentError, ContractError
 from ..grid import TimeGrid, increasing_times, locate
 from ..models.base import Model, changes_variables
 from ..solvers.base import inseparable
 from .job import Job
 from .loop import Walker, march
-from .watch import Suspects
 
 
 @attrs.frozen(eq=False)

@@ -1,52 +1,11 @@
-"""Keeping what a run has that is most worth a second look; see `runs.long_steps`."""
+"""Picking a block's `Suspects` as it runs."""
 
 from collections.abc import Callable
-from typing import NamedTuple
-
-import attrs
-import numpy as np
 
 from .._kernels.bookkeeping import find_longer_move
 from .._support.arrays import Array
+from ..diagnosis.suspects import Step, Suspects, Tight
 from .batch import Batch
-
-
-class Step(NamedTuple):
-    """One step of one path. The arrays have an entry for each particle, in working coordinates."""
-
-    number: int
-    start: Array  # of the whole path
-    before: Array
-    increment: Array
-    after: Array
-
-    @property
-    def move(self) -> float:
-        return float(np.abs(self.after - self.before).max())
-
-
-class Tight(NamedTuple):
-    clearance: float
-    state: Array  # of one path
-
-
-@attrs.frozen(eq=False)
-class Suspects:
-    """An overshoot shows in the longest move, and a fault of every step in the last one.
-
-    A collapse shows in the tightest final state. `+` pools two blocks.
-    """
-
-    longest: Step | None = None
-    last: Step | None = None
-    tightest: Tight | None = None
-
-    def __add__(self, other: "Suspects") -> "Suspects":
-        known = filter(None, (self.longest, other.longest))
-        longest = max(known, key=lambda step: step.move, default=None)
-        states = filter(None, (self.tightest, other.tightest))
-        tightest = min(states, key=lambda state: state.clearance, default=None)
-        return Suspects(longest, self.last or other.last, tightest)
 
 
 class StepWatch:

@@ -18,12 +18,12 @@ from ..analysis.estimators.conditioned_sample import ConditionedSample
 from ..analysis.estimators.observables import taking
 from ..analysis.estimators.result import Estimate
 from ..diagnosis.probes import probe_points
+from ..diagnosis.suspects import Suspects
 from ..errors import AccuracyWarning, ArgumentError, SolverError
 from ..execution.block_size import USUAL_WORKERS
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import Output, SavePlan, plan_saves
-from ..execution.watch import Suspects
 from ..grid import TimeGrid
 from ..result import Result
 from ..runs.in_memory import result_from

@@ -15,10 +15,10 @@ from .._kernels.bookkeeping import new_counters
 from .._support.arrays import Array
 from .._support.context import using
 from ..brownian.levy import hashed
+from ..diagnosis.suspects import Suspects
 from ..execution.job import Job
 from ..execution.loop import Walker, march
 from ..execution.saving import SavePlan, snapshots, watching_gaps
-from ..execution.watch import Suspects
 from ..runs.metadata import seed_of
 from .killing import Killing, Rows, log_mean, log_prospects
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..diagnosis.resolution import resolutions_of
 from ..diagnosis.suspect_noise import remember
+from ..diagnosis.suspects import Suspects
 from ..execution.job import Job
 from ..execution.saving import Output, SavePlan, simulate_block
-from ..execution.watch import Suspects
 from ..result import Result, SolverCounters
-from .long_steps import warn_of_long_steps
 from .metadata import metadata_of
 from .request import Request
+from .reruns import check_steps
 
 
 def _joined(outputs: Iterable[Output], paths: int) -> Output:
@@ -36,7 +36,7 @@ def _joined(outputs: Iterable[Output], paths: int) -> Output:
 
 def result_from(request: Request, job: Job, plan: SavePlan, output: Output) -> Result:
     """For the output of all paths, with the warnings that it calls for."""
-    warn_of_long_steps(job, output.suspects)
+    check_steps(job, output.suspects)
     result = Result(
         times=np.array(plan.times),
         positions=output.positions,

@@ -25,7 +25,7 @@ from ..models.langevin import has_unequal_mobility
 from ..result import Result
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
-from .pilot import refuse_jumping_mobility
+from .reruns import refuse_jumping_mobility
 
 
 class Components(Protocol):

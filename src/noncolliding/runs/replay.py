@@ -13,10 +13,10 @@ from .._support.arrays import Array
 from .._support.resources import BATCH_BYTES
 from .._support.version import __version__
 from ..brownian.base import BrownianPath
+from ..diagnosis.suspects import Suspects
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, simulate_block
-from ..execution.watch import Suspects
 from ..grid import TimeGrid, restarted
 from ..storage.zarr_store import Store
 

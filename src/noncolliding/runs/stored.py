@@ -10,19 +10,19 @@ import numpy as np
 
 from .._support.wording import warn
 from ..diagnosis.resolution import resolutions_of
+from ..diagnosis.suspects import Suspects
 from ..errors import AccuracyWarning, NoncollidingError, StorageError
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, simulate_block
-from ..execution.watch import Suspects
 from ..result import Result, load
 from ..storage.formats import as_path
 from ..storage.identity import COMPONENTS, changed_settings, settings_of
 from ..storage.zarr_store import Store, require_room
-from .long_steps import warn_of_long_steps
 from .metadata import metadata_of
 from .replay import FromZero, replay
 from .request import Request
+from .reruns import check_steps
 
 
 def _refusal(store: Store, differences: str) -> StorageError:
@@ -97,7 +97,7 @@ def _run_or_resume(request: Request, path: Path) -> Result:
         for number, output in zip(missing, outputs, strict=True):
             store.write_block(number, output._asdict())
             suspects += output.suspects
-    warn_of_long_steps(job, suspects)
+    check_steps(job, suspects)
     result = load(path)
     if "resolution" not in result.metadata:
         resolutions = resolutions_of(job, result.times, result.positions, result.final)

@@ -20,9 +20,9 @@ from ...execution.loop import Walker
 from ...execution.runner import Runner
 from ...grid import TimeGrid
 from ...result import Result
-from ...runs.long_steps import warn_of_long_steps
 from ...runs.metadata import seed_of
 from ...runs.prepare import grid_for
+from ...runs.reruns import check_steps
 from ...simulator import Simulator
 from ..sample import Moments, report_trouble, sample_job, total
 from .bias import Bias, Evidence, halved_blocks, measure_bias, warn_of_bias
@@ -192,7 +192,7 @@ def estimate(
         names += _entry_names(key if several else None, shape)
         is_survival[part], start = each._may_be_a_rare_survival(job), part.stop
     report_trouble(job, moments)
-    warn_of_long_steps(job, moments.suspects)
+    check_steps(job, moments.suspects)
     _warn_of_few_carriers(sample, names, is_survival)
     if measured:
         warn_of_bias(job, observables, measured, evidence, names)

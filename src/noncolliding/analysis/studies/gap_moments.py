@@ -21,9 +21,9 @@ from ...execution.loop import Walker, march
 from ...execution.runner import Runner
 from ...execution.saving import SavePlan, plan_saves, snapshots
 from ...result import Result
-from ...runs.long_steps import warn_of_long_steps
 from ...runs.metadata import seed_of
 from ...runs.prepare import grid_for
+from ...runs.reruns import check_steps
 from ...simulator import Simulator
 from ..sample import Moments, sample_job, total
 
@@ -148,7 +148,7 @@ def gap_moments(
     moments = total(runner, functools.partial(_block, plan, powers), job)
     count, collided = moments.count, int(moments.collided[0])
     warn_of_collisions(job, collided, count, 0, "Their gaps count by absolute value.")
-    warn_of_long_steps(job, moments.suspects)
+    check_steps(job, moments.suspects)
     shape = len(plan.times), len(powers), -1
     worst = moments.mean.reshape(shape).argmax(axis=2)[..., None]
     mean, scatter = (

@@ -1,13 +1,19 @@
-"""Running a few paths first, to see whether they come near a sharp place of their mobility."""
+"""Running a few paths or steps again, for the diagnoses that need them."""
 
+import attrs
 import numpy as np
 
+from .._support.arrays import Array
 from .._support.context import using
 from .._support.wording import warn
+from ..diagnosis.long_steps import warn_of_long_steps
 from ..diagnosis.sharp_mobility import Places, sharp_places
+from ..diagnosis.suspects import Suspects
 from ..errors import AccuracyWarning, ContractError
+from ..execution.batch import Batch
 from ..execution.job import Job
 from ..execution.loop import Walker, march
+from ..execution.stepper import Stepper
 
 _PATHS = 128
 _WIDENING = 0.25  # of the pilot's range on each side, for the paths that it leaves out
@@ -42,7 +48,7 @@ def refuse_jumping_mobility(job: Job) -> None:
         )
 
 
-def warn_of_sharp_mobility(job: Job) -> None:
+def _warn_of_sharp_mobility(job: Job) -> None:
     if reached := _first_reached(job, sharp_places(job, only_jumps=False)):
         particle, x = reached
         warn(
@@ -51,3 +57,35 @@ def warn_of_sharp_mobility(job: Job) -> None:
             "paths where μ is small. Take more steps, or let μ change more gradually.",
             AccuracyWarning,
         )
+
+
+@attrs.frozen(eq=False)
+class _Stepping:
+    """See `long_steps.Stepping`."""
+
+    _job: Job
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._job.route.needs_no_python
+
+    def ends(
+        self, x: Array, increments: Array, times: Array, lengths: Array
+    ) -> tuple[Array, Array]:
+        steps, _, rows = increments.shape
+        stepper = Stepper(self._job, rows)
+        batch = Batch.of(np.tile(x, (rows, 1)), increments, times, lengths)
+
+        def advance(first: int, last: int) -> Array:
+            batch.states[first], done = x[:, None], first
+            while done < last:
+                done = stepper.run(batch, done, last, np.ones(rows)) + 1
+            return np.array(batch.states[last])
+
+        return advance(0, steps - 1), advance(steps - 1, steps)
+
+
+def check_steps(job: Job, suspects: Suspects) -> None:
+    """Warn if a finished run's steps were grossly too long."""
+    _warn_of_sharp_mobility(job)
+    warn_of_long_steps(job, _Stepping(job), suspects)

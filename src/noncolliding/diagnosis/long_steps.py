@@ -7,6 +7,7 @@ as the motion itself. Smaller ones are for `estimate` and `choose_steps` to find
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -14,13 +15,10 @@ from .._support.arrays import FEW_ULPS, Array, within
 from .._support.authorship import skippable
 from .._support.context import using
 from .._support.wording import warn
-from ..diagnosis.probes import call_coefficient, evaluate, evaluation_time
 from ..errors import AccuracyWarning, SolverError
-from ..execution.batch import Batch
-from ..execution.job import Job
-from ..execution.stepper import Stepper
-from ..execution.watch import Step, Suspects, Tight
-from .pilot import warn_of_sharp_mobility
+from .probes import call_coefficient, evaluate, evaluation_time
+from .subject import Run
+from .suspects import Step, Suspects, Tight
 
 # Shares of a step. The last quarter is cut ever finer, so that some part is short enough to follow
 # a force of any stiffness up to about 1e8 / h.
@@ -36,11 +34,23 @@ _GROSS_RATIO = 2.0
 _GROSS_STIFFNESS = 30.0  # h × the slope of the drift. An explicit step is unstable from 2.
 
 
+class Stepping(Protocol):
+    """The means of taking a run's steps again."""
+
+    @property
+    def is_compiled(self) -> bool: ...
+
+    def ends(
+        self, x: Array, increments: Array, times: Array, lengths: Array
+    ) -> tuple[Array, Array]:
+        """From the one state x: after all steps but the last, and after the last alone."""
+
+
 class _Retake:
     """One step of one path, to be taken with other noises and in other parts."""
 
-    def __init__(self, job: Job, step: Step) -> None:
-        self.job, self.step = job, step
+    def __init__(self, job: Run, stepping: Stepping, step: Step) -> None:
+        self.job, self._stepping, self.step = job, stepping, step
         self.h = job.grid.span(step.number, step.number + 1)
         # The model need not be defined at other times, so its clock stands still.
         self._time = evaluation_time(job.grid, step.number, job.time_share)
@@ -51,20 +61,10 @@ class _Retake:
 
         `increments` is (part, particle, row).
         """
-        rows, parts = increments.shape[2], len(shares)
-        stepper = Stepper(self.job, rows)
         lengths = self.h * np.append(shares, 1)
         increments = np.concatenate([increments, increments.sum(axis=0, keepdims=True)])
         times = self._time - self.job.time_share * lengths
-        batch = Batch.of(np.tile(self.step.before, (rows, 1)), increments, times, lengths)
-
-        def advance(first: int, last: int) -> Array:
-            batch.states[first], done = self.step.before[:, None], first
-            while done < last:
-                done = stepper.run(batch, done, last, np.ones(rows)) + 1
-            return np.array(batch.states[last])
-
-        return advance(0, parts), advance(parts, parts + 1)
+        return self._stepping.ends(self.step.before, increments, times, lengths)
 
     def noise(self, increment: Array) -> float:
         """How far noise alone can account for a difference."""
@@ -113,15 +113,15 @@ class _Retake:
         return None
 
 
-def _fault_of(job: Job, step: Step, *, is_last: bool) -> str | None:
+def _fault_of(job: Run, stepping: Stepping, step: Step, *, is_last: bool) -> str | None:
     budget = _COST * len(job.paths) * job.grid.steps  # in steps of one path
-    if job.route.needs_no_python or job.grid.steps >= _MANY_CALLS:
+    if stepping.is_compiled or job.grid.steps >= _MANY_CALLS:
         budget = max(budget, _FREE_PARTICLE_STEPS / job.particles)
     rows = budget / (len(_PARTS) + 1)
     # A run too short to pay even for halves is checked only if its moves have grown.
     if budget <= len(_HALVES) and (is_last or step.number == 0):
         return None
-    retake = _Retake(job, step)
+    retake = _Retake(job, stepping, step)
     if not is_last and step.move <= retake.noise(step.increment):
         return None
     try:
@@ -130,7 +130,7 @@ def _fault_of(job: Job, step: Step, *, is_last: bool) -> str | None:
         return retake.fault(1, with_spread=False)
 
 
-def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
+def _pole_in_drift(job: Run, tightest: Tight | None) -> str | None:
     """A drift that pulls harder as a gap closes can shrink it by a factor at every step.
 
     No step then moves far, and so none looks wrong when it is taken again.
@@ -160,12 +160,11 @@ def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
     )
 
 
-def warn_of_long_steps(job: Job, suspects: Suspects) -> None:
-    warn_of_sharp_mobility(job)
+def warn_of_long_steps(job: Run, stepping: Stepping, suspects: Suspects) -> None:
     checks: list[tuple[Step | None, Callable[[Step], str | None]]] = [
         (suspects.last, lambda step: _pole_in_drift(job, suspects.tightest)),
-        (suspects.longest, lambda step: _fault_of(job, step, is_last=False)),
-        (suspects.last, lambda step: _fault_of(job, step, is_last=True)),
+        (suspects.longest, lambda step: _fault_of(job, stepping, step, is_last=False)),
+        (suspects.last, lambda step: _fault_of(job, stepping, step, is_last=True)),
     ]
     for step, check in checks:
         fault = None
