@@ -1,24 +1,57 @@
-"""Telling users' code from ours."""
+"""Telling users' code from ours. Only the top-level package counts, so files can move freely."""
 
 import contextlib
 import sys
 import traceback
+import types
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
+from typing import Any
 
 from ..errors import AccuracyWarning, ContractError, NoncollidingError
 from .wording import warn
 
 _OURS = __name__.partition(".")[0]
+_TRUSTED = frozenset({_OURS, "numpy", *sys.stdlib_module_names})
 # An error that is raised within one of these is the fault of whoever called it.
-_TOOLS = frozenset({"numpy", "numba", "attr", "attrs", *sys.stdlib_module_names})
+_TOOLS = _TRUSTED | {"numba", "attr", "attrs"}
+
+
+def module_of(value: Any) -> str:
+    """Where a module, class or function comes from, or else the value's class."""
+    kind = type(value)
+    if issubclass(kind, types.ModuleType):
+        return str(value.__name__)
+    is_definition = issubclass(kind, type) or kind.__name__.endswith(("function", "method"))
+    return str(getattr(value if is_definition else kind, "__module__", ""))
+
+
+def _package_of(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def is_ours(value: Any) -> bool:
+    """Whether this package wrote it. A user's subclass is not ours, but what it inherits is."""
+    return _package_of(module_of(value)) == _OURS
+
+
+def is_trusted(module: str) -> bool:
+    """Whether it is ours, numpy's or the standard library's."""
+    return _package_of(module) in _TRUSTED
+
+
+def is_editable(definition: Any) -> bool:
+    """Whether a class or function is a user's, and outside any installed package."""
+    module = module_of(definition)
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    return not is_trusted(module) and "-packages" not in file
 
 
 def _comes_from_users_code(error: Exception) -> bool:
     """Whether any was running between the handler and the place where the error was raised."""
     frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
-    packages = {str(frame.f_globals.get("__name__")).partition(".")[0] for frame in frames}
-    return bool(packages - _TOOLS - {_OURS})
+    packages = {_package_of(str(frame.f_globals.get("__name__"))) for frame in frames}
+    return bool(packages - _TOOLS)
 
 
 @contextlib.contextmanager

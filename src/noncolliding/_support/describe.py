@@ -7,7 +7,6 @@ import hashlib
 import math
 import numbers
 import os
-import sys
 import types
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +15,7 @@ import attrs
 import numpy as np
 
 from .arrays import digest
+from .authorship import is_editable, is_ours
 
 _LONGEST_LISTED = 10_000
 _LONGEST_INTEGER = 4096  # bits that json will write
@@ -72,16 +72,8 @@ def _methods(kind: type) -> dict[str, Any]:
         for name, member in vars(ancestor).items()
         if isinstance(member, types.FunctionType)
         and not name.startswith("__")
-        and not (member.__module__ or "").startswith("noncolliding.")
+        and not is_ours(member)
     }
-
-
-def is_users(definition: Any) -> bool:
-    """Whether a class or function is outside the standard library and installed packages."""
-    name = getattr(definition, "__module__", None) or ""
-    if name.partition(".")[0] in {*sys.stdlib_module_names, "noncolliding"}:
-        return False
-    return "-packages" not in (getattr(sys.modules.get(name), "__file__", None) or "")
 
 
 def code_digest(definition: Any) -> str:
@@ -97,7 +89,7 @@ def code_digest(definition: Any) -> str:
             pending.append(value.fget)
         elif isinstance(value, type | types.FunctionType) and value not in seen:
             seen.add(value)
-            if is_users(value):
+            if is_editable(value):
                 parts.append(_own_code(value))
                 pending += _named_by(value)
     return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -21,12 +21,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support.authorship import is_ours, is_trusted, module_of
 from .record import Record
 from .tracer import traced_call
 
 _MOST_OBJECTS = 20_000
 _LARGEST_COMPARED_ARRAY = 2**24  # bytes
-_TRUSTED_PACKAGES = sys.stdlib_module_names | {"noncolliding", "numpy"}
 _SOURCES_OF_CHANCE = "random.", "_random.", "secrets.", "uuid.", "numpy.random."
 _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, np.ufunc, np.float64})
 _CONTAINERS = list, tuple, dict, set, frozenset, collections.deque
@@ -60,15 +60,6 @@ def _read(code: types.CodeType) -> _Bytecode:
     return _Bytecode(frozenset({*code.co_names, *strings}), tuple(inputs), tuple(imports), fault)
 
 
-def _module_of(value: Any) -> str:
-    """Where a module, class or function comes from, or else the value's class."""
-    kind = type(value)
-    if issubclass(kind, types.ModuleType):
-        return str(value.__name__)
-    is_definition = issubclass(kind, type) or kind.__name__.endswith(("function", "method"))
-    return str(getattr(value if is_definition else kind, "__module__", ""))
-
-
 def _named_entries(namespace: Mapping[str, Any], names: frozenset[str]) -> list[Any]:
     return [namespace[name] for name in names if name in namespace]
 
@@ -99,7 +90,7 @@ class _Watch:
 
     def enter(self, frame: types.FrameType, event: str, argument: Any) -> None:
         module = frame.f_globals.get("__name__") or ""
-        if module.partition(".")[0] not in _TRUSTED_PACKAGES:
+        if not is_trusted(module):
             self._search_frame(frame)
         elif module == "random":  # a fresh seed comes this way
             self.faults.append(_CHANCE)
@@ -135,9 +126,8 @@ class _Watch:
 
     def _search(self, value: Any, names: frozenset[str]) -> list[Any]:
         """Examine one object, and return those that code with these names can reach from it."""
-        kind, module = type(value), _module_of(value)
-        package = module.partition(".")[0]
-        if package == "noncolliding" and not issubclass(kind, _NAMESPACES):
+        kind, module = type(value), module_of(value)
+        if is_ours(value) and not issubclass(kind, _NAMESPACES):
             return []
         if fault := _fault_of(value, module):
             self.faults.append(fault)
@@ -148,7 +138,7 @@ class _Watch:
             return []
         reached = self._watched(_named_attributes, value, names)
         # The standard library's functions are not searched, so its objects are searched whole.
-        is_opaque = kind.__module__.partition(".")[0] in _TRUSTED_PACKAGES
+        is_opaque = is_trusted(module_of(kind))
         if issubclass(kind, _CONTAINERS) or (is_opaque and not issubclass(kind, _NAMESPACES)):
             return reached + self._watched(gc.get_referents, value)
         return reached

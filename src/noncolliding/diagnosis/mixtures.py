@@ -3,17 +3,19 @@
 import numpy as np
 
 from .._support.arrays import Array
+from .._support.authorship import is_ours
+from .._support.compiled_forms import unwrapped
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
 from ..models.base import Model
 from ..models.langevin import OverdampedLangevin, has_mobility, mobility_of
-from ..schemes.base import Scheme, is_built_in_step
+from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
 from .probes import evaluate
 
 
 def check_scheme_knows_mobility(model: Model, scheme: Scheme) -> None:
-    if has_mobility(model) and not is_built_in_step(scheme.step):
+    if has_mobility(model) and not is_ours(unwrapped(scheme.step)):
         raise ArgumentError(
             f"scheme={type(scheme).__name__} has a step of its own, which would ignore the "
             f"mobility of {type(model).__name__}. Use a built-in scheme, or mobility=1."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array, within
+from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.rows import require_independent_rows
 from .._support.signatures import signature_of
@@ -39,16 +40,12 @@ def check_components(
 def _is_users(interaction: Any) -> bool:
     """Whether a user wrote any of it. The tests cover the Hessians of the others."""
     inner = getattr(interaction, "interaction", None)
-    own = not type(interaction).__module__.startswith("noncolliding.")
-    return own or (inner is not None and _is_users(inner))
+    return not is_ours(interaction) or (inner is not None and _is_users(inner))
 
 
-def _is_built_in(model: Model, *names: str) -> bool:
-    modules = (str(getattr(unwrapped(getattr(model, name)), "__module__", "")) for name in names)
-    return all(
-        module.startswith("noncolliding.models.") and not module.endswith("base")
-        for module in modules
-    )
+def _has_our_noise(model: Model) -> bool:
+    names = "diffusion", "diffusion_derivative", "coefficients"
+    return all(is_ours(unwrapped(getattr(model, name))) for name in names)
 
 
 def check_argument_order(model: Model) -> None:
@@ -105,7 +102,7 @@ def _check_derivative(
         )
     own_slope = unwrapped(model.diffusion_derivative) is not Model.diffusion_derivative
     own_joint = unwrapped(model.coefficients) is not Model.coefficients
-    if own_slope and not _is_built_in(model, "diffusion", "diffusion_derivative"):
+    if own_slope and not _has_our_noise(model):
         given = evaluate(model, "diffusion_derivative", t, x)
         derived = np.broadcast_to(derived_slope(model, t, x.copy()), x.shape)
         for row, i in np.argwhere(_differ(given, derived, 1e-4, 1e-7 / np.sqrt(duration)))[:1]:

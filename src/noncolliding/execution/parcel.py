@@ -14,7 +14,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import cloudpickle
 
-from .._support.describe import code_digest, is_users
+from .._support.authorship import is_editable
+from .._support.describe import code_digest
 from ..errors import ArgumentError
 
 T = TypeVar("T")
@@ -41,7 +42,7 @@ def _pickled(task: Callable[[], Any], base: type[pickle.Pickler]) -> bytes:
             inherited = getattr(super(), "reducer_override", None)
             reduced = inherited(value) if inherited else NotImplemented
             is_definition = isinstance(value, type | types.FunctionType)
-            if reduced is NotImplemented and is_definition and is_users(value):
+            if reduced is NotImplemented and is_definition and is_editable(value):
                 by_name.append(_Definition(value, code_digest(value)))
             return reduced
 

@@ -1,10 +1,9 @@
 """The contract of a time-stepping scheme."""
 
 import abc
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from .._support.arrays import Array
-from .._support.compiled_forms import unwrapped
 from .._support.component import Component
 from .._support.shortcuts import rests_on
 from ..models.base import Model
@@ -76,8 +75,3 @@ class Scheme(Component):
     ) -> Array:
         """The state from which the first step, of length h, is taken in place of x."""
         return x
-
-
-def is_built_in_step(method: Any) -> bool:
-    """Whether this is the `step` of one of our schemes, and not an override."""
-    return str(getattr(unwrapped(method), "__module__", "")).startswith("noncolliding.schemes.")

@@ -131,7 +131,7 @@ def test_a_check_that_the_users_code_fails_is_skipped_aloud(executor):
     "name",
     [
         "analysis.estimators.bias._sized",
-        "runs.long_steps._fault_of",
+        "diagnosis.long_steps._fault_of",
         "diagnosis.resolution._window_means",
     ],
 )

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from ..._support.arrays import Array
+from ..._support.authorship import is_ours
 from ..._support.compiled_forms import declares_compiled_form, unwrapped
 from ..._support.copies import copy_with
 from ..._tracing.forces import DISAGREES, agree, recording_is_on
@@ -26,7 +27,7 @@ from ...grid import TimeGrid
 from ...interactions.base import Interaction
 from ...models.base import PARTS, Model
 from ...models.langevin import has_mobility
-from ...schemes.base import Scheme, is_built_in_step
+from ...schemes.base import Scheme
 from ...solvers.base import ImplicitSolver
 from ..batch import Batch
 from .program import (
@@ -77,7 +78,8 @@ def _call_for(method: Callable[..., Any]) -> Callable[..., Any]:
     """Watching is slow, and needless for ours that reach users' code only through `_Trace`."""
     function = unwrapped(method)
     is_default = function in (Model.coefficients, Model.diffusion_derivative, Interaction.reflect)
-    return traced_call if is_built_in_step(method) or is_default else pure_call
+    is_our_step = is_ours(function) and function.__name__ == "step"
+    return traced_call if is_our_step or is_default else pure_call
 
 
 class _Trace:
