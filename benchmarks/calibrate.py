@@ -2,8 +2,8 @@
 
     python benchmarks/calibrate.py [call ...] [--first SEED] [--count PROBLEMS] [--workers N]
 
-The rules were developed on seeds below 10,000. Only a run on the published seeds, which is the
-default, rewrites a call's row of the table. All rows take about an hour of one core.
+The rules were developed on other seeds than the published ones, which are the default. Only a run
+on those rewrites a call's row of the table. All rows take about an hour and a half of one core.
 """
 
 import argparse
@@ -16,19 +16,18 @@ from calibration import equilibria, estimators, rare_states, rare_survival
 from calibration.verdicts import false_alarm_share
 from harness import MEASURED, markdown, publish
 
-FIRST_PUBLISHED_SEED = 100_000
-
 
 class Call(NamedTuple):
     trial: Callable
     problems: int
+    first_seed: int = 100_000
 
 
 CALLS = {
     "estimate": Call(estimators.try_estimate, 1000),
     "multilevel": Call(estimators.try_multilevel, 100),
     "choose_steps": Call(estimators.try_choose_steps, 100),
-    "equilibrium": Call(equilibria.try_equilibrium, 500),
+    "equilibrium": Call(equilibria.try_equilibrium, 500, 200_000),
     "log_density": Call(rare_states.try_log_density, 60),
     "conditioned_equilibrium": Call(rare_states.try_conditioned_equilibrium, 70),
     "conditioned": Call(rare_survival.try_conditioned, 70),
@@ -75,15 +74,16 @@ def publish_row(name, verdicts):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("calls", nargs="*", help=", ".join(CALLS))
-    parser.add_argument("--first", type=int, default=FIRST_PUBLISHED_SEED)
+    parser.add_argument("--first", type=int)
     parser.add_argument("--count", type=int)
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
     for name in options.calls or CALLS:
-        trial, problems = CALLS[name]
-        seeds = range(options.first, options.first + (options.count or problems))
+        trial, problems, published = CALLS[name]
+        first = published if options.first is None else options.first
+        seeds = range(first, first + (options.count or problems))
         verdicts = run(trial, seeds, options.workers)
-        if seeds == range(FIRST_PUBLISHED_SEED, FIRST_PUBLISHED_SEED + problems):
+        if seeds == range(published, published + problems):
             publish_row(name, verdicts)
 
 

@@ -108,3 +108,18 @@ def test_every_row_of_x0_is_a_hint():
     exact = np.diff([share_below(far + side, grid, energy(grid)) for side in (-1, 1)])[0]
     model = nc.OverdampedLangevin(nc.HardCore(1), force, temperature=1)
     assert is_binomial(abs(draw(model, x0=[[0], [far]]).final - far) < 1, exact)
+
+
+def test_a_small_well_at_contact_is_found_in_a_wide_box():
+    depth, width, room = 17.0, 0.01, 500.0
+
+    def force(t, x):
+        pull = depth / width * np.exp(-np.diff(x) / width) - 8 * np.exp(-np.diff(x) / 0.5) / 0.5
+        return np.hstack([pull, -pull])
+
+    gaps = np.geomspace(1e-9, room, 100_000)[:-1]
+    energy = 8 * np.exp(-gaps / 0.5) - depth * np.exp(-gaps / width) - np.log(room - gaps)
+    box = nc.Confined(nc.HardCore(2), bounds=(0, room))
+    result = draw(nc.OverdampedLangevin(box, force, temperature=1))
+    assert result.metadata["equilibrium"]["wide_moves"] > 1
+    assert is_binomial(np.diff(result.final) < 0.1, share_below(0.1, gaps, energy))

@@ -112,8 +112,11 @@ def _place_wells(target: Target, scales: Scales, seen: Array, landmarks: Array) 
     return _wells(pull, places, home, row.size)
 
 
-def _gap_wells(target: Target, row: Array, face: int) -> Wells:
-    """The particles between this face and the roomiest other one move as the gap does."""
+def _gap_wells(target: Target, row: Array, face: int) -> tuple[Wells, int]:
+    """With the number of the density's peaks, of which one may be where the room ends.
+
+    The particles between this face and the roomiest other one move as the gap does.
+    """
     coordinates = target.coordinates
     rooms = coordinates.rooms(row)[0]
     giving = int(np.where(np.arange(len(rooms)) == face, -1, rooms).argmax())
@@ -127,7 +130,8 @@ def _gap_wells(target: Target, row: Array, face: int) -> Wells:
         return 1 + np.exp(some) * (target.score_within(rows) @ direction)  # type: ignore[no-any-return]
 
     wells = _wells(pull, log_gaps, home, row.size)
-    return wells._replace(edges=(-math.inf, wells.edges[1]))  # a tiny gap is lost to rounding
+    wells = wells._replace(edges=(-math.inf, wells.edges[1]))  # a tiny gap is lost to rounding
+    return wells, len(wells.centres) + bool(pull(log_gaps[-1:])[0] > 0)
 
 
 def survey(target: Target, scales: Scales, seen: Array, given: Array) -> Survey:
@@ -136,12 +140,13 @@ def survey(target: Target, scales: Scales, seen: Array, given: Array) -> Survey:
     faces = coordinates.faces
     count = min(len(faces), max(1, _SCANNED_ENTRIES // scales.row.size))
     chosen = faces[((np.arange(count) + 0.5) * len(faces) / max(count, 1)).astype(int)]
-    by_gap = [_gap_wells(target, scales.row, face) for face in chosen if coordinates.has_gap_moves]
+    scans = [_gap_wells(target, scales.row, face) for face in chosen if coordinates.has_gap_moves]
+    by_gap = [wells for wells, _ in scans]
     log_gaps = Wells(
         np.concatenate([[], *(wells.centres for wells in by_gap)]),
         np.concatenate([[], *(wells.widths for wells in by_gap)]),
         (-math.inf, min((wells.edges[1] for wells in by_gap), default=math.inf)),
     )
     places = _place_wells(target, scales, seen - coordinates.offsets, given - coordinates.offsets)
-    has_barriers = any(len(wells.centres) > 1 for wells in (places, *by_gap))
+    has_barriers = len(places.centres) > 1 or any(peaks > 1 for _, peaks in scans)
     return Survey(places, log_gaps, has_barriers)
