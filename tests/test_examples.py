@@ -43,7 +43,7 @@ def test_example(script, tmp_path):
     size, pattern, holds = EXAMPLES[script.stem]
     command = [sys.executable, script, *size.split()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and "AccuracyWarning" not in done.stderr, done.stderr
     assert holds(*map(float, re.search(pattern.replace("#", NUMBER), done.stdout).groups())), (
         done.stdout
     )

@@ -247,3 +247,12 @@ def test_the_interval_holds_where_a_few_paths_carry_the_mean():
         found = [mean(walkers, [0, 1, 2], apart, 256, 1000, 2000, seed=k) for k in range(12)]
     assert all(0 <= low < exact < high for low, high in (each.interval(0.99) for each in found))
     assert sum("few paths carry it" in repr(each) for each in found) >= 10
+
+
+def test_an_exact_curve_on_its_own_times_is_not_warned_of():
+    times = np.geomspace(0.02, 20, 12)
+    curve = nc.Survival(lambda t, x: np.diff(x), times=times)
+    sim = nc.Simulator(nc.BrownianParticles(nc.HardCore(2)), seed=1)
+    found = nc.estimate(sim, [0, 1], curve, grid=[0, *times], paths=200_000)
+    exact = [math.erf(0.5 / time**0.5) for time in times]
+    assert (np.abs(found.mean - exact) < 4.5 * found.standard_error + 1e-5).all()

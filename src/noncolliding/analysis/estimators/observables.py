@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.arguments import checked, instance
-from ..._support.arrays import Array, plain_output
+from ..._support.arrays import Array, Mask, plain_output
 from ..._support.component import Component
 from ..._support.rows import require_independent_rows
 from ..._support.signatures import accepts
@@ -52,6 +52,10 @@ class Observable(Component):
     def _limits(self) -> tuple[float, float]:
         """The least and the most that a value can be; NaN if unknown."""
         return math.nan, math.nan
+
+    def _survives_halving(self, job: Job, shape: tuple[int, ...]) -> Mask:
+        """For each entry of a value, whether it means the same on every other point of the grid."""
+        return np.ones(shape, bool)
 
     def _may_be_a_rare_survival(self, job: Job) -> bool:
         return False

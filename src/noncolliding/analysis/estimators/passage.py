@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.arguments import checked, optional
-from ..._support.arrays import Array, plain_output, same_arrays
+from ..._support.arrays import Array, Mask, plain_output, same_arrays
 from ..._support.copies import copy_with
 from ..._support.wording import warn
 from ...errors import AccuracyWarning, ArgumentError, ContractError
@@ -99,6 +99,14 @@ class Survival(_Killed):
         # Only rounding can lie outside now.
         times = np.clip(self.times, job.grid.t_start, job.grid.t_end)
         return copy_with(super()._for_run(job), times=times)
+
+    def _survives_halving(self, job: Job, shape: tuple[int, ...]) -> Mask:
+        """A time at a point that is left out would be interpolated."""
+        entries = np.ones(shape, bool)
+        for entry, time in enumerate([] if self.times is None else self.times.tolist()):
+            point, is_on_grid = locate(job.grid, "times", time)
+            entries[entry] = not (is_on_grid and point % 2 and point < job.grid.steps)
+        return entries
 
     def _may_be_a_rare_survival(self, job: Job) -> bool:
         _, is_alive = self._begin(job.grid.t_start, np.array(job.x0, ndmin=2))

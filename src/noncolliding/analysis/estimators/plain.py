@@ -52,16 +52,17 @@ class _Tally:
         return _Tally(self.moments + other.moments, halving, self.outlasting + other.outlasting)
 
 
-def _block(observables: Sequence[Observable], halved: frozenset[int], job: Job) -> _Tally:
+def _block(
+    observables: Sequence[Observable], halved: frozenset[int], is_comparable: Mask, job: Job
+) -> _Tally:
     is_halved = job.paths.start in halved
     if is_halved:
         # Half the steps may be too few for the model. If the fault is the run's, it recurs below.
         with contextlib.suppress(NoncollidingError), marking_users_faults():
             walkers = [Walker(job, watched=True), Walker(job, 2)]
             (own, coarse), outlasting = observe(job, walkers, observables)
-            return _Tally(
-                Moments.of(own, walkers[:1]), Moments.of(coarse - own, walkers), outlasting
-            )
+            changes = Moments.of(np.where(is_comparable, coarse - own, 0.0), walkers)
+            return _Tally(Moments.of(own, walkers[:1]), changes, outlasting)
     walkers = [Walker(job, watched=True)]
     (own,), outlasting = observe(job, walkers, observables)
     halving = Moments.of(own * np.nan, 2 * walkers) if is_halved else None
@@ -176,7 +177,10 @@ def estimate(
     }
     observables = [each for each, _ in checked.values()]
     halved = halved_blocks(job) if bias else frozenset()
-    tally = total(runner, functools.partial(_block, observables, halved), job)
+    is_comparable = np.concatenate(
+        [each._survives_halving(job, shape).ravel() for each, shape in checked.values()]
+    )
+    tally = total(runner, functools.partial(_block, observables, halved, is_comparable), job)
     moments, sample = tally.moments, _sample_of(tally.moments, checked.values())
     rounding = 1e-9 * np.maximum(np.abs(moments.mean), min(np.abs(job.x0).max(), 1))
     is_indicator = ~np.isnan(sample.two_values[0]) & np.isnan(sample.limits[0])
