@@ -1,4 +1,4 @@
-"""A log gas in a quartic well, after a burn-in. Usage: python quartic_gas.py [paths]"""
+"""A log gas in a quartic well, at equilibrium. Usage: python quartic_gas.py [samples]"""
 
 import sys
 
@@ -6,12 +6,11 @@ import numpy as np
 
 import noncolliding as nc
 
-paths = int(sys.argv[1]) if len(sys.argv) > 1 else 500
+samples = int(sys.argv[1]) if len(sys.argv) > 1 else 500
 d = 30
 
 gas = nc.BrownianParticles(nc.Confined(nc.AllPairs(d, 1.0), lambda x: -(x**3)))
-burnt_in = nc.Simulator(gas, seed=1).run(np.linspace(-50, 50, d), t_end=3, dt=0.1, paths=paths)
-result = nc.Simulator(gas, scheme="splitting", seed=1).run(burnt_in, t_end=3.5, dt=0.005)
+result = nc.equilibrium(gas, samples=samples, seed=1)
 
 
 def limit(x, square=(8 * d / 3) ** 0.5):

@@ -57,7 +57,7 @@ def check_repulsion(repulsion: Force, derivative: Force | None, period: float) -
     if (i := found.first((force < 0) & (gaps < 0.49 * period))) is not None:
         raise ArgumentError(
             f"The force is not repulsive: repulsion({gaps[i]:.3g}) = {force[i]:.3g}. It must be 0 "
-            "or more at every gap; put any attraction in the model's drift."
+            "or more at every gap; put the attractive part in the model's drift, if it is bounded."
         )
     if (i := found.first(np.diff(force) > 1e-9 * np.abs(force[:-1]))) is not None:
         raise ArgumentError(
