@@ -82,9 +82,14 @@ def _log_chance(
     whole, part = normalised(free, stream, where), normalised(draws, stream.branch("pulled"), where)
     u = free.target.coordinates.converted(part.reference, draws.target.coordinates)
     (log_density,), (error,) = whole.log_density(u, where)
+    if math.isnan(log_density):
+        raise SolverError(
+            "The event lies beyond a place where the model is undefined, so the energy between "
+            "them is unknown. Define the drift and the noise all the way."
+        )
     log_share, variance = _log_share(draws._replace(u=draws.u[: len(draws.u) // 2]), spring)
     variance += whole.standard_error**2 + part.standard_error**2 + error**2
-    return min(log_density + part.log_normaliser + log_share, 0.0), variance
+    return log_density + part.log_normaliser + log_share, variance
 
 
 @explains_arguments
@@ -147,8 +152,8 @@ def conditioned_equilibrium(
         stream = stream.branch("conditioned")
         if is_rare:
             work = functools.partial(_tightened, free.target, spring, seen, tuned.survey, stream)
-            target, start = pulled(free.target, spring, where.once(work), seen)
-            tuned = tuned_chains(target, start, stream, where)
+            target, within = pulled(free.target, spring, where.once(work), seen)
+            tuned = tuned_chains(target, within._replace(given=start.given), stream, where)
             draws = draw(target, tuned, count, stream, where)
         draws = _topped_up(draws, tuned, spring, samples, stream.branch("more"), where)
         if is_rare:
