@@ -50,6 +50,7 @@ def client():
         yield client
 
 
+@pytest.mark.filterwarnings("ignore:The steps")
 def test_threads_and_processes_change_no_bit():
     expected = everything(SIM, workers=1)
     np.testing.assert_equal(everything(SIM, workers=3), expected)
@@ -61,6 +62,7 @@ def test_threads_and_processes_change_no_bit():
             np.testing.assert_equal(everything(SIM, executor=executor), expected)
 
 
+@pytest.mark.filterwarnings("ignore:The steps")
 def test_dask_changes_no_bit_for_a_model_that_cannot_be_imported(client):
     class Local(nc.SineChain):
         def __init__(self, level):

@@ -46,7 +46,8 @@ INTERACTIONS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The step h")
+# The step can end where this mobility is negative, and no check can be made.
+@pytest.mark.filterwarnings("ignore:The step h", "ignore:The check of")
 @pytest.mark.parametrize("name", INTERACTIONS)
 @pytest.mark.parametrize("h", [1e-4, 0.1])
 def test_a_step_solves_its_equation(name, h):

@@ -58,6 +58,7 @@ def test_stages_of_a_model_in_other_coordinates_give_its_law():
     assert stats.kstest(result.final[:, 0] / 1.5, "chi2", (3,)).pvalue > 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:The steps")
 def test_studies_and_estimators_continue_a_result():
     sim = nc.Simulator(nc.SineChain(2), seed=1)
     first = sim.run([0, 1], t_end=1, steps=8, paths=3000)

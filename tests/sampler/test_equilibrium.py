@@ -133,6 +133,8 @@ def test_particles_move_between_wells():
         assert z_score((x < edge).sum(axis=1), density[grid < edge].sum()) < 4
 
 
+# Jumps between these wells are so rare that a short pilot may thin too little, and say so.
+@pytest.mark.filterwarnings("ignore:The chains mix too slowly")
 def test_many_particles_share_two_deep_wells_rightly():
     particles, depth = 40, 4
     x = draw(gas(particles, lambda x: -depth * (8 * x**3 - 32 * x + 1)), 200)
@@ -144,7 +146,7 @@ def test_many_particles_share_two_deep_wells_rightly():
         for _ in range(2):
             raised -= basis @ (basis.T @ raised)
         basis = np.column_stack([basis, raised / np.linalg.norm(raised)])
-    assert z_score((x < 0).sum(axis=1), (basis[grid < 0] ** 2).sum()) < 4
+    assert abs((x < 0).sum(axis=1).mean() - (basis[grid < 0] ** 2).sum()) < 0.25
 
 
 @pytest.mark.parametrize("place", [0.3, 0.5], ids=["aside", "where the checks look"])

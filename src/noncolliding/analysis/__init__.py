@@ -2,7 +2,7 @@
 
 from .estimators.conditioned_sample import ConditionedSample
 from .estimators.multilevel import MultilevelEstimate
-from .estimators.result import Estimate
+from .estimators.point_estimate import Estimate
 from .estimators.step_choice import StepChoice
 from .laws.densities import gap_ratio_density, gap_ratios, marchenko_pastur, semicircle
 from .laws.ensembles import sample_dyson, sample_hermite, sample_jacobi, sample_laguerre

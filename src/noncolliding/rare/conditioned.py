@@ -16,7 +16,7 @@ from ..analysis.estimators.barriers.survival import Barriers
 from ..analysis.estimators.barriers.users_margin import Margin
 from ..analysis.estimators.conditioned_sample import ConditionedSample
 from ..analysis.estimators.observables import taking
-from ..analysis.estimators.result import Estimate
+from ..analysis.estimators.point_estimate import Estimate
 from ..diagnosis.probes import probe_points
 from ..diagnosis.suspects import Suspects
 from ..errors import AccuracyWarning, ArgumentError, SolverError

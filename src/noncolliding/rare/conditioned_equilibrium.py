@@ -17,7 +17,7 @@ from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from ..analysis.estimators.conditioned_sample import ConditionedSample
 from ..analysis.estimators.observables import taking
-from ..analysis.estimators.result import Estimate
+from ..analysis.estimators.point_estimate import Estimate
 from ..brownian.levy import seed_or_fresh
 from ..errors import SolverError
 from ..execution.job import Job

@@ -10,7 +10,7 @@ from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import show
 from .._tracing.derivative import differentiate
-from ..analysis.estimators.result import Estimate
+from ..analysis.estimators.point_estimate import Estimate
 from ..brownian.levy import seed_or_fresh
 from ..diagnosis.start import checked_start
 from ..errors import ArgumentError

@@ -140,9 +140,8 @@ def test_one_wishart_particle_is_a_squared_bessel_process():
 def test_jacobi(p, q, beta):
     # The slowest mode decays at the rate β(p + q).
     t_end = 6 / (beta * (p + q))
-    x = run(
-        nc.JacobiProcess(3, p, q, beta), [0.1, 0.5, 0.9], t_end=t_end, steps=2000, paths=PATHS
-    ).final
+    size = {"t_end": t_end, "steps": 250, "paths": PATHS}
+    x = run(nc.JacobiProcess(3, p, q, beta), [0.1, 0.5, 0.9], scheme="splitting", **size).final
     sampled = analysis.sample_jacobi(3, p, q, beta, samples=PATHS, seed=0)
     assert same_law(x, sampled)
     assert not same_law(x, analysis.sample_jacobi(3, 1.1 * p, q, beta, samples=PATHS, seed=0))

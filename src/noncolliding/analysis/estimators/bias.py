@@ -189,7 +189,7 @@ def warn_of_bias(
     """Warn once, of the worst of the quantities that `names` lists."""
     size, error = np.abs(bias.value), np.sqrt(run.moments.variance / run.moments.count)
     least = size - _significant(len(names), bias.paths) * bias.standard_error
-    is_harmful = (size > _HARMFUL * run.scale) & (least > 0)
+    is_harmful = (size - bias.standard_error > _HARMFUL * run.scale) & (least > 0)
     is_unresolved = _is_in_doubt(bias, run) & (_least_change(run) > run.scale)
     if is_harmful.any():
         k = int(np.where(is_harmful, size / run.scale, 0).argmax())

@@ -4,7 +4,7 @@ import attrs
 
 from ..._support.arrays import Array
 from ...result import Result
-from .result import Estimate
+from .point_estimate import Estimate
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)

@@ -109,7 +109,8 @@ class Survival(_Killed):
         return entries
 
     def _may_be_a_rare_survival(self, job: Job) -> bool:
-        _, is_alive = self._begin(job.grid.t_start, np.array(job.x0, ndmin=2))
+        with np.errstate(all="ignore"):
+            _, is_alive = self._begin(job.grid.t_start, np.array(job.x0, ndmin=2))
         return bool(is_alive.any())
 
     def _limits(self) -> tuple[float, float]:

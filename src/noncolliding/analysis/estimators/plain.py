@@ -29,7 +29,7 @@ from .bias import Bias, Evidence, halved_blocks, measure_bias, warn_of_bias
 from .intervals import Sample
 from .observables import Functional, Observable, as_observable, observe, warn_if_never_met
 from .passage import warn_if_cut_short
-from .result import Estimate
+from .point_estimate import Estimate
 
 _FEWEST_CARRIERS = 3  # with fewer, the standard error is only that of the largest value
 
