@@ -70,7 +70,7 @@ def states():
 def survivals():
     for name, (model, margin, t_end, exact) in SURVIVALS.items():
         d, sim = model.interaction.particles, nc.Simulator(model, scheme="splitting", seed=1)
-        size = {"t_end": t_end, "steps": 256, "paths": 16_000}
+        size = {"t_end": t_end, "steps": 512, "paths": 16_000}
         rare, seconds = timed(nc.conditioned, sim, np.arange(d) - (d - 1) / 2, margin, **size)
         yield row(name, exact, rare.log_probability, seconds)
 

@@ -52,8 +52,8 @@ def type_b_roots(size, long, short):
 if __name__ == "__main__":
     interaction = Dunkl(*type_b_roots(3, long=1.0, short=2.0))
     nc.testing.check_interaction(interaction)
-    sim = nc.Simulator(nc.BrownianParticles(interaction), seed=1)
+    sim = nc.Simulator(nc.BrownianParticles(interaction), scheme="splitting", seed=1)
     radius = nc.estimate(
-        sim, [0, 0, 0], lambda x: (x**2).sum(axis=1), t_end=1.0, steps=400, paths=500
+        sim, [0, 0, 0], lambda x: (x**2).sum(axis=1), t_end=1.0, steps=32, paths=500
     )
     print(f"E|X(1)|^2 = {radius}; exactly {3 + 2 * interaction.multiplicities.sum():g}")

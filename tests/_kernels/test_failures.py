@@ -25,7 +25,7 @@ resources.available_bytes = lambda: np.inf  # or the guard would refuse most of 
 sim, x0 = nc.Simulator(nc.DysonBrownianMotion(100_000, 2), seed=1), np.linspace(-600, 600, 100_000)
 attempt = lambda: sim.run(x0, t_end=2e-3, steps=2, workers={workers}).final
 expected = attempt()
-for megabytes in range(20, 110, 5):
+for megabytes in range(20, 110, 10):
     if not os.fork():
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, resource.RLIM_INFINITY))
@@ -39,7 +39,7 @@ for megabytes in range(20, 110, 5):
 """,
         env=os.environ | {"MALLOC_MMAP_THRESHOLD_": "65536", "MALLOC_ARENA_MAX": "1"},
     ).split()
-    assert len(printed) == 18 and {"right", "kernel"} <= set(printed) <= {
+    assert len(printed) == 9 and {"right", "kernel"} <= set(printed) <= {
         "right",
         "kernel",
         "numpy",

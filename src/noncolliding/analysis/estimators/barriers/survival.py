@@ -63,7 +63,7 @@ class Barriers:
             warn(
                 f"{type(job.scheme).__name__} ends each step by pushing close particles apart, so "
                 "it sees too few of the contacts that this margin asks for. A survival comes out "
-                'too high by up to 0.03, and more steps hardly help. Use scheme="sim".',
+                'too high, by about 0.03, and more steps hardly help. Use scheme="sim".',
                 AccuracyWarning,
             )
 
