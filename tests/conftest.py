@@ -1,8 +1,4 @@
-"""Two variables change what is tested; .ci/run and .ci/seeds set them.
-
-PRETEND_NUMBA=0.99 gives numba that version, so that the kernels take its stock compiler.
-RESEED=n gives every seed other noise, to find the tests that pass by luck.
-"""
+"""The variable RESEED=n gives every seed other noise, to find the tests that pass by luck."""
 
 import os
 import runpy
@@ -16,11 +12,6 @@ os.environ["MPLBACKEND"] = "Agg"
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-if "PRETEND_NUMBA" in os.environ:
-    import numba
-
-    numba.__version__ = os.environ["PRETEND_NUMBA"]
 
 if "RESEED" in os.environ:
     # Python runs that folder's sitecustomize in every process that a test starts.
