@@ -77,6 +77,7 @@ class ForgetsAnArgument(Struct):
         self.inner.apply(worker, x)
 
 
+@pytest.mark.skipif(not IS_TUNED, reason="an untested numba is blamed itself")
 @pytest.mark.parametrize(
     ("caller", "fault"),
     [(SwapsArguments, "x must be array.*got float64"), (ForgetsAnArgument, "missing.*'out'")],
