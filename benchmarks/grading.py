@@ -66,7 +66,7 @@ def costs():
 
     work = {"bias": lambda: estimate(True), "watched": lambda: estimate(False), "bare": unwatched}
     seconds = seconds_of(work, 9)
-    print(f"The bias costs {seconds['bias'] / seconds['watched']:.3f}× (target 1.15×).")
+    print(f"The bias costs {seconds['bias'] / seconds['watched']:.3f}× (target 1.25×).")
     print(f"The check of long steps costs {seconds['watched'] / seconds['bare']:.3f}×.")
 
 
