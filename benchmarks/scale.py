@@ -34,17 +34,18 @@ def hundreds_of_particles():
     return rows, costs
 
 
-def _measure(model, x0, h, steps, *, rounds=3, prepare="", scheme="sim"):
+def _measure(model, x0, h, steps, *, rounds=3, direct=False, scheme="sim"):
     """One path in a process of its own: times, memory, and distance from a semicircle."""
     return in_fresh_process(
         f"""
-import json, time, attrs, numpy as np, noncolliding as nc
+import contextlib, json, time, numpy as np, noncolliding as nc
+from direct_sum import summing_every_pair
 from models import dyson_law, jittered
 from scipy import stats
 model, x0 = {model}, {x0}
 sim = nc.Simulator(model, scheme="{scheme}", seed=1)
-sim.run(x0, t_end={h}, steps=1)
-{prepare}
+with summing_every_pair() if {direct} else contextlib.nullcontext():
+    sim.run(x0, t_end={h}, steps=1)
 runs = []
 for _ in range({rounds}):
     wall, cpu = time.perf_counter(), time.process_time()
@@ -58,11 +59,6 @@ print(json.dumps(dict(wall=wall, step=wall / {steps}, cpu=cpu, mb=mb, distance=d
     )[0]
 
 
-# No two boxes are ever far enough apart, so the same kernels sum every pair.
-_DIRECT = """from noncolliding.interactions._machinery import laws, pairs
-pairs.separations_of = lambda law: [laws._everywhere(np.inf)] * 2"""
-
-
 def up_to_a_million():
     def dyson(d, steps=8, **options):
         return _measure(
@@ -71,7 +67,7 @@ def up_to_a_million():
 
     d, runs = 10**5, {d: dyson(d) for d in (10**4, 10**5, 10**6)}
     step, million = runs[d]["step"], runs[10**6]
-    gain = dyson(d, 1, rounds=1, prepare=_DIRECT)["step"] / step
+    gain = dyson(d, 1, rounds=1, direct=True)["step"] / step
     wishart = _measure(
         f"nc.WishartProcess({d}, {d}, 2)", f"dyson_law({2 * d})[{d}:].clip(0) ** 2", 0.1 / d, 8
     )
