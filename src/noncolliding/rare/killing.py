@@ -53,8 +53,7 @@ class Killing:
     def log_weights_at_start(self, mark: Mark, x: Array) -> Array:
         if mark.point is None:
             return np.zeros(len(x))
-        least = mark.point.values.min(axis=0)
-        return _defined(np.log(np.heaviside(least, 0.0)), "margin", mark.t, x)
+        return _defined(np.log(mark.point.is_inside()), "margin", mark.t, x)
 
     def log_weights_after(self, logs: Array, before: Mark, after: Mark, x: Array) -> Array:
         """Beyond its barrier a path has no weight, and neither function need be defined."""

@@ -46,8 +46,7 @@ class _Killed(Observable):
                 "multilevel or a study itself, and not be called from another observable."
             )
         point = vars(self)["_barriers"].at(t, x)
-        is_undefined = np.isnan(point.values).any(axis=0)
-        return point, np.where(is_undefined, np.nan, (point.values > 0).all(axis=0))
+        return point, point.is_inside()
 
     def _advance(self, state: _Paths, t: float, h: float, x: Array) -> tuple[Point, Array]:
         if not state.alive.any():

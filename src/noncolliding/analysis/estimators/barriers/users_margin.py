@@ -30,6 +30,10 @@ class Point(NamedTuple):
     is_affine: Mask | None  # (paths,); None if all are
     depths: Array | None  # δ, (barriers, 1); None if no wall lies behind any
 
+    def is_inside(self) -> Array:
+        """For each path, 1 if every margin is positive, NaN if any is undefined, and else 0."""
+        return np.heaviside(self.values.min(axis=0, initial=np.inf), 0.0)  # type: ignore[no-any-return]
+
     def of_paths(self, rows: NDArray[np.intp]) -> "Point":
         is_affine = None if self.is_affine is None else self.is_affine[rows]
         values, distances = self.values.take(rows, 1), self.distances.take(rows, 1)
