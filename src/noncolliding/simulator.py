@@ -189,13 +189,13 @@ class Simulator:
             or is plainly not Brownian where that matters.
         """
         request = Request(
-            self,
-            x0,
-            grid_for(self, x0, t_start, t_end, steps, dt, grid),
-            paths,
-            save_at,
-            (t_start, t_end, grid),
-            Runner(workers, executor, progress),
-            None if block_size is None else integer("block_size", block_size),
+            parts=self,
+            x0=x0,
+            grid=grid_for(self, x0, t_start, t_end, steps, dt, grid),
+            paths=paths,
+            save_at=save_at,
+            given_times=(t_start, t_end, grid),
+            runner=Runner(workers, executor, progress),
+            block_size=None if block_size is None else integer("block_size", block_size),
         )
         return run_in_memory(request) if store is None else run_to_store(request, store)

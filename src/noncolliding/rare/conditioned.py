@@ -38,6 +38,7 @@ from .step_bias import step_bias
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 2000, 50_000
 _FEWEST_FAMILIES = 12  # with fewer, the largest ones that are possible have not been seen
+_COPIES_AT_THE_PEAK = 4  # of the output: as saved, traced back, pooled and resampled
 
 
 def _populations(killing: Killing, plan: SavePlan, job: Job, runner: Runner) -> list[Population]:
@@ -68,8 +69,8 @@ def _checked_killing(margin: Margin | None, rate: Rate | None, job: Job) -> Kill
     return killing
 
 
-def _pooled(populations: list[Population], job: Job) -> tuple[Output, Rows]:
-    """Rows of equal weight in random order, and their ancestors."""
+def _pooled(populations: list[Population], job: Job) -> tuple[Output, Rows, Rows]:
+    """Rows of equal weight in random order, with their founders and their ancestors."""
     rng = generator_for(job, "pooling")
     logs = np.concatenate([each.log_weights for each in populations])
     rows = rng.permutation(resampled_rows(np.exp(logs - logs.max()), len(logs), rng))
@@ -85,7 +86,7 @@ def _pooled(populations: list[Population], job: Job) -> tuple[Output, Rows]:
         counters=np.array([each.counters for each in populations]),
         suspects=sum((each.suspects for each in populations), Suspects()),
     )
-    return output, pooled("ancestors")
+    return output, pooled("founders"), pooled("ancestors")
 
 
 def _report_scarcity(chance: Chance, paths: int) -> None:
@@ -167,11 +168,19 @@ def conditioned(
     for name, function in ("margin", margin), ("rate", rate):
         optional(taking("t", "x"))(name, function)
     paths, runner = integer("paths", paths, minimum=2), Runner(workers, executor, progress)
-    times = grid_for(simulator, x0, t_start, t_end, steps, dt, grid)
-    request = Request(simulator, x0, times, paths, save_at, (t_start, t_end, grid), runner, None)
+    request = Request(
+        parts=simulator,
+        x0=x0,
+        grid=grid_for(simulator, x0, t_start, t_end, steps, dt, grid),
+        paths=paths,
+        save_at=save_at,
+        given_times=(t_start, t_end, grid),
+        runner=runner,
+        block_size=None,
+    )
     remedy = "Save fewer times or paths."
     job, plan = request.prepared(None, None, remedy)
-    require_output_fits(4 * paths, len(plan.times), job.particles, remedy)
+    require_output_fits(paths, len(plan.times), job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
 
     def chance_on(other: Job) -> Chance:
         return chance_of(_populations(killing, plan_saves(other.grid, None), other, runner))
@@ -181,10 +190,10 @@ def conditioned(
         populations = _populations(killing, plan, job, runner)
         chance = chance_of(populations)
         _report_scarcity(chance, paths)
-        output, ancestors = _pooled(populations, job)
-        worth = independent_paths(output.positions, ancestors)
+        output, founders, ancestors = _pooled(populations, job)
+        worth = independent_paths(output.positions, founders, ancestors)
         measured = step_bias(job, chance, chance_on) if bias else None
-    x0_of_rows = job.x0 if job.x0.ndim == 1 else job.x0[ancestors[:, 0]]
+    x0_of_rows = job.x0 if job.x0.ndim == 1 else job.x0[founders]
     result = result_from(request, attrs.evolve(job, x0=x0_of_rows), plan, output)
     estimate = Estimate(
         mean=chance.log,

@@ -7,7 +7,7 @@ normaliser of the law under a spring of stiffness k.
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,19 +26,40 @@ from ..models.base import Model
 from ..result import Result
 from ..runs.request import require_output_fits
 from ..sampler.equilibrium import result_of
-from ..sampler.preparation import prepared, probes_near
+from ..sampler.preparation import prepared
 from ..sampler.sampling import Draws, Stream, Workplace, draw, tuned_chains
 from ..sampler.target import Target
-from ..sampler.tuning import Tuned
+from ..sampler.tuning import Start, Tuned
 from ..sampler.wells import Survey
 from .copulas import fewest_samples
-from .normaliser import CORRELATION_FACTOR, normalised
+from .normaliser import BRIDGE_COPIES, CORRELATION_FACTOR, halves, normalised
 from .spring import Spring, checked_margin, slack_spring
 from .tightening import ENOUGH_IN_THE_EVENT, Tightened, pulled, tightened
 
 _FEWEST_FOR_THE_CHANCE = 4000  # samples of each of the two laws
+_TIMES_THE_FEWEST = 4  # that a copula can be fitted to; half are fitted, with as many to spare
 _SPARE = 1.2  # times the samples that are expected to suffice
 _RAREST_SHARE = 0.01  # in the event, below which the chains have plainly left it again
+_COPIES_AT_THE_PEAK = 2 * BRIDGE_COPIES  # of the samples, as two laws are normalised
+
+
+class _Sampled(NamedTuple):
+    """Samples of a law, and the chains that can give more."""
+
+    draws: Draws
+    tuned: Tuned
+
+
+class _LogChance(NamedTuple):
+    value: float
+    variance: float
+
+
+def _sampled(
+    target: Target, start: Start, count: int, stream: Stream, where: Workplace
+) -> _Sampled:
+    tuned = tuned_chains(target, start, stream, where)
+    return _Sampled(draw(target, tuned, count, stream, where), tuned)
 
 
 def _tightened(
@@ -47,14 +68,26 @@ def _tightened(
     return tightened(free, spring, seen, wells, stream.generator())
 
 
+def _under_a_stiff_spring(
+    free: _Sampled, spring: Spring, hints: Array, stream: Stream, where: Workplace
+) -> _Sampled:
+    """As many samples again, of which a good share lie in the event."""
+    target = free.draws.target
+    seen = target.coordinates.positions(free.draws.u)
+    work = functools.partial(_tightened, target, spring, seen, free.tuned.survey, stream)
+    tilted, start = pulled(target, spring, where.once(work), seen)
+    return _sampled(tilted, start._replace(given=hints), len(seen), stream, where)
+
+
 def _in_the_event(draws: Draws, spring: Spring) -> Array:
     return draws.u[spring.holds(draws.target.working_at(draws.u))]
 
 
 def _topped_up(
-    draws: Draws, tuned: Tuned, spring: Spring, samples: int, stream: Stream, where: Workplace
+    sampled: _Sampled, spring: Spring, samples: int, stream: Stream, where: Workplace
 ) -> Draws:
     """With enough samples in the event."""
+    draws, stream = sampled.draws, stream.branch("more")
     while (found := len(_in_the_event(draws, spring))) < samples:
         share = found / len(draws.u)
         if share < _RAREST_SHARE:
@@ -63,33 +96,48 @@ def _topped_up(
                 "stayed in it. Give the margin about the same slope all along the event's edge."
             )
         missing = math.ceil(_SPARE * (samples - found) / share)
-        more = draw(draws.target, tuned, missing, stream.branch(len(draws.u)), where)
+        more = draw(draws.target, sampled.tuned, missing, stream.branch(len(draws.u)), where)
         draws = draws._replace(u=np.vstack([draws.u, more.u]))
     return draws
 
 
-def _log_share(draws: Draws, spring: Spring) -> tuple[float, float]:
-    """Of the samples that lie in the event, with its variance."""
+def _counted_chance(draws: Draws, spring: Spring) -> _LogChance:
+    """The share of the samples that lie in the event."""
     hits, count = len(_in_the_event(draws, spring)), len(draws.u)
     misses = max(count - hits, 1)
-    return math.log(hits / count), CORRELATION_FACTOR * misses / (hits * count)
+    return _LogChance(math.log(hits / count), CORRELATION_FACTOR * misses / (hits * count))
 
 
-def _log_chance(
-    free: Draws, draws: Draws, spring: Spring, stream: Stream, where: Workplace
-) -> tuple[float, float]:
-    """With its variance. The share is that of the half which the bridge does not use."""
-    whole, part = normalised(free, stream, where), normalised(draws, stream.branch("pulled"), where)
-    u = free.target.coordinates.converted(part.reference, draws.target.coordinates)
+def _bridged_chance(
+    free: Draws, tilted: Draws, spring: Spring, stream: Stream, where: Workplace
+) -> _LogChance:
+    """The share is counted in the half that the bridge does not use, so that the errors add."""
+    whole = normalised(free, stream, where)
+    part = normalised(tilted, stream.branch("pulled"), where)
+    u = free.target.coordinates.converted(part.reference, tilted.target.coordinates)
     (log_density,), (error,) = whole.log_density(u, where)
     if math.isnan(log_density):
         raise SolverError(
             "The event lies beyond a place where the model is undefined, so the energy between "
             "them is unknown. Define the drift and the noise all the way."
         )
-    log_share, variance = _log_share(draws._replace(u=draws.u[: len(draws.u) // 2]), spring)
-    variance += whole.standard_error**2 + part.standard_error**2 + error**2
-    return log_density + part.log_normaliser + log_share, variance
+    share = _counted_chance(tilted._replace(u=halves(tilted.u).fitted), spring)
+    return _LogChance(
+        value=float(log_density + part.log_normaliser + share.value),
+        variance=share.variance + whole.standard_error**2 + part.standard_error**2 + error**2,
+    )
+
+
+def _conditioned(
+    free: _Sampled, spring: Spring, hints: Array, samples: int, stream: Stream, where: Workplace
+) -> tuple[Draws, _LogChance]:
+    """Draws of which at least that many lie in the event, and its chance."""
+    if len(_in_the_event(free.draws, spring)) >= ENOUGH_IN_THE_EVENT * len(free.draws.u):
+        draws = _topped_up(free, spring, samples, stream, where)
+        return draws, _counted_chance(draws, spring)
+    tilted = _under_a_stiff_spring(free, spring, hints, stream, where)
+    draws = _topped_up(tilted, spring, samples, stream, where)
+    return draws, _bridged_chance(free.draws, draws, spring, stream, where)
 
 
 @explains_arguments
@@ -139,27 +187,19 @@ def conditioned_equilibrium(
     taking("x")("margin", margin)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
-        probes = target.working(probes_near(target.coordinates, start.scales))
-        checked = checked_margin(margin, target, probes, start.scales.size)
-        count = max(samples, _FEWEST_FOR_THE_CHANCE, 4 * fewest_samples(job.particles))
-        require_output_fits(16 * count, 1, job.particles, "Draw fewer samples at a time.")
+        checked = checked_margin(margin, target, start.scales)
+        count = max(
+            samples, _FEWEST_FOR_THE_CHANCE, _TIMES_THE_FEWEST * fewest_samples(job.particles)
+        )
+        remedy = "Draw fewer samples at a time."
+        require_output_fits(count, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
         stream, where = Stream(seed), Workplace(runner, job)
-        tuned = tuned_chains(target, start, stream, where)
-        draws = free = draw(target, tuned, count, stream, where)
-        seen = target.coordinates.positions(free.u)
-        spring = slack_spring(checked, target.coordinates, target.working(seen))
-        is_rare = spring.holds(target.working(seen)).mean() < ENOUGH_IN_THE_EVENT
-        stream = stream.branch("conditioned")
-        if is_rare:
-            work = functools.partial(_tightened, free.target, spring, seen, tuned.survey, stream)
-            target, within = pulled(free.target, spring, where.once(work), seen)
-            tuned = tuned_chains(target, within._replace(given=start.given), stream, where)
-            draws = draw(target, tuned, count, stream, where)
-        draws = _topped_up(draws, tuned, spring, samples, stream.branch("more"), where)
-        if is_rare:
-            log_chance, variance = _log_chance(free, draws, spring, stream, where)
-        else:
-            log_chance, variance = _log_share(draws, spring)
+        free = _sampled(target, start, count, stream, where)
+        spring = slack_spring(checked, target.coordinates, target.working_at(free.draws.u))
+        draws, chance = _conditioned(
+            free, spring, start.given, samples, stream.branch("conditioned"), where
+        )
         result = result_of(draws._replace(u=_in_the_event(draws, spring)[:samples]), job, seed)
-    estimate = Estimate._at_equilibrium(float(log_chance), math.sqrt(variance), len(draws.u), seed)
+    error = math.sqrt(chance.variance)
+    estimate = Estimate._at_equilibrium(chance.value, error, len(draws.u), seed)
     return ConditionedSample._of(result, estimate, np.array([float(samples)]))

@@ -30,7 +30,7 @@ def chance_of(populations: list[Population]) -> Chance:
     if logs.max() == -math.inf:
         return Chance(-math.inf, math.inf, 0.0)
     weights, count = np.exp(logs - logs.max()), len(logs)
-    founders = np.concatenate([each.ancestors[:, 0] for each in populations])
+    founders = np.concatenate([each.founders for each in populations])
     shares = np.bincount(founders, weights, count) / weights.sum()
     variance = _variance_of_sum(shares, 1 / count)
     if len(populations) > 1:  # with few families left in each, only this shows their error
@@ -47,10 +47,10 @@ def _worth(values: Array, founders: Rows) -> float:
     return float(len(values) * (deviations**2).sum() / by_family) if np.ptp(values) else math.inf
 
 
-def independent_paths(positions: Array, ancestors: Rows) -> Array:
+def independent_paths(positions: Array, founders: Rows, ancestors: Rows) -> Array:
     """At each saved time: the least for the centre and the spread, and for distinct ancestors."""
-    founders, found = ancestors[:, 0], []
-    for x, own in zip(positions.transpose(1, 0, 2), ancestors[:, 1:].T, strict=True):
+    found = []
+    for x, own in zip(positions.transpose(1, 0, 2), ancestors.T, strict=True):
         distinct = len(own) ** 2 / (np.bincount(own).astype(float) ** 2).sum()
         summaries = x.mean(axis=1), x.std(axis=1)
         found.append(min(distinct, *(_worth(summary, founders) for summary in summaries)))

@@ -22,7 +22,7 @@ from ..sampler.preparation import prepared
 from ..sampler.sampling import Stream, Workplace, draw, tuned_chains
 from ..sampler.target import Target
 from .copulas import fewest_samples
-from .normaliser import normalised
+from .normaliser import BRIDGE_COPIES, normalised
 
 
 def _refuse_rows(is_bad: Any, rows: Array, complaint: str) -> None:
@@ -98,7 +98,7 @@ def log_density(
         rows = np.atleast_2d(given)
         u, log_jacobian = _in_coordinates(target, rows)
         integer("samples", samples, minimum=2 * fewest_samples(u.shape[1]))
-        require_output_fits(8 * samples, 1, job.particles, "Take fewer samples.")
+        require_output_fits(samples, 1, job.particles, "Take fewer samples.", copies=BRIDGE_COPIES)
         stream, where = Stream(seed), Workplace(runner, job)
         draws = draw(target, tuned_chains(target, start, stream, where), samples, stream, where)
         law = normalised(draws, stream, where)

@@ -23,6 +23,7 @@ from .copulas import CopulaMixture
 
 _DRAWS_PER_SAMPLE = 1.5  # from q. Each costs about a quarter of a sample.
 CORRELATION_FACTOR = 1.25  # of a variance, for the correlation of 0.1 that thinning leaves
+BRIDGE_COPIES = 8  # of the samples, at the peak: with the draws from q and its work on both
 _BLOCK_ELEMENTS = 2**15
 _UNSURE = 0.25  # a standard error. Few samples then carry the estimate, and that error too.
 
@@ -121,10 +122,21 @@ def _reference(target: Target, u: Array) -> Array:
     return middle if np.isfinite(target.gradient(middle)).all() else u[:1]
 
 
+class Halves(NamedTuple):
+    """Of some samples. The first add nothing to the normaliser's error."""
+
+    fitted: Array
+    bridged: Array
+
+
+def halves(u: Array) -> Halves:
+    return Halves(*np.array_split(u, 2))
+
+
 def normalised(draws: Draws, stream: Stream, where: Workplace) -> Normalised:
-    """It fits q to the first half of the samples, and bridges with the second."""
+    """It fits q to one half of the samples, and bridges with the other."""
     target, coordinates = draws.target, draws.target.coordinates
-    fitted, samples = np.array_split(coordinates.with_centre_wrapped(draws.u), 2)
+    fitted, samples = halves(coordinates.with_centre_wrapped(draws.u))
     q, reference = CopulaMixture(fitted, coordinates), _reference(target, fitted)
     others = q.draw(round(_DRAWS_PER_SAMPLE * len(draws.u)), stream.branch("bridge").generator())
     points = np.vstack([samples, others])

@@ -41,7 +41,8 @@ class Population(NamedTuple):
     """Its paths at the end, each with the past of its ancestors."""
 
     log_weights: Array  # their exponentials' mean estimates the chance
-    ancestors: Rows  # (paths, 1 + saved): the path's number at the start and at each saved time
+    founders: Rows  # (paths,): the number of the first path that each descends from
+    ancestors: Rows  # (paths, saved): and that of its ancestor at each saved time
     positions: Array
     final: Array
     min_gap: Array
@@ -74,16 +75,16 @@ class _Genealogy:
     def replace_paths(self, rows: Rows) -> None:
         self._parents = self._parents[rows]
 
-    def traced_back(self) -> tuple[Rows, Array]:
-        """The `ancestors` and `positions` of a `Population`."""
+    def traced_back(self) -> tuple[Rows, Rows, Array]:
+        """The `founders`, `ancestors` and `positions` of a `Population`."""
         rows, count = self._parents, len(self._saves)
         positions = np.empty((len(rows), count, self._job.particles))
-        ancestors = np.empty((len(rows), 1 + count), np.intp)
+        ancestors = np.empty((len(rows), count), np.intp)
         for k, (x, parents) in reversed(list(enumerate(self._saves))):
-            positions[:, k], ancestors[:, 1 + k] = x[rows], rows
+            positions[:, k], ancestors[:, k] = x[rows], rows
             rows = parents[rows]
-        ancestors[:, 0] = rows
-        return self._job.paths.start + ancestors, positions
+        first_path = self._job.paths.start
+        return first_path + rows, first_path + ancestors, positions
 
 
 def _selected(
@@ -121,5 +122,14 @@ def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
                 mark, min_gap[:] = mark.of_rows(rows), min_gap[rows]
                 walker.replace_paths(rows)
                 genealogy.replace_paths(rows)
-    final, counts = np.array(walker.positions(), order="C"), np.array(counters.item())
-    return Population(logs, *genealogy.traced_back(), final, min_gap, counts, walker.suspects)
+    founders, ancestors, positions = genealogy.traced_back()
+    return Population(
+        log_weights=logs,
+        founders=founders,
+        ancestors=ancestors,
+        positions=positions,
+        final=np.array(walker.positions(), order="C"),
+        min_gap=min_gap,
+        counters=np.array(counters.item()),
+        suspects=walker.suspects,
+    )

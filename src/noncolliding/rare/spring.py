@@ -16,6 +16,8 @@ from .._support.wording import show
 from ..analysis.estimators.barriers.users_margin import CheckedMargin
 from ..errors import ContractError
 from ..sampler.coordinates import Coordinates
+from ..sampler.preparation import probes_near
+from ..sampler.scales import Scales
 from ..sampler.target import Target
 
 _PROBES = 8  # rows at which the margin's gradients are compared
@@ -77,9 +79,10 @@ class Spring:
 
 
 def checked_margin(
-    margin: Callable[[Array], ArrayLike], target: Target, probes: Array, length: float
+    margin: Callable[[Array], ArrayLike], target: Target, scales: Scales
 ) -> CheckedMargin:
-    checked = CheckedMargin(lambda t, x: margin(x), target.model, length, arguments="x")
+    checked = CheckedMargin(lambda t, x: margin(x), target.model, scales.size, arguments="x")
+    probes = target.working(probes_near(target.coordinates, scales))
     checked.require_independent_rows(0.0, target.model.to_natural(probes.copy()))
     return checked
 

@@ -17,12 +17,17 @@ from ..result import Result
 from .prepare import Components, make_job
 
 
-def require_output_fits(paths: int, saved: int, particles: int, remedy: str) -> None:
+def require_output_fits(
+    paths: int, saved: int, particles: int, remedy: str, *, copies: int = 1
+) -> None:
+    """At its peak, the call needs as much memory as that many `copies` of its output."""
     what = f"The output of {paths} paths × {saved} saved times × {particles} particles"
-    require_memory(8 * paths * ((saved + 1) * particles + 2), what, remedy)
+    if copies > 1:
+        what += ", with the arrays that make it,"
+    require_memory(copies * 8 * paths * ((saved + 1) * particles + 2), what, remedy)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, kw_only=True)
 class Request:
     parts: Components
     x0: Any

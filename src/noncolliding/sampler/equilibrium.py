@@ -18,6 +18,8 @@ from ..runs.request import require_output_fits
 from .preparation import prepared
 from .sampling import Draws, Stream, Workplace, draw, tuned_chains
 
+_COPIES_AT_THE_PEAK = 2  # of the output, which is made from the chains' coordinates
+
 
 @explains_arguments
 def equilibrium(
@@ -68,7 +70,8 @@ def equilibrium(
     runner = Runner(workers, executor, progress)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
-        require_output_fits(2 * samples, 1, job.particles, "Draw fewer samples at a time.")
+        remedy = "Draw fewer samples at a time."
+        require_output_fits(samples, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
         stream, where = Stream(seed), Workplace(runner, job)
         tuned = tuned_chains(target, start, stream, where)
         return result_of(draw(target, tuned, samples, stream, where), job, seed)
