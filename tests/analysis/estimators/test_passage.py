@@ -256,3 +256,21 @@ def test_an_exact_curve_on_its_own_times_is_not_warned_of():
     found = nc.estimate(sim, [0, 1], curve, grid=[0, *times], paths=200_000)
     exact = [math.erf(0.5 / time**0.5) for time in times]
     assert (np.abs(found.mean - exact) < 4.5 * found.standard_error + 1e-5).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        FREE,
+        nc.WishartProcess(1, 3, 2),
+        model_with(1, nc.DysonModel, diffusion=lambda self, t, x: 1 + 0.2 * np.sin(x)),
+    ],
+    ids=["plain", "in other coordinates", "with noise that varies"],
+)
+def test_one_particle_has_no_gap_to_close(model):
+    def gaps(t, x):
+        return np.diff(x)
+
+    assert mean(model, [1], nc.Survival(gaps), 8, paths=100).mean == 1
+    rare = nc.conditioned(nc.Simulator(model, seed=1), [1], gaps, t_end=1, steps=8, paths=100)
+    assert rare.log_probability.mean == 0

@@ -102,7 +102,7 @@ class Faces:
             return None
         faces, slopes = self.ahead(gradients), np.abs(gradients).max(axis=1)
         used, places = np.unique(faces, return_inverse=True)
-        table = np.array([self.normal(face) for face in used])
+        table = np.reshape([self.normal(face) for face in used], (len(used), x.shape[1]))
         normals = table[places.reshape(faces.shape)].transpose(0, 2, 1)
         misfit = np.abs(gradients - slopes[:, None] * normals).sum(axis=1)
         room = self.rooms(x)[faces, np.arange(len(x))]

@@ -76,6 +76,8 @@ class Barriers:
 
     def chance(self, before: Point, after: Point, h: float, is_alive: Array) -> Array:
         """Of surviving the step between two points, for each path."""
+        if not len(before.values):  # such as the gaps of one particle
+            return np.ones(len(before.x))
         working = before.x
         if changes_variables(self._model):
             working = self._model.to_working(np.array(working))
