@@ -248,3 +248,11 @@ def test_min_gap_means_what_it_does_in_a_run(model, others):
     expected = np.minimum(np.diff(result.final).min(axis=1), others(result.final))
     for each in result, later:
         np.testing.assert_allclose(each.min_gap, expected, atol=1e-8)
+
+
+def test_chains_that_are_long_on_their_way_in_are_not_taken_for_barriers():
+    particles, squeezed = 100, 1e-8 * np.linspace(-3, 3, 100)
+    result = nc.equilibrium(gas(particles, lambda x: -(x**3)), samples=100, x0=squeezed, seed=1)
+    assert z_score((result.final**4).sum(axis=1), particles**2 / 2) < 4.5
+    record = result.metadata["equilibrium"]
+    assert record["wide_moves"] < 1 and record["leapfrog_steps"] < 30

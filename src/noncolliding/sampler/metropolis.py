@@ -35,6 +35,7 @@ class State(NamedTuple):
 class Outcome(NamedTuple):
     state: State
     acceptance: Array  # each chain's chance
+    rise: Array  # of each chain's log-density; 0 where the move was rejected
     unsettled: int  # verdicts that the finest rule left in doubt, by more than a harmless error
     gradients: int  # that were evaluated, each for one row
 
@@ -51,14 +52,15 @@ def metropolis(
     """Accept with the chance exp(change of the log-density + correction). NaN is rejected."""
     threshold, move = -rng.standard_exponential(len(old.u)), new.u - old.u
     free, ends = target.untilted(), [old.gradient, new.gradient]
+    tilt_change: Array | float = 0.0
     if target.tilt is not None:  # its change is known, and its kinks would slow the integral
-        correction = correction + target.log_tilt(new.u) - target.log_tilt(old.u)
+        tilt_change = target.log_tilt(new.u) - target.log_tilt(old.u)
+        correction = correction + tilt_change
         ends = [free.gradient(old.u), free.gradient(new.u)]
     needed = intervals_needed(free, old.u, move)
     slopes = np.column_stack([(gradient * move).sum(axis=1) for gradient in ends])
-    slopes[~(np.isfinite(correction + new.gradient.sum(axis=1)) & (needed <= MOST_INTERVALS))] = (
-        np.nan
-    )
+    is_possible = np.isfinite(correction + new.gradient.sum(axis=1)) & (needed <= MOST_INTERVALS)
+    slopes[~is_possible] = np.nan
     least_change = threshold - correction
 
     def is_open(rows: NDArray[np.intp] | slice, change: Integral) -> Mask:
@@ -72,4 +74,10 @@ def metropolis(
     log_ratio = np.where(np.isfinite(change.value), change.value + correction, -np.inf)
     accepted = (log_ratio > threshold)[:, None]
     state = State(np.where(accepted, new.u, old.u), np.where(accepted, new.gradient, old.gradient))
-    return Outcome(state, np.exp(np.minimum(log_ratio, 0)), int(is_unsettled.sum()), gradients)
+    return Outcome(
+        state=state,
+        acceptance=np.exp(np.minimum(log_ratio, 0)),
+        rise=np.where(accepted[:, 0], change.value + tilt_change, 0.0),
+        unsettled=int(is_unsettled.sum()),
+        gradients=gradients,
+    )

@@ -29,6 +29,10 @@ from .wells import Survey, survey
 # For few particles an iteration costs its calls to numpy, so more chains are nearly free.
 _FEW_PARTICLES, _CHAINS_FOR_FEW, _CHAINS = 12, 32, 16
 _WINDOWS = 15, 10, 10, 15  # iterations. The first is longer, as the chains start far out.
+# The window that gives the final masses is repeated while a chain is still on its way in, which
+# takes longer with many particles. Such a chain's log-density rises by many times its usual spread.
+_DECISIVE_WINDOW, _MOST_REPEATS = 2, 30
+_RISE_IN_SPREADS, _LEAST_RISE = 8.0, 10.0
 
 _ACCEPTANCE = 0.85  # above the 0.65 that is best for normal laws, since close pairs are stiff
 _GAIN, _GAIN_HALVED_AFTER = 1.5, 4  # of the step size's logarithm; and in iterations
@@ -106,6 +110,7 @@ class _Window(NamedTuple):
     visited: State  # all chains together, once they had settled
     sizes: Array  # each chain's last step size
     size: float  # their median over the second half
+    has_stragglers: bool  # whether a chain was still on its way in, among those visited
 
 
 def _window(
@@ -118,7 +123,7 @@ def _window(
     rng: np.random.Generator,
 ) -> _Window:
     """Each chain has its own step size, so that one that starts far out still moves."""
-    visited, log_sizes = [], []
+    visited, log_sizes, rises = [], [], []
     for iteration in range(length):
         outcomes = transition(
             target, state, settings._replace(strides=sizes * settings.strides), rng
@@ -128,10 +133,20 @@ def _window(
         sizes = np.minimum(sizes * np.exp(gain * excess), _LARGEST_STEP)
         visited.append(state)
         log_sizes.append(np.log(sizes))
+        rises.append(sum(outcome.rise for outcome in outcomes))
         if current.advance is not None:
             current.advance(0.5 / sum(_WINDOWS))
-    settled = State(*(np.concatenate(each) for each in zip(*visited[length // 3 :], strict=True)))
-    return _Window(state, settled, sizes, math.exp(np.median(log_sizes[length // 2 :])))
+    skipped = length // 3
+    settled = State(*(np.concatenate(each) for each in zip(*visited[skipped:], strict=True)))
+    usual_spread = math.sqrt(state.u.shape[1] / 2)  # of a normal law's log-density
+    largest_rise = np.sum(rises[skipped + 1 :], axis=0).max()
+    return _Window(
+        state=state,
+        visited=settled,
+        sizes=sizes,
+        size=math.exp(np.median(log_sizes[length // 2 :])),
+        has_stragglers=largest_rise > _LEAST_RISE + _RISE_IN_SPREADS * usual_spread,
+    )
 
 
 def _spreads(target: Target, visited: State) -> Array:
@@ -189,8 +204,9 @@ def _warm_up(
     most_steps = min(most_steps, _most_steps(target, start, found))
     settings, (chains, dimension) = _first_settings(target, state.u, start, found), state.u.shape
     sizes = np.full((chains, 1), 0.5 / dimension**0.5)  # safe for as many normal coordinates
-    for number, length in enumerate(_WINDOWS):
-        window = _window(target, state, settings, sizes, length, not number, rng)
+    number = repeats = 0
+    while number < len(_WINDOWS):
+        window = _window(target, state, settings, sizes, _WINDOWS[number], not number, rng)
         state, used = window.state, settings.strides
         steps = _steps_needed(target, window, used, most_steps)
         lengths = _fitted_lengths(target, window.visited, start.is_in_pieces)
@@ -200,6 +216,10 @@ def _warm_up(
             steps=min(steps, _MOST_GROWTH * settings.steps),
             aims=_aims(target, window.visited.u, start, found),
         )
+        if number == _DECISIVE_WINDOW and window.has_stragglers and repeats < _MOST_REPEATS:
+            repeats += 1
+        else:
+            number += 1
     # The last masses have had no step size fitted to them, so those before are kept.
     return window, settings._replace(strides=window.size * used, steps=steps)
 
