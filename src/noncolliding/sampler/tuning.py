@@ -133,7 +133,7 @@ def _window(
         sizes = np.minimum(sizes * np.exp(gain * excess), _LARGEST_STEP)
         visited.append(state)
         log_sizes.append(np.log(sizes))
-        rises.append(sum(outcome.rise for outcome in outcomes))
+        rises.append(np.sum([outcome.rise for outcome in outcomes], axis=0))
         if current.advance is not None:
             current.advance(0.5 / sum(_WINDOWS))
     skipped = length // 3
