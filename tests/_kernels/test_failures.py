@@ -22,10 +22,10 @@ def test_under_a_memory_limit_a_run_is_right_or_raises_memory_error(workers):
 import os, resource
 from noncolliding._support import resources
 resources.available_bytes = lambda: np.inf  # or the guard would refuse most of these runs
-sim, x0 = nc.Simulator(nc.DysonBrownianMotion(100_000, 2), seed=1), np.linspace(-600, 600, 100_000)
+sim, x0 = nc.Simulator(nc.DysonBrownianMotion(40_000, 2), seed=1), np.linspace(-400, 400, 40_000)
 attempt = lambda: sim.run(x0, t_end=2e-3, steps=2, workers={workers}).final
 expected = attempt()
-for megabytes in range(20, 110, 10):
+for megabytes in range(6, 42, 2):
     if not os.fork():
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, resource.RLIM_INFINITY))
@@ -39,11 +39,8 @@ for megabytes in range(20, 110, 10):
 """,
         env=os.environ | {"MALLOC_MMAP_THRESHOLD_": "65536", "MALLOC_ARENA_MAX": "1"},
     ).split()
-    assert len(printed) == 9 and {"right", "kernel"} <= set(printed) <= {
-        "right",
-        "kernel",
-        "numpy",
-    }
+    assert len(printed) == 18
+    assert {"right", "kernel"} <= set(printed) <= {"right", "kernel", "numpy"}
 
 
 @linux_only

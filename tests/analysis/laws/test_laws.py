@@ -135,13 +135,20 @@ def test_one_wishart_particle_is_a_squared_bessel_process():
 
 
 @pytest.mark.parametrize(
-    ("p", "q", "beta"), [(3, 3, 1), (4, 6, 1), (3, 5, 2), (4, 3, 4), (3.5, 4.2, 2.7)]
+    ("p", "q", "beta", "scheme"),
+    [
+        (3, 3, 1, "splitting"),
+        (4, 6, 1, "splitting"),
+        (3, 5, 2, "sim"),
+        (4, 3, 4, "splitting"),
+        (3.5, 4.2, 2.7, "splitting"),
+    ],
 )
-def test_jacobi(p, q, beta):
+def test_jacobi(p, q, beta, scheme):
     # The slowest mode decays at the rate β(p + q).
     t_end = 6 / (beta * (p + q))
-    size = {"t_end": t_end, "steps": 250, "paths": PATHS}
-    x = run(nc.JacobiProcess(3, p, q, beta), [0.1, 0.5, 0.9], scheme="splitting", **size).final
+    size = {"t_end": t_end, "steps": 2000 if scheme == "sim" else 250, "paths": PATHS}
+    x = run(nc.JacobiProcess(3, p, q, beta), [0.1, 0.5, 0.9], scheme=scheme, **size).final
     sampled = analysis.sample_jacobi(3, p, q, beta, samples=PATHS, seed=0)
     assert same_law(x, sampled)
     assert not same_law(x, analysis.sample_jacobi(3, 1.1 * p, q, beta, samples=PATHS, seed=0))
