@@ -15,11 +15,12 @@ from ._support.arguments import instance
 from ._support.arrays import Array
 from ._support.rows import require_independent_rows
 from ._support.signatures import explains_arguments
+from ._support.wording import warn
 from .analysis.studies.comparison import compare
 from .brownian.base import BrownianPath
 from .diagnosis.preflight import check_coefficients, check_hessian
 from .diagnosis.probes import evaluate
-from .errors import ContractError, NoncollidingError, SolverError
+from .errors import AccuracyWarning, ContractError, NoncollidingError, SolverError
 from .execution.compiled.recording import Route
 from .grid import TimeGrid
 from .interactions._machinery.pairs import PARTICLES_ON_EACH_ROUTE
@@ -317,12 +318,13 @@ def check_scheme(
     _require(study.rate >= claim - _ORDER_SLACK, scheme, fault)
     # Where σ depends on the state, no scheme passes order ½ without Milstein's term.
     needs_derivative = claim > 0.5 and evaluate(model, "diffusion_derivative", 0.0, x).any()
-    _require(
-        scheme.uses_derivative or not needs_derivative,
-        scheme,
-        f"its strong_order {claim:g} rests on σ′, or on a difference of σ in its place, so set "
-        "uses_derivative = True. Runs then refuse noise for which that order does not hold",
-    )
+    if needs_derivative and not scheme.uses_derivative:  # no error, as released programs omit it
+        warn(
+            f"{type(scheme).__name__}: its strong_order {claim:g} rests on σ′, or on a difference "
+            "of σ in its place, so set uses_derivative = True. Runs then refuse noise for which "
+            "that order does not hold.",
+            AccuracyWarning,
+        )
     job = make_job(Simulator(model, scheme=scheme, seed=0), x0, TimeGrid.uniform(1.0, 32), None)
     print(_route_report(type(scheme).__name__, job.route))
 
