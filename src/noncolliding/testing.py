@@ -284,6 +284,11 @@ def check_scheme(
         By default `SineChain` with four particles.
     x0 : array_like, shape (particles,), optional
         A start that keeps the particles well apart. By default 2, 4, 6, ….
+
+    Warns
+    -----
+    AccuracyWarning
+        If the claimed order needs σ′, or a difference of σ, and `uses_derivative` is not set.
     """
     instance("scheme", scheme, Scheme)
     model = SineChain(4) if model is None else model
