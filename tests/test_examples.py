@@ -24,7 +24,7 @@ EXAMPLES = {
     "high_temperature": ("150", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.04),
     "small_gaps": ("400", "#; exact samples #", lambda ours, exact: abs(ours / exact - 1) < 0.15),
     "driven_rods": ("100", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.05),
-    "vicious_walkers": ("20000", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.1),
+    "vicious_walkers": ("200000", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.04),
     "two_wells": ("1500", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.05),
     "pushed_gas": ("4", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.15),
     "bridges": ("2000", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.5),
