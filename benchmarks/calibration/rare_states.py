@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
+from scipy.linalg import svdvals
 
 import noncolliding as nc
 
@@ -93,7 +94,7 @@ def empty_interval(rng):
 def _log_counts_above(level, energy, particles):
     """For each number of particles. Singular values keep both ends of the chances accurate."""
     basis = orthonormal(_GRID, energy(_GRID), particles)
-    above, below = (np.linalg.svdvals(basis[side]) ** 2 for side in (level < _GRID, level > _GRID))
+    above, below = (svdvals(basis[side]) ** 2 for side in (level < _GRID, level > _GRID))
     chances = np.ones(1)
     for yes, no in zip(above, below[::-1], strict=True):
         chances = np.convolve(chances, [no, yes])
