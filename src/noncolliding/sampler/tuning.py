@@ -31,7 +31,8 @@ _FEW_PARTICLES, _CHAINS_FOR_FEW, _CHAINS = 12, 32, 16
 _WINDOWS = 15, 10, 10, 15  # iterations. The first is longer, as the chains start far out.
 # The window that gives the final masses is repeated while a chain is still on its way in, which
 # takes longer with many particles. Such a chain's log-density rises by many times its usual spread.
-_DECISIVE_WINDOW, _MOST_REPEATS = 2, 30
+_DECISIVE_WINDOW = len(_WINDOWS) - 2  # the last one only fits the step size to them
+_MOST_REPEATS = 30
 _RISE_IN_SPREADS, _LEAST_RISE = 8.0, 10.0
 
 _ACCEPTANCE = 0.85  # above the 0.65 that is best for normal laws, since close pairs are stiff
@@ -206,7 +207,8 @@ def _warm_up(
     sizes = np.full((chains, 1), 0.5 / dimension**0.5)  # safe for as many normal coordinates
     number = repeats = 0
     while number < len(_WINDOWS):
-        window = _window(target, state, settings, sizes, _WINDOWS[number], not number, rng)
+        length, is_first = _WINDOWS[number], number == 0
+        window = _window(target, state, settings, sizes, length, is_first, rng)
         state, used = window.state, settings.strides
         steps = _steps_needed(target, window, used, most_steps)
         lengths = _fitted_lengths(target, window.visited, start.is_in_pieces)
