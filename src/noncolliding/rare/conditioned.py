@@ -179,7 +179,7 @@ def conditioned(
         block_size=None,
     )
     remedy = "Save fewer times or paths."
-    job, plan = request.prepared(None, None, remedy)
+    job, plan = request.prepared(seed=None, held=None, remedy=remedy)
     require_output_fits(paths, len(plan.times), job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
 
     def chance_on(other: Job) -> Chance:

@@ -27,9 +27,8 @@ from ..result import Result
 from ..runs.request import require_output_fits
 from ..sampler.equilibrium import result_of
 from ..sampler.preparation import prepared
-from ..sampler.sampling import Draws, Stream, Workplace, draw, tuned_chains
+from ..sampler.sampling import Draws, Sampled, Stream, Workplace, draw, sampled
 from ..sampler.target import Target
-from ..sampler.tuning import Start, Tuned
 from ..sampler.wells import Survey
 from .copulas import fewest_samples
 from .normaliser import BRIDGE_COPIES, CORRELATION_FACTOR, halves, normalised
@@ -37,29 +36,15 @@ from .spring import Spring, checked_margin, slack_spring
 from .tightening import ENOUGH_IN_THE_EVENT, Tightened, pulled, tightened
 
 _FEWEST_FOR_THE_CHANCE = 4000  # samples of each of the two laws
-_TIMES_THE_FEWEST = 4  # that a copula can be fitted to; half are fitted, with as many to spare
+_FIT_FACTOR = 4  # times the fewest samples that fit a copula; only half of them are fitted
 _SPARE = 1.2  # times the samples that are expected to suffice
 _RAREST_SHARE = 0.01  # in the event, below which the chains have plainly left it again
 _COPIES_AT_THE_PEAK = 2 * BRIDGE_COPIES  # of the samples, as two laws are normalised
 
 
-class _Sampled(NamedTuple):
-    """Samples of a law, and the chains that can give more."""
-
-    draws: Draws
-    tuned: Tuned
-
-
 class _LogChance(NamedTuple):
     value: float
     variance: float
-
-
-def _sampled(
-    target: Target, start: Start, count: int, stream: Stream, where: Workplace
-) -> _Sampled:
-    tuned = tuned_chains(target, start, stream, where)
-    return _Sampled(draw(target, tuned, count, stream, where), tuned)
 
 
 def _tightened(
@@ -69,14 +54,14 @@ def _tightened(
 
 
 def _under_a_stiff_spring(
-    free: _Sampled, spring: Spring, hints: Array, stream: Stream, where: Workplace
-) -> _Sampled:
+    free: Sampled, spring: Spring, hints: Array, stream: Stream, where: Workplace
+) -> Sampled:
     """As many samples again, of which a good share lie in the event."""
     target = free.draws.target
     seen = target.coordinates.positions(free.draws.u)
     work = functools.partial(_tightened, target, spring, seen, free.tuned.survey, stream)
     tilted, start = pulled(target, spring, where.once(work), seen)
-    return _sampled(tilted, start._replace(given=hints), len(seen), stream, where)
+    return sampled(tilted, start._replace(given=hints), len(seen), stream, where)
 
 
 def _in_the_event(draws: Draws, spring: Spring) -> Array:
@@ -84,10 +69,10 @@ def _in_the_event(draws: Draws, spring: Spring) -> Array:
 
 
 def _topped_up(
-    sampled: _Sampled, spring: Spring, samples: int, stream: Stream, where: Workplace
+    law: Sampled, spring: Spring, samples: int, stream: Stream, where: Workplace
 ) -> Draws:
     """With enough samples in the event."""
-    draws, stream = sampled.draws, stream.branch("more")
+    draws, stream = law.draws, stream.branch("more")
     while (found := len(_in_the_event(draws, spring))) < samples:
         share = found / len(draws.u)
         if share < _RAREST_SHARE:
@@ -96,7 +81,7 @@ def _topped_up(
                 "stayed in it. Give the margin about the same slope all along the event's edge."
             )
         missing = math.ceil(_SPARE * (samples - found) / share)
-        more = draw(draws.target, sampled.tuned, missing, stream.branch(len(draws.u)), where)
+        more = draw(draws.target, law.tuned, missing, stream.branch(len(draws.u)), where)
         draws = draws._replace(u=np.vstack([draws.u, more.u]))
     return draws
 
@@ -129,7 +114,7 @@ def _bridged_chance(
 
 
 def _conditioned(
-    free: _Sampled, spring: Spring, hints: Array, samples: int, stream: Stream, where: Workplace
+    free: Sampled, spring: Spring, hints: Array, samples: int, stream: Stream, where: Workplace
 ) -> tuple[Draws, _LogChance]:
     """Draws of which at least that many lie in the event, and its chance."""
     if len(_in_the_event(free.draws, spring)) >= ENOUGH_IN_THE_EVENT * len(free.draws.u):
@@ -188,13 +173,11 @@ def conditioned_equilibrium(
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
         checked = checked_margin(margin, target, start.scales)
-        count = max(
-            samples, _FEWEST_FOR_THE_CHANCE, _TIMES_THE_FEWEST * fewest_samples(job.particles)
-        )
+        count = max(samples, _FEWEST_FOR_THE_CHANCE, _FIT_FACTOR * fewest_samples(job.particles))
         remedy = "Draw fewer samples at a time."
         require_output_fits(count, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
         stream, where = Stream(seed), Workplace(runner, job)
-        free = _sampled(target, start, count, stream, where)
+        free = sampled(target, start, count, stream, where)
         spring = slack_spring(checked, target.coordinates, target.working_at(free.draws.u))
         draws, chance = _conditioned(
             free, spring, start.given, samples, stream.branch("conditioned"), where

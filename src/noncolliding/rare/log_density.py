@@ -19,7 +19,7 @@ from ..models.base import Model, changes_variables
 from ..result import Result
 from ..runs.request import require_output_fits
 from ..sampler.preparation import prepared
-from ..sampler.sampling import Stream, Workplace, draw, tuned_chains
+from ..sampler.sampling import Stream, Workplace, sampled
 from ..sampler.target import Target
 from .copulas import fewest_samples
 from .normaliser import BRIDGE_COPIES, normalised
@@ -100,7 +100,7 @@ def log_density(
         integer("samples", samples, minimum=2 * fewest_samples(u.shape[1]))
         require_output_fits(samples, 1, job.particles, "Take fewer samples.", copies=BRIDGE_COPIES)
         stream, where = Stream(seed), Workplace(runner, job)
-        draws = draw(target, tuned_chains(target, start, stream, where), samples, stream, where)
+        draws = sampled(target, start, samples, stream, where).draws
         law = normalised(draws, stream, where)
         logs, errors = law.log_density(u, where)
     _refuse_rows(np.isnan(logs), rows, "lies beyond a place where the model is undefined.")

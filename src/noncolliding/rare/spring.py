@@ -83,7 +83,7 @@ def checked_margin(
 ) -> CheckedMargin:
     checked = CheckedMargin(lambda t, x: margin(x), target.model, scales.size, arguments="x")
     probes = target.working(probes_near(target.coordinates, scales))
-    checked.require_independent_rows(0.0, target.model.to_natural(probes.copy()))
+    checked.require_independent_rows(0.0, target.model.to_natural(probes))
     return checked
 
 

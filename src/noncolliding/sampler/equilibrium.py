@@ -16,7 +16,7 @@ from ..result import Result, SolverCounters
 from ..runs.metadata import metadata_of
 from ..runs.request import require_output_fits
 from .preparation import prepared
-from .sampling import Draws, Stream, Workplace, draw, tuned_chains
+from .sampling import Draws, Stream, Workplace, sampled
 
 _COPIES_AT_THE_PEAK = 2  # of the output, which is made from the chains' coordinates
 
@@ -72,9 +72,8 @@ def equilibrium(
         target, start, job = prepared(model, x0)
         remedy = "Draw fewer samples at a time."
         require_output_fits(samples, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
-        stream, where = Stream(seed), Workplace(runner, job)
-        tuned = tuned_chains(target, start, stream, where)
-        return result_of(draw(target, tuned, samples, stream, where), job, seed)
+        draws = sampled(target, start, samples, Stream(seed), Workplace(runner, job)).draws
+        return result_of(draws, job, seed)
 
 
 def result_of(draws: Draws, job: Job, seed: int) -> Result:

@@ -63,6 +63,13 @@ class Draws(NamedTuple):
     record: dict[str, Any]  # for the metadata
 
 
+class Sampled(NamedTuple):
+    """Samples of a law, and the chains that can give more."""
+
+    draws: Draws
+    tuned: Tuned
+
+
 def _tuned(target: Target, start: Start, stream: Stream, job: Job) -> Tuned:
     return tune(target, start, stream.generator())
 
@@ -150,12 +157,6 @@ def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, 
     }
 
 
-def tuned_chains(target: Target, start: Start, stream: Stream, where: Workplace) -> Tuned:
-    tuned = where.once(functools.partial(_tuned, target, start, stream.branch("tuning")))
-    _check_at_the_chains(target, tuned.state)
-    return tuned
-
-
 def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, where: Workplace) -> Draws:
     """It warns if the samples cannot be trusted."""
     state, settings, resolution, found = tuned
@@ -180,3 +181,12 @@ def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, where: Work
     u = np.concatenate(kept)[:samples]
     _warn_of_edges(target, found, target.coordinates.positions(u))
     return Draws(target, u, record)
+
+
+def sampled(
+    target: Target, start: Start, samples: int, stream: Stream, where: Workplace
+) -> Sampled:
+    """Tune chains from this start, and draw from them."""
+    tuned = where.once(functools.partial(_tuned, target, start, stream.branch("tuning")))
+    _check_at_the_chains(target, tuned.state)
+    return Sampled(draw(target, tuned, samples, stream, where), tuned)
