@@ -2,7 +2,13 @@
 
 It stops its steps short of the walls. There is no line search: a path that does not converge is
 reported, and left to the safeguarded solver.
+
+A logarithmic barrier is self-concordant, so there a small step proves convergence. Under any other
+force it only *settles* a path, which has converged once each particle's residual is small too. If
+only the one-body force is not logarithmic, what its tangent missed stands for the residual.
 """
+
+from typing import NamedTuple
 
 from ..chamber.margins import Chamber, margin, margin_count
 from ..core.jit import helper
@@ -19,6 +25,8 @@ from .linear_step import LinearStep, StepReport
 
 _NEAREST_APPROACH = 0.9  # of the distance to a wall, in one step
 _FEW_ULPS = 4 * 2.0**-52
+_FINEST_TOLERANCE = 1e-14  # of a residual, which is a sum of many rounded forces
+_STRAIGHT = 1e-4  # a share of a gap, over which the stiffness tells how the force changes
 
 
 @helper
@@ -46,11 +54,51 @@ def _relative_move(chamber: Chamber, x: Rows, a: Rows, step: Rows) -> Value:
     return move / (reach + 1e-300) + poison
 
 
+@helper
+def _room(chamber: Chamber, x: Rows, a: Rows, i: int) -> Value:
+    """The length beside which a particle's error is judged: its nearer gap, if it has one."""
+    if not chamber.ordered or len(x) == 1:
+        return abs(x[i]) + abs(x[i] - a[i])
+    below, above = max(i, 1), min(i + 1, len(x) - 1)
+    return -larger(x[below - 1] - x[below], x[above - 1] - x[above])
+
+
+class _OneBody(NamedTuple):
+    """The equation without the pair force, at an iterate."""
+
+    residual: Rows
+    stiffness: Rows  # with the mass
+
+
+@helper
+def _is_balanced(
+    newton: "DampedNewton", x: Rows, a: Rows, own: _OneBody, residual: Rows, stiffness: Rows
+) -> Value:
+    """Whether the tolerance and the rounding of x account for each particle's residual.
+
+    `stiffness` is empty if the pairs are logarithmic. Any others have no walls, so their forces
+    cancel in the sum over the particles, whose residual their rounding does not excuse.
+    """
+    tolerance, is_balanced = max(newton.tolerance, _FINEST_TOLERANCE), x[0] == x[0]
+    total = total_slack = splat(0.0, x[0])
+    for i in range(len(x)):
+        room = _room(newton.chamber, x, a, i)
+        rounding = _FEW_ULPS * abs(x[i])
+        play = 2 * tolerance * room + where(rounding < _STRAIGHT * room, rounding, _STRAIGHT * room)
+        slack = tolerance * abs(own.residual[i]) + own.stiffness[i] * play
+        if len(stiffness):
+            total, total_slack = total + own.residual[i], total_slack + slack
+            slack += stiffness[i] * play
+        is_balanced &= abs(residual[i]) <= slack
+    return is_balanced & (abs(total) <= total_slack)
+
+
 class DampedNewton(Solver):
     width: Width
     chamber: Chamber
     first_guess: FirstGuess
     linear: LinearStep
+    is_logarithmic: bool = False  # of the pair force
     body: Tape | None  # from positions to a one-body force and its stiffness
     tolerance: float  # on the estimated error, relative to the margins
     limit: int
@@ -64,15 +112,26 @@ class DampedNewton(Solver):
         point, target = new_rows(worker, size, zero), new_rows(worker, size, zero)
         step, excess = new_rows(worker, size, zero), new_rows(worker, size, zero)
         masses, linear_iterations = new_rows(worker, size, zero), zero
-        report = StepReport(new_rows(worker, 1, zero), new_rows(worker, 1, zero))
+        checks_pairs, checks_body = not self.is_logarithmic, False
+        if self.body:
+            checks_body = self.is_logarithmic
+        kept = size if checks_pairs or checks_body else 0
+        own = _OneBody(new_rows(worker, kept, zero), new_rows(worker, kept, zero))
+        missed = new_rows(worker, size if checks_body else 0, zero)
+        report = StepReport(
+            new_rows(worker, 1, zero),
+            new_rows(worker, 1, zero),
+            new_rows(worker, size if checks_pairs else 0, zero),
+            new_rows(worker, size if checks_pairs else 0, zero),
+        )
         report.accuracy[0], report.iterations[0] = zero, zero
         for start in range(0, paths, self.width):
             for i in range(size):
                 point[i], target[i] = load(x, (i, start), zero), load(a, (i, start), zero)
                 masses[i] = 1.0 / load(mobility, (i, start), zero) if mobility.size else zero + 1.0
             is_path = lane_numbers(self.width) < paths - start
-            active, converged, used = zero == 0.0, zero > 0.0, zero
-            for _ in range(self.limit):
+            active, settled, converged, used = zero == 0.0, zero > 0.0, zero > 0.0, zero
+            while any_lane(active):
                 spend(worker, 32 * size)
                 if self.body:
                     self.body.run(worker, vector_list((point, step, excess)), size * self.width)
@@ -82,7 +141,22 @@ class DampedNewton(Solver):
                 else:
                     for i in range(size):
                         step[i], excess[i] = (target[i] - point[i]) * masses[i], masses[i]
-                self.linear.step(worker, point, h, excess, step, report)
+                for i in range(kept):
+                    own.residual[i], own.stiffness[i] = step[i], excess[i]
+                solves = any_lane(active & ~settled)
+                if solves or checks_pairs:
+                    self.linear.step(worker, point, h, excess, step, report, solves)
+                if any_lane(settled):
+                    for i in range(len(missed)):
+                        missed[i] = own.residual[i] - missed[i]
+                    residual = missed if checks_body else report.residual
+                    converged |= settled & _is_balanced(
+                        self, point, target, own, residual, report.stiffness
+                    )
+                    settled = zero > 0.0
+                active &= ~converged & (used < self.limit)
+                if not solves:
+                    continue
                 linear_iterations += where(active & is_path, report.iterations[0], zero)
                 largest, shrinkage, inside = _relative_changes(chamber, point, step)
                 if self.body:
@@ -93,11 +167,14 @@ class DampedNewton(Solver):
                 length = where(shrinkage > _NEAREST_APPROACH, _NEAREST_APPROACH / shrinkage, 1.0)
                 for i in range(size):
                     point[i] = where(active, fma(step[i], length, point[i]), point[i])
+                for i in range(len(missed)):  # for now, what the tangent predicts
+                    missed[i] = own.residual[i] - own.stiffness[i] * step[i]
                 error = largest * larger(largest, report.accuracy[0])
-                converged |= active & (error <= self.tolerance)
-                active &= ~converged
-                if not any_lane(active):
-                    break
+                if kept:
+                    settled = active & (error <= self.tolerance)
+                else:
+                    converged |= active & (error <= self.tolerance)
+                    active &= ~converged
             for k in range(margin_count(chamber, size)):  # the last step can round to a tie
                 converged &= margin(chamber, point, k, True) > 0.0
             for i in range(size):

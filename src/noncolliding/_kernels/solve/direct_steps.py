@@ -3,7 +3,7 @@
 import math
 
 from ..core.jit import helper
-from ..core.lanes import Value, fma, zeros
+from ..core.lanes import Value, fma, splat, zeros
 from ..core.structs import Inlined, compiled
 from ..core.views import Block, Rows, Vector
 from ..core.worker import Worker, new_rows
@@ -18,7 +18,14 @@ class AllPairsStep(LinearStep):
 
     @compiled
     def step(
-        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+        self,
+        worker: Worker,
+        x: Rows,
+        h: float,
+        excess: Rows,
+        rhs: Rows,
+        report: StepReport,
+        solves: bool,
     ) -> None:
         size, law, gamma = len(x), self.law, self.gamma
         edges = new_rows(worker, size * size, zeros(self.width))
@@ -40,7 +47,13 @@ class AllPairsStep(LinearStep):
                     excess[j] = fma(image_weight, 2.0 * c, excess[j])
                 rhs[j], edges[i * size + j] = rhs[j] + push, weight
             rhs[i] = total
-        eliminate(worker, edges, excess, rhs)
+        for i in range(len(report.residual)):
+            stiffness = splat(0.0, rhs[i])
+            for j in range(size):
+                stiffness += edges[min(i, j) * size + max(i, j)] if j != i else splat(0.0, rhs[i])
+            report.residual[i], report.stiffness[i] = rhs[i], stiffness
+        if solves:
+            eliminate(worker, edges, excess, rhs)
 
 
 class NeighboursStep(LinearStep):
@@ -50,7 +63,14 @@ class NeighboursStep(LinearStep):
 
     @compiled
     def step(
-        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+        self,
+        worker: Worker,
+        x: Rows,
+        h: float,
+        excess: Rows,
+        rhs: Rows,
+        report: StepReport,
+        solves: bool,
     ) -> None:
         size, count, law, zero = len(x), self.couplings.size, self.law, zeros(self.width)
         weights, batch = new_rows(worker, size, zero), law.new_batch(worker, count, zero, False)
@@ -64,6 +84,12 @@ class NeighboursStep(LinearStep):
             push, weights[i] = push * c, stiffness * c
             rhs[i], before = rhs[i] + (before - push), push
         rhs[count % size] += before
+        below = weights[size - 1] if count == size else zero
+        for i in range(len(report.residual)):
+            above = weights[i] if i < count else zero
+            report.residual[i], report.stiffness[i], below = rhs[i], below + above, above
+        if not solves:
+            return
         if self.period < math.inf:
             eliminate_ring(weights, excess, rhs)
         else:
@@ -80,7 +106,16 @@ class ForcelessStep(LinearStep):
 
     @compiled
     def step(
-        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+        self,
+        worker: Worker,
+        x: Rows,
+        h: float,
+        excess: Rows,
+        rhs: Rows,
+        report: StepReport,
+        solves: bool,
     ) -> None:
+        for i in range(len(report.residual)):
+            report.residual[i], report.stiffness[i] = rhs[i], zeros(self.width)
         for i in range(len(x)):
             rhs[i] = rhs[i] / excess[i]

@@ -20,7 +20,14 @@ class IterativeStep(LinearStep):
 
     @compiled
     def step(
-        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+        self,
+        worker: Worker,
+        x: Rows,
+        h: float,
+        excess: Rows,
+        rhs: Rows,
+        report: StepReport,
+        solves: bool,
     ) -> None:
         sums, points, residual = self.solver.sums, flat(x), flat(rhs)
         workspace, force = floats(worker, sums.workspace_size), floats(worker, points.size)
@@ -29,7 +36,15 @@ class IterativeStep(LinearStep):
         add_walls(self.law, points, h, force, flat(excess))
         for i in range(points.size):
             residual[i] += h * force[i]
+        for i in range(len(report.residual)):
+            report.residual[i] = rhs[i]
+        if not solves:  # the stiffness of the previous step stays in the report
+            return
         system = _linearised(worker, self, System(points, h, flat(excess), force, workspace))
+        below = 0.0
+        for i in range(len(report.stiffness)):
+            above = system.neighbour_weights[i]
+            flat(report.stiffness)[i], below = below + above, above
         outcome = self.solver.solve(worker, system, residual, CHOOSE_ACCURACY)
         flat(report.accuracy)[0], flat(report.iterations)[0] = outcome.accuracy, outcome.iterations
 

@@ -8,10 +8,12 @@ from ..core.worker import Worker
 
 
 class StepReport(NamedTuple):
-    """One row each, which is 0 until an iterative method writes it."""
-
+    # One row each, which is 0 until an iterative method writes it.
     accuracy: Rows  # the relative error that may be left
     iterations: Rows
+    # A row for each particle, or none if they are not wanted.
+    residual: Rows  # rhs, once the pair force is added
+    stiffness: Rows  # the diagonal of h·Hessian, or the neighbours' part of it
 
 
 class LinearStep(Struct):
@@ -19,9 +21,17 @@ class LinearStep(Struct):
 
     @compiled
     def step(
-        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+        self,
+        worker: Worker,
+        x: Rows,
+        h: float,
+        excess: Rows,
+        rhs: Rows,
+        report: StepReport,
+        solves: bool,
     ) -> None:
         """Add h times the pair force at x to rhs, then solve (diag(excess) + h·Hessian) v = rhs.
 
-        v is left in rhs, as NaN if it was not found. `excess` is overwritten.
+        v is left in rhs, as NaN if it was not found. `excess` is overwritten. Without `solves`,
+        only the report's residual is wanted.
         """

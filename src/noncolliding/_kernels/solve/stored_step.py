@@ -58,7 +58,14 @@ class StoredPairsStep(LinearStep):
 
     @compiled
     def step(
-        self, worker: Worker, x: Rows, h: float, excess: Rows, rhs: Rows, report: StepReport
+        self,
+        worker: Worker,
+        x: Rows,
+        h: float,
+        excess: Rows,
+        rhs: Rows,
+        report: StepReport,
+        solves: bool,
     ) -> None:
         size, zero, law, c = len(x), zeros(self.width), self.pairs.law, h * self.coupling
         residual, direction = new_rows(worker, size, zero), new_rows(worker, size, zero)
@@ -71,6 +78,11 @@ class StoredPairsStep(LinearStep):
             lightest = where(excess[i] < lightest, excess[i], lightest)
             total_mass += excess[i]
         self.pairs.fill(worker, x, Equation(h, excess, rhs), sums, shares, table)
+        for i in range(len(report.residual)):
+            report.residual[i] = fma(sums.force[i], c, rhs[i])
+            report.stiffness[i] = sums.stiffness[i] * c
+        if not solves:
+            return
         for i in range(size if law.mirrored else 0):
             excess[i] = fma(sums.image_stiffness[i], 2 * c, excess[i])
 

@@ -58,6 +58,7 @@ class Binding(Remembering):
             chamber=self.geometry.chamber(),
             first_guess=self.first_guess(width, has_mobility),
             linear=linear,
+            is_logarithmic=self.pairs.is_logarithmic,
             body=self.body,
             tolerance=small_step**2,
             limit=limit,

@@ -71,6 +71,11 @@ class Pairs(Remembering, abc.ABC):
         return False
 
     @property
+    @abc.abstractmethod
+    def is_logarithmic(self) -> bool:
+        """Whether the force is 1/r near each pole and has no other feature, or is absent."""
+
+    @property
     def is_iterative(self) -> bool:
         """Whether there are too many pairs for an elimination."""
         return False
@@ -82,12 +87,16 @@ class Pairs(Remembering, abc.ABC):
 class NoPairs(Pairs):
     """For hard cores."""
 
+    is_logarithmic = True
+
     def linear_step(self, options: StepOptions) -> LinearStep:
         return ForcelessStep(width=options.width)
 
 
 class PairsInNumpy(Pairs):
     """A user's force that has not been recorded."""
+
+    is_logarithmic = False
 
     def linear_step(self, options: StepOptions) -> None:
         return None
@@ -119,6 +128,10 @@ class Neighbours(Pairs):
         return self.couplings[: self.particles - 1]
 
     @property
+    def is_logarithmic(self) -> bool:
+        return self.law.is_logarithmic
+
+    @property
     def is_chain(self) -> bool:
         return type(self.law) is LogarithmLaw and self.period == math.inf
 
@@ -146,6 +159,10 @@ class EveryPair(Pairs):
     @property
     def chain_couplings(self) -> Array:
         return np.broadcast_to(self.gamma, (self.particles,) * 2).diagonal(1).copy()
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.law.is_logarithmic
 
     @property
     def is_iterative(self) -> bool:
