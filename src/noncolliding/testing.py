@@ -35,11 +35,14 @@ from .schemes.base import Scheme
 from .simulator import Simulator
 from .solvers.base import ImplicitSolver
 from .solvers.newton import NewtonSolver
+from .solvers.residual import is_unfounded
 
 __all__ = ["check_brownian", "check_interaction", "check_model", "check_scheme", "check_solver"]
 
 _SIGMAS = 5.0
 _ORDER_SLACK = 0.15
+_ACCURACY = 1e-8  # of a solution
+_STRAIGHT = 1e-4  # a share of a gap, within which Newton's step does measure the error
 
 
 def _require(holds: Any, component: object, fault: str) -> None:
@@ -83,13 +86,25 @@ def _problems(interaction: Interaction) -> Iterator[tuple[Array, float, float]]:
         yield a, h * length**2, length
 
 
-def _distance_from_solution(interaction: Interaction, x: Array, a: Array, h: float) -> float:
-    # On a jump, the force may be anything between its two values there.
-    continuous = interaction._with_ramps(1e-10) if interaction._has_jumps() else interaction
-    # The residual is weighed by the Jacobian, or a tight cluster would magnify mere rounding.
-    jacobian = np.eye(a.shape[1]) + h * continuous.hessian(x)
-    residual = x - h * continuous.force(x) - a
-    return float(np.abs(np.linalg.solve(jacobian, residual[:, :, None])).max())
+def _require_solution(
+    blamed: object, case: str, interaction: Interaction, x: Array, a: Array, h: float, length: float
+) -> None:
+    """Each particle's residual shows a gross error, and Newton's step then any small one."""
+    _require(interaction.margins(x) > 0, blamed, f"the solution {case} is outside the chamber")
+    residual = x - h * interaction.force(x) - a
+    fault = f"the residual {case} is {np.abs(residual).max():.1e}, so the solve has not converged"
+    has_jumps = interaction._has_jumps()
+    if not interaction._is_logarithmic():
+        tolerance = _ACCURACY if has_jumps else _STRAIGHT
+        _require(~is_unfounded(interaction, x, a, h, tolerance), blamed, fault)
+    if has_jumps:  # on one, the force is anything between its two values
+        return
+    rows = np.full(len(x), h), residual, np.zeros(len(x))
+    distance = float(
+        np.abs(Interaction._solve_linear(interaction, x, *rows, np.ones(x.shape))).max()
+    )
+    fault = f"the residual {case} shows an error of {distance:.1e}"
+    _require(distance < _ACCURACY * length, blamed, fault)
 
 
 def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: object) -> None:
@@ -99,15 +114,9 @@ def _check_solution(solver: ImplicitSolver, interaction: Interaction, blamed: ob
             x = _pure(blamed, "solve", lambda a, h=h: solver.solve(interaction, a, h), a)
         except SolverError as error:
             raise ContractError(f"{type(blamed).__name__}: no solution {case}: {error}") from error
-        _require(interaction.margins(x) > 0, blamed, f"the solution {case} is outside the chamber")
+        _require_solution(blamed, case, interaction, x, a, h, length)
         folded, (low, high) = interaction.reflect(x), interaction.bounds
         _require((folded >= low) & (folded <= high), blamed, f"the solution {case} exceeds bounds")
-        distance = _distance_from_solution(interaction, x, a, h)
-        _require(
-            distance < 1e-8 * length,
-            blamed,
-            f"the residual {case} shows an error of {distance:.1e}",
-        )
 
 
 @explains_arguments
@@ -173,12 +182,19 @@ def _check_route(interaction: Interaction) -> None:
             f"{type(interaction).__name__}: no solution for {a.shape[1]} particles: {error}"
         ) from error
     check_hessian(interaction, x[:1])
-    distance = _distance_from_solution(interaction, np.vstack([x[:1], alone]), a[[0, 0]], h)
-    _require(
-        distance < 1e-8 * length,
-        interaction,
-        f"with {a.shape[1]} particles, the residual shows an error of {distance:.1e}",
-    )
+    rows, case = np.vstack([x[: len(a)], alone]), f"with {a.shape[1]} particles"
+    _require_solution(interaction, case, interaction, rows, np.vstack([a, a[:1]]), h, length)
+
+
+def _check_quick_solve(interaction: Interaction, a: Array, h: float, length: float) -> None:
+    """`NewtonSolver` would solve a plainly wrong row again, and so hide the fault."""
+    solver = NewtonSolver()
+    if attempt := interaction.quick_solve(a.copy(), h, solver.tolerance, solver.max_iterations):
+        x, is_claimed = np.asarray(attempt[0]), np.asarray(attempt[1]) > 0
+        if is_claimed.any():
+            case = f"from quick_solve at h = {h:g}"
+            rows = x[is_claimed], a[is_claimed]
+            _require_solution(interaction, case, interaction, *rows, h, length)
 
 
 def _check_at_its_own_size(interaction: Interaction) -> None:
@@ -216,6 +232,7 @@ def _check_at_its_own_size(interaction: Interaction) -> None:
         _require(
             convex, interaction, "hessian has a negative eigenvalue, so the barrier is not convex"
         )
+        _check_quick_solve(interaction, a, h, length)
     for each in interaction, interaction._recorded()[0]:  # through numpy, and as in a run
         _check_solution(NewtonSolver(), each, interaction)
 

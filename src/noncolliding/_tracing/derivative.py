@@ -7,18 +7,27 @@ from typing import Any
 import numpy as np
 
 from .._support.arrays import Array
+from .._support.precision import DOUBLE
 from .record import Record, Untraceable
 from .slopes import slope_of
 from .tracer import Tracer, input_tracer, traced_call
 
-_EPS = 2.0**-52
+_FIRST_STEP = 256  # times the rounding
 _RUNG = 8.0
 _RUNGS = 100
 _CANCELLATION = 1e3  # how much noisier than one rounding the function may be
 
 
-def differentiate(function: Callable[[Any], Any], x: Array, bounds: tuple[float, float]) -> Array:
-    """Exact where the function is built from numpy's ufuncs; by differences otherwise."""
+def differentiate(
+    function: Callable[[Any], Any],
+    x: Array,
+    bounds: tuple[float, float],
+    precision: float = DOUBLE,
+) -> Array:
+    """Exact where the function is built from numpy's ufuncs; by differences otherwise.
+
+    `precision` is the function's relative rounding.
+    """
     if isinstance(x, Tracer):
         return slope_of(function(x), x)  # type: ignore[no-any-return]
     x, record = np.asarray(x, np.float64), Record()
@@ -29,7 +38,7 @@ def differentiate(function: Callable[[Any], Any], x: Array, bounds: tuple[float,
             if type(found) is float and math.isfinite(found):
                 return slope
         except (Untraceable, ValueError):
-            slope = _by_differences(function, x, bounds)
+            slope = _by_differences(function, x, bounds, precision)
         return slope if np.isfinite(slope).all() else _mended(function, x, bounds, slope)
 
 
@@ -53,7 +62,9 @@ def _mended(
     return slope
 
 
-def _by_differences(function: Callable[[Any], Any], x: Array, bounds: tuple[float, float]) -> Array:
+def _by_differences(
+    function: Callable[[Any], Any], x: Array, bounds: tuple[float, float], precision: float = DOUBLE
+) -> Array:
     """Central differences on a rising ladder of steps, as the function's scale is not known.
 
     An entry stops climbing when a rung contradicts those below by more than their rounding, which
@@ -66,14 +77,14 @@ def _by_differences(function: Callable[[Any], Any], x: Array, bounds: tuple[floa
         return below, above, low, high
 
     size = np.where(x == 0, 2.0**-40, np.abs(x))
-    step, widest = size * 2.0**-44, 1e-3 * np.maximum(size, 1)
+    step, widest = size * _FIRST_STEP * precision, 1e-3 * np.maximum(size, 1)
     best, best_error = np.full(x.shape, np.nan), np.full(x.shape, np.inf)
     previous, previous_noise = np.zeros(x.shape), np.full(x.shape, np.inf)
     climbing, contradicted = np.ones(x.shape, bool), np.zeros(x.shape, bool)
     for rung in range(_RUNGS):
         below, above, low, high = around(step)
         slope = (high - low) / (above - below)
-        noise = _EPS * (np.abs(high) + np.abs(low) + size * np.abs(slope)) / (above - below)
+        noise = precision * (np.abs(high) + np.abs(low) + size * np.abs(slope)) / (above - below)
         change = np.abs(slope - previous)
         better = climbing & ((change + noise < best_error) | (rung == 0))
         best = np.where(better, slope, best)

@@ -18,6 +18,7 @@ from ..errors import ArgumentError
 from ._machinery.collisions import collide
 from ._machinery.geometry import Geometry, geometry_from_margins
 from ._machinery.mirrors import fold_by_margins
+from ._machinery.terms import Terms
 
 _DENSE_ENTRIES = 2**20
 
@@ -249,13 +250,19 @@ class Interaction(Component):
         """The same law for this many particles, if the route that it takes depends on that."""
         return None
 
-    @rests_on("force")
-    def _has_jumps(self) -> bool:
-        return False
+    @rests_on("force", "margins")
+    def _terms(self) -> Terms | None:
+        """The terms of a pair force that may be steep, or jump."""
+        return None
 
-    def _with_ramps(self, width: float) -> "Interaction":
-        """A copy whose jumps are ramps, of this share of the widest that they may be."""
-        return self
+    def _has_jumps(self) -> bool:
+        terms = self._terms()
+        return terms is not None and terms.jumps.size > 0
+
+    @rests_on("force")
+    def _is_logarithmic(self) -> bool:
+        """Whether the potential is self-concordant, so that a small step proves convergence."""
+        return False
 
     @rests_on("force", "hessian", "margins", "newton_step", "initial_guess")
     def quick_solve(

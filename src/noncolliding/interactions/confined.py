@@ -14,18 +14,26 @@ from .._support.arguments import as_number, checked, function, instance, optiona
 from .._support.arrays import Array, require_plain, within
 from .._support.compiled_forms import compiled_as, unwrapped
 from .._support.copies import copy_with
+from .._support.precision import DOUBLE
 from .._support.wording import show
 from .._tracing.derivative import differentiate
 from .._tracing.forces import record_force
 from .._tracing.record import Untraceable
 from ..errors import ArgumentError
-from ._checks.body_force import check_body_force, probed_positions, repelling_bounds
+from ._checks.body_force import (
+    check_body_force,
+    probed_positions,
+    repelling_bounds,
+    survey_positions,
+)
 from ._checks.probing import naming_precision, precision_at
 from ._machinery import from_python
 from ._machinery.binding import Binding
+from ._machinery.curves import ForceCurve
 from ._machinery.geometry import Geometry, Wall
 from ._machinery.graph import Ordered
 from ._machinery.mirrors import fold_by_margins
+from ._machinery.terms import Terms
 from .base import Interaction
 from .hard_core import HardCore
 
@@ -192,26 +200,43 @@ class Confined(Interaction):
                 obstacles = obstacles | {"the confining force": str(cause)}
         return copy_with(self, interaction=inner, _binding=binding), obstacles
 
+    @functools.cached_property
+    def _body_precision(self) -> float:
+        return (
+            precision_at(self._body, probed_positions(self.bounds))
+            if self._body is not None
+            else DOUBLE
+        )
+
     def _precision(self) -> float:
-        inner, points = self.interaction._precision(), probed_positions(self.bounds)
-        return inner if self._body is None else max(inner, precision_at(self._body, points))
+        return max(self.interaction._precision(), self._body_precision)
 
     def _resized(self, particles: int) -> Interaction | None:
         """Walls and a one-body force are the same on every route, so the pairs alone will do."""
         return self.interaction._resized(particles)
 
-    def _has_jumps(self) -> bool:
-        return self.interaction._has_jumps()
+    def _terms(self) -> Terms | None:
+        terms = self.interaction._terms()
+        return terms and attrs.evolve(terms, body=self._body_curve)
 
-    def _with_ramps(self, width: float) -> Interaction:
-        return copy_with(self, interaction=self.interaction._with_ramps(width))
+    @functools.cached_property
+    def _body_curve(self) -> ForceCurve | None:
+        if self._body is None:
+            return None
+        with np.errstate(all="ignore"):
+            found = survey_positions(self._body, self.bounds)
+        table, precision = (found.points, found.values), self._body_precision
+        return ForceCurve.through(self._pull, self._stiffness, table, self._repelling, precision)
+
+    def _is_logarithmic(self) -> bool:
+        return self._body is None and self.interaction._is_logarithmic()
 
     def _pull(self, x: Array) -> Any:
         """Beyond a reflecting bound, where a step may end, it keeps its value at the bound."""
         return 0.0 if self._body is None else self._body(within(x, *self.bounds))
 
     def _stiffness(self, x: Array) -> Any:
-        return -differentiate(self._pull, x, self._repelling)
+        return -differentiate(self._pull, x, self._repelling, self._body_precision)
 
     def force(self, x: Array) -> Array:
         return self.interaction.force(x) + self._pull(x)  # type: ignore[no-any-return]

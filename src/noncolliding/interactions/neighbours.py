@@ -78,4 +78,4 @@ class NearestNeighbours(Ordered):
     ) -> Array:
         return solve_ring_graph(h[:, None] * self._stiffness(x), excess, rhs)
 
-    quick_solve = Ordered.quick_solve
+    quick_solve, _is_logarithmic = Ordered.quick_solve, Ordered._is_logarithmic

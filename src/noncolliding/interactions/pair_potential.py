@@ -20,18 +20,19 @@ from .._tracing.record import Untraceable
 from ._checks.pair_force import (
     asymmetry,
     check_repulsion,
-    jumps_of,
     probed_gaps,
     require_symmetry,
     survey_gaps,
+    survey_with_jumps,
 )
 from ._checks.probing import naming_precision, precision_at
 from ._machinery import from_python
 from ._machinery.binding import Binding, GuessHints
+from ._machinery.curves import ForceCurve
 from ._machinery.geometry import Geometry, Wall
 from ._machinery.graph import CompleteGraph, Ordered, chain_force, chain_hessian, with_particles
 from ._machinery.pairs import EveryPair, Neighbours, Pairs, PairsInNumpy
-from ._machinery.ramps import Ramped, widest_reaches
+from ._machinery.terms import Terms
 from .base import Interaction, in_batches
 
 
@@ -47,7 +48,7 @@ class PairRepulsion(CompleteGraph):
     ----------
     particles : int
     repulsion : callable
-        f, elementwise on an array of positive gaps.
+        f, elementwise on an array of positive gaps, of any shape.
     derivative : callable, optional
         f′, likewise. By default it is derived from f, as σ′ is from σ.
     neighbours_only : bool, default False
@@ -146,25 +147,34 @@ class PairRepulsion(CompleteGraph):
 
     def _slope(self, gap: Array) -> Array:
         if self.derivative is None:
-            return differentiate(self.repulsion, gap, (0.0, self._period))
+            return differentiate(self.repulsion, gap, (0.0, self._period), self._rounding)
         return self.derivative(gap)
 
     @functools.cached_property
-    def _jumps(self) -> Array:
+    def _curve_and_jumps(self) -> tuple[ForceCurve, Array]:
         with np.errstate(all="ignore"):
-            return jumps_of(self.repulsion, self._period)
+            found, jumps = survey_with_jumps(self.repulsion, self._period)
+        table, domain = (found.points, found.values), (0.0, self._period)
+        return ForceCurve.through(self._push, self._weight, table, domain, self._rounding), jumps
 
-    def _precision(self) -> float:
+    @functools.cached_property
+    def _rounding(self) -> float:
         return precision_at(self.repulsion, probed_gaps(self._period))
 
-    def _has_jumps(self) -> bool:
-        return bool(self._jumps.size)
+    def _precision(self) -> float:
+        return self._rounding
 
-    def _with_ramps(self, width: float) -> Interaction:
-        reaches = width * widest_reaches(self._jumps, self._period)
-        ramped = Ramped(self.repulsion, self._slope, self._jumps, reaches)
-        unrecorded = attrs.evolve(self._binding, pairs=PairsInNumpy(particles=self.particles))
-        return copy_with(self, repulsion=ramped.force, derivative=ramped.slope, _binding=unrecorded)
+    def _terms(self) -> Terms | None:
+        if self.particles == 1:
+            return None
+        curve, jumps = self._curve_and_jumps
+        return Terms(
+            particles=self.particles,
+            pair=curve,
+            jumps=jumps,
+            joins_all_pairs=self._joins_all_pairs,
+            period=self._period,
+        )
 
     def _gaps(self, x: Array) -> Array:
         return Ordered.margins(self, x)

@@ -1,10 +1,12 @@
 """The contract of a solver of x − hF(x) = a."""
 
 import abc
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._kernels.bookkeeping import count_solves
 from .._support.arguments import instance, positive
@@ -103,6 +105,16 @@ def require_finite(a: Array) -> None:
             "smaller steps.",
             path=int(row),
         )
+
+
+@contextlib.contextmanager
+def naming_rows(rows: NDArray[np.intp]) -> Iterator[None]:
+    """For the solve of these rows alone, whose error must name a row among all."""
+    try:
+        yield
+    except SolverError as error:
+        error.path = int(rows[error.path or 0])
+        raise
 
 
 def inseparable(row: int, iterations: int | None = None) -> SolverError:

@@ -7,14 +7,14 @@ from .._kernels.bookkeeping import all_positive
 from .._kernels.kinds import Solver
 from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array
-from .._support.compiled_forms import compiled_as, compiled_form
-from ..errors import SolverError
+from .._support.authorship import is_ours
+from .._support.compiled_forms import compiled_as, compiled_form, unwrapped
 from ..interactions._machinery.from_python import run_solver
 from ..interactions.base import Interaction
-from .base import ImplicitSolver, checked_problem, require_finite
-from .jumps import solve_across_jumps
+from .base import ImplicitSolver, checked_problem, naming_rows, require_finite
 from .rescaled import solve_rescaled
-from .safeguarded import safeguarded_newton
+from .residual import is_unfounded
+from .thorough import solve_thoroughly
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -24,7 +24,8 @@ class NewtonSolver(ImplicitSolver):
     An iteration costs O(d) for nearest neighbours. For all pairs it is a direct solve for a few
     particles, and beyond that preconditioned conjugate gradients, at O(d) for a constant γ.
     Paths that the interaction's compiled attempt leaves unsolved go on with a line search and
-    continuation in h.
+    continuation in h, or by the method of multipliers if a pair force is steep or jumps. Unless
+    the force is logarithmic, a solution is confirmed by each particle's residual.
 
     Parameters
     ----------
@@ -47,23 +48,16 @@ class NewtonSolver(ImplicitSolver):
         a, h = checked_problem(interaction, a, h)
         attempt = interaction.quick_solve(a, h, self.tolerance, self.max_iterations)
         x, iterations = attempt or (np.empty(a.shape, order="F"), np.zeros(len(a)))
-        iterations = np.ascontiguousarray(iterations, np.float64)
+        iterations = np.array(iterations, np.float64)
+        if attempt and not is_ours(unwrapped(interaction.quick_solve)):
+            iterations[is_unfounded(interaction, x, a, h, self.tolerance)] = 0.0
         if not all_positive(iterations):
             require_finite(a)
-            rows = np.flatnonzero(iterations <= 0)
-            try:
-                x[rows], iterations[rows] = safeguarded_newton(
-                    interaction, a[rows], h, self.tolerance, -iterations[rows], self.max_iterations
+            rows, limits = np.flatnonzero(iterations <= 0), (self.tolerance, self.max_iterations)
+            with naming_rows(rows):
+                x[rows], iterations[rows] = solve_thoroughly(
+                    interaction, a[rows], h, -iterations[rows], *limits
                 )
-                rows = rows[np.isnan(x[rows, 0])]
-                if rows.size:
-                    x[rows], more = solve_across_jumps(
-                        interaction, a[rows], h, self.tolerance, self.max_iterations
-                    )
-                    iterations[rows] += more
-            except SolverError as error:
-                error.path = int(rows[error.path or 0])
-                raise
         self.report_iterations(iterations)
         return x
 
@@ -83,11 +77,8 @@ class NewtonSolver(ImplicitSolver):
         self.report_iterations(iterations[iterations > 0])
         if (rows := np.flatnonzero(iterations <= 0)).size:
             require_finite(a)
-            try:
+            with naming_rows(rows):
                 x[rows] = solve_rescaled(self.solve, interaction, a[rows], h, mobility[rows])
-            except SolverError as error:
-                error.path = int(rows[error.path or 0])
-                raise
         return x
 
     def _check_unequal_mobility(self) -> None:

@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from .._support.arrays import Array
-from ..errors import SolverError
+from ..interactions._machinery.terms import Terms
 from ..interactions.base import Interaction
+from .base import naming_rows
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -45,11 +46,16 @@ class Rescaled(Interaction):
     def _precision(self) -> float:
         return self.inner._precision()
 
-    def _has_jumps(self) -> bool:
-        return self.inner._has_jumps()
+    def _terms(self) -> Terms | None:
+        terms = self.inner._terms()
+        return terms and attrs.evolve(terms, scale=self.scale)
 
-    def _with_ramps(self, width: float) -> Interaction:
-        return Rescaled(self.inner._with_ramps(width), self.scale)
+    def _is_logarithmic(self) -> bool:
+        return self.inner._is_logarithmic()
+
+    @property
+    def _touches(self) -> bool:  # type: ignore[override]
+        return self.inner._touches
 
 
 def solve_rescaled(
@@ -65,9 +71,6 @@ def solve_rescaled(
     for kind, own in enumerate(kinds):
         rows, largest = np.flatnonzero(kind_of_row.ravel() == kind), own.max()
         scale = np.sqrt(own / largest)
-        try:
+        with naming_rows(rows):
             x[rows] = scale * solve(Rescaled(interaction, scale), a[rows] / scale, h * largest)
-        except SolverError as error:
-            error.path = int(rows[error.path or 0])
-            raise
     return x

@@ -9,6 +9,7 @@ from .._support.context import stop_if_cancelled
 from ..interactions.base import Interaction
 from .base import ImplicitSolver, checked_problem, out_of_iterations, require_finite
 from .rescaled import solve_rescaled
+from .residual import is_balanced
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -21,7 +22,8 @@ class ScipySolver(ImplicitSolver):
     Parameters
     ----------
     tolerance : float, default 1e-10
-        The largest correction to a gap, relative to that gap, that a root may still need.
+        The largest correction to a gap, relative to that gap, that a root may still need. Each
+        particle's residual must confirm it.
     max_iterations : int, default 1000
         Calls of `scipy.optimize.root` for one path and step.
     """
@@ -52,11 +54,18 @@ class ScipySolver(ImplicitSolver):
     ) -> tuple[Array, int]:
         offset = x - h * interaction.force(x[None])[0] - a  # x solves the problem for a + offset
         remaining, stride = 1.0, 1.0
+
+        def is_solution(x: Array) -> bool:
+            if interaction._is_logarithmic():
+                return True
+            tolerance = max(self.tolerance, 4 * interaction._precision())
+            return bool(is_balanced(interaction, x[None], a[None], h, tolerance)[0])
+
         for calls in range(1, self.max_iterations + 1):
             stop_if_cancelled()
             stage = max(remaining - stride, 0.0)
             candidate, error = _root(interaction, a + stage * offset, h, x)
-            if error <= self.tolerance and stage == 0:
+            if stage == 0 and error <= self.tolerance and is_solution(candidate):
                 return candidate, calls
             if error <= 0.01:
                 x, remaining, stride = candidate, stage, 2 * stride

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.jit import helper
 from ..core.lanes import WIDTH, fma, zeros
-from ..core.structs import Struct, compiled
+from ..core.structs import Struct, Width, compiled
 from ..core.views import Block, Blocks, Rows, as_rows, by_particle, load, store
 from ..core.worker import Worker, new_rows, spend, this_worker
 
@@ -72,12 +72,14 @@ def eliminate_path(weights: Rows, excess: Rows, rhs: Rows) -> None:
 
 
 class _CompleteGraphs(Struct):
+    width: Width
+
     @compiled
     def solve(self, worker: Worker, weights: Blocks, excess: Block, rhs: Block) -> None:
-        (size, paths), like = rhs.shape, zeros(WIDTH)
+        (size, paths), like = rhs.shape, zeros(self.width)
         diagonal, vector = new_rows(worker, size, like), new_rows(worker, size, like)
         edges = new_rows(worker, size * size, like)
-        for start in range(0, paths, WIDTH):
+        for start in range(0, paths, self.width):
             for i in range(size):
                 diagonal[i], vector[i] = load(excess, (i, start), like), load(rhs, (i, start), like)
                 for j in range(i + 1, size):
@@ -97,13 +99,15 @@ class _Rings(Struct):
             )
 
 
-_COMPLETE_GRAPHS, _RINGS = _CompleteGraphs(), _Rings()
+_FEW_GRAPHS, _MANY_GRAPHS = _CompleteGraphs(width=1), _CompleteGraphs(width=WIDTH)
+_RINGS = _Rings()
 
 
 def solve_graph(weights: Blocks, excess: Block, rhs: Block) -> Block:
     """The weights are (paths, d, d) and symmetric; the others, and the result, are (paths, d)."""
     out = np.array(rhs.T, np.float64, order="C")
-    _COMPLETE_GRAPHS.solve(this_worker(), by_particle(weights), by_particle(excess), out)
+    graphs = _MANY_GRAPHS if len(rhs) >= WIDTH // 2 else _FEW_GRAPHS
+    graphs.solve(this_worker(), by_particle(weights), by_particle(excess), out)
     return out.T
 
 

@@ -10,6 +10,7 @@ from .probing import (
     LONGEST,
     SHORTEST,
     Force,
+    Survey,
     overflows,
     probe_if_defined,
     require_elementwise,
@@ -65,13 +66,18 @@ def repelling_bounds(force: Force, bounds: Bounds) -> Bounds:
     )
 
 
-def check_body_force(force: Force, bounds: Bounds) -> None:
+def survey_positions(force: Force, bounds: Bounds) -> Survey:
+    """The force at every scale, and on any bound that reflects."""
     repelling = repelling_bounds(force, bounds)
     reflecting = [bound for bound in bounds if bound not in repelling]
     usual = np.sort([*probed_positions(bounds), *reflecting])
     unusual = [_positions(bounds, SHORTEST, _NEAREST), _positions(bounds, _FARTHEST, LONGEST)]
-    found = survey("force", force, usual, [np.setdiff1d(u, usual) for u in unusual], "positions")
-    require_elementwise("force", force, usual, "positions")
+    return survey("force", force, usual, [np.setdiff1d(u, usual) for u in unusual], "positions")
+
+
+def check_body_force(force: Force, bounds: Bounds) -> None:
+    found = survey_positions(force, bounds)
+    require_elementwise("force", force, found.points[found.is_usual], "positions")
     is_nan = np.isnan(found.values)
     for point in found.points[is_nan & found.is_usual & (np.abs(found.points) < 100)]:
         if not overflows(force, point):

@@ -21,6 +21,7 @@ from .probing import (
 )
 
 _DECADE = 40  # points
+_SEARCHES_FOR_JUMPS, _MOST_JUMPS = 8, 1000  # the solver finds any others itself, more slowly
 _SINGLE_STAIRS = 1e-3, 1e-30  # relative and absolute falls that may be the rounding of float32
 
 
@@ -50,6 +51,8 @@ def survey_gaps(force: Force, period: float, name: str = "repulsion", factor: fl
 def check_repulsion(repulsion: Force, derivative: Force | None, period: float) -> None:
     found = survey_gaps(repulsion, period)
     require_elementwise("repulsion", repulsion, probed_gaps(period), "gaps")
+    if derivative is not None:
+        require_elementwise("derivative", derivative, probed_gaps(period), "gaps")
     gaps, force = found.points, found.values
     for gap in gaps[np.isnan(force) & found.is_usual]:
         if not overflows(repulsion, gap):
@@ -132,10 +135,21 @@ def _jumps_among(repulsion: Force, gaps: Array, force: Array) -> Array:
     return falls.places[falls.before - falls.after > negligible]
 
 
-def jumps_of(repulsion: Force, period: float) -> Array:
-    """The increasing gaps at which the force falls abruptly, as at a cut-off."""
-    found = survey_gaps(repulsion, period)
-    return _jumps_among(repulsion, found.points, found.values)
+def survey_with_jumps(repulsion: Force, period: float) -> tuple[Survey, Array]:
+    """A survey that has both sides of each jump, and the increasing gaps at which those are.
+
+    A cell shows one jump at a time, so those that are found cut it for the next search.
+    """
+    found, jumps = survey_gaps(repulsion, period), np.empty(0)
+    for _ in range(_SEARCHES_FOR_JUMPS):
+        new = np.setdiff1d(_jumps_among(repulsion, found.points, found.values), jumps)
+        if not new.size or jumps.size > _MOST_JUMPS:
+            break
+        jumps, sides = np.union1d(jumps, new), np.append(new, np.nextafter(new, np.inf))
+        points, first = np.unique(np.append(found.points, sides), return_index=True)
+        values = np.append(found.values, probe("repulsion", repulsion, sides))[first]
+        found = Survey(points, values, np.append(found.is_usual, np.ones(sides.size, bool))[first])
+    return found, jumps
 
 
 def asymmetry(repulsion: Force, period: float) -> str | None:

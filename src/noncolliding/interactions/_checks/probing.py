@@ -5,6 +5,7 @@ only a sustained fault does: one that rounding would not imitate.
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -94,18 +95,43 @@ def survey(name: str, force: Force, usual: Array, unusual: list[Array], what: st
 
 
 def require_elementwise(name: str, force: Force, points: Array, what: str) -> None:
+    alone = probe(name, force, points, what)
     rows = np.stack([points[::-1], points, np.full(points.size, np.median(points))])
     among = np.broadcast_to(np.asarray(force(rows), float), rows.shape)
     # A force spans hundreds of decades, so each value is judged beside itself.
     scale = np.where(np.isfinite(among[1]), np.abs(among[1]), 0.0) + UNDERFLOW
     require_independent_rows(
         name,
-        probe(name, force, points, what) / scale,
+        alone / scale,
         (among / scale)[[1, 1]],
         remedy="Its argument has a row for each path of a block, so len() is not the number of "
         "particles. Make it elementwise, and keep no state.",
         error=ArgumentError,
     )
+    if not _is_pointwise(force, points):
+        each = "distance" if what == "gaps" else "position"
+        raise ArgumentError(
+            f"{name} is not a function of each {each} alone: its value at one changed with the "
+            f"shape of the array, or with the others in it. That array may hold any {what}, so "
+            "write the number of particles as a number, and not as the array's shape[1]."
+        )
+
+
+def _is_pointwise(force: Force, points: Array) -> bool:
+    """Whether each value stays the same among other points, and in arrays of other shapes."""
+    values = probe("force", force, points)
+    shuffled = np.random.default_rng(0).permutation(points.size)
+    # Vector instructions round differently, and a formula that cancels magnifies that.
+    slack = 1e-6 * np.abs(values) + 1e-12 * np.median(np.abs(values)) + UNDERFLOW
+    for shape in (1, points.size), (1, 1), (5, 1), (3, 7), (2, 40):
+        chosen = shuffled[: math.prod(shape)].reshape(shape)
+        try:
+            others = np.broadcast_to(np.asarray(force(points[chosen]), float), shape)
+        except (ValueError, IndexError):
+            return False
+        if (np.abs(others - values[chosen]) > slack[chosen]).any():
+            return False
+    return True
 
 
 class Falls(NamedTuple):

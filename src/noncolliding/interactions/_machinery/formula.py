@@ -57,7 +57,7 @@ class ByFormula(CompleteGraph):
     def force(self, x: Array) -> Array:
         return from_python.force(self._every_pair, x)
 
-    quick_solve = Ordered.quick_solve
+    quick_solve, _is_logarithmic = Ordered.quick_solve, Ordered._is_logarithmic
 
     def _resized(self, particles: int) -> Interaction | None:
         return None if np.ndim(self._strength()) else with_particles(self, particles)

@@ -42,6 +42,9 @@ class Ordered(Interaction):
     def fold(self, x: Array) -> Array:
         return from_python.fold(self._binding, x)
 
+    def _is_logarithmic(self) -> bool:
+        return self._binding.pairs.is_logarithmic
+
     def initial_guess(self, a: Array, h: float) -> Array:
         return from_python.initial_guess(self._binding, a, h)
 
