@@ -156,3 +156,29 @@ def test_a_fault_is_found_in_any_unit(build, force, fault, unit):
 def test_a_force_that_depends_on_other_paths_is_refused(build):
     with pytest.raises(nc.ArgumentError, match="alone and among others"):
         build()
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        lambda r: 1 / (r.shape[1] * r),
+        lambda r: 1 / (r * r.max(axis=1, keepdims=True)),
+        lambda r: 1 / np.sort(r),
+        lambda r: 1 / (r + 1e-13 * r[:, 8:9]),
+    ],
+)
+def test_a_pair_force_must_be_a_function_of_each_distance_alone(force):
+    with pytest.raises(nc.ArgumentError, match="not a function of each distance alone"):
+        nc.PairRepulsion(6, force)
+
+
+def test_a_confining_force_must_be_a_function_of_each_position_alone():
+    with pytest.raises(nc.ArgumentError, match="not a function of each position alone"):
+        nc.Confined(nc.AllPairs(6, 1.0), lambda x: -x / x.shape[1])
+
+
+def test_a_jump_among_many_particles_is_named_with_its_remedy():
+    with pytest.warns(nc.NoncollidingWarning, match=r"jumps at r = 2.5.*np.maximum"):
+        run(nc.BrownianParticles(nc.PairRepulsion(50, cut_off)), np.arange(50), t_end=0.01, steps=1)
+    rounded = nc.PairRepulsion(50, lambda r: 1 / (np.exp(r) - 1))  # a staircase near 1e-16
+    run(nc.BrownianParticles(rounded), np.arange(50), t_end=0.01, steps=1)

@@ -10,8 +10,8 @@ from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.rows import require_independent_rows
 from .._support.signatures import signature_of
-from .._support.wording import show
-from ..errors import ContractError
+from .._support.wording import show, warn
+from ..errors import ContractError, NoncollidingWarning
 from ..grid import TimeGrid
 from ..interactions.base import Interaction
 from ..models.base import PARTS, Model, derived_slope
@@ -20,6 +20,7 @@ from ..schemes.base import Scheme
 from .probes import as_block, call_coefficient, evaluate, probe_times, scattered
 
 _MOST_PARTICLES_FOR_HESSIAN = 64
+_MANY_PARTICLES = 50
 
 
 def check_components(
@@ -35,6 +36,22 @@ def check_components(
             for t in probe_times(grid, time_share)
         ]
     return any(sigma.any() for sigma in sigmas)
+
+
+def warn_of_costly_jumps(interaction: Interaction, x: Array) -> None:
+    """With many pairs, most steps leave one resting on a jump, which compiled code cannot solve."""
+    terms = interaction._terms() if interaction.particles >= _MANY_PARTICLES else None
+    if terms is None or not terms.joins_all_pairs:
+        return
+    is_within_reach = (terms.jumps > np.diff(x).min() / 4) & (terms.jumps < 4 * np.ptp(x))
+    for jump in terms.jumps[is_within_reach][-1:]:
+        warn(
+            f"The pair force jumps at r = {jump:.6g}. With {terms.particles} particles, most steps "
+            "end with some pair resting on the jump. Those are solved exactly, but can take "
+            "hundreds of times as long. To avoid that, make the force continuous: for a cut-off, "
+            f"write np.maximum(f(r) - f({jump:.6g}), 0).",
+            NoncollidingWarning,
+        )
 
 
 def _is_users(interaction: Any) -> bool:

@@ -12,7 +12,7 @@ from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
 from ..diagnosis.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
-from ..diagnosis.preflight import check_argument_order, check_components
+from ..diagnosis.preflight import check_argument_order, check_components, warn_of_costly_jumps
 from ..diagnosis.probes import evaluation_time, probe_points, probe_times, time_share_of
 from ..diagnosis.start import checked_start
 from ..diagnosis.suspect_noise import remember, warn_of_reuse, warn_of_variance
@@ -83,6 +83,8 @@ def checked_route(
     noisy = check_components(model, scheme, grid, time_share, points)
     for t in probe_times(grid, time_share) if has_unequal_mobility(model) else ():
         check_mobility_is_honoured(model, solver, t, points)
+    if scheme.preserves_order:
+        warn_of_costly_jumps(model.interaction, points)
     warn_of_two_temperatures(model, evaluation_time(grid, 0, time_share), points)
     return attrs.evolve(choose_route(model, scheme, solver, grid, time_share, points), noisy=noisy)
 
