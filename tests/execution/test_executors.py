@@ -196,3 +196,35 @@ def test_rare_events_have_the_same_bits_wherever_they_run(client):
     alone = answers(workers=1)
     np.testing.assert_array_equal(answers(workers=2), alone)
     np.testing.assert_array_equal(answers(executor=client), alone)
+
+
+@pytest.mark.parametrize("blocks_before", [0, 2])
+def test_a_client_that_is_closed_leaves_a_store_that_resumes(blocks_before, tmp_path):
+    class Closing(nc.SeededBrownianPath):
+        def stream(self, grid, paths, particles):
+            if paths.start == 2 * blocks_before + 2 and not (tmp_path / "closed").exists():
+                (tmp_path / "reached").touch()
+                while not (tmp_path / "closed").exists():
+                    time.sleep(0.01)
+            return super().stream(grid, paths, particles)
+
+    def close_when_reached():
+        while not (tmp_path / "reached").exists():
+            time.sleep(0.01)
+        client.close()
+        (tmp_path / "closed").touch()
+
+    sim, x0 = nc.Simulator(nc.DysonModel(2, 1.0), brownian=Closing(1)), [0, 1]
+    options = {"t_end": 1, "steps": 4, "paths": 40, "block_size": 2, "store": tmp_path / "store"}
+    with LocalCluster(processes=False, n_workers=1, dashboard_address=None) as cluster:
+        client, closer = (
+            Client(cluster, set_as_default=False),
+            threading.Thread(target=close_when_reached),
+        )
+        closer.start()
+        for _ in "during the run", "before it":
+            with pytest.raises(nc.NoncollidingError, match=r"client .* has been closed"):
+                sim.run(x0, executor=client, **options)
+            closer.join()
+    whole = sim.run(x0, **options | {"store": None})
+    np.testing.assert_array_equal(sim.run(x0, **options).positions[:], whole.positions)

@@ -1,5 +1,6 @@
 """Spreading blocks of paths over threads, an executor or a Dask cluster."""
 
+import asyncio
 import collections
 import concurrent.futures as cf
 import contextlib
@@ -17,7 +18,7 @@ from .._support.arguments import integer
 from .._support.context import stop_if_cancelled, using
 from .._support.resources import available_cores
 from .._support.wording import show, warn
-from ..errors import ArgumentTypeError, NoncollidingWarning
+from ..errors import ArgumentTypeError, NoncollidingError, NoncollidingWarning
 from .block_size import default_block_size, output_block_size
 from .job import Job
 from .parcel import CarriedError, Parcel, run_parcel
@@ -58,6 +59,21 @@ def _wait(future: Any) -> None:
     while isinstance(future, cf.Future) and not future.done():
         with contextlib.suppress(TimeoutError):  # short waits let Ctrl-C through on every platform
             future.exception(timeout=0.2)
+
+
+@contextlib.contextmanager
+def _explaining_closure(executor: Any) -> Iterator[None]:
+    """Dask has a different error for each call that a closed client can interrupt."""
+    try:
+        yield
+    except (Exception, asyncio.CancelledError) as error:
+        if not is_dask_client(executor) or executor.status == "running":
+            raise
+        raise NoncollidingError(
+            "The Dask client that was given as executor has been closed, or has lost its "
+            "scheduler, so this call cannot finish. Repeat it with an open client. A store keeps "
+            "its finished blocks, and goes on from them."
+        ) from error
 
 
 def _in_order(submit: Callable[[Job], Any], blocks: Iterable[Job], window: int) -> Iterator[Any]:
@@ -125,7 +141,8 @@ class Runner:
             if self.executor is None:
                 yield from self._on_threads(work, blocks, count, progress)
                 return
-            with contextlib.closing(self._on_executor(work, blocks)) as results:
+            results = self._on_executor(work, blocks)
+            with _explaining_closure(self.executor), contextlib.closing(results):
                 for result in results:
                     progress.advance(1)
                     yield result
