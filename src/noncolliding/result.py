@@ -58,8 +58,8 @@ class Result:
     ----------
     times : ndarray, shape (saved,)
     positions : ndarray, shape (paths, saved, particles)
-        After ``run(store=...)``, a Zarr array that is read as it is indexed. That raises
-        `StorageError` if the store has since been damaged or replaced.
+        After ``run(store=...)``, a Zarr array that is read as it is indexed, by numpy's rules.
+        That raises `StorageError` if the store has since been damaged or replaced.
     final : ndarray, shape (paths, particles)
         The state at t_end, whether or not that time was saved. From a store, also left on disk if
         it is over 1 GiB.

@@ -16,8 +16,10 @@ from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, simulate_block
 from ..result import Result, load
+from ..storage.creation import create
 from ..storage.formats import as_path
 from ..storage.identity import COMPONENTS, changed_settings, settings_of
+from ..storage.writer import Writer
 from ..storage.zarr_store import Store, require_room
 from .metadata import metadata_of
 from .replay import FromZero, replay
@@ -66,7 +68,6 @@ def run_to_store(request: Request, where: Any) -> Result:
 
 
 def _run_or_resume(request: Request, path: Path) -> Result:
-    runner = request.runner
     earlier = Store.find(path)
     seed = earlier and earlier.metadata["seed"]
     job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
@@ -78,31 +79,49 @@ def _run_or_resume(request: Request, path: Path) -> Result:
     finished = earlier.finished_blocks() if earlier else []
     stored = min(paths, len(finished) * earlier.block_size) if earlier else 0
     require_room(path, paths - stored, len(plan.times), job.particles)
-    store = earlier or Store.create(
+    if not earlier and not create(
         path,
-        times=plan.times,
-        x0=job.x0,
+        saved=len(plan.times),
+        x0_shape=job.x0.shape,
         metadata=record,
         settings=settings,
         block_size=request.size_of_blocks(job, plan),
-    )
-    job, suspects = _confirmed(job, plan, runner, store, finished)
-    store.write_inputs(plan.times, job.x0)
+    ):
+        return _run_or_resume(request, path)  # to join the call that was first, with its seed
+    store = earlier or Store(path)
+    if not earlier and store.settings != settings:
+        raise _refusal(store, "it has just replaced this run's")
+    with Writer(store) as writer:
+        job, result = _completed(job, plan, request.runner, store, writer, finished)
+    request.warn_of(job, result)
+    return result
+
+
+def _completed(
+    job: Job, plan: SavePlan, runner: Runner, store: Store, writer: Writer, finished: list[int]
+) -> tuple[Job, Result]:
+    """Compute the blocks that are missing. A finished store is never written to."""
     missing = np.delete(np.arange(store.blocks), finished).tolist()
     if missing:
-        store.unmark(finished)
-        store.add_versions(record["versions"])
+        writer.claim()
+    job, suspects = _confirmed(job, plan, runner, store, finished)
+    writer.write_inputs(plan.times, job.x0)
+    if missing:
+        writer.unmark_damaged_blocks()
+        writer.add_versions(metadata_of(job)["versions"])
     work = functools.partial(simulate_block, plan)
     with runner.map(work, job, store.block_size, only=missing) as outputs:
         for number, output in zip(missing, outputs, strict=True):
-            store.write_block(number, output._asdict())
+            writer.write_block(number, output._asdict())
             suspects += output.suspects
     check_steps(job, suspects)
-    result = load(path)
+    try:
+        result = load(store.path)
+    finally:
+        writer.require_same_store()
     if "resolution" not in result.metadata:
         resolutions = resolutions_of(job, result.times, result.positions, result.final)
         result.metadata.update(resolutions)
-        if missing:  # a finished store is never written to
-            store.amend(**resolutions)
-    request.warn_of(job, result)
-    return result
+        if missing:
+            writer.amend(**resolutions)
+    return job, result

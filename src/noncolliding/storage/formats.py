@@ -20,6 +20,7 @@ PATH_ARRAYS = {
     "collided": ("path",),
     "min_gap": ("path",),
 }
+STORE_ARRAYS = (*PATH_ARRAYS, "counters", "time", "x0")
 
 
 def as_path(name: str, value: Any) -> Path:

@@ -5,12 +5,13 @@ cannot write to netCDF. Version 2 has it in a subgroup, which xarray leaves alon
 the place of dictionaries. The root has a copy for other readers.
 """
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
 from ..errors import StorageError
-from .formats import check_header, replacing
+from .formats import check_header
 
 FORMAT, VERSION = "noncolliding store", 2
 GROUP = "noncolliding"
@@ -39,12 +40,18 @@ def read_header(path: Path, group: Any) -> dict[str, Any]:
     return attributes | {name: json.loads(attributes[name]) for name in _NESTED if is_flat}
 
 
-def rewrite_header(root: Path, header: dict[str, Any]) -> None:
-    """Each file is replaced atomically, and keeps any attributes that a user has added."""
-    attributes = as_attributes(header)
-    folders = [root / GROUP, root] if header["format_version"] > 1 else [root]
-    for folder in folders:
-        contents = json.loads((folder / "zarr.json").read_text("utf-8"))
-        contents["attributes"] = contents.get("attributes", {}) | attributes
-        with replacing(folder / "zarr.json") as temporary:
-            temporary.write_text(json.dumps(contents, indent=2), "utf-8")
+def digest_of_setting(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def files_with_header(root: Path, header: dict[str, Any]) -> dict[str, bytes]:
+    """The new contents of each file that holds it. They keep any attributes that a user added."""
+    attributes, files = as_attributes(header), {}
+    is_in_subgroup = header["format_version"] > 1
+    for key in [f"{GROUP}/zarr.json", "zarr.json"] if is_in_subgroup else ["zarr.json"]:
+        contents = json.loads((root / key).read_text("utf-8"))
+        consolidated = (contents.get("consolidated_metadata") or {}).get("metadata", {})
+        for group in contents, consolidated.get(GROUP, {}):
+            group["attributes"] = group.get("attributes", {}) | attributes
+        files[key] = json.dumps(contents, indent=2).encode()
+    return files

@@ -1,6 +1,5 @@
 """Whether a call repeats the one that made a store, as far as its arguments can tell."""
 
-import json
 import sys
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from .._support.arrays import Array, digest
 from .._support.describe import describe
 from .._support.version import __version__
+from .header import digest_of_setting
 from .zarr_store import Store
 
 COMPONENTS = "model", "scheme", "solver", "brownian"
@@ -24,10 +24,7 @@ def settings_of(
     settings |= {name: record[name] for name in ("paths", "t_start", "t_end", "steps", "grid")}
     settings |= {"grading": record["grading"]} if "grading" in record else {}
     settings |= {"x0": digest(x0), "save_at": digest(times)}
-    digests = {
-        name: digest(np.frombuffer(json.dumps(value, sort_keys=True).encode(), np.uint8))
-        for name, value in settings.items()
-    }
+    digests = {name: digest_of_setting(value) for name, value in settings.items()}
     return digests | {"digested by": _DIGESTER}
 
 
