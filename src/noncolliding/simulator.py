@@ -186,7 +186,7 @@ class Simulator:
         AccuracyWarning
             If a step that is taken again in parts is grossly wrong; if graded steps do not resolve
             the gaps at a time listed in `save_at`; or if the noise repeats that which led to `x0`,
-            or is plainly not Brownian where that matters.
+            or is not Brownian where that matters.
         """
         request = Request(
             parts=self,

@@ -7,6 +7,7 @@ import pytest
 from helpers import model_with, run
 
 import noncolliding as nc
+from noncolliding.brownian.plausibility import doubts_of
 from noncolliding.runs.prepare import make_job
 
 DYSON = nc.DysonBrownianMotion(3, 2)
@@ -109,7 +110,7 @@ def test_honest_increments_are_never_accused():
     for _ in range(500):
         shape = rng.integers(1, [6, 9, 6]).tolist()
         source = nc.ArrayBrownianPath(rng.normal(0, shape[1] ** -0.5, shape))
-        assert source._doubt_of_bridge(nc.TimeGrid.uniform(1, 1), [0.123]) is None
+        assert not any(doubts_of(source.increments * shape[1] ** 0.5))
 
 
 @pytest.mark.parametrize("plain", [lambda x: x, np.asarray], ids=["exact", "differences"])

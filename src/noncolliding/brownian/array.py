@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from .._support.arguments import checked
+from .._support.arguments import checked, flag, optional
 from .._support.arrays import Array, digest, finite_array, same_arrays
 from ..errors import ArgumentError
 from ..grid import TimeGrid, locate, with_steps
-from . import plausibility
 from .base import BrownianPath
 from .levy import Cursor, Interval, Noise, hashed
 
@@ -20,16 +19,18 @@ class ArrayBrownianPath(BrownianPath):
 
     They cover the run's whole interval and are used unscaled, so each should have its step's
     length for variance; under a `grading`, that is the graded length. A run with fewer steps adds
-    up equal groups of them; a run with fewer paths takes the first ones. Milstein's term and times
-    between the increments' own rely on standard, independent increments, and a run warns if it
-    needs that and they plainly are not.
+    up equal groups of them; a run with fewer paths takes the first ones. A call that relies on
+    standard, independent normal increments warns if they plainly are not.
 
     Parameters
     ----------
     increments : array_like, shape (paths, steps, particles)
+    is_brownian : bool, optional
+        As for `BrownianPath`.
     """
 
     increments: Array = checked("increments", finite_array, repr=False, **same_arrays())
+    is_brownian: bool | None = checked("is_brownian", optional(flag), default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.increments.ndim != 3 or not self.increments.size:
@@ -64,29 +65,13 @@ class ArrayBrownianPath(BrownianPath):
             return TimeGrid(grid.time(step), grid.time(step + 1), group)
         return TimeGrid.from_times(with_steps(grid, own_steps).times[step * group :][: group + 1])
 
-    def _standardised(self, grid: TimeGrid) -> Array:
-        """A sample of about a million increments, each over the root of its length."""
-        _, steps, particles = self.increments.shape
-        group = steps // grid.steps
-        lengths = np.repeat(np.diff(grid.times) / group, group)[:, None]
-        if grid._grading != 1:
-            lengths = np.diff(with_steps(grid, steps).times)[:, None]
-        return self.increments[: max(1, 2**20 // (steps * particles))] / np.sqrt(lengths)
+    def _finest_grid(self, grid: TimeGrid) -> TimeGrid:
+        return with_steps(grid, self.increments.shape[1])
 
-    def _doubt_of_variance(self, grid: TimeGrid) -> str | None:
-        return plausibility.wrong_variance(self._standardised(grid))
-
-    def _doubt_of_bridge(self, grid: TimeGrid, times: Sequence[float]) -> str | None:
+    def _needs_brownian_bridge(self, grid: TimeGrid, times: Sequence[float]) -> bool:
         steps = (locate(grid, "times", time)[0] - 1 for time in times)
         places = zip(steps, times, strict=True)
-        if all(locate(self._cells(grid, step), "times", time)[1] for step, time in places):
-            return None
-        z = self._standardised(grid)
-        return (
-            plausibility.dependence(z)
-            or plausibility.wrong_variance(z)
-            or plausibility.not_gaussian(z)
-        )
+        return not all(locate(self._cells(grid, step), "times", time)[1] for step, time in places)
 
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
         self.check(grid, paths.stop, particles)

@@ -26,9 +26,14 @@ class BrownianPath(Component):
     ----------
     path_count : int or None
         How many paths there are, if finitely many. It is then the default of ``run(paths=...)``.
+    is_brownian : bool or None
+        Set it to False for coloured, fractional or discrete noise. Whatever relies on independent
+        normal increments of variance h then does without, or warns. By default a sample of the
+        increments is tested; True skips that.
     """
 
     path_count: int | None = None
+    is_brownian: bool | None = None
 
     @abc.abstractmethod
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
@@ -111,13 +116,18 @@ class BrownianPath(Component):
         """From increments (paths, steps, particles), those that should be independent."""
         return z
 
-    def _doubt_of_variance(self, grid: TimeGrid) -> str | None:
-        """Why the increments plainly lack the variance that Milstein's term takes off."""
-        return None
+    @rests_on("stream")
+    def _is_built_in_motion(self) -> bool:
+        return False
 
-    def _doubt_of_bridge(self, grid: TimeGrid, times: Sequence[float]) -> str | None:
-        """Why `bridge` is plainly wrong at these times between grid points."""
-        return None
+    def _finest_grid(self, grid: TimeGrid) -> TimeGrid:
+        """That of the increments which are added up to serve this one."""
+        return grid
+
+    @rests_on("bridge", instead=lambda cls: lambda self, grid, times: False)
+    def _needs_brownian_bridge(self, grid: TimeGrid, times: Sequence[float]) -> bool:
+        """Whether `bridge` takes the noise for Brownian at these times. A user's own does not."""
+        return True
 
 
 def bridge_step(

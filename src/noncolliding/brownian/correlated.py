@@ -128,6 +128,9 @@ class CorrelatedBrownianPath(BrownianPath):
                 f"{particles} particles."
             )
 
+    def _is_built_in_motion(self) -> bool:
+        return True
+
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
         for batch in CorrelatedBrownianPath._batches(self, grid, paths, particles, 1):
             yield batch[0].T

@@ -1,56 +1,115 @@
 """Whether given increments could be those of independent standard Brownian motions.
 
-Each function takes z of shape (paths, steps, particles), the increments over √h, and returns what
-is plainly wrong with them, or None. Honest noise is accused less than once in a million times.
+The functions take z of shape (paths, steps, particles), the increments over √h, and return what is
+plainly wrong with them, or None. Honest noise is accused less than once in a million times.
+`copies` is how many of the entries may be one and the same, as under common noise.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arrays import Array
 
-_CHANCE = 1e-7
+_CHANCE, _SIGMAS = 1e-8, 6.0
 _NEGLIGIBLE = 0.02
+_LONGEST_LAG = 8
 
 
-def wrong_variance(z: Array) -> str | None:
+class Doubts(NamedTuple):
+    """How increments plainly differ from Brownian ones. Each is a clause, or None."""
+
+    of_variance: str | None = None
+    of_memory: str | None = None  # of their independence from step to step
+    of_normality: str | None = None
+    of_particles: str | None = None  # of the independence of those
+
+    def joined(self, other: "Doubts") -> "Doubts":
+        return Doubts(*(own or others for own, others in zip(self, other, strict=True)))
+
+
+@np.errstate(all="ignore")
+def doubts_of(z: Array) -> Doubts:
+    of_particles = _correlated_particles(z)
+    copies = z.shape[2] if of_particles else 1
+    of_variance = _wrong_variance(z, copies)
+    if not z.any():
+        return Doubts(of_variance)
+    if of_variance:  # noise may be normal and independent at any scale
+        axes = (0, 1) if z.shape[0] * z.shape[1] >= 100 else None
+        z = np.nan_to_num(z / np.sqrt((z**2).mean(axis=axes)))
+    return Doubts(of_variance, _memory(z, copies), _not_normal(z, copies), of_particles)
+
+
+def _wrong_variance(z: Array, copies: int) -> str | None:
     from scipy.special import chdtr, chdtrc  # slow to import
 
     squares = z**2
     for axes, whose in (None, "their"), ((0, 1), "one particle's"), ((0, 2), "one step's"):
         means = np.atleast_1d(squares.mean(axis=axes))
-        count = z.size / means.size
+        count = z.size / means.size / (1 if axes == (0, 1) else copies)
         chance = np.minimum(chdtr(count, count * means), chdtrc(count, count * means))
         for mean in means[(chance * means.size < _CHANCE) & (abs(means - 1) > _NEGLIGIBLE)][:1]:
             return f"{whose} mean square is {mean:.3g} times the step's length"
     return None
 
 
-def dependence(z: Array) -> str | None:
+def _plain_correlation(table: Array, copies: int = 1) -> float | None:
+    """The largest between two columns, if chance does not explain it."""
     from scipy.special import betainc  # slow to import
 
-    columns = z.reshape(-1, z.shape[2])
-    some = columns[:, np.unique(np.linspace(0, z.shape[2] - 1, 128).astype(int))]
-    along = [z[:, :-1].ravel(), z[:, 1:].ravel()], [z[..., :-1].ravel(), z[..., 1:].ravel()]
+    count = len(table) / copies
+    if count < 2 or table.shape[1] < 2:
+        return None
+    units = table / np.linalg.norm(table, axis=0)
+    cosines = np.nan_to_num(units.T @ units)[np.triu_indices(table.shape[1], 1)]
+    largest = float(cosines[np.abs(cosines).argmax()])
+    chance = betainc((count - 1) / 2, 0.5, max(1 - largest**2, 0))
+    return largest if chance * cosines.size < _CHANCE and abs(largest) > _NEGLIGIBLE else None
+
+
+def _side_by_side(left: Array, right: Array) -> Array:
+    return np.column_stack([left.ravel(), right.ravel()])
+
+
+def _correlated_particles(z: Array) -> str | None:
+    some = np.unique(np.linspace(0, z.shape[2] - 1, 128).astype(int))
     for name, table in (
-        ("two particles", some),
-        ("neighbouring particles", np.column_stack(along[1])),
-        ("successive steps", np.column_stack(along[0])),
+        ("two particles", z.reshape(-1, z.shape[2])[:, some]),
+        ("neighbouring particles", _side_by_side(z[..., :-1], z[..., 1:])),
     ):
-        if min(table.shape) < 2:
-            continue
-        with np.errstate(all="ignore"):
-            units = table / np.linalg.norm(table, axis=0)
-        cosines = np.nan_to_num(units.T @ units)[np.triu_indices(table.shape[1], 1)]
-        largest = cosines[np.abs(cosines).argmax()]
-        chance = betainc((len(table) - 1) / 2, 0.5, max(1 - largest**2, 0))
-        if chance * cosines.size < _CHANCE and abs(largest) > _NEGLIGIBLE:
-            return f"those of {name} have the correlation {largest:.2g}"
+        if correlation := _plain_correlation(table):
+            return f"those of {name} have the correlation {correlation:.2g}"
     return None
 
 
-def not_gaussian(z: Array) -> str | None:
-    excess = float((z**4 - 6 * z**2 + 3).mean())
-    # The statistic has a long tail above 0, which small samples reach.
-    limit = 6 * (24 / z.size) ** 0.5 + (1500 / z.size if excess > 0 else 0)
-    plain = abs(excess) > max(limit, 0.2)
-    return f"they are not Gaussian (excess kurtosis {excess:.2g})" if plain else None
+def _memory(z: Array, copies: int) -> str | None:
+    steps = z.shape[1]
+    for lag in range(1, min(_LONGEST_LAG + 1, steps)):
+        if correlation := _plain_correlation(_side_by_side(z[:, :-lag], z[:, lag:]), copies):
+            name = "successive steps" if lag == 1 else f"steps {lag} apart"
+            return f"those of {name} have the correlation {correlation:.2g}"
+    # A weak memory that lasts shows in what the steps so far say of the next.
+    past = z.cumsum(axis=1)[:, :-1] / np.sqrt(np.arange(1, steps))[:, None]
+    if correlation := _plain_correlation(_side_by_side(past, z[:, 1:]), copies):
+        return f"each has the correlation {correlation:.2g} with the sum of those before it"
+    is_large = np.sign(np.abs(z) - np.median(np.abs(z), axis=0)) if len(z) >= 100 else 0 * z
+    if _plain_correlation(_side_by_side(is_large[:, :-1], is_large[:, 1:]), copies):
+        return "the size of each depends on that of the one before"
+    return None
+
+
+def _not_normal(z: Array, copies: int) -> str | None:
+    """By the means of Hermite's polynomials, whose variances are 1!, 3! and 4!."""
+    count, squares = z.size / copies, z**2
+    mean, skewness = float(z.mean()), float((z * (squares - 3)).mean())
+    excess = float((squares * (squares - 6) + 3).mean())
+    # The higher statistics have long tails, which small samples reach.
+    if abs(excess) > max(_SIGMAS * (24 / count) ** 0.5 + (1500 / count if excess > 0 else 0), 0.2):
+        return f"they are not Gaussian (excess kurtosis {excess:.2g})"
+    if abs(skewness) > max(_SIGMAS * (6 / count) ** 0.5 + 250 / count, 0.1):
+        return f"they are not Gaussian (skewness {skewness:.2g})"
+    spread = max(float(z.mean(axis=2).std()) * z.shape[2] ** 0.5, copies**0.5)
+    if abs(mean) > max(_SIGMAS * spread / z.size**0.5, _NEGLIGIBLE):
+        return f"their mean is {mean:.2g} times the root of the step's length"
+    return None

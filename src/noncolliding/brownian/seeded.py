@@ -36,6 +36,9 @@ class SeededBrownianPath(BrownianPath):
         start = (float(grid.t_start),) if grid.t_start else ()
         return Noise(hashed("seeded", self.seed, *start), paths, particles)
 
+    def _is_built_in_motion(self) -> bool:
+        return True
+
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
         size = max(1, min(64, 4096 // max(len(paths) * particles, 1)))
         for batch in SeededBrownianPath._batches(self, grid, paths, particles, size):

@@ -34,6 +34,9 @@ class BrownianTree(BrownianPath):
         cursor.advance(time)
         return cursor
 
+    def _is_built_in_motion(self) -> bool:
+        return True
+
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
         cursor = self._cursor(grid.t_start, paths, particles)
         for k in range(grid.steps):

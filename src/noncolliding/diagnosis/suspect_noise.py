@@ -1,4 +1,4 @@
-"""Warnings about a run's noise: that it repeats an earlier stage's, or is not Brownian.
+"""The warning that a run's noise repeats an earlier stage's.
 
 A bare array does not say where it came from. So the first rows of recent results are remembered,
 by value, which also recognises a copy or a slice. This decides warnings only, never a number.
@@ -6,7 +6,6 @@ by value, which also recognises a copy or a slice. This decides warnings only, n
 
 import contextlib
 import threading
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from .._support.wording import warn
 from ..brownian.base import BrownianPath
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, restarted
-from .probes import evaluate, probe_points, probe_times
 from .subject import Run
 
 _ROWS, _REMEMBERED, _MOST_HISTORIES = 8, 4096, 16
@@ -102,16 +100,6 @@ def _ignores_clock(brownian: BrownianPath, grid: TimeGrid, t_start: float, parti
     return False
 
 
-def _ever_nonzero(job: Run, names: Sequence[str]) -> bool:
-    """Whether the product of these coefficients is, near the start."""
-    with np.errstate(all="ignore"):
-        x = probe_points(job.model, job.grid, job.time_share, job.first_start())
-        return any(
-            np.prod([evaluate(job.model, name, t, x) for name in names], axis=0).any()
-            for t in probe_times(job.grid, job.time_share)
-        )
-
-
 def warn_of_reuse(job: Run) -> None:
     if _histories.keys().isdisjoint(_keys(_first_rows(job.x0))):
         return
@@ -135,35 +123,5 @@ def warn_of_reuse(job: Run) -> None:
         warn(
             f"x0 is the end of a run on [{earlier.t_start:g}, {earlier.t_end:g}] with the same "
             f"noise, which this run would repeat, making its statistics wrong. {remedy}",
-            AccuracyWarning,
-        )
-
-
-def warn_of_variance(job: Run) -> None:
-    """For a run that includes Milstein's term, or that has graded steps."""
-    doubt = job.brownian._doubt_of_variance(job.grid)
-    if doubt and job.grid._grading != 1:
-        warn(
-            f"The increments of {type(job.brownian).__name__} do not fit the graded steps: "
-            f"{doubt}. Give each the length of its own step for variance, or use grading=1.",
-            AccuracyWarning,
-        )
-    elif doubt and _ever_nonzero(job, ["diffusion", "diffusion_derivative"]):
-        warn(
-            f"The increments of {type(job.brownian).__name__} are not standard: {doubt}. "
-            "Milstein's term ½σσ′(ΔW² − h) then adds a false drift. Give them the step's length "
-            'for variance and put their scale in σ, or use scheme="siem".',
-            AccuracyWarning,
-        )
-
-
-def warn_of_bridge(job: Run, times: Array) -> None:
-    """For a run that needs the motion at these times between grid points."""
-    doubt = job.brownian._doubt_of_bridge(job.grid, times.tolist()) if len(times) else None
-    if doubt:
-        warn(
-            f"The increments of {type(job.brownian).__name__} are not standard and independent: "
-            f"{doubt}. Times between them, such as {times[0]:g}, are filled in as if they were, "
-            "and so are wrong. Save only at the increments' own times.",
             AccuracyWarning,
         )

@@ -17,6 +17,7 @@ from ..analysis.estimators.barriers.users_margin import Margin
 from ..analysis.estimators.conditioned_sample import ConditionedSample
 from ..analysis.estimators.observables import taking
 from ..analysis.estimators.point_estimate import Estimate
+from ..diagnosis.noise_law import doubts_about
 from ..diagnosis.probes import probe_points
 from ..diagnosis.suspects import Suspects
 from ..errors import AccuracyWarning, ArgumentError, SolverError
@@ -57,7 +58,8 @@ def _checked_killing(margin: Margin | None, rate: Rate | None, job: Job) -> Kill
             f"conditioned needs a scheme that keeps the order, and {type(job.scheme).__name__} "
             'does not. Use scheme="sim" or "splitting".'
         )
-    killing, t = Killing(margin and Barriers(margin, job), rate), job.grid.t_start
+    allows_copies = not doubts_about(job).of_memory
+    killing, t = Killing(margin and Barriers(margin, job), rate, allows_copies), job.grid.t_start
     x = job.model.to_natural(probe_points(job.model, job.grid, job.time_share, job.first_start()))
     require_independent_rows("rate", killing.rates(t, x[1:2].copy()), killing.rates(t, x.copy()))
     starts = np.array(job.x0, ndmin=2)
@@ -127,7 +129,8 @@ def conditioned(
     """Simulate paths given that they survive until the end, and find the chance of that.
 
     Paths that are unlikely to have survived are replaced by copies of others as the run goes. So
-    the rows share parts of their past, and are worth fewer independent ones.
+    the rows share parts of their past, and are worth fewer independent ones. Under noise with a
+    memory, such as fractional noise, paths are only weighted, which reaches less rare events.
 
     Parameters
     ----------

@@ -36,6 +36,7 @@ class Mark(NamedTuple):
 class Killing:
     barriers: Barriers | None
     rate: Rate | None
+    allows_copies: bool  # whether a path may go on with another's noise
 
     def rates(self, t: float, x: Array) -> Array:
         rates = np.asarray(0.0 if self.rate is None else plain_output("rate", self.rate(t, x)))

@@ -3,7 +3,8 @@
 When the paths' merits have grown too unequal, each is copied in proportion to its own. A merit is
 the path's weight times a guess at its prospects, as in Pitt and Shephard's auxiliary particle
 filter. The copies' weights undo that guess, so the mean weight at the end is an unbiased estimate
-of the chance. A copy goes on with the noise of the path that it replaces.
+of the chance. A copy goes on with the noise of the path that it replaces, which is right only
+for noise with no memory. Under any other, the paths are weighted and never replaced.
 """
 
 from typing import NamedTuple
@@ -115,7 +116,7 @@ def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
                 logs = killing.log_weights_at_start(mark, x)
                 continue
             logs = killing.log_weights_after(logs, before, mark, x)
-            if not (on_grid and t < t_end and logs.max() > -np.inf):
+            if not (killing.allows_copies and on_grid and t < t_end and logs.max() > -np.inf):
                 continue
             if selection := _selected(logs, log_prospects(before, mark, logs, t_end), rng):
                 rows, logs = selection

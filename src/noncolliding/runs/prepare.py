@@ -12,10 +12,11 @@ from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
 from ..diagnosis.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
+from ..diagnosis.noise_law import warn_of_grading, warn_of_milsteins_term
 from ..diagnosis.preflight import check_argument_order, check_components, warn_of_costly_jumps
 from ..diagnosis.probes import evaluation_time, probe_points, probe_times, time_share_of
 from ..diagnosis.start import checked_start
-from ..diagnosis.suspect_noise import remember, warn_of_reuse, warn_of_variance
+from ..diagnosis.suspect_noise import remember, warn_of_reuse
 from ..errors import ArgumentError
 from ..execution.compiled.recording import Route, choose_route
 from ..execution.job import Job
@@ -118,6 +119,7 @@ def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any =
     job = Job(model, scheme, parts.solver, brownian, grid, start, range(paths), route)
     refuse_jumping_mobility(job)
     warn_of_reuse(job)
-    if scheme.uses_derivative or grid._grading != 1:
-        warn_of_variance(job)
+    warn_of_grading(job)
+    if scheme.uses_derivative:
+        warn_of_milsteins_term(job)
     return job

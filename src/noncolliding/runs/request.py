@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from .._support.resources import require_memory
+from ..diagnosis.noise_law import warn_of_bridge
 from ..diagnosis.outcome import warn_of_collisions
 from ..diagnosis.resolution import warn_of_earlier_times
-from ..diagnosis.suspect_noise import warn_of_bridge
 from ..execution.job import Job
 from ..execution.runner import Runner
 from ..execution.saving import SavePlan, count_saved, plan_saves

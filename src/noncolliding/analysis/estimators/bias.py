@@ -20,6 +20,7 @@ import numpy as np
 from ..._support.arrays import Array, Mask
 from ..._support.authorship import marking_users_faults, skippable
 from ..._support.wording import warn
+from ...diagnosis.noise_law import doubt_of_sums
 from ...errors import AccuracyWarning, NoncollidingError
 from ...execution.block_size import USUAL_WORKERS, default_block_size
 from ...execution.job import Job
@@ -155,6 +156,9 @@ def measure_bias(
     paths, most = _path_counts(job, run)
     fine = resampled(job, _FACTORS[-1] * job.grid.steps, job.paths)
     if paths < _FEWEST_PATHS or not has_noise(fine):
+        return None
+    if doubt := doubt_of_sums(job):
+        warn(f"The check of the bias was skipped. {doubt}", AccuracyWarning)
         return None
     expected_ratio = float(np.clip(2.0**-job.scheme.weak_order, _FASTEST, _SLOWEST))
     expected_share = _share_of_first_halving(expected_ratio)

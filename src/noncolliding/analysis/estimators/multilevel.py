@@ -12,6 +12,7 @@ from ..._support.arrays import Array
 from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
 from ..._support.wording import warn
+from ...diagnosis.noise_law import doubt_of_sums
 from ...diagnosis.outcome import warn_of_collisions
 from ...errors import AccuracyWarning, ArgumentError
 from ...execution.job import Job
@@ -201,13 +202,17 @@ def multilevel(
         ladder.draw(level, affordable)
     too_many = f"The bias needs more than max_levels={max_levels}."
     limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
-    obstacle = refine(_RootMeanSquare(ladder, rmse, limits), limits)
-    return _outcome(ladder, job, rmse, obstacle)
+    # Levels whose noises differ do not telescope, so more samples would be wasted.
+    other_noises = doubt_of_sums(job)
+    obstacle = other_noises or refine(_RootMeanSquare(ladder, rmse, limits), limits)
+    return _outcome(ladder, job, rmse, obstacle, is_blind=bool(other_noises or ladder.blindness))
 
 
-def _outcome(ladder: Ladder, job: Job, rmse: float, obstacle: str | None) -> MultilevelEstimate:
+def _outcome(
+    ladder: Ladder, job: Job, rmse: float, obstacle: str | None, *, is_blind: bool
+) -> MultilevelEstimate:
     standard_error, bias = ladder.standard_error(), ladder.bias()
-    reached = math.inf if ladder.blindness else math.hypot(standard_error, bias)
+    reached = math.inf if is_blind else math.hypot(standard_error, bias)
     message = f"The requested error {rmse:g} was met."
     if job.x0.ndim == 2:
         message += f" Any error of the {len(job.x0)} starts, as a sample, comes on top."
@@ -215,7 +220,7 @@ def _outcome(ladder: Ladder, job: Job, rmse: float, obstacle: str | None) -> Mul
         found = (
             f"the error is about {reached:.2g}" if reached < math.inf else "the error is unknown"
         )
-        if bias == math.inf:
+        if bias == math.inf and not is_blind:
             found += ", as the corrections were not seen to shrink"
         message = f"NOT converged to the requested {rmse:g}: {found}. {obstacle}"
         warn(message, AccuracyWarning)

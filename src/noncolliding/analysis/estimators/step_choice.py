@@ -14,6 +14,7 @@ from ..._support.arrays import Array
 from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
 from ..._support.wording import warn
+from ...diagnosis.noise_law import doubt_of_sums
 from ...errors import AccuracyWarning, ArgumentError, ContractError, SolverError
 from ...execution.job import Job
 from ...execution.runner import Runner
@@ -171,7 +172,11 @@ def choose_steps(
         )
     profile = _from_stable_steps(measure, job, min(_MOST_STEPS_TO_FAIL, limits.max_steps // 8))
     what = "an L² error" if observable is None else "a bias"
-    if profile.obstacle:
+    if other_noises := doubt_of_sums(job):
+        steps, reached = int(profile.steps[-1]), math.inf
+        message = f"NOT converged to {what} of {error:g}. {other_noises}"
+        warn(message, AccuracyWarning)
+    elif profile.obstacle:
         steps, reached = int(profile.steps[-1]), float(profile.errors[-1])
         seen = (
             f"about {reached:.2g}" if reached < math.inf else "an error that was not seen to shrink"
@@ -187,7 +192,7 @@ def choose_steps(
     return StepChoice(
         steps=steps,
         error=reached,
-        converged=not profile.obstacle,
+        converged=not (other_noises or profile.obstacle),
         message=message,
         tried=profile.steps,
         paths=profile.paths,

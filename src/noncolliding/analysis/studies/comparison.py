@@ -15,8 +15,8 @@ from ..._support.arrays import Array
 from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
 from ..._support.wording import show
+from ...diagnosis.noise_law import warn_of_milsteins_term, warn_of_sums
 from ...diagnosis.outcome import warn_of_collisions
-from ...diagnosis.suspect_noise import warn_of_variance
 from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker, march
@@ -167,7 +167,8 @@ def compare(
     variants = _variants(simulator, schemes, solvers)
     uses_derivative = any(variant.scheme.uses_derivative for variant in variants.values())
     if uses_derivative and not job.scheme.uses_derivative:
-        warn_of_variance(job)
+        warn_of_milsteins_term(job)
+    warn_of_sums(job)
     levels = []
     for variant in variants.values():
         route = checked_route(job.model, variant.scheme, variant.solver, grid, job.first_start())

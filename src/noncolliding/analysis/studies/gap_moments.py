@@ -13,8 +13,8 @@ from ..._support.arrays import Array, finite_array
 from ..._support.signatures import explains_arguments
 from ..._support.tables import Report, Table
 from ..._support.wording import show
+from ...diagnosis.noise_law import warn_of_bridge
 from ...diagnosis.outcome import warn_of_collisions
-from ...diagnosis.suspect_noise import warn_of_bridge
 from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker, march

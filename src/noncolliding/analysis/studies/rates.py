@@ -18,7 +18,7 @@ from ...runs.metadata import seed_of
 from ..sample import Moments, student_quantile
 from .step_counts import ERRORS
 
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -172,16 +172,23 @@ def make_study(
     )
 
 
-def without_rate_if_exact(study: ConvergenceStudy, job: Job) -> ConvergenceStudy:
+def without_rate(study: ConvergenceStudy) -> ConvergenceStudy:
+    return attrs.evolve(study, rate=math.nan, rate_interval=(math.nan, math.nan))
+
+
+def as_exact(study: ConvergenceStudy) -> ConvergenceStudy:
     """A slope through rounding errors would pass for a rate."""
-    if not study.errors.max() <= _ROUNDING * (np.abs(job.x0).max() + _travel(job)):
-        return study
     warn(
         f"The errors of {study.label} are at the level of rounding (at most "
         f"{study.errors.max():.1e}): it is exact here, and there is no rate to fit.",
         AccuracyWarning,
     )
-    return attrs.evolve(study, rate=math.nan, rate_interval=(math.nan, math.nan))
+    return without_rate(study)
+
+
+def without_rate_if_exact(study: ConvergenceStudy, job: Job) -> ConvergenceStudy:
+    is_exact = study.errors.max() <= ROUNDING * (np.abs(job.x0).max() + _travel(job))
+    return as_exact(study) if is_exact else study
 
 
 def _travel(job: Job) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._support.arguments import fraction, positive
 from ..._support.signatures import explains_arguments
+from ...diagnosis.noise_law import warn_of_sums
 from ...execution.runner import Runner
 from ...result import Result
 from ...runs.prepare import grid_for
@@ -37,8 +38,8 @@ def strong_convergence(
 ) -> ConvergenceStudy:
     """Measure the strong rate. The defaults are the experiment of Luong & Ngo.
 
-    All step counts advance together on sums of the same finest increments, so any Brownian path
-    will do and memory depends on neither the steps nor the paths.
+    All step counts advance together on sums of the same finest increments, so any source of
+    Brownian motion will do, and memory depends on neither the steps nor the paths.
 
     Parameters
     ----------
@@ -77,6 +78,7 @@ def strong_convergence(
         grid_for(simulator, x0, t_start, t_end, dense_steps or finest),
         paths,
     )
+    warn_of_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
     moments = total(runner, functools.partial(strong_errors, levels, pairs, error, p), job)
     report_trouble(job, moments)

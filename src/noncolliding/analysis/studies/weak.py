@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..._support.arguments import fraction, real
 from ..._support.signatures import explains_arguments
 from ..._support.wording import warn
+from ...diagnosis.noise_law import warn_of_sums
 from ...errors import AccuracyWarning, ArgumentError
 from ...execution.job import Job
 from ...execution.runner import Runner
@@ -26,7 +27,7 @@ from ..estimators.observables import (
     warn_if_never_met,
 )
 from ..sample import Moments, report_trouble, sample_job, total
-from .rates import ConvergenceStudy, make_study
+from .rates import ROUNDING, ConvergenceStudy, as_exact, make_study, without_rate
 from .step_counts import Level, checked_steps, paired_levels
 
 
@@ -94,7 +95,8 @@ def weak_convergence(
     Warns
     -----
     AccuracyWarning
-        If a bias cannot be told from zero, or the biases differ in sign.
+        If a bias cannot be told from zero, or the biases differ in sign. If they are mere rounding,
+        or the noise on coarser steps is not the sum of that on finer ones, there is no rate.
     """
     if exact is not None and reference is not None:
         raise ArgumentError(f"Give exact={exact} or reference={reference}, not both.")
@@ -104,6 +106,7 @@ def weak_convergence(
     grid = grid_for(simulator, x0, t_start, t_end, reference or math.lcm(*counts))
     job = sample_job(simulator, x0, grid, paths)
     observable, _ = as_observable("observable", observable, job, scalar=True)
+    has_other_noises = warn_of_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
     moments = total(runner, functools.partial(_weak_errors, levels, pairs, observable, exact), job)
     report_trouble(job, moments)
@@ -112,6 +115,10 @@ def weak_convergence(
     against = reference or ("next" if exact is None else "exact")
     fields = {"error": "weak", "reference": against, "dense_steps": None}
     study = make_study(job, moments, counts[:entries], 0, 1.0, confidence, **fields)
+    if has_other_noises:
+        return without_rate(study)
+    if study.errors.max() <= ROUNDING * np.hypot(moments.mean[-1], moments.variance[-1, -1] ** 0.5):
+        return as_exact(study)
     unclear = study.steps[study.errors <= 3 * study.standard_errors].tolist()
     if unclear:
         message = f"The bias at steps={unclear} is within 3 standard errors of 0, so the rate is"

@@ -11,6 +11,7 @@ import numpy as np
 from ...._support.arrays import Array
 from ...._support.wording import warn
 from ...._tracing.values import as_values
+from ....diagnosis.noise_law import warn_of_crossing_chances
 from ....diagnosis.probes import evaluation_time, probe_points
 from ....errors import AccuracyWarning
 from ....execution.job import Job
@@ -42,6 +43,7 @@ class Barriers:
                 "on one of its reflecting walls will be reached too seldom.",
                 AccuracyWarning,
             )
+        warn_of_crossing_chances(job)
         points = probe_points(model, job.grid, job.time_share, job.first_start())
         first_time, reference = evaluation_time(job.grid, 0, job.time_share), points[:1]
         self._noise_varies = np.ndim(model.diffusion(first_time, points.copy())) == 2

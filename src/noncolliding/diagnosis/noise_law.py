@@ -1,0 +1,190 @@
+"""What relies on Brownian increments, and whether a run's source gives them.
+
+A source may declare that it is Brownian, or that it is not. One that declares nothing has a sample
+of its increments tested, when something relies on them. docs/own-brownian.md lists what does.
+"""
+
+import contextlib
+import copy
+import itertools
+
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.copies import copy_with
+from .._support.wording import warn
+from ..brownian.base import BrownianPath
+from ..brownian.plausibility import Doubts, doubts_of
+from ..errors import AccuracyWarning
+from ..grid import TimeGrid, with_steps
+from ..models.base import PARTS
+from .probes import evaluate, probe_points, probe_times
+from .subject import Run
+
+# The sample's limits.
+_ENTRIES, _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 2**18, 2**14, 16, 4000
+_DECLARED = "it declares is_brownian=False"
+_GENERATORS = np.random.Generator | np.random.RandomState
+_FINER = 64  # times the steps
+
+
+def _increments(job: Run, grid: TimeGrid, paths: int, steps: int) -> Array | None:
+    """The first ones, as (paths, steps, particles). None if the source does not give them."""
+    source = job.brownian
+    # A source should keep no generator, but one that does must not have it advanced.
+    generators = {n: v for n, v in vars(source).items() if isinstance(v, _GENERATORS)}
+    source = copy_with(source, **copy.deepcopy(generators))
+    with contextlib.suppress(Exception):  # the run itself reports a real fault
+        source.check(grid, paths, job.particles)
+        stream = itertools.islice(source.stream(grid, range(paths), job.particles), steps)
+        sample = np.stack([np.array(dw, np.float64) for dw in stream], axis=1)
+        if sample.shape[::2] == (paths, job.particles) and np.isfinite(sample).all():
+            return sample
+    return None
+
+
+def _doubts_on(job: Run, grid: TimeGrid, most_paths: int) -> Doubts | None:
+    paths = max(_ENTRIES // (min(grid.steps, _MOST_STEPS) * job.particles), _FEWEST_PATHS)
+    paths = min(paths, most_paths, _MOST_PATHS, max(_ENTRIES // job.particles, 1))
+    steps = min(max(2 * _ENTRIES // (paths * job.particles), 2), grid.steps, _MOST_STEPS)
+    if (sample := _increments(job, grid, paths, steps)) is None:
+        return None
+    # Antithetic pairs are sound, but would count twice.
+    if paths > 1 and np.array_equal(np.abs(sample[0]), np.abs(sample[1])):
+        sample = sample[::2]
+    elif paths > 1 and np.array_equal(sample[0], -sample[paths // 2]):
+        sample = sample[: paths // 2]
+    lengths = grid._steps_at(0, sample.shape[1], 1)[1]
+    return doubts_of(job.brownian._independent_parts(sample / np.sqrt(lengths)[:, None]))
+
+
+def _declaration(source: BrownianPath) -> bool | None:
+    if isinstance(source.is_brownian, bool | np.bool_):
+        return bool(source.is_brownian)
+    return source._is_built_in_motion() or None
+
+
+def _measured(job: Run, *others: TimeGrid) -> Doubts:
+    doubts, available = Doubts(), job.brownian.path_count or _MOST_PATHS
+    for grid in dict.fromkeys([job.brownian._finest_grid(job.grid), job.grid, *others]):
+        # A source need not say that it holds no more paths than the run's.
+        found = _doubts_on(job, grid, available) or _doubts_on(job, grid, len(job.paths))
+        doubts = doubts.joined(found or Doubts())
+    return doubts
+
+
+def doubts_about(job: Run) -> Doubts:
+    declared = _declaration(job.brownian)
+    if declared is None:
+        return _measured(job)
+    return Doubts() if declared else Doubts(_DECLARED, _DECLARED, _DECLARED)
+
+
+def _not_brownian(job: Run, doubt: str) -> str:
+    return (
+        f"The increments of {type(job.brownian).__name__} are not standard Brownian ones: {doubt}."
+    )
+
+
+def _has_milsteins_term(job: Run) -> bool:
+    """Whether σσ′ is other than 0 near the start."""
+    with np.errstate(all="ignore"):
+        x = probe_points(job.model, job.grid, job.time_share, job.first_start())
+        for t in probe_times(job.grid, job.time_share):
+            sigma, slope = (evaluate(job.model, name, t, x) for name in PARTS[1:])
+            if (sigma * slope).any():
+                return True
+    return False
+
+
+def warn_of_milsteins_term(job: Run) -> None:
+    if _declaration(job.brownian) or not _has_milsteins_term(job):
+        return
+    doubts = doubts_about(job)
+    if doubt := doubts.of_variance or doubts.of_memory:
+        warn(
+            f"{_not_brownian(job, doubt)} Milstein's term ½σσ′(ΔW² − h) then adds a false drift. "
+            "Give them the step's length for variance and put their scale in σ, or use "
+            'scheme="siem", which is right for noise that is smoother than Brownian motion.',
+            AccuracyWarning,
+        )
+
+
+def warn_of_grading(job: Run) -> None:
+    is_undeclared = _declaration(job.brownian) is None
+    if job.grid._grading != 1 and is_undeclared and (doubt := doubts_about(job).of_variance):
+        warn(
+            f"The increments of {type(job.brownian).__name__} do not fit the graded steps: "
+            f"{doubt}. Give each the length of its own step for variance, or use grading=1. If "
+            "they are meant to be other noise, declare is_brownian=False.",
+            AccuracyWarning,
+        )
+
+
+def warn_of_bridge(job: Run, times: Array) -> None:
+    """For a run that needs the motion at these times between grid points."""
+    if not len(times) or not job.brownian._needs_brownian_bridge(job.grid, times.tolist()):
+        return
+    if doubt := next(filter(None, doubts_about(job)), None):
+        warn(
+            f"{_not_brownian(job, doubt)} Times between them, such as {times[0]:g}, are filled in "
+            "as if they were standard and independent, and so are wrong. Save only at the "
+            "increments' own times.",
+            AccuracyWarning,
+        )
+
+
+def warn_of_crossing_chances(job: Run) -> None:
+    if job.noisy and (doubt := next(filter(None, doubts_about(job)), None)):
+        warn(
+            f"{_not_brownian(job, doubt)} The chance that a margin reached 0 within a step is "
+            "taken from a Brownian bridge, and so is wrong. To look on the grid alone, estimate "
+            "RunningMinimum(lambda t, x: margin(t, x) > 0). For Brownian motions that are "
+            "correlated, use CorrelatedBrownianPath.",
+            AccuracyWarning,
+        )
+
+
+def _refines(job: Run) -> bool:
+    """Whether the increments on some finer steps add up to those on coarser ones."""
+    steps, paths = job.grid.steps, min(len(job.paths), _FEWEST_PATHS)
+    is_counted = job.grid.is_uniform or job.grid._grading != 1
+    coarser = [1] if steps > 1 and is_counted else []
+    for count in 2 * steps, *coarser:
+        grids = sorted([job.grid, with_steps(job.grid, count)], key=lambda grid: grid.steps)
+        parts = grids[1].steps // grids[0].steps
+        compared = min(grids[0].steps, _FEWEST_PATHS)
+        coarse = _increments(job, grids[0], paths, compared)
+        fine = _increments(job, grids[1], paths, compared * parts)
+        if coarse is not None and fine is not None:
+            sums = fine.reshape(paths, compared, parts, -1).sum(axis=2)
+            return np.allclose(sums, coarse, rtol=0, atol=1e-9 * np.abs(fine).max())
+    return False
+
+
+def doubt_of_sums(job: Run) -> str | None:
+    """Why the sums of the increments on fine steps cannot stand for those on coarse steps.
+
+    They can for Brownian motion. They can too for other Gaussian noise, such as fractional, if the
+    source gives one path on every grid.
+    """
+    declared = _declaration(job.brownian)
+    if declared or not job.noisy:
+        return None
+    finer = [with_steps(job.grid, _FINER * job.grid.steps)] if job.grid.steps < _FINER else []
+    doubts = _measured(job, *finer)
+    doubt = doubts.of_variance or doubts.of_memory or (_DECLARED if declared is False else None)
+    if not (doubts.of_normality or (doubt and not _refines(job))):
+        return None
+    return (
+        f"{_not_brownian(job, str(doubts.of_normality or doubt))} Coarser steps are given their "
+        "sums, which are another noise than the source's on those steps, so the comparison of "
+        "step counts is wrong. Compare separate runs with estimate(..., bias=False)."
+    )
+
+
+def warn_of_sums(job: Run) -> bool:
+    """Return whether it warned."""
+    if doubt := doubt_of_sums(job):
+        warn(doubt, AccuracyWarning)
+    return doubt is not None
