@@ -36,6 +36,7 @@ class Spring:
     _margin: CheckedMargin
     _coordinates: Coordinates
     _spreads: Array  # (barriers, 1)
+    _reach: Array  # the spread of each particle
     stiffness: float = 0.0
     slopes: Array | None = None  # (barriers, particles), if the margin is affine
 
@@ -55,7 +56,7 @@ class Spring:
 
     def _gradients(self, x: Array) -> Array:
         """As (barriers, particles, rows)."""
-        gradients = self._margin.working_gradients(0.0, self._coordinates.wrapped(x))
+        gradients = self._margin.working_gradients(0.0, self._coordinates.wrapped(x), self._reach)
         return gradients / self._spreads[..., None]
 
     def score(self, x: Array) -> Array:
@@ -81,10 +82,10 @@ class Spring:
 def checked_margin(
     margin: Callable[[Array], ArrayLike], target: Target, scales: Scales
 ) -> CheckedMargin:
-    checked = CheckedMargin(lambda t, x: margin(x), target.model, scales.size, arguments="x")
+    checked = CheckedMargin(lambda t, x: margin(x), target.model, arguments="x")
     probes = target.working(probes_near(target.coordinates, scales))
     checked.require_independent_rows(0.0, target.model.to_natural(probes))
-    return checked
+    return checked.with_its_precision(0.0, probes, scales.size)
 
 
 def slack_spring(margin: CheckedMargin, coordinates: Coordinates, x: Array) -> Spring:
@@ -102,5 +103,10 @@ def slack_spring(margin: CheckedMargin, coordinates: Coordinates, x: Array) -> S
                 f"margin is piecewise constant where the event fails, as at "
                 f"{np.median(failures):g}, so it does not show the way there. {_ADVICE}"
             )
-    spreads = np.subtract(*np.quantile(values, [0.84, 0.16], axis=1, keepdims=True)) / 2
-    return Spring(margin, coordinates, np.where((spreads > 0) & (spreads < np.inf), spreads, 1.0))
+    return Spring(margin, coordinates, _spreads(values), _spreads(x.T).T)
+
+
+def _spreads(table: Array) -> Array:
+    """Of each row, as a column. Unlike a standard deviation, it ignores heavy tails."""
+    spreads = np.subtract(*np.quantile(table, [0.84, 0.16], axis=1, keepdims=True)) / 2
+    return np.where((spreads > 0) & (spreads < np.inf), spreads, 1.0)

@@ -1,6 +1,7 @@
 """Survival and exit times, against exact laws."""
 
 import math
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -274,3 +275,45 @@ def test_one_particle_has_no_gap_to_close(model):
     assert mean(model, [1], nc.Survival(gaps), 8, paths=100).mean == 1
     rare = nc.conditioned(nc.Simulator(model, seed=1), [1], gaps, t_end=1, steps=8, paths=100)
     assert rare.log_probability.mean == 0
+
+
+_IN_A_STRIP = sum(
+    4 / np.pi * (-1) ** k / (2 * k + 1) * np.exp(-(((2 * k + 1) * np.pi) ** 2) / 8)
+    for k in range(3)
+)
+
+
+@pytest.mark.parametrize(
+    ("margin", "x0", "exact"),
+    [
+        (lambda t, x: 11 - x.astype("f4"), [10], 0.682689),
+        (lambda t, x: 1 - (x.astype("f4").astype("f8") - 100.1) ** 2, [100.1], _IN_A_STRIP),
+        (lambda t, x: 1 - (x - 1e6).astype("f4") ** 2, [1e6], _IN_A_STRIP),
+        (lambda t, x: 1 - x.astype("f4") ** 2, [0], _IN_A_STRIP),
+        (lambda t, x: 1 - x[:, 0] ** 2, [0, 1e6], _IN_A_STRIP),
+        (lambda t, x: 1 - (x - 1e12) ** 2, [1e12], _IN_A_STRIP),
+        (lambda t, x: 1e12 + 1 - x, [1e12], 0.682689),
+    ],
+)
+def test_slopes_follow_the_margins_precision_and_scale(margin, x0, exact):
+    sim = nc.Simulator(nc.BrownianParticles(nc.HardCore(len(x0))), seed=1)
+    found = nc.estimate(sim, x0, nc.Survival(margin), t_end=1, steps=128, paths=10_000, bias=False)
+    assert abs(found.mean - exact) < 4 * found.standard_error < 0.02
+
+
+def test_a_margin_that_is_rounded_beyond_use_says_so():
+    sim, margin = nc.Simulator(nc.DysonModel(1, 1.0), seed=1), lambda t, x: 1e6 + 1 - x.astype("f4")
+    with pytest.warns(nc.AccuracyWarning, match="rounded to float32"):
+        nc.estimate(sim, [1e6], nc.Survival(margin), t_end=1, steps=16, paths=100, bias=False)
+
+
+def test_a_margin_for_each_particle_holds_no_table_for_each_path():
+    sim, x0 = nc.Simulator(nc.BrownianParticles(nc.HardCore(200)), seed=1), np.arange(200) - 99.5
+    inside = nc.Survival(lambda t, x: 101 - abs(x))
+    options = {"t_end": 1, "steps": 1, "bias": False, "workers": 1}
+    nc.estimate(sim, x0, inside, paths=16, **options)  # which compiles
+    tracemalloc.start()
+    nc.estimate(sim, x0, inside, paths=200, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 200**3 / 2

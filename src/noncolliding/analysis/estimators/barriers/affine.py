@@ -8,9 +8,9 @@ from ...._support.arrays import Array, Mask, within
 from ....models.base import changes_variables
 from .contacts import Contacts
 from .faces import NEARLY_PARALLEL, PARALLEL, Faces
-from .users_margin import CheckedMargin, Point
+from .users_margin import AFFINE, CheckedMargin, Point
 
-_AFFINE = 1e-7  # the relative error that still passes for affine
+_ROUNDINGS = 16  # of a position, by which a tangent may miss
 _REACH = 4.0  # standard deviations of a step
 _MOST_DENSE_ENTRIES = 100
 
@@ -18,20 +18,22 @@ _MOST_DENSE_ENTRIES = 100
 class _NaturalTangent:
     """The margin's tangent at one row, in natural coordinates, which confirms that it is flat."""
 
-    def __init__(self, margin: CheckedMargin, t: float, reference: Array) -> None:
+    def __init__(self, margin: CheckedMargin, t: float, reference: Array, reach: Array) -> None:
         from scipy import sparse  # slow to import
 
         self.reference = reference
-        slopes = margin.slopes(t, reference)[..., 0]
+        slopes = margin.slopes(t, reference, reach)[..., 0]
         self.slopes = sparse.csr_matrix(np.where(np.isfinite(slopes), slopes, 0))
         self.steepest = np.abs(slopes).argmax(axis=1)  # a particle for each barrier
         is_small = slopes.size <= _MOST_DENSE_ENTRIES
         self._matrix = self.slopes.toarray() if is_small else self.slopes
         self._at_reference = self.slopes @ reference.T
-        self._slack = _AFFINE * margin.length * np.asarray(abs(self.slopes).sum(axis=1))
+        self._relative_slack = max(AFFINE, _ROUNDINGS * margin.value_precision)
+        play = AFFINE * reach + _ROUNDINGS * margin.rounding(reference, reach)
+        self._slack = abs(self.slopes) @ play.T
 
     def slack(self, at_reference: Array) -> Array:
-        return self._slack + _AFFINE * np.abs(at_reference)  # type: ignore[no-any-return]
+        return self._slack + self._relative_slack * np.abs(at_reference)  # type: ignore[no-any-return]
 
     def fits(self, x: Array, values: Array, at_reference: Array) -> Mask | None:
         """Whether it gives each path's values; None if it gives them all."""
@@ -53,12 +55,15 @@ class AffineBarriers:
         correlation: Array | None,
         t: float,
         reference: Array,
+        reach: Array,
     ) -> None:
+        """`reach` is how far each particle goes from `reference`, in working coordinates."""
         self._margin, self._model, self._correlation = margin, margin.model, correlation
         self._reference = reference
-        self._tangent = _NaturalTangent(
-            margin, t, np.array(self._model.to_natural(reference.copy()))
-        )
+        natural = np.array(self._model.to_natural(reference.copy()))
+        ends = within(reference + np.vstack([-reach, reach]), *self._model.interaction.bounds)
+        natural_reach = np.fmax.reduce(np.abs(self._model.to_natural(ends) - natural))[None]
+        self._tangent = _NaturalTangent(margin, t, natural, natural_reach)
         self._gradients, self._is_flat = self._tangent.slopes, True
         if changes_variables(self._model):  # only a barrier for one particle stays flat
             self._is_flat = bool((self._gradients.getnnz(axis=1) == 1).all())
@@ -112,7 +117,7 @@ class AffineBarriers:
         slopes = np.asarray(self._tangent.slopes.sum(axis=1))
         levels = self._tangent.reference.T[particle] - reference / slopes
         low, high = model.natural_bounds
-        slack = _AFFINE * np.abs(reference / slopes)
+        slack = AFFINE * np.abs(reference / slopes)
         levels = np.where(np.abs(levels - low) <= slack, low, levels)
         levels = np.where(np.abs(levels - high) <= slack, high, levels)
         table = model.to_working(np.repeat(np.clip(levels, low, high), x.shape[1], axis=1))

@@ -1,4 +1,7 @@
-"""Curved barriers. Each path gets its own gradients at each step, by differences."""
+"""Curved barriers. Each path gets its own gradients at each step, by differences.
+
+Those are a table of barriers by particles for each path, so only a few paths are taken at once.
+"""
 
 from typing import NamedTuple
 
@@ -7,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._support.arrays import Array, within
+from ...._support.context import stop_if_cancelled
 from .bridge import survival_chance
 from .contacts import Contacts, Noise
 from .faces import NEARLY_PARALLEL, Faces
 from .users_margin import CheckedMargin, Point
 
 _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted
+_ENTRIES = 2**18  # of the gradients
 _VANISHED = 1e-6  # the share of a margin that rounding may leave on a face
 
 
@@ -30,13 +35,28 @@ class CurvedBarriers:
     _faces: Faces
     _contacts: Contacts
     _correlation: Array | None
+    _usual_reach: Array  # of one step's noise, for a particle that has none just now
 
     def chance(
         self, before: Point, after: Point, rows: NDArray[np.intp], noise: Noise, h: float
     ) -> Array:
         """Of surviving the step, for the paths in `rows`."""
+        barriers, particles = len(before.values), before.x.shape[1]
+        chances, size = np.empty(len(rows)), max(1, _ENTRIES // (barriers * particles))
+        for first in range(0, len(rows), size):
+            stop_if_cancelled()
+            some = slice(first, first + size)
+            own_noise = Noise(noise.sigma[:, some], noise.mobility[:, some])
+            chances[some] = self._chance_of_few(before, after, rows[some], own_noise, h)
+        return chances
+
+    def _chance_of_few(
+        self, before: Point, after: Point, rows: NDArray[np.intp], noise: Noise, h: float
+    ) -> Array:
         start, end = self._chosen(before, rows), self._chosen(after, rows)
-        gradients = self._margin.working_gradients(start.t, start.x)
+        reach = np.abs(noise.sigma.T) * h**0.5
+        reach = np.where(reach > 0, reach, self._usual_reach)
+        gradients = self._margin.working_gradients(start.t, start.x, reach)
         loads = gradients * noise.sigma
         mixed = loads if self._correlation is None else self._correlation @ loads
         first, last = self._straightened(start, gradients), self._straightened(end, gradients)
@@ -68,13 +88,13 @@ class CurvedBarriers:
             return None
         depths = faces.falls - first
         # A curved margin that vanishes on a face may seem, from afar, to do so beyond it.
-        for barrier, (depth, moves) in enumerate(zip(depths, faces.moves, strict=True)):
-            if (hidden := np.flatnonzero(depth < 0)).size:
-                bounds = self._margin.model.interaction.bounds
-                on_face = within(start.x[hidden] + moves.T[hidden], *bounds)
-                left = self._margin.working_values(start.t, on_face)[barrier]
-                is_beyond = left > _VANISHED * first[barrier, hidden]
-                depth[hidden[~is_beyond]] = 0.0
+        barriers, paths = np.nonzero(depths < 0)
+        if barriers.size:
+            bounds = self._margin.model.interaction.bounds
+            on_face = within(start.x[paths] + faces.moves[barriers, :, paths], *bounds)
+            left = self._margin.own_values(start.t, on_face, barriers)
+            is_on_face = ~(left > _VANISHED * first[barriers, paths])
+            depths[barriers[is_on_face], paths[is_on_face]] = 0.0
         return depths
 
     def _lower_to_dips(self, start: _End, end: _End, gradients: Array, last: Array) -> None:
@@ -83,28 +103,28 @@ class CurvedBarriers:
         The dip is sought where the step meets the zero of the tangent plane at its start.
         """
         moves = end.x - start.x
-        for barrier, gradient in enumerate(gradients):
-            value, fall = start.values[barrier], -(gradient * moves.T).sum(axis=0)
-            passed = np.flatnonzero((fall > value) & (value > 0) & (last[barrier] > 0))
-            if passed.size:
-                meeting = start.x[passed] + (value / fall)[passed, None] * moves[passed]
-                dip = self._margin.working_values(start.t, meeting)[barrier]
-                stretch = last[barrier, passed] / end.values[barrier, passed]
-                last[barrier, passed] = np.fmin(last[barrier, passed], stretch * dip)
+        falls = -(gradients * moves.T).sum(axis=1)
+        passed = np.nonzero((falls > start.values) & (start.values > 0) & (last > 0))
+        barriers, paths = passed
+        if barriers.size:
+            meeting = start.x[paths] + (start.values / falls)[passed][:, None] * moves[paths]
+            dips = self._margin.own_values(start.t, meeting, barriers)
+            last[passed] = np.fmin(last[passed], last[passed] / end.values[passed] * dips)
 
     def _straightened(self, point: _End, gradients: Array) -> Array:
         """The values of the affine margins with these gradients and the same barriers.
 
         The barrier is sought down each gradient, by one step of the secant method.
         """
-        model, x, values = self._margin.model, point.x, point.values
-        straightened = values.copy()
-        for barrier, (value, gradient) in enumerate(zip(values, gradients, strict=True)):
-            way = gradient * (value / (gradient**2).sum(axis=0))
-            way[~np.isfinite(way)] = 0.0
-            foot = within(x - way.T, *model.interaction.bounds)
-            expected = ((x - foot) * gradient.T).sum(axis=1)
-            stretch = expected / (value - self._margin.working_values(point.t, foot)[barrier])
-            is_trusted = (stretch > 1 / _LARGEST_STRETCH) & (stretch < _LARGEST_STRETCH)
-            straightened[barrier] *= np.where(is_trusted, stretch, 1.0)
-        return straightened
+        values, (count, particles, paths) = point.values, gradients.shape
+        by_particle = gradients.transpose(1, 0, 2)
+        ways = by_particle * (values / (gradients**2).sum(axis=1))
+        ways[~np.isfinite(ways)] = 0.0
+        x = point.x.T[:, None]
+        feet = within(x - ways, *self._margin.model.interaction.bounds)
+        expected = ((x - feet) * by_particle).sum(axis=0)
+        rows, barriers = feet.reshape(particles, -1).T, np.arange(count).repeat(paths)
+        at_feet = self._margin.own_values(point.t, rows, barriers).reshape(count, paths)
+        stretch = expected / (values - at_feet)
+        is_trusted = (stretch > 1 / _LARGEST_STRETCH) & (stretch < _LARGEST_STRETCH)
+        return values * np.where(is_trusted, stretch, 1.0)  # type: ignore[no-any-return]

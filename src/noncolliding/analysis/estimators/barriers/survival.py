@@ -4,6 +4,7 @@ The bridge's variance needs the margin's gradient. Most margins are affine, so a
 taken for that. Those for which it fails are then treated as curved.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,13 @@ def _by_particle(sigma: Any, x: Array) -> Array:
     return np.broadcast_to(table, (len(table), x.shape[1])).T
 
 
+def _reach(sigma: Any, duration: float, points: Array) -> Array:
+    """How far noise moves each particle, as (1, particles). One with none borrows a scale."""
+    sigmas = np.abs(np.broadcast_to(as_values("diffusion", sigma, points), points.shape))
+    reach = math.sqrt(duration) * np.where(np.isfinite(sigmas), sigmas, 0).max(axis=0)
+    return np.where(reach > 0, reach, reach.max() or np.abs(points).max() or 1.0)[None]
+
+
 class Barriers:
     """For one run. It keeps no state, and can go to any worker."""
 
@@ -47,16 +55,21 @@ class Barriers:
         points = probe_points(model, job.grid, job.time_share, job.first_start())
         first_time, reference = evaluation_time(job.grid, 0, job.time_share), points[:1]
         self._noise_varies = np.ndim(model.diffusion(first_time, points.copy())) == 2
-        length = float(np.ptp(reference) + np.abs(reference - job.first_start()).max()) or 1.0
-        checked = CheckedMargin(margin, model, length)
+        duration = job.grid.span(0, job.grid.steps)
+        reach = _reach(model.diffusion(first_time, points.copy()), duration, points)
+        step_reach = reach / math.sqrt(job.grid.steps)
+        checked = CheckedMargin(margin, model)
         checked.require_independent_rows(job.grid.t_start, model.to_natural(points.copy()))
+        checked = checked.with_its_precision(job.grid.t_start, points, step_reach)
         correlation = job.brownian._correlation_of_particles()
         times = job.grid.t_start, job.grid.t_end
         inside = model.interaction.fold(reference) if model.interaction._touches else reference
         faces = Faces(model.interaction, inside)
         contacts = Contacts(checked, faces, correlation, times, inside)
-        self._affine = AffineBarriers(checked, faces, contacts, correlation, times[0], reference)
-        self._curved = CurvedBarriers(checked, faces, contacts, correlation)
+        self._affine = AffineBarriers(
+            checked, faces, contacts, correlation, times[0], reference, reach
+        )
+        self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
         sigma = _by_particle(model.diffusion(first_time, inside.copy()), inside)
         noise = Noise(sigma, self._mobility(first_time, inside))
         repelling = (face for face in contacts.numbers if not faces.reflects(face))

@@ -7,15 +7,22 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...._support.arrays import Array, Mask, plain_output
+from ...._support.arrays import FEW_ULPS, Array, Mask, plain_output, within
+from ...._support.precision import DOUBLE, SINGLE
 from ...._support.rows import require_independent_rows
-from ....errors import ContractError
+from ...._support.wording import show, warn
+from ....diagnosis.probes import scattered
+from ....errors import AccuracyWarning, ContractError
 from ....models.base import Model
 
 Margin = Callable[[float, Array], ArrayLike]
-_NUDGE = 2.0**-20  # of the length scale
-_ROUNDING_NUDGE = 2.0**-36  # of the position
-_WIDER = 2.0**10  # nudges lose nothing on an affine margin, and round less
+# Nudges, as shares of the distance over which a slope is wanted.
+_LEAST_NUDGE, _MOST_NUDGE = 2.0**-20, 2.0**-3
+_LEAST_AFFINE_NUDGE = 2.0**-10  # a wide one loses nothing on an affine margin, and rounds less
+AFFINE = 1e-7  # the relative error that still passes for affine
+_BELOW_SINGLE = 2.0**-36  # a relative move that float32 all but never sees
+_TERMS = 8  # the size of the terms that cancel in a margin, in typical moves
+_FEWEST_LEVELS = 32  # that a rounded margin must take over a typical move
 _ENTRIES = 2**20  # of the points on which the margin is called at once
 _POINTS_ALONG_A_STEP = 1000
 
@@ -46,7 +53,9 @@ class CheckedMargin:
 
     _margin: Margin
     model: Model
-    length: float  # the problem's scale
+    # Its relative rounding of the positions, and of what it computes from them.
+    position_precision: float = DOUBLE
+    value_precision: float = DOUBLE
     arguments: str = "t, x"  # as the user writes them
 
     @property
@@ -83,17 +92,57 @@ class CheckedMargin:
     def working_values(self, t: float, working: Array) -> Array:
         return self.values(t, self.model.to_natural(working))
 
-    def slopes(self, t: float, x: Array) -> Array:
-        """The gradients in natural coordinates, if the margin is affine."""
-        nudge = _WIDER * self._nudge(x)
+    def own_values(self, t: float, working: Array, barriers: NDArray[np.intp]) -> Array:
+        """At each row, the value of the one barrier that is listed for it."""
+        return self.working_values(t, working)[barriers, np.arange(len(working))]  # type: ignore[no-any-return]
+
+    def with_its_precision(self, t: float, x: Array, reach: Array | float) -> "CheckedMargin":
+        """Found at these working rows, from which particles typically move by `reach`."""
+        bounds, signs = self.model.interaction.bounds, np.sign(scattered(*x.shape))
+        slight, typical = signs * _BELOW_SINGLE * np.maximum(np.abs(x), reach), signs * reach
+        here, near, far = (
+            self.working_values(t, within(x + move, *bounds)) for move in (0.0, slight, typical)
+        )
+        is_staircase = ((near == here) & (np.abs(far - here) > 0)).all(axis=1).any()
+        is_single = np.asarray(self._margin(t, self.model.to_natural(x.copy()))).dtype == np.float32
+        margin = attrs.evolve(
+            self,
+            position_precision=SINGLE if is_staircase else DOUBLE,
+            value_precision=SINGLE if is_staircase or is_single else DOUBLE,
+        )
+        if (_FEWEST_LEVELS * margin.rounding(x[0], reach) > reach).any():
+            margin._warn_of_coarse_rounding(t, x[0], within(x[0] + typical[0], *bounds))
+        return margin
+
+    def _warn_of_coarse_rounding(self, t: float, start: Array, end: Array) -> None:
+        values = self.working_values(t, np.linspace(start, end, _POINTS_ALONG_A_STEP))
+        levels = 1 + np.count_nonzero(values[:, 1:] != values[:, :-1], axis=1)
+        if levels.size and levels.max() < _FEWEST_LEVELS:
+            kind = "float32" if self.position_precision == SINGLE else "float64"
+            warn(
+                f"margin is rounded to {kind} near x = {show(start)}, where it takes only "
+                f"{levels.max()} values over a typical move. So its slope is unknown, and the "
+                "answer may be wrong. Compute it in float64, and shift the problem towards 0.",
+                AccuracyWarning,
+            )
+
+    def rounding(self, x: Array, reach: Array | float) -> Array:
+        """The move of each particle that the margin's rounding amounts to."""
+        return self.position_precision * np.abs(x) + self.value_precision * _TERMS * reach  # type: ignore[no-any-return]
+
+    def slopes(self, t: float, x: Array, reach: Array) -> Array:
+        """The gradients in natural coordinates, if the margin is affine over this `reach` of x."""
+        nudge = np.clip(self.rounding(x, reach) / AFFINE, _LEAST_AFFINE_NUDGE * reach, reach)
         return _differences(self.values, t, x, nudge, self.model.natural_bounds)
 
-    def working_gradients(self, t: float, working: Array) -> Array:
-        bounds = self.model.interaction.bounds
-        return _differences(self.working_values, t, working, self._nudge(working), bounds)
+    def working_gradients(self, t: float, working: Array, reach: Array | float) -> Array:
+        """For moves of each particle by about `reach`.
 
-    def _nudge(self, x: Array) -> Array:
-        return _NUDGE * self.length + _ROUNDING_NUDGE * np.abs(x)
+        The nudge balances the rounding against a curvature on that scale.
+        """
+        nudge = np.sqrt(self.rounding(working, reach) * reach)
+        nudge = np.clip(nudge, _LEAST_NUDGE * reach, _MOST_NUDGE * reach)
+        return _differences(self.working_values, t, working, nudge, self.model.interaction.bounds)
 
 
 def _differences(
@@ -106,6 +155,7 @@ def _differences(
     """Forward differences, or backward ones beside the upper bound."""
     paths, particles = x.shape
     centre = function(t, x.copy(order="F"))
+    nudge = np.maximum(nudge, FEW_ULPS * np.abs(x))
     moved = x + nudge
     np.subtract(x, nudge, out=moved, where=moved >= bounds[1])
     slopes = np.empty((len(centre), particles, paths))
