@@ -68,7 +68,11 @@ def test_every_rule_of_differentiation_matches_a_difference():
         difference = (function(x + 1e-6) - function(x - 1e-6)) / 2e-6
         variable = input_tracer(Record(), "x", x)
         np.testing.assert_allclose(
-            slope_of(function(variable), variable), difference, rtol=1e-7, atol=1e-9, err_msg=name
+            slope_of(function(variable), variable, is_traced=False),
+            difference,
+            rtol=1e-7,
+            atol=1e-9,
+            err_msg=name,
         )
 
 

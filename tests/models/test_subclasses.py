@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import run
+from helpers import model_with, run
 
 import noncolliding as nc
 
@@ -73,9 +73,61 @@ class PassedOn(nc.SineChain):
         return super().diffusion_derivative(t, x)
 
 
+def doubled(values):
+    return 2 * values
+
+
+class Helped(nc.SineChain):
+    def diffusion(self, t, x):
+        return doubled(super().diffusion(t, x))
+
+    def diffusion_derivative(self, t, x):
+        return doubled(super().diffusion_derivative(t, x))
+
+
+class Cleaned(nc.SineChain):
+    def diffusion(self, t, x):
+        return np.cos(x)
+
+    def diffusion_derivative(self, t, x):
+        return np.nan_to_num(super().diffusion_derivative(t, x))
+
+
+class OverPassedOn(PassedOn):
+    def diffusion(self, t, x):
+        return np.where(x > 0.5, 1, 2) * super().diffusion(t, x)
+
+    def diffusion_derivative(self, t, x):
+        return np.where(x > 0.5, 1, 2) * super().diffusion_derivative(t, x)
+
+
+class Nested(nc.SineChain):
+    inner = model_with(diffusion=lambda self, t, x: np.sin(x))
+
+    def diffusion(self, t, x):
+        return 2 + self.inner.diffusion_derivative(t, x)
+
+
+class NestedChain(Nested):
+    inner = model_with(diffusion=lambda self, t, x: np.sin(np.sin(x)))
+
+
 @pytest.mark.parametrize(
     ("kind", "sigma", "slope"),
     [
+        (Helped, lambda x: np.sin(2 * x), lambda x: 2 * np.cos(2 * x)),
+        (Cleaned, np.cos, lambda x: -np.sin(x)),
+        (
+            OverPassedOn,
+            lambda x: np.where(x > 0.5, 1, 2) * np.sin(2 * x),
+            lambda x: np.where(x > 0.5, 2, 4) * np.cos(2 * x),
+        ),
+        (Nested, lambda x: 2 + np.cos(x), lambda x: -np.sin(x)),
+        (
+            NestedChain,
+            lambda x: 2 + np.cos(np.sin(x)) * np.cos(x),
+            lambda x: -np.sin(np.sin(x)) * np.cos(x) ** 2 - np.cos(np.sin(x)) * np.sin(x),
+        ),
         (Doubled, lambda x: np.sin(2 * x), lambda x: 2 * np.cos(2 * x)),
         (PassedOn, lambda x: np.sin(2 * x), lambda x: 2 * np.cos(2 * x)),
         (Tripled, lambda x: 3 * np.sin(2 * x), lambda x: 6 * np.cos(2 * x)),

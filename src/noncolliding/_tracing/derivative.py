@@ -29,17 +29,21 @@ def differentiate(
     `precision` is the function's relative rounding.
     """
     if isinstance(x, Tracer):
-        return slope_of(function(x), x)  # type: ignore[no-any-return]
+        return slope_of(function(x), x, is_traced=True)  # type: ignore[no-any-return]
     x, record = np.asarray(x, np.float64), Record()
     with np.errstate(all="ignore"):
         try:
             variable, slope = input_tracer(record, "x", x), np.empty_like(x)
-            slope[...] = found = traced_call(record, differentiate, function, variable, bounds)
+            slope[...] = found = traced_call(record, _sampled_slope, function, variable)
             if type(found) is float and math.isfinite(found):
                 return slope
         except (Untraceable, ValueError):
             slope = _by_differences(function, x, bounds, precision)
         return slope if np.isfinite(slope).all() else _mended(function, x, bounds, slope)
+
+
+def _sampled_slope(function: Callable[[Any], Any], x: Tracer) -> Any:
+    return slope_of(function(x), x, is_traced=False)
 
 
 def _mended(

@@ -95,26 +95,26 @@ def _real(value: Any) -> Any:
     return value * 1.0 if is_traced else np.asarray(value, np.float64)
 
 
-def slope_of(result: Any, variable: Tracer) -> Any:
+def slope_of(result: Any, variable: Tracer, *, is_traced: bool) -> Any:
     """The elementwise derivative. Raises `Untraceable` if an operation has no rule.
 
-    For a tape it is traced too. Otherwise it is computed from the samples.
+    One that is traced too can go on a tape, or be differentiated again. Any other is computed from
+    the samples, which costs less.
     """
     record, leaf = variable._record, variable._node
     if not isinstance(result, Tracer):
         real = type(result) is float or np.asarray(result).dtype.kind in "biuf"
         return 0.0 if real else record.refuse("a result that is not a number")
-    for_tape = record.shape is not None
 
     def value(node: Node) -> Any:
         return _real(
             tracer_for(record, node, node.sample)
-            if for_tape and node.name != "constant"
+            if is_traced and node.name != "constant"
             else node.sample
         )
 
     def compute(name: str, function: Any, *operands: Any) -> Any:
-        return apply(record, name, function, *operands) if for_tape else function(*operands)
+        return apply(record, name, function, *operands) if is_traced else function(*operands)
 
     def chain(partial: Any, slope: Any) -> Any:
         if type(slope) is float or type(partial) is float:
@@ -132,8 +132,8 @@ def slope_of(result: Any, variable: Tracer) -> Any:
         if node.name == "where":
             branches = (0.0 if slope is None else slope for slope in inner[1:])
             slopes[node.number] = compute("where", np.where, values[0], *branches)
-        elif node.name in _PARTIALS:
-            rules = zip(_PARTIALS[node.name], inner, strict=True)
+        elif partials := _PARTIALS.get("multiply" if node.name == "product" else node.name):
+            rules = zip(partials, inner, strict=True)
             terms = [
                 chain(_real(rule(*values, value(node))), slope)
                 for rule, slope in rules

@@ -2,16 +2,18 @@
 
 import abc
 import difflib
-import dis
 import functools
-import inspect
+import itertools
 import math
 import types
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._support.arrays import Array
 from .._support.component import Component
+from .._support.copies import copy_with
 from .._support.shortcuts import depth, rests_on, written
 from .._support.wording import warn
 from .._tracing.derivative import differentiate
@@ -20,6 +22,7 @@ from ..interactions.base import Interaction
 
 Coefficient = Array | float
 PARTS = ("drift", "diffusion", "diffusion_derivative")
+_GIVEN_SLOPE = "_slope_to_inherit"  # on a copy, to see what an override makes of it
 
 
 def _read_off(index: int) -> Callable[[type], Any]:
@@ -95,11 +98,12 @@ class Model(Component):
         elementary functions, `abs`, `where` and `clip`, and otherwise by adaptive differences,
         which take 10 to 30 evaluations.
 
-        A subclass whose σ is built on ``super().diffusion`` can apply the chain rule to
-        ``super().diffusion_derivative``, which is then the derivative of the parent's σ.
+        In a subclass that writes both methods, ``super().diffusion_derivative`` is the derivative
+        of ``super().diffusion``, unless it is returned unchanged: then it is that of the new σ.
         """
-        inherited = _diffusion_below_chain_rules(type(self))
-        return derived_slope(self, t, x, inherited and types.MethodType(inherited, self))
+        if _GIVEN_SLOPE in vars(self):
+            return vars(self)[_GIVEN_SLOPE]  # type: ignore[no-any-return]
+        return _inherited_slope(self, t, x)
 
     @rests_on(*PARTS)
     def coefficients(self, t: float, x: Array) -> tuple[Coefficient, Coefficient, Coefficient]:
@@ -135,33 +139,30 @@ def derived_slope(model: Model, t: float, x: Array, diffusion: Any = None) -> Ar
     return differentiate(lambda y: diffusion(t, y), x, bounds)
 
 
-def _diffusion_below_chain_rules(cls: type) -> Any:
-    """The σ whose derivative the overrides in `cls` expect of super(); None for its own σ."""
-    writers = [base for base in cls.__mro__ if "diffusion" in vars(base) and base is not Model]
-    first = next((base for base in writers if not _applies_chain_rule(base)), None)
-    return None if first is None or first is writers[0] else vars(first)["diffusion"]
+def _writes(cls: type, name: str) -> bool:
+    return name in vars(cls) and depth(cls, name) == 0
 
 
-def _applies_chain_rule(cls: type) -> bool:
-    """Whether its σ is built on an inherited σ, and its σ′ does arithmetic.
+def _inherited_slope(model: Model, t: float, x: Array) -> Any:
+    """What the overrides of σ′, if there are any, get from the default. The manual has the rule."""
+    writers = [
+        cls
+        for cls in type(model).__mro__
+        if _writes(cls, "diffusion") and not getattr(cls.diffusion, "__isabstractmethod__", False)  # type: ignore[attr-defined]
+    ]
+    overriding = list(itertools.takewhile(lambda cls: _writes(cls, PARTS[2]), writers[:-1]))
+    if not overriding:
+        return derived_slope(model, t, x)
 
-    A σ′ that only passes on what super() gives is asking for the derivative of its own σ.
-    """
-    sigma = _code_in(cls, "diffusion")
-    if sigma is None or "diffusion" not in sigma.co_names:
-        return False
-    slope = _code_in(cls, "diffusion_derivative")
-    return slope is not None and _does_arithmetic(slope)
+    def slope_in(cls: Any) -> Array:
+        return derived_slope(model, t, x, functools.partial(cls.diffusion, model))
 
-
-def _code_in(cls: type, name: str) -> types.CodeType | None:
-    return getattr(inspect.unwrap(vars(cls)[name]), "__code__", None) if name in vars(cls) else None
-
-
-@functools.lru_cache(maxsize=256)
-def _does_arithmetic(code: types.CodeType) -> bool:
-    operations = {instruction.opname for instruction in dis.get_instructions(code)}
-    return bool(operations & {"BINARY_OP", "UNARY_NEGATIVE"} or "multiply" in code.co_names)
+    slope = slope_in(writers[len(overriding)])
+    for cls in reversed(overriding):
+        # Under a right chain rule, a slope that is unchanged is the class's own already.
+        outcome = vars(cls)[PARTS[2]](copy_with(model, **{_GIVEN_SLOPE: slope}), t, x)
+        slope = np.where((outcome == slope) | np.isnan(slope), slope_in(cls), slope)
+    return slope
 
 
 def changes_variables(model: Model) -> bool:
