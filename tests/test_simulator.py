@@ -150,8 +150,8 @@ def test_users_components_are_called_by_the_same_loop():
     result = nc.Simulator(DYSON, scheme=Scheme(), solver=Solver(), seed=1).run(
         X0, t_end=1, steps=16
     )
-    # The step changes `calls`, so the attempt to record it is given up.
-    assert calls[-32:] == ["step", "solve"] * 16 and calls.count("solve") == 16
+    # The step changes `calls`, so the attempt to record it is given up. One solve is a probe.
+    assert calls[-32:] == ["step", "solve"] * 16 and calls.count("solve") == 16 + 1
     np.testing.assert_array_equal(result.final, run(DYSON, X0).final)
 
 
@@ -160,7 +160,10 @@ def test_a_solver_that_returns_disorder_is_caught():
         def solve(self, interaction, a, h):
             return a
 
-    with pytest.raises(nc.ContractError, match="Idle must stay inside the chamber"):
+    with (
+        pytest.warns(nc.AccuracyWarning, match="Idle does not solve"),
+        pytest.raises(nc.ContractError, match="Idle must stay inside the chamber"),
+    ):
         nc.Simulator(DYSON, solver=Idle(), seed=1).run(X0, t_end=1, steps=4, paths=100)
 
 

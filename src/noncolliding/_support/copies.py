@@ -1,7 +1,10 @@
 """Shallow copies of components, with some members replaced."""
 
 import types
+from copy import deepcopy
 from typing import Any, TypeVar
+
+import numpy as np
 
 Original = TypeVar("Original")
 
@@ -31,6 +34,17 @@ def copy_with(original: Original, **members: Any) -> Original:
     for name, member in members.items():
         object.__setattr__(copy, name, member)
     return copy
+
+
+def spare_copy(original: Original) -> Original:
+    """For a probe. A component should keep no state, but one that does must not have it changed."""
+    members: dict[str, Any] = {}
+    for name, value in vars(original).items():
+        if isinstance(value, np.random.Generator | np.random.RandomState):
+            members[name] = deepcopy(value)
+        elif type(value) in (list, dict):
+            members[name] = value.copy()
+    return copy_with(original, **members)
 
 
 def _rebuilt(original: Original, members: dict[str, Any]) -> Original:

@@ -5,13 +5,12 @@ of its increments tested, when something relies on them. docs/own-brownian.md li
 """
 
 import contextlib
-import copy
 import itertools
 
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.copies import copy_with
+from .._support.copies import spare_copy
 from .._support.wording import warn
 from ..brownian.base import BrownianPath
 from ..brownian.plausibility import Doubts, doubts_of
@@ -24,16 +23,12 @@ from .subject import Run
 # The sample's limits.
 _ENTRIES, _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 2**18, 2**14, 16, 4000
 _DECLARED = "it declares is_brownian=False"
-_GENERATORS = np.random.Generator | np.random.RandomState
 _FINER = 64  # times the steps
 
 
 def _increments(job: Run, grid: TimeGrid, paths: int, steps: int) -> Array | None:
     """The first ones, as (paths, steps, particles). None if the source does not give them."""
-    source = job.brownian
-    # A source should keep no generator, but one that does must not have it advanced.
-    generators = {n: v for n, v in vars(source).items() if isinstance(v, _GENERATORS)}
-    source = copy_with(source, **copy.deepcopy(generators))
+    source = spare_copy(job.brownian)
     with contextlib.suppress(Exception):  # the run itself reports a real fault
         source.check(grid, paths, job.particles)
         stream = itertools.islice(source.stream(grid, range(paths), job.particles), steps)

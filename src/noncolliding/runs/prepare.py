@@ -11,6 +11,7 @@ from .._support.arrays import Array, rounding_of
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
+from ..diagnosis.contracts import warn_of_hidden_state, warn_of_inexact_solver
 from ..diagnosis.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
 from ..diagnosis.noise_law import warn_of_grading, warn_of_milsteins_term
 from ..diagnosis.preflight import check_argument_order, check_components, warn_of_costly_jumps
@@ -86,6 +87,7 @@ def checked_route(
         check_mobility_is_honoured(model, solver, t, points)
     if scheme.preserves_order:
         warn_of_costly_jumps(model.interaction, points)
+    warn_of_hidden_state(model, scheme, solver, grid, points)
     warn_of_two_temperatures(model, evaluation_time(grid, 0, time_share), points)
     return attrs.evolve(choose_route(model, scheme, solver, grid, time_share, points), noisy=noisy)
 
@@ -119,6 +121,7 @@ def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any =
     job = Job(model, scheme, parts.solver, brownian, grid, start, range(paths), route)
     refuse_jumping_mobility(job)
     warn_of_reuse(job)
+    warn_of_inexact_solver(job)
     warn_of_grading(job)
     if scheme.uses_derivative:
         warn_of_milsteins_term(job)
