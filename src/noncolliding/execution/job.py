@@ -13,11 +13,11 @@ from ..solvers.base import ImplicitSolver
 from .compiled.recording import Route
 
 
-def _random_rows(paths: range, rows: int) -> NDArray[np.intp]:
-    """Independent and uniform, and fixed by each path's number alone."""
+def _random_rows(paths: range, rows: int, key: int) -> NDArray[np.intp]:
+    """Independent and uniform, and fixed by the key and each path's number alone."""
     words_a_count = 4
     skipped = paths.start % words_a_count
-    words = np.random.Philox(key=0, counter=paths.start // words_a_count).random_raw(
+    words = np.random.Philox(key=key, counter=paths.start // words_a_count).random_raw(
         skipped + len(paths)
     )
     return (words[skipped:] % rows).astype(np.intp)
@@ -33,7 +33,7 @@ class Job:
     x0: Array  # natural coordinates: (particles,), or a row for each of `paths`
     paths: range
     route: Route
-    draws_starts: bool = False  # each path takes a row of x0 at random, however many there are
+    starts_key: int | None = None  # with one, each path takes a row of x0 at random
 
     @property
     def time_share(self) -> float:
@@ -50,9 +50,11 @@ class Job:
     def part(self, start: int, stop: int) -> "Job":
         """The job for self.paths[start:stop]."""
         paths, x0 = self.paths[start:stop], self.x0
-        if x0.ndim == 2:
-            x0 = x0[_random_rows(paths, len(x0))] if self.draws_starts else x0[start:stop]
-        return attrs.evolve(self, x0=x0, paths=paths, draws_starts=False)
+        if x0.ndim == 2 and self.starts_key is not None:
+            x0 = x0[_random_rows(paths, len(x0), self.starts_key)]
+        elif x0.ndim == 2:
+            x0 = x0[start:stop]
+        return attrs.evolve(self, x0=x0, paths=paths, starts_key=None)
 
     def working_start(self) -> Array:
         """A fresh (paths, particles) array in Fortran order."""

@@ -196,3 +196,26 @@ def test_the_interval_of_a_rare_event_covers():
         return found.interval(0.95)[0] <= stats.norm.sf(3) <= found.interval(0.95)[1]
 
     assert np.mean([covers(seed) for seed in range(300)]) >= 0.95
+
+
+@pytest.mark.parametrize("has_seed", [True, False])
+def test_the_draw_of_starts_follows_the_noise(has_seed):
+    class Unnamed(nc.BrownianPath):
+        def __init__(self, number):
+            self.stream = nc.SeededBrownianPath(number).stream
+
+        stream = None
+
+    still = model_with(1, diffusion=lambda self, t, x: 0.0)
+    starts, source = np.random.default_rng(0).normal(size=(500, 1)), nc.SeededBrownianPath
+    means = [
+        nc.multilevel(
+            nc.Simulator(still, brownian=(source if has_seed else Unnamed)(seed)),
+            starts,
+            lambda x: x[:, 0],
+            t_end=1,
+            rmse=0.1,
+        ).mean
+        for seed in range(6)
+    ]
+    assert len(set(means)) == 6 and abs(np.mean(means) - starts.mean()) < 4 / 6000**0.5

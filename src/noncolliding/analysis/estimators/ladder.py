@@ -8,12 +8,15 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support.arrays import Array
+from ..._support.arrays import Array, digest
+from ..._support.copies import spare_copy
+from ...brownian.levy import hashed
 from ...errors import ArgumentError
 from ...execution.job import Job
 from ...execution.loop import Walker
 from ...execution.runner import Runner
 from ...grid import with_steps
+from ...runs.metadata import seed_of
 from ..sample import Moments, total
 from .evidence import FEWEST_CHECK_PATHS, Decay, check_factor, decay, sums_above
 from .observables import NEVER_MET, Observable, is_indicator, observe
@@ -26,7 +29,17 @@ _ALL_ZERO = "Every path gave 0. If the event is rare, raise pilot_paths."
 def resampled(job: Job, steps: int, paths: range) -> Job:
     """The job on other steps and paths. Starts that differ by path are drawn at random."""
     grid = with_steps(job.grid, steps)
-    return attrs.evolve(job, grid=grid, paths=paths, draws_starts=True)
+    return attrs.evolve(job, grid=grid, paths=paths, starts_key=_starts_key(job))
+
+
+def _starts_key(job: Job) -> int | None:
+    """It follows the seed, or else the noise itself."""
+    if job.x0.ndim == 1 or job.starts_key is not None:
+        return job.starts_key
+    if (seed := seed_of(job)) is not None:
+        return hashed("starts", seed, job.grid.t_start)
+    increments = spare_copy(job.brownian).stream(job.grid, range(1), job.particles)
+    return hashed("starts", digest(next(iter(increments))))
 
 
 def require_endless_noise(title: str, job: Job) -> None:
