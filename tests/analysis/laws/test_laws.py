@@ -263,3 +263,17 @@ def test_the_quaternion_motion_from_zero_is_the_hermite_ensemble():
         assert same_law(sampled, analysis.sample_hermite(4, 4, t=t, samples=20_000, seed=1)) == (
             t == 2
         )
+
+
+@pytest.mark.parametrize("size", [3, 30])
+def test_tiny_eigenvalues_have_relative_accuracy(size):
+    from scipy.special import digamma
+
+    dof, k = size - 0.95, np.arange(size)
+    laguerre = nc.analysis.sample_laguerre(size, dof, 1, samples=2000, seed=1)
+    jacobi = nc.analysis.sample_jacobi(size, dof, size + 2, 1, samples=2000, seed=1)
+    # A determinant is a product of independent χ² or beta variates.
+    of_chi_squares = (digamma((dof - k) / 2) + np.log(2)).sum()
+    of_betas = (digamma((dof - k) / 2) - digamma((dof + size + 2 - k) / 2)).sum()
+    assert z_score(np.log(laguerre).sum(axis=1), of_chi_squares) < 4
+    assert z_score(np.log(jacobi).sum(axis=1), of_betas) < 4

@@ -15,6 +15,8 @@ from ...models.beta import inverse_temperature
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 _LARGEST_DENSE = 24
+_SMALL = 1e-5  # a singular value, over the largest
+_LEAST_SINGULAR_VALUE = 1e-180  # the square of which is 0 in float64
 
 
 def _common(particles: Any, beta: Any, samples: Any, seed: Seed) -> tuple[int, float, int, Any]:
@@ -51,11 +53,33 @@ def _eigenvalues(diagonal: Array, beside: Array) -> Array:
 
 
 def _squared_singular_values(diagonal: Array, beside: Array) -> Array:
-    """Of bidiagonal matrices. Forming BBᵀ could round the smallest below zero."""
+    """Of bidiagonal matrices, whose entries fix even the smallest to full relative accuracy.
+
+    They are the positive eigenvalues of Golub and Kahan's tridiagonal matrix, squared. The usual
+    method finds those only to the accuracy of the largest, so small ones are found again.
+    """
     samples, size = diagonal.shape
     woven = np.empty((samples, 2 * size - 1))
     woven[:, 0::2], woven[:, 1::2] = diagonal, beside
-    return _eigenvalues(np.zeros((samples, 2 * size)), woven)[:, size:] ** 2
+    values = _eigenvalues(np.zeros((samples, 2 * size)), woven)[:, size:]
+    small = np.count_nonzero(values < _SMALL * values[:, -1:], axis=1)
+    for row in np.flatnonzero(small):
+        values[row, : small[row]] = _by_bisection(woven[row], range(size, size + small[row]))
+    return values**2
+
+
+def _by_bisection(beside: Array, numbers: range) -> Array:
+    """Some eigenvalues of a tridiagonal matrix whose diagonal is 0, each to its last digits."""
+    from scipy.linalg import eigvalsh_tridiagonal  # slow to import
+
+    return eigvalsh_tridiagonal(  # type: ignore[no-any-return]
+        np.zeros(len(beside) + 1),
+        beside,
+        select="i",
+        select_range=(numbers[0], numbers[-1]),
+        tol=_LEAST_SINGULAR_VALUE,
+        lapack_driver="stebz",
+    )
 
 
 def _chi(rng: np.random.Generator, degrees: Any, samples: int) -> Array:
