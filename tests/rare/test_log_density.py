@@ -102,3 +102,23 @@ def test_too_few_samples_for_the_particles_are_warned_of(monkeypatch):
 def test_bad_input_is_refused(x, options, message):
     with pytest.raises(nc.ArgumentError, match=message):
         nc.log_density(GAS, x, **options)
+
+
+def test_a_map_that_decreases_has_the_mirrored_density():
+    class Mirrored(nc.DysonOrnsteinUhlenbeck):
+        def to_natural(self, x):
+            return -x
+
+        to_working = to_natural
+
+    found = nc.log_density(Mirrored(2, 2, 0.5), [1.0, -0.5], seed=1)
+    exact = np.log(1.5**2 / (2 * np.pi)) - (1 + 0.25) / 2
+    assert abs(found.mean - exact) < 4 * found.standard_error < 0.1
+
+
+def test_on_a_ring_the_usual_partition_function_is_larger_by_a_factorial():
+    x, (i, j) = np.array([0.1, 1.5, 3.0, 5.0]), np.triu_indices(4, 1)
+    energy = -2 * np.log(2 * np.sin((x[j] - x[i]) / 2)).sum()
+    found = nc.log_density(nc.CircularDyson(4, 2), x, seed=1)
+    dysons_integral = 4 * np.log(2 * np.pi) + np.log(24)
+    assert abs(-energy - found.mean + np.log(6) - dysons_integral) < 4 * found.standard_error < 0.1

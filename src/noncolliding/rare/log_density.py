@@ -47,7 +47,7 @@ def _in_coordinates(target: Target, natural: Array) -> tuple[Array, Array]:
         log_jacobian += np.log(stretch.slopes(x)).sum(axis=1)
     if changes_variables(model):
         slopes = differentiate(model.to_natural, x, model.interaction.bounds)
-        log_jacobian += np.log(slopes).sum(axis=1)
+        log_jacobian += np.log(np.abs(slopes)).sum(axis=1)
     return u, log_jacobian
 
 
