@@ -45,3 +45,12 @@ def test_float32_times_mean_the_grid(t_end):
     np.testing.assert_array_equal(single.positions, whole.positions)
     rough = run(DYSON, X0, t_end=np.float32(t_end), save_at=[t_end])
     np.testing.assert_array_equal(rough.positions[:, 0], rough.final)
+
+
+@pytest.mark.parametrize(
+    ("t_end", "dt", "steps"),
+    [(1, np.float32(0.02), 50), (np.float32(0.1), 0.01, 10), (1, np.float32(0.01999), 51)],
+)
+def test_the_rounding_of_single_precision_adds_no_step(t_end, dt, steps):
+    result = nc.Simulator(nc.DysonModel(1, 1.0)).run([0], t_end=t_end, dt=dt)
+    assert result.metadata["steps"] == steps

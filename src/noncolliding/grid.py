@@ -212,10 +212,12 @@ def make_grid(
         return grid
     if t_end is None:
         raise ArgumentError(f"t_end is missing: {given[0]} needs it, for instance t_end=1.0.")
+    rounding_of_ends = rounding_of(t_start, t_end)
     t_start, t_end = _interval(0.0 if t_start is None else t_start, t_end)
     if dt is not None:
         # A quotient that is whole up to rounding must not gain a step.
-        slack = 1e-12 * (t_end - t_start) + FEW_ULPS * max(abs(t_start), abs(t_end))
+        slack = max(1e-12, rounding_of(dt)) * (t_end - t_start)
+        slack += rounding_of_ends * max(abs(t_start), abs(t_end))
         steps = min((t_end - t_start - slack) / positive("dt", dt), 1e18)
         if grading != 1 and steps > 1:  # the first step is the longest
             steps = -1 / math.expm1(math.log1p(-1 / steps) / grading)
