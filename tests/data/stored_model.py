@@ -61,3 +61,17 @@ def third_release_simulator():
 
 
 THIRD_RELEASE = SECOND_RELEASE | {"steps": 80}
+
+
+# Behind fourth_release_v1.npz and fourth_release_unfinished_v2.zarr, which release 0.4.0 wrote.
+def fourth_release_simulator():
+    increments = np.sin(np.arange(6 * 40 * 3) ** 2).reshape(6, 40, 3) / 4
+    well = nc.Confined(nc.PairRepulsion(3, inverse_square), quartic)
+    return nc.Simulator(nc.BrownianParticles(well), brownian=nc.ArrayBrownianPath(increments))
+
+
+def inverse_square(r):
+    return r**-2
+
+
+FOURTH_RELEASE = SECOND_RELEASE

@@ -12,12 +12,14 @@ import pytest
 import xarray
 import zarr
 from data.stored_model import (
+    FOURTH_RELEASE,
     LATER,
     OPTIONS,
     SECOND_RELEASE,
     THIRD_RELEASE,
     X0,
     Spring,
+    fourth_release_simulator,
     second_release_simulator,
     third_release_simulator,
 )
@@ -29,7 +31,7 @@ SIM = nc.Simulator(Spring(3, 0.5), seed=7)
 
 
 def copy_of(name, tmp_path):
-    return shutil.copytree(DATA / f"{name}_v1.zarr", tmp_path / name)
+    return shutil.copytree(next(DATA.glob(f"{name}_v?.zarr")), tmp_path / name)
 
 
 @pytest.mark.pinned_noise
@@ -70,6 +72,7 @@ later_releases = pytest.mark.parametrize(
     [
         ("second_release", "0.2.0", second_release_simulator(), SECOND_RELEASE),
         ("third_release", "0.3.0", third_release_simulator(), THIRD_RELEASE),
+        ("fourth_release", "0.4.0", fourth_release_simulator(), FOURTH_RELEASE),
     ],
 )
 
