@@ -61,8 +61,8 @@ class Simulator:
         By default a `SeededBrownianPath`.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
         The seed of that default, or of a Brownian path given by name. The last two types give an
-        integer, once. With neither `seed` nor `brownian`, every run draws a fresh one. Results
-        record the integer.
+        integer, once. With neither `seed` nor `brownian`, every run draws a fresh one. A Brownian
+        path that is given by name alone draws one now, and keeps it. Results record the integer.
     grading : float, default 1
         With a value p above 1, steps shorten towards the end: after k of n steps, the share
         (1 − k/n)^p of the time is left. That resolves the final gaps; 4 suits most runs. It applies

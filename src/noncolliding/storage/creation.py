@@ -59,7 +59,8 @@ def create(
     header = {"format": FORMAT, "format_version": VERSION, "block_size": block_size}
     header |= {"settings": settings, "metadata": metadata}
     root = path.resolve()
-    draft, (first, *others) = sibling(root / "store"), (*STORE_ARRAYS, GROUP, "zarr.json")
+    draft, names = sibling(root / "store"), [*STORE_ARRAYS, GROUP, "zarr.json"]
+    first, *others = names
     try:
         root.mkdir(parents=True, exist_ok=True)
         _lay_out(draft, header, sizes, block_size, len(x0_shape))

@@ -154,3 +154,12 @@ def test_compare_checks_the_derivative_that_only_a_variant_uses():
     sim = nc.Simulator(model_with(diffusion_derivative=lambda self, t, x: 0.5), scheme="siem")
     with pytest.raises(nc.ContractError, match="disagrees with diffusion"):
         nc.compare(sim, X0, schemes=["euler", "sim"], t_end=1, steps=[2, 4], paths=2)
+
+
+def test_weak_errors_that_are_rounding_have_no_rate():
+    sim = nc.Simulator(nc.DysonBrownianMotion(3, 2), seed=1)
+    with pytest.warns(nc.AccuracyWarning, match="level of rounding"):
+        study = nc.weak_convergence(
+            sim, [-1, 0, 1], lambda x: x.sum(axis=1), t_end=1, steps=[2, 4, 8, 16], paths=100
+        )
+    assert np.isnan(study.rate) and study.limit is None
