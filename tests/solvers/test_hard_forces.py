@@ -123,6 +123,11 @@ def test_the_rounding_of_a_squeezed_rings_forces_does_not_move_it(size):
         np.testing.assert_allclose(NEWTON.solve(ring, a, 0.01)[0], evenly, rtol=0, atol=1e-10)
 
 
+def test_scipy_solves_a_crowded_row_too():
+    a, interaction = normal(0, 20), nc.PairRepulsion(20, steep)
+    assert is_solved(steep, False, a[0], 0.01, nc.ScipySolver().solve(interaction, a, 0.01)[0])
+
+
 def test_single_precision_rounds_the_gaps_and_not_the_positions():
     a = normal(0, 10) + 1000
     x = NEWTON.solve(nc.PairRepulsion(10, lambda r: 1 / r.astype("f4")), a, 0.01)

@@ -11,6 +11,8 @@ from .base import ImplicitSolver, checked_problem, out_of_iterations, require_fi
 from .rescaled import solve_rescaled
 from .residual import is_balanced
 
+_MOST_WIDENINGS = 60
+
 
 @attrs.frozen(slots=False, kw_only=True)
 class ScipySolver(ImplicitSolver):
@@ -52,6 +54,7 @@ class ScipySolver(ImplicitSolver):
     def _follow(
         self, interaction: Interaction, a: Array, h: float, x: Array, row: int
     ) -> tuple[Array, int]:
+        x = _uncrowded(interaction, a, h, x)
         offset = x - h * interaction.force(x[None])[0] - a  # x solves the problem for a + offset
         remaining, stride = 1.0, 1.0
 
@@ -72,6 +75,22 @@ class ScipySolver(ImplicitSolver):
             else:
                 stride = min(stride, remaining) / 2
         raise out_of_iterations(row, self.max_iterations, error, "Use NewtonSolver().")
+
+
+def _uncrowded(interaction: Interaction, a: Array, h: float, x: Array) -> Array:
+    """A steep force can be so large at the guess that no stage is near it. Then guess wider."""
+
+    def move(x: Array) -> float:
+        return float(h * np.abs(interaction.force(x[None])).max())
+
+    for longer in h * 4.0 ** np.arange(1, _MOST_WIDENINGS):
+        if move(x) <= len(x) * (np.ptp(x) + np.abs(x - a).max()):
+            break
+        wider = np.array(interaction.initial_guess(a[None], longer)[0], np.float64)
+        if not move(wider) < move(x):
+            break
+        x = wider
+    return x
 
 
 def _root(interaction: Interaction, a: Array, h: float, start: Array) -> tuple[Array, float]:
