@@ -290,6 +290,7 @@ _IN_A_STRIP = sum(
         (lambda t, x: 1 - (x.astype("f4").astype("f8") - 100.1) ** 2, [100.1], _IN_A_STRIP),
         (lambda t, x: 1 - (x - 1e6).astype("f4") ** 2, [1e6], _IN_A_STRIP),
         (lambda t, x: 1 - x.astype("f4") ** 2, [0], _IN_A_STRIP),
+        (lambda t, x: 1 - x.astype("f2"), [0], 0.682689),
         (lambda t, x: 1 - x[:, 0] ** 2, [0, 1e6], _IN_A_STRIP),
         (lambda t, x: 1 - (x - 1e12) ** 2, [1e12], _IN_A_STRIP),
         (lambda t, x: 1e12 + 1 - x, [1e12], 0.682689),
@@ -303,7 +304,7 @@ def test_slopes_follow_the_margins_precision_and_scale(margin, x0, exact):
 
 def test_a_margin_that_is_rounded_beyond_use_says_so():
     sim, margin = nc.Simulator(nc.DysonModel(1, 1.0), seed=1), lambda t, x: 1e6 + 1 - x.astype("f4")
-    with pytest.warns(nc.AccuracyWarning, match="rounded to float32"):
+    with pytest.warns(nc.AccuracyWarning, match="coarsely rounded"):
         nc.estimate(sim, [1e6], nc.Survival(margin), t_end=1, steps=16, paths=100, bias=False)
 
 

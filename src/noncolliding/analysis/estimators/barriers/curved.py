@@ -18,6 +18,7 @@ from .users_margin import CheckedMargin, Point
 
 _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted
 _ENTRIES = 2**18  # of the gradients
+_SHORTEST_AXIS = 16  # paths. Along a shorter last axis, numpy is slower than with none.
 _VANISHED = 1e-6  # the share of a margin that rounding may leave on a face
 
 
@@ -42,7 +43,8 @@ class CurvedBarriers:
     ) -> Array:
         """Of surviving the step, for the paths in `rows`."""
         barriers, particles = len(before.values), before.x.shape[1]
-        chances, size = np.empty(len(rows)), max(1, _ENTRIES // (barriers * particles))
+        chances, fitting = np.empty(len(rows)), _ENTRIES // (barriers * particles)
+        size = fitting if fitting >= _SHORTEST_AXIS else 1
         for first in range(0, len(rows), size):
             stop_if_cancelled()
             some = slice(first, first + size)

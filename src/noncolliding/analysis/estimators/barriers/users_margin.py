@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...._support.arrays import FEW_ULPS, Array, Mask, plain_output, within
+from ...._support.arrays import FEW_ULPS, Array, Mask, plain_output, rounding_of, within
 from ...._support.precision import DOUBLE, SINGLE
 from ...._support.rows import require_independent_rows
 from ...._support.wording import show, warn
@@ -104,11 +104,12 @@ class CheckedMargin:
             self.working_values(t, within(x + move, *bounds)) for move in (0.0, slight, typical)
         )
         is_staircase = ((near == here) & (np.abs(far - here) > 0)).all(axis=1).any()
-        is_single = np.asarray(self._margin(t, self.model.to_natural(x.copy()))).dtype == np.float32
+        precision = rounding_of(np.asarray(self._margin(t, self.model.to_natural(x.copy()))))
+        precision = max(precision, SINGLE) if is_staircase else precision
         margin = attrs.evolve(
             self,
-            position_precision=SINGLE if is_staircase else DOUBLE,
-            value_precision=SINGLE if is_staircase or is_single else DOUBLE,
+            position_precision=precision if is_staircase else DOUBLE,
+            value_precision=precision,
         )
         if (_FEWEST_LEVELS * margin.rounding(x[0], reach) > reach).any():
             margin._warn_of_coarse_rounding(t, x[0], within(x[0] + typical[0], *bounds))
@@ -118,9 +119,8 @@ class CheckedMargin:
         values = self.working_values(t, np.linspace(start, end, _POINTS_ALONG_A_STEP))
         levels = 1 + np.count_nonzero(values[:, 1:] != values[:, :-1], axis=1)
         if levels.size and levels.max() < _FEWEST_LEVELS:
-            kind = "float32" if self.position_precision == SINGLE else "float64"
             warn(
-                f"margin is rounded to {kind} near x = {show(start)}, where it takes only "
+                f"margin is coarsely rounded near x = {show(start)}, where it takes only "
                 f"{levels.max()} values over a typical move. So its slope is unknown, and the "
                 "answer may be wrong. Compute it in float64, and shift the problem towards 0.",
                 AccuracyWarning,
