@@ -11,7 +11,7 @@ import numpy as np
 from harness import markdown, publish
 
 import noncolliding as nc
-from noncolliding.sampler.convergence import effective_size
+from noncolliding._equilibria.sampler.convergence import effective_size
 
 SAMPLES, SEEDS = 4000, (1, 2, 3, 4, 5)
 

@@ -1,9 +1,12 @@
 """Simulate particles that repel and never collide, in order and at strong order 1."""
 
-from . import analysis, plotting, registry, testing, vectorised
-from ._support.version import __version__
-from .analysis.estimators.multilevel import multilevel
-from .analysis.estimators.observables import (
+from . import _old_names, analysis, plotting, registry, testing, vectorised  # noqa: F401
+from ._conditioning.conditioned import conditioned
+from ._equilibria.conditioned_equilibrium import conditioned_equilibrium
+from ._equilibria.equilibrium import equilibrium
+from ._equilibria.log_density import log_density
+from ._estimators.multilevel import multilevel
+from ._estimators.observables import (
     Final,
     FirstPassage,
     Observable,
@@ -11,13 +14,14 @@ from .analysis.estimators.observables import (
     RunningMinimum,
     TimeIntegral,
 )
-from .analysis.estimators.passage import ExitTime, Survival
-from .analysis.estimators.plain import estimate
-from .analysis.estimators.step_choice import choose_steps
-from .analysis.studies.comparison import compare
-from .analysis.studies.gap_moments import gap_moments
-from .analysis.studies.strong import strong_convergence
-from .analysis.studies.weak import weak_convergence
+from ._estimators.passage import ExitTime, Survival
+from ._estimators.plain import estimate
+from ._estimators.step_choice import choose_steps
+from ._studies.comparison import compare
+from ._studies.gap_moments import gap_moments
+from ._studies.strong import strong_convergence
+from ._studies.weak import weak_convergence
+from ._support.version import __version__
 from .brownian.array import ArrayBrownianPath
 from .brownian.base import BrownianPath
 from .brownian.correlated import CorrelatedBrownianPath
@@ -51,11 +55,7 @@ from .models.langevin import OverdampedLangevin
 from .models.particles import BrownianParticles, DysonModel, NearestNeighbourModel
 from .models.sine_chain import SineChain
 from .models.wishart import WishartProcess
-from .rare.conditioned import conditioned
-from .rare.conditioned_equilibrium import conditioned_equilibrium
-from .rare.log_density import log_density
 from .result import Result, SolverCounters, load
-from .sampler.equilibrium import equilibrium
 from .schemes.base import Scheme
 from .schemes.euler import Euler
 from .schemes.milstein import Milstein

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._studies.comparison import Comparison
+from ._studies.rates import ConvergenceStudy
 from ._support.arguments import instance, integer
 from ._support.arrays import Array, finite_array
 from ._support.extras import require
 from ._support.signatures import explains_arguments
 from ._support.wording import show
 from .analysis.laws.densities import gap_ratio_density, gap_ratios
-from .analysis.studies.comparison import Comparison
-from .analysis.studies.rates import ConvergenceStudy
 from .diagnosis.resolution import warn_if_coarse
 from .errors import ArgumentError, ArgumentTypeError
 from .result import Result

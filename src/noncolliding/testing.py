@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._studies.comparison import compare
 from ._support.arguments import instance
 from ._support.arrays import Array
 from ._support.rows import require_independent_rows
 from ._support.signatures import explains_arguments
 from ._support.wording import warn
-from .analysis.studies.comparison import compare
 from .brownian.base import BrownianPath
 from .diagnosis.preflight import check_coefficients, check_hessian
 from .diagnosis.probes import evaluate

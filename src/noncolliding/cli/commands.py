@@ -13,13 +13,13 @@ import attrs
 import numpy as np
 
 from .. import plotting, registry
+from .._estimators.step_choice import StepChoice, choose_steps
+from .._studies.paper import PaperTable, reproduce_paper
+from .._studies.rates import ConvergenceStudy
+from .._studies.strong import strong_convergence
 from .._support.resources import BATCH_BYTES, require_memory
 from .._support.signatures import signature_text
 from .._support.tables import Table, plain
-from ..analysis.estimators.step_choice import StepChoice, choose_steps
-from ..analysis.studies.paper import PaperTable, reproduce_paper
-from ..analysis.studies.rates import ConvergenceStudy
-from ..analysis.studies.strong import strong_convergence
 from ..errors import ArgumentError, PluginError
 from ..registry import BUILTINS
 from ..result import Result

@@ -4,8 +4,8 @@ import argparse
 import re
 from typing import Any, NoReturn
 
+from .._studies.step_counts import ERRORS
 from .._support.version import __version__
-from ..analysis.studies.step_counts import ERRORS
 from ..errors import ArgumentError
 from . import commands
 from .components import refuse_grouping

@@ -1,0 +1,121 @@
+"""A user's margin as barriers that a step may have crossed between its ends.
+
+The bridge's variance needs the margin's gradient. Most margins are affine, so all paths are first
+taken for that. Those for which it fails are then treated as curved.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.wording import warn
+from .._tracing.values import as_values
+from ..diagnosis.noise_law import warn_of_crossing_chances
+from ..diagnosis.probes import evaluation_time, probe_points
+from ..errors import AccuracyWarning
+from ..execution.job import Job
+from ..models.base import changes_variables
+from ..models.langevin import mobility_of
+from .affine import AffineBarriers
+from .bridge import bessel_index, survival_chance, survival_chance_beside_poles
+from .contacts import Contacts, Noise
+from .curved import CurvedBarriers
+from .faces import Faces
+from .users_margin import CheckedMargin, Margin, Point
+
+
+def _by_particle(sigma: Any, x: Array) -> Array:
+    """As (particles, paths), or (particles, 1) if it is the same on all."""
+    table = np.atleast_2d(as_values("diffusion", sigma, x))
+    return np.broadcast_to(table, (len(table), x.shape[1])).T
+
+
+def _reach(sigma: Any, duration: float, points: Array) -> Array:
+    """How far noise moves each particle, as (1, particles). One with none borrows a scale."""
+    sigmas = np.abs(np.broadcast_to(as_values("diffusion", sigma, points), points.shape))
+    reach = math.sqrt(duration) * np.where(np.isfinite(sigmas), sigmas, 0).max(axis=0)
+    return np.where(reach > 0, reach, reach.max() or np.abs(points).max() or 1.0)[None]
+
+
+class Barriers:
+    """For one run. It keeps no state, and can go to any worker."""
+
+    def __init__(self, margin: Margin, job: Job) -> None:
+        model = job.model
+        self._model, self._time_share = model, job.time_share
+        if not model.interaction._has_known_reflection():
+            warn(
+                f"{type(model.interaction).__name__} reflects in a way of its own. A barrier "
+                "on one of its reflecting walls will be reached too seldom.",
+                AccuracyWarning,
+            )
+        warn_of_crossing_chances(job)
+        points = probe_points(model, job.grid, job.time_share, job.first_start())
+        first_time, reference = evaluation_time(job.grid, 0, job.time_share), points[:1]
+        self._noise_varies = np.ndim(model.diffusion(first_time, points.copy())) == 2
+        duration = job.grid.span(0, job.grid.steps)
+        reach = _reach(model.diffusion(first_time, points.copy()), duration, points)
+        step_reach = reach / math.sqrt(job.grid.steps)
+        checked = CheckedMargin(margin, model)
+        checked.require_independent_rows(job.grid.t_start, model.to_natural(points.copy()))
+        checked = checked.with_its_precision(job.grid.t_start, points, step_reach)
+        correlation = job.brownian._correlation_of_particles()
+        times = job.grid.t_start, job.grid.t_end
+        inside = model.interaction.fold(reference) if model.interaction._touches else reference
+        faces = Faces(model.interaction, inside)
+        contacts = Contacts(checked, faces, correlation, times, inside)
+        self._affine = AffineBarriers(
+            checked, faces, contacts, correlation, times[0], reference, reach
+        )
+        self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
+        sigma = _by_particle(model.diffusion(first_time, inside.copy()), inside)
+        noise = Noise(sigma, self._mobility(first_time, inside))
+        repelling = (face for face in contacts.numbers if not faces.reflects(face))
+        self.reaches_a_pole = any(contacts.index(face, noise)[0] < 0 for face in repelling)
+        if self.reaches_a_pole and job.scheme._widens_small_gaps:
+            warn(
+                f"{type(job.scheme).__name__} ends each step by pushing close particles apart, so "
+                "it sees too few of the contacts that this margin asks for. A survival comes out "
+                'too high, by about 0.03, and more steps hardly help. Use scheme="sim".',
+                AccuracyWarning,
+            )
+
+    def _mobility(self, t: float, working: Array) -> Array:
+        mobility = mobility_of(self._model, t, working)
+        return _by_particle(1.0 if mobility is None else mobility, working)
+
+    def at(self, t: float, x: Array) -> Point:
+        return self._affine.at(t, x)
+
+    def chance(self, before: Point, after: Point, h: float, is_alive: Array) -> Array:
+        """Of surviving the step between two points, for each path."""
+        if not len(before.values):  # such as the gaps of one particle
+            return np.ones(len(before.x))
+        working = before.x
+        if changes_variables(self._model):
+            working = self._model.to_working(np.array(working))
+        masks = [each for each in (before.is_affine, after.is_affine) if each is not None]
+        is_affine = np.all(masks, axis=0)
+        t = before.t + self._time_share * h
+        sigma = self._model.diffusion(t, working)
+        if type(sigma) is float:
+            spread = h * sigma**2 * self._affine.unit_variances
+        else:
+            sigma = _by_particle(sigma, working)
+            spread = h * self._affine.variances(sigma)
+            if self._noise_varies:
+                nearer = self._affine.halfway_to_barrier(before, after, working, spread, is_affine)
+                sigma = _by_particle(self._model.diffusion(t, nearer), working)
+                spread = h * self._affine.variances(sigma)
+        ends, mobility = (before.distances, after.distances), self._mobility(t, working)
+        if self._affine.has_poles and before.depths is not None:
+            indices = bessel_index(h * self._affine.pushes(mobility), spread)
+            chances = survival_chance_beside_poles(*ends, spread, before.depths, indices)
+        else:
+            chances = survival_chance(*ends, spread, before.depths)
+        if masks and (rows := np.flatnonzero(~is_affine & (is_alive > 0))).size:
+            chosen = (np.broadcast_to(v, working.T.shape).take(rows, 1) for v in (sigma, mobility))
+            chances[rows] = self._curved.chance(before, after, rows, Noise(*chosen), h)
+        return chances

@@ -1,0 +1,1 @@
+"""Paths conditioned on events too rare to count."""

@@ -1,0 +1,112 @@
+"""A path's weight: its chance of having survived the barriers, times exp(−∫ rate dt)."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._barriers.survival import Barriers
+from .._barriers.users_margin import Point
+from .._support.arrays import Array, Mask, plain_output
+from .._support.wording import show
+from ..errors import ContractError
+
+Rate = Callable[[float, Array], ArrayLike]
+Rows = NDArray[np.intp]
+
+_BLUR = 0.3  # of a barrier, in one step's noise. It leaves a path at the barrier some hope.
+_BOLDEST_GUESS = 6.0  # in a log-weight. A rate with a sharp peak does not stay there so long.
+
+
+class Mark(NamedTuple):
+    """What the weights need to know of the paths at one time."""
+
+    t: float
+    point: Point | None
+    rates: Array
+
+    def of_rows(self, rows: Rows) -> "Mark":
+        return Mark(self.t, self.point and self.point.of_paths(rows), self.rates[rows])
+
+
+@attrs.frozen(eq=False)
+class Killing:
+    barriers: Barriers | None
+    rate: Rate | None
+    allows_copies: bool  # whether a path may go on with another's noise
+
+    def rates(self, t: float, x: Array) -> Array:
+        rates = np.asarray(0.0 if self.rate is None else plain_output("rate", self.rate(t, x)))
+        if rates.dtype.kind not in "biuf" or rates.shape not in ((), x.shape[:1]):
+            raise ContractError(
+                f"rate must give one number for each path, but gave {rates.dtype} of shape "
+                f"{rates.shape} for x of shape {x.shape}. Reduce over the particles, with axis=1."
+            )
+        return np.broadcast_to(rates, len(x)).astype(np.float64)
+
+    def mark(self, t: float, x: Array) -> Mark:
+        point = None if self.barriers is None else self.barriers.at(t, x)
+        return Mark(t, point, self.rates(t, x))
+
+    def log_weights_at_start(self, mark: Mark, x: Array) -> Array:
+        if mark.point is None:
+            return np.zeros(len(x))
+        return _defined(np.log(mark.point.is_inside()), "margin", mark.t, x)
+
+    def log_weights_after(self, logs: Array, before: Mark, after: Mark, x: Array) -> Array:
+        """Beyond its barrier a path has no weight, and neither function need be defined."""
+        h = after.t - before.t
+        if self.barriers and before.point and after.point:
+            is_alive = logs > -np.inf
+            chances = self.barriers.chance(before.point, after.point, h, is_alive.astype(float))
+            logs = _defined(np.where(is_alive, logs + np.log(chances), logs), "margin", after.t, x)
+        killed = logs - h * (before.rates + after.rates) / 2
+        return _defined(np.where(logs > -np.inf, killed, logs), "rate", after.t, x)
+
+
+def _defined(log_weights: Array, name: str, t: float, x: Array) -> Array:
+    for row in np.flatnonzero(~(log_weights < np.inf))[:1]:
+        raise ContractError(
+            f"{name} gave no finite weight to a path that is still alive, at t = {t:g} and x = "
+            f"{show(x[row])}. Define it wherever the paths can go."
+        )
+    return log_weights
+
+
+def _barriers_prospects(before: Point, after: Point, is_alive: Mask, steps_left: float) -> Array:
+    """Each margin is taken for a Brownian motion of its own, with its noise in this step.
+
+    The tanh has the slope at 0 of the error function that this gives.
+    """
+    noise = (after.values - before.values).std(axis=1, keepdims=True, where=is_alive)
+    distances = (np.maximum(after.values, 0) / noise + _BLUR) / math.sqrt(math.pi / 2 * steps_left)
+    return np.nansum(np.log(np.tanh(distances)), axis=0)  # type: ignore[no-any-return]
+
+
+def _rates_prospects(before: Mark, after: Mark, is_alive: Mask, steps_left: float) -> Array:
+    """The rate is taken for an Ornstein–Uhlenbeck process, with its present spread and noise."""
+    rates, changes = after.rates[is_alive], (after.rates - before.rates)[is_alive]
+    memory = 2 * rates.var() / changes.var()  # in steps
+    horizon = -memory * np.expm1(-steps_left / memory) * (after.t - before.t)
+    guesses = np.nan_to_num(horizon * (rates.mean() - after.rates))
+    return np.clip(guesses, -_BOLDEST_GUESS, _BOLDEST_GUESS)
+
+
+def log_prospects(before: Mark, after: Mark, log_weights: Array, t_end: float) -> Array:
+    """A guess at each path's mean weight from the rest of the run, up to a common factor."""
+    is_alive, steps_left = log_weights > -np.inf, (t_end - after.t) / (after.t - before.t)
+    guesses = np.zeros(len(is_alive))
+    if after.rates.any():
+        guesses += _rates_prospects(before, after, is_alive, steps_left)
+    if before.point and after.point:
+        # Barriers are heeded only as far as paths do die, since they may be out of reach.
+        heed = min(abs(log_mean(log_weights)), 1.0)
+        guesses += heed * _barriers_prospects(before.point, after.point, is_alive, steps_left)
+    return guesses
+
+
+def log_mean(logs: Array) -> float:
+    return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))

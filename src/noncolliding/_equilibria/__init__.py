@@ -1,0 +1,1 @@
+"""Stationary laws: their samples, their normalised densities, and their rare events."""

@@ -1,0 +1,97 @@
+"""`equilibrium`: the checks, the tuning, and then blocks of chains on the workers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.arguments import integer
+from .._support.signatures import explains_arguments
+from ..brownian.levy import seed_or_fresh
+from ..execution.job import Job
+from ..execution.runner import Runner
+from ..execution.saving import smallest_gaps
+from ..models.base import Model
+from ..result import Result, SolverCounters
+from ..runs.metadata import metadata_of
+from ..runs.request import require_output_fits
+from .sampler.preparation import prepared
+from .sampler.sampling import Draws, Stream, Workplace, sampled
+
+_COPIES_AT_THE_PEAK = 2  # of the output, which is made from the chains' coordinates
+
+
+@explains_arguments
+def equilibrium(
+    model: Model,
+    *,
+    samples: int,
+    x0: ArrayLike | Result | None = None,
+    seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Result:
+    """Draw from the stationary law of a reversible model, with no bias from steps.
+
+    It tunes Hamiltonian Monte Carlo on the gaps, with wide moves of places and gaps between its
+    trajectories. It thins the chains until their samples are independent for practical purposes.
+
+    Parameters
+    ----------
+    model : Model
+        Confined, independent of time, at one temperature, and with a drift that is a gradient.
+    samples : int
+    x0 : array_like, shape (particles,) or (starts, particles), or Result, optional
+        A hint of where the particles may be. Wells are sought around all of it, and some chains
+        start in its rows.
+    seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
+        It gives the same rows whatever the workers, and noise unrelated to a `Simulator`'s.
+    workers, executor, progress
+        As for `Simulator.run`.
+
+    Returns
+    -------
+    Result
+        At t = 0, with the samples in ``final``, shape (samples, particles), and the chains'
+        diagnostics in ``metadata["equilibrium"]``.
+
+    Raises
+    ------
+    ArgumentError
+        If the model has no such equilibrium.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the chains disagree or mix too slowly.
+    """
+    samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
+    runner = Runner(workers, executor, progress)
+    with np.errstate(all="ignore"):
+        target, start, job = prepared(model, x0)
+        remedy = "Draw fewer samples at a time."
+        require_output_fits(samples, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
+        draws = sampled(target, start, samples, Stream(seed), Workplace(runner, job)).draws
+        return result_of(draws, job, seed)
+
+
+def result_of(draws: Draws, job: Job, seed: int) -> Result:
+    target, u, record = draws
+    x = target.coordinates.wrapped(target.working_at(u))
+    final = np.array(target.model.to_natural(x), np.float64, order="C")
+    unused = dict.fromkeys(["scheme", "solver", "brownian"], None)
+    at_rest = {"t_end": 0.0, "steps": 0, "resolution": 0.0}
+    return Result(
+        times=np.zeros(1),
+        positions=final[:, None].copy(),
+        final=final,
+        collided=np.zeros(len(x), bool),
+        min_gap=smallest_gaps(target.model, final),
+        counters=SolverCounters(solves=0, iterations=0, max_iterations=0, linear_iterations=0),
+        x0=final.copy(),
+        metadata=metadata_of(job)
+        | unused
+        | at_rest
+        | {"seed": seed, "paths": len(x), "equilibrium": record},
+    )

@@ -1,0 +1,192 @@
+"""Tuned chains, blocks of their samples on the workers, and what is wrong with those."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import attrs
+import numpy as np
+
+from ..._support.arrays import Array
+from ..._support.wording import warn
+from ...brownian.levy import hashed
+from ...errors import AccuracyWarning
+from ...execution.job import Job
+from ...execution.runner import Runner
+from . import reversibility
+from .chains import Run, Settings, iterate
+from .convergence import diagnose, watched_quantities
+from .metropolis import State
+from .target import Target
+from .tuning import Start, Tuned, chain_count, tune
+from .wells import Survey
+
+T = TypeVar("T")
+
+_ELEMENTS_A_BLOCK = 4096
+_FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
+_DIAGNOSED_DRAWS = 2**16  # of each quantity; later blocks repeat the same chains' law
+_DISAGREEING = 1.05  # R-hat, beyond what the chains' length explains
+
+
+class Stream(NamedTuple):
+    """Of random numbers, unrelated to any Brownian path with the same seed."""
+
+    seed: int
+    labels: tuple[object, ...] = ()
+
+    def branch(self, label: object) -> "Stream":
+        return Stream(self.seed, (*self.labels, label))
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng(hashed("equilibrium", self.seed, *self.labels))
+
+
+class Workplace(NamedTuple):
+    runner: Runner
+    job: Job  # of one path; it only numbers the blocks
+
+    def blocks(self, work: Callable[[Job], T], count: int) -> "contextlib.closing[Any]":
+        return self.runner.map(work, attrs.evolve(self.job, paths=range(count)), 1)
+
+    def once(self, work: Callable[[Job], T]) -> T:
+        with self.blocks(work, 1) as outcomes:
+            (outcome,) = outcomes
+        return outcome  # type: ignore[no-any-return]
+
+
+class Draws(NamedTuple):
+    target: Target  # with the resolution that tuning found
+    u: Array  # the samples' coordinates
+    record: dict[str, Any]  # for the metadata
+
+
+class Sampled(NamedTuple):
+    """Samples of a law, and the chains that can give more."""
+
+    draws: Draws
+    tuned: Tuned
+
+
+def _tuned(target: Target, start: Start, stream: Stream, job: Job) -> Tuned:
+    return tune(target, start, stream.generator())
+
+
+@attrs.frozen(eq=False)
+class _Sampling:
+    """Every block runs `copies` of each tuned chain, which part before their first sample."""
+
+    target: Target
+    state: State
+    settings: Settings
+    stream: Stream
+    copies: int
+    iterations: int
+
+    def __call__(self, job: Job) -> Run:
+        rng, settings = self.stream.branch(job.paths.start).generator(), self.settings
+        state = State(*(np.tile(each, (self.copies, 1)) for each in self.state))
+        state = iterate(self.target, state, settings, 2 * settings.thinning, rng, share=0).state
+        return iterate(self.target, state, settings, self.iterations, rng, share=1)
+
+
+def _layout(samples: int, particles: int, thinning: int) -> tuple[int, int, int]:
+    """The blocks, the copies of each chain in a block, and their iterations."""
+    (fewest, most), chains = _SAMPLES_A_CHAIN, chain_count(particles)
+    widest = max(1, _ELEMENTS_A_BLOCK // (chains * particles))
+    copies = min(max(1, samples // (chains * fewest)), widest)
+    rounds = math.ceil(samples / (chains * copies))
+    blocks = max(math.ceil(rounds / most), min(max(rounds // fewest, 1), 8))
+    return blocks, copies, max(math.ceil(rounds / blocks) * thinning, _FEWEST_ITERATIONS)
+
+
+def _check_at_the_chains(target: Target, state: State) -> None:
+    x = target.working_at(state.u)
+    reversibility.check_gradient(attrs.evolve(target, stretch=None), x)
+
+
+def _warn_of_edges(target: Target, found: Survey, y: Array) -> None:
+    """Moves are rejected where the model is undefined, which cuts off any part of the law there."""
+    places, gaps = y - target.coordinates.offsets, target.coordinates.gaps_of(y)
+    outermost = [-places.min(axis=1), places.max(axis=1), gaps.max(axis=1, initial=0.0)]
+    edges = -found.places.edges[0], found.places.edges[1], np.exp(found.log_gaps.edges[1])
+    for values, edge in zip(outermost, edges, strict=True):
+        # If the tail is exponential, the law has about 1/samples² beyond this.
+        if 2 * values.max() - np.median(values) > edge:
+            warn(
+                "The samples come near to where the model's drift or noise is undefined, so a part "
+                "of the law may be cut off. Define them farther out, or add walls with Confined.",
+                AccuracyWarning,
+            )
+            return
+
+
+def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, Any]:
+    """For the metadata. It warns of what is wrong."""
+    draws = np.concatenate([run.draws for run in runs], axis=1)
+    _, chains, iterations = draws.shape
+    r_hat, effective_size = diagnose(draws)
+    share = effective_size * thinning / (chains * iterations)
+    unsettled = float(np.mean([run.unsettled for run in runs]))
+    advice = "Do not trust the samples' standard errors, or even their means."
+    if r_hat.max() > _DISAGREEING + 2 * min(max(thinning, 3) / iterations, 0.1):
+        name = names[r_hat.argmax()]
+        warn(
+            f"The chains disagree on {name}: R-hat is {r_hat.max():.3g}. {advice}", AccuracyWarning
+        )
+    elif share.min() < 0.5:
+        warn(
+            f"The chains mix too slowly in {names[share.argmin()]}: {1 / share.min():.1f} samples "
+            f"are worth one that is independent. {advice}",
+            AccuracyWarning,
+        )
+    if unsettled > 0.01:
+        warn(
+            f"The force is too rough to integrate: a share {unsettled:.2g} of the moves were "
+            "judged on an uncertain energy. Widen its jumps, poles or narrow peaks.",
+            AccuracyWarning,
+        )
+    return {
+        "chains": chains,
+        "iterations": iterations,
+        "acceptance": float(np.mean([run.acceptance for run in runs])),
+        "r_hat": dict(zip(names, np.minimum(r_hat, 1e6).tolist(), strict=True)),
+        "effective_size": dict(zip(names, effective_size.tolist(), strict=True)),
+    }
+
+
+def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, where: Workplace) -> Draws:
+    """It warns if the samples cannot be trusted."""
+    state, settings, resolution, found = tuned
+    target = attrs.evolve(target, resolution=resolution)
+    blocks, copies, iterations = _layout(samples, where.job.particles, settings.thinning)
+    kept: list[Array] = []
+    diagnosed: list[Run] = []
+    with where.blocks(
+        _Sampling(target, state, settings, stream, copies, iterations), blocks
+    ) as runs:
+        for run in runs:
+            kept.append(run.kept.reshape(-1, state.u.shape[1]))
+            if len(diagnosed) * run.draws[0].size < _DIAGNOSED_DRAWS:
+                diagnosed.append(run)
+    names = list(watched_quantities(target.coordinates, state.u))
+    record = _diagnostics(diagnosed, names, settings.thinning) | {
+        "thinning": settings.thinning,
+        "leapfrog_steps": settings.steps,
+        "jumps": True,
+        "wide_moves": settings.wide_rate,
+    }
+    u = np.concatenate(kept)[:samples]
+    _warn_of_edges(target, found, target.coordinates.positions(u))
+    return Draws(target, u, record)
+
+
+def sampled(
+    target: Target, start: Start, samples: int, stream: Stream, where: Workplace
+) -> Sampled:
+    """Tune chains from this start, and draw from them."""
+    tuned = where.once(functools.partial(_tuned, target, start, stream.branch("tuning")))
+    _check_at_the_chains(target, tuned.state)
+    return Sampled(draw(target, tuned, samples, stream, where), tuned)

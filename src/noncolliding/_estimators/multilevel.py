@@ -1,0 +1,251 @@
+"""Multilevel Monte Carlo."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._support.arguments import instance, integer, positive
+from .._support.arrays import Array
+from .._support.signatures import explains_arguments
+from .._support.tables import Report, Table
+from .._support.wording import warn
+from ..diagnosis.noise_law import doubt_of_sums
+from ..diagnosis.outcome import warn_of_collisions
+from ..errors import AccuracyWarning, ArgumentError
+from ..execution.job import Job
+from ..execution.runner import Runner
+from ..result import Result
+from ..runs.metadata import seed_of
+from ..runs.prepare import grid_for, make_job
+from ..simulator import Simulator
+from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, require_endless_noise
+from .observables import Functional, as_observable
+from .passage import warn_if_cut_short
+from .refinement import Limits, MeanGoal, refine
+
+_FIRST_LEVELS = 4
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class MultilevelEstimate(Report):
+    """The outcome of `multilevel`. It prints as a table of the levels.
+
+    Attributes
+    ----------
+    mean : float
+    standard_error : float
+        The statistical error.
+    bias : float
+        The size of the finest level's bias, from the last corrections and the check. Infinite if
+        the corrections were not seen to shrink.
+    rmse : float
+        The two together: the estimated root-mean-square error.
+    converged : bool
+        Whether that meets the request, and the check was made and agreed.
+    message : str
+        Why the estimator stopped.
+    cost : int
+        Time steps taken, over all paths and levels, the check included.
+    steps, paths : ndarray of int, shape (levels,)
+        Coarse levels that would only add variance are left out.
+    corrections, variances : ndarray, shape (levels,)
+        The mean and variance of a level's value minus that of the level below.
+    value_variances : ndarray, shape (levels,)
+        The variance of the level's own value, which plain Monte Carlo would face.
+    collided : ndarray of int, shape (levels,)
+    seed : int or None
+    check_steps, check_paths : int
+        The independent sample on far finer steps; 0 if it was not reached.
+    check_difference : tuple of float
+        Its mean difference from the finest level, and the standard error of that.
+    """
+
+    mean: float
+    standard_error: float
+    bias: float
+    rmse: float
+    converged: bool
+    message: str
+    cost: int
+    steps: NDArray[np.int64]
+    paths: NDArray[np.int64]
+    corrections: Array
+    variances: Array
+    value_variances: Array
+    collided: NDArray[np.int64]
+    seed: int | None
+    check_steps: int = 0
+    check_paths: int = 0
+    check_difference: tuple[float, float] = (math.nan, math.nan)
+
+    def _table(self) -> Table:
+        columns = self.steps, self.paths, self.corrections, self.variances, self.collided
+        difference, spread = self.check_difference
+        check = (
+            f"Check: {self.check_paths} other paths on {self.check_steps} steps differ by "
+            f"{difference:.2g} ± {spread:.2g}."
+        )
+        return Table(
+            f"{self.mean:.6g} ± {self.rmse:.2g} (root-mean-square error: standard error "
+            f"{self.standard_error:.2g}, bias {self.bias:.2g})",
+            ["steps", "paths", "correction", "variance", "crossed"],
+            [
+                [str(steps), str(paths), f"{mean:.3e}", f"{variance:.2e}", str(crossed)]
+                for steps, paths, mean, variance, crossed in zip(*columns, strict=True)
+            ],
+            (check,) * bool(self.check_paths)
+            + (f"{self.message} Cost {self.cost:.3g} steps, seed {self.seed}.",),
+        )
+
+
+class _RootMeanSquare(MeanGoal):
+    """It is approached in stages, so a budget that ends early leaves a balanced estimate."""
+
+    _stage = math.inf
+
+    def prune(self) -> None:
+        self.ladder.drop_useless_levels()
+
+    def missing_samples(self) -> Array:
+        return self.ladder.shortfall(self._stage**2 / 2)
+
+    def needs_finer_steps(self) -> bool:
+        bias = self.ladder.bias()
+        return bias == math.inf or bias > self._stage / math.sqrt(2)
+
+    def tighten(self) -> bool:
+        if self._stage <= self.error:
+            return False
+        reached = math.hypot(self.ladder.standard_error(), self.ladder.bias())
+        self._stage = max(self.error, min(self._stage, reached) / 2)
+        return True
+
+
+@explains_arguments
+def multilevel(
+    simulator: Simulator,
+    x0: ArrayLike | Result,
+    observable: Functional,
+    *,
+    t_end: float,
+    rmse: float,
+    coarsest_steps: int = 4,
+    pilot_paths: int = 1000,
+    max_cost: float = 1e10,
+    max_levels: int = 16,
+    t_start: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> MultilevelEstimate:
+    """Estimate an expectation of the true process to a root-mean-square error, bias included.
+
+    Each level doubles the steps. Paths are added until the standard error is below rmse/√2, and
+    levels until the bias is: the corrections must be seen to shrink, and a small independent
+    sample on far finer steps must agree. At strong order 1 the cost grows as rmse⁻².
+
+    Parameters
+    ----------
+    simulator : Simulator
+    x0 : array_like, shape (particles,) or (starts, particles), or Result
+        With several starts, each path draws one of them at random. The error is then that of the
+        mean over these starts, and leaves out any error that they have as a sample.
+    observable : Observable or callable
+        One number for each path; see `Final`.
+    t_end : float
+    rmse : float
+    coarsest_steps : int, default 4
+    pilot_paths : int, default 1000
+        The first sample of each level. It must be large enough to see any rare event.
+    max_cost : float, default 1e10
+        The budget, in time steps over all paths.
+    max_levels : int, default 16
+        From 4 to 32.
+    t_start, workers, executor, progress
+        As for `Simulator.run`.
+
+    Returns
+    -------
+    MultilevelEstimate
+
+    Warns
+    -----
+    AccuracyWarning
+        If the error was not met. The result then has ``converged=False`` and the error reached.
+    """
+    rmse, max_cost = positive("rmse", rmse), positive("max_cost", max_cost)
+    pilot = integer("pilot_paths", pilot_paths, minimum=2)
+    max_levels = integer("max_levels", max_levels, minimum=_FIRST_LEVELS)
+    if max_levels > MOST_LEVELS or max_cost > PATHS_A_LEVEL * integer(
+        "coarsest_steps", coarsest_steps
+    ):
+        raise ArgumentError(
+            f"max_levels={max_levels} must be at most {MOST_LEVELS}, and max_cost={max_cost:g} at "
+            f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
+        )
+    instance("simulator", simulator, Simulator)
+    grid = grid_for(simulator, x0, t_start, t_end, coarsest_steps)
+    job = make_job(simulator, x0, grid, None)
+    require_endless_noise("multilevel", job)
+    observable, _ = as_observable("observable", observable, job, scalar=True)
+    ladder = Ladder(job, observable, Runner(workers, executor, progress))
+    pilot_cost = pilot * job.grid.steps * (1.5 * 2**_FIRST_LEVELS - 2)
+    affordable = min(pilot, int(pilot * max_cost / pilot_cost))
+    if affordable < 2:
+        raise ArgumentError(
+            f"max_cost={max_cost:g} buys no pilot run. Raise it to {pilot_cost:g} or more."
+        )
+    for level in range(_FIRST_LEVELS):
+        ladder.draw(level, affordable)
+    too_many = f"The bias needs more than max_levels={max_levels}."
+    limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
+    # Levels whose noises differ do not telescope, so more samples would be wasted.
+    other_noises = doubt_of_sums(job)
+    obstacle = other_noises or refine(_RootMeanSquare(ladder, rmse, limits), limits)
+    return _outcome(ladder, job, rmse, obstacle, is_blind=bool(other_noises or ladder.blindness))
+
+
+def _outcome(
+    ladder: Ladder, job: Job, rmse: float, obstacle: str | None, *, is_blind: bool
+) -> MultilevelEstimate:
+    standard_error, bias = ladder.standard_error(), ladder.bias()
+    reached = math.inf if is_blind else math.hypot(standard_error, bias)
+    message = f"The requested error {rmse:g} was met."
+    if job.x0.ndim == 2:
+        message += f" Any error of the {len(job.x0)} starts, as a sample, comes on top."
+    if obstacle:
+        found = (
+            f"the error is about {reached:.2g}" if reached < math.inf else "the error is unknown"
+        )
+        if bias == math.inf and not is_blind:
+            found += ", as the corrections were not seen to shrink"
+        message = f"NOT converged to the requested {rmse:g}: {found}. {obstacle}"
+        warn(message, AccuracyWarning)
+    warn_if_cut_short(job, ladder.outlasting, rmse)
+    collided = np.array([level.collided.max() for level in ladder.levels[ladder.first :]])
+    warn_of_collisions(
+        job, int(collided.sum()), int(ladder.paths.sum()), 0, "They are all counted."
+    )
+    check_steps, check_paths = ladder.check_size
+    return MultilevelEstimate(
+        mean=float(ladder.column("mean").sum()),
+        standard_error=standard_error,
+        bias=bias,
+        rmse=reached,
+        converged=obstacle is None,
+        message=message,
+        cost=ladder.cost,
+        steps=ladder.steps,
+        paths=ladder.paths,
+        corrections=ladder.column("mean"),
+        variances=ladder.column("variance"),
+        value_variances=ladder.column("variance", values=True),
+        collided=collided,
+        seed=seed_of(job),
+        check_steps=check_steps,
+        check_paths=check_paths,
+        check_difference=ladder.checked_difference(),
+    )

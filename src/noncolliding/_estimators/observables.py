@@ -1,0 +1,298 @@
+"""Functionals of a path that are computed as it runs."""
+
+import abc
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.arguments import checked, instance
+from .._support.arrays import Array, Mask, plain_output
+from .._support.component import Component
+from .._support.rows import require_independent_rows
+from .._support.signatures import accepts
+from .._support.wording import show, warn
+from ..diagnosis.probes import advice_on_shapes, probe_points
+from ..errors import AccuracyWarning, ArgumentTypeError, ContractError
+from ..execution.job import Job
+from ..execution.loop import Walker, march
+
+
+class Observable(Component):
+    """A functional of a path, computed on the grid without storing the path.
+
+    A subclass writes `finish`, and `start` and `update` if it needs the past. What it must
+    remember goes in the `state` that these pass along, never on the object. Positions are
+    read-only, in natural coordinates, with shape (paths, particles); rows are independent paths.
+    """
+
+    def start(self, t: float, x: Array) -> Any:
+        """Return the state at the first time of the grid."""
+        return None
+
+    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
+        """Return the state after a step of length h that ended at time t and positions x."""
+        return state
+
+    @abc.abstractmethod
+    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+        """Return the values, with shape (paths,) or (paths, ...), at the last time."""
+
+    def _for_run(self, job: Job) -> "Observable":
+        """The observable to use, for one that must know the model."""
+        return self
+
+    def _value_if_never_met(self, job: Job) -> float:
+        """For a condition that is looked for on the grid; otherwise NaN."""
+        return math.nan
+
+    def _limits(self) -> tuple[float, float]:
+        """The least and the most that a value can be; NaN if unknown."""
+        return math.nan, math.nan
+
+    def _survives_halving(self, job: Job, shape: tuple[int, ...]) -> Mask:
+        """For each entry of a value, whether it means the same on every other point of the grid."""
+        return np.ones(shape, bool)
+
+    def _may_be_a_rare_survival(self, job: Job) -> bool:
+        return False
+
+    def _suits_the_splitting(self) -> bool:
+        return True
+
+    def _outlasting(self, state: Any) -> float:
+        """For a time that is cut off at the end of the grid, the paths that it was cut for."""
+        return 0.0
+
+
+Functional = Observable | Callable[[Array], ArrayLike]
+
+
+def taking(*parameters: str) -> Callable[[str, Any], Any]:
+    def check(name: str, value: Any) -> Any:
+        if not accepts(value, len(parameters)):
+            raise ArgumentTypeError(
+                f"{name} must be a function like `lambda {', '.join(parameters)}: ...`, with x of "
+                f"shape (paths, particles); got {show(value)}."
+            )
+        return value
+
+    return check
+
+
+@attrs.frozen(slots=False)
+class Final(Observable):
+    """f(X(T)). A bare function stands for this wherever an observable is expected.
+
+    Parameters
+    ----------
+    function : callable
+        Maps x of shape (paths, particles) to shape (paths,) or (paths, ...).
+    """
+
+    function: Callable[[Array], ArrayLike] = checked("function", taking("x"))
+
+    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+        return self.function(x)
+
+
+@attrs.frozen(slots=False)
+class _Running(Observable):
+    function: Callable[[float, Array], ArrayLike] = checked("function", taking("t", "x"))
+
+    def _value(self, t: float, x: Array) -> Array:
+        return np.array(plain_output(type(self).__name__, self.function(t, x)), np.float64)
+
+    def start(self, t: float, x: Array) -> Any:
+        return self._value(t, x)
+
+    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+        return state
+
+
+@attrs.frozen(slots=False)
+class TimeIntegral(_Running):
+    """∫ f(t, X(t)) dt, by the trapezoidal rule on the grid.
+
+    Parameters
+    ----------
+    function : callable
+        Maps t and x of shape (paths, particles) to shape (paths,) or (paths, ...).
+    """
+
+    def start(self, t: float, x: Array) -> Any:
+        value = self._value(t, x)
+        return np.zeros_like(value), value
+
+    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
+        (integral, previous), value = state, self._value(t, x)
+        return integral + 0.5 * h * (previous + value), value
+
+    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+        return state[0]
+
+
+@attrs.frozen(slots=False)
+class RunningMaximum(_Running):
+    """The largest f(t, X(t)) on the grid, start included. Its bias is of order √h.
+
+    Parameters
+    ----------
+    function : callable
+        As for `TimeIntegral`.
+    """
+
+    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
+        return np.maximum(state, self._value(t, x))
+
+    def _value_if_never_met(self, job: Job) -> float:
+        return 0.0 if is_indicator(self, job) else math.nan
+
+
+@attrs.frozen(slots=False)
+class RunningMinimum(_Running):
+    """The smallest f(t, X(t)) on the grid, start included. Its bias is of order √h.
+
+    Parameters
+    ----------
+    function : callable
+        As for `TimeIntegral`.
+    """
+
+    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
+        return np.minimum(state, self._value(t, x))
+
+    def _value_if_never_met(self, job: Job) -> float:
+        return 1.0 if is_indicator(self, job) else math.nan
+
+
+@attrs.frozen(slots=False)
+class FirstPassage(Observable):
+    """min(τ, T), where τ is the first grid time at which a condition holds.
+
+    Paths that never meet it count as T. The probability of meeting it by T is
+    ``RunningMaximum(condition)``. Both have a bias of order √h, and never see a reflecting wall or
+    a contact. `ExitTime` and `Survival` do better.
+
+    Parameters
+    ----------
+    condition : callable
+        Maps t and x of shape (paths, particles) to booleans of shape (paths,) or (paths, ...).
+    """
+
+    condition: Callable[[float, Array], ArrayLike] = checked("condition", taking("t", "x"))
+
+    def start(self, t: float, x: Array) -> Any:
+        met = np.asarray(plain_output("condition", self.condition(t, x)))
+        if met.dtype != bool:
+            raise ContractError(
+                f"condition must return booleans, as x[:, -1] > 2 does; got dtype {met.dtype}."
+            )
+        return np.where(met, t, np.inf)
+
+    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
+        return np.minimum(state, self.start(t, x))
+
+    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+        return np.minimum(state, t)
+
+    def _value_if_never_met(self, job: Job) -> float:
+        return job.grid.t_end
+
+
+NEVER_MET = (
+    "No path met the condition on the grid before t_end. The event may be rare, or happen only "
+    "between the grid's times, as at a reflecting wall or a contact. Survival and ExitTime see "
+    "that."
+)
+
+
+def warn_if_never_met(observable: Observable, job: Job, lowest: Array, highest: Array) -> None:
+    """The arrays hold the extremes over the paths of each entry of its value."""
+    unmet = observable._value_if_never_met(job)
+    if ((lowest == unmet) & (highest == unmet)).any():
+        warn(NEVER_MET, AccuracyWarning)
+
+
+def as_observable(
+    name: str, value: Any, job: Job, *, scalar: bool = False
+) -> tuple[Observable, tuple[int, ...]]:
+    """Check an observable at a few points; return it with the shape of one path's value."""
+    if callable(value) and not isinstance(value, type | Observable):
+        value = Final(value)
+    instance(name, value, Observable)
+    with np.errstate(all="ignore"):
+        value = value._for_run(job)
+
+    def trial(x: Array) -> Array:
+        x.flags.writeable = False
+        try:
+            state = value.update(value.start(start, x), end, end - start, x)
+            return np.asarray(plain_output(name, value.finish(state, end, x)))
+        except ValueError as error:
+            if "broadcast" not in str(error):
+                raise
+            advice = advice_on_shapes(str(error), x)
+            message = f"{name} failed for x of shape {x.shape}: {error}. {advice}"
+            raise ContractError(message) from error
+
+    start, end = job.grid.t_start, job.grid.t_end
+    with np.errstate(all="ignore"):
+        x = job.model.to_natural(
+            probe_points(job.model, job.grid, job.time_share, job.first_start())
+        )
+        values = trial(x)
+        if values.dtype.kind not in "biuf":
+            raise ContractError(f"{name} must give real numbers, got dtype {values.dtype}.")
+        if values.shape[:1] != (len(x),) or (scalar and values.size != len(x)):
+            raise ContractError(
+                f"{name} must give one {'number' if scalar else 'value'} for each path, but gave "
+                f"shape {values.shape} for x of shape (paths, particles) = {x.shape}. Reduce over "
+                "the particles only, with axis=1."
+            )
+        require_independent_rows(name, trial(x[1:2]), values, size=min(np.abs(x).max(), 1.0))
+    return value, values.shape[1:]
+
+
+def is_indicator(observable: Observable, job: Job) -> bool:
+    """Whether its values are booleans, though they may be held as numbers."""
+    t, x = job.grid.t_start, np.atleast_2d(job.x0)[:1]
+    with np.errstate(all="ignore"):
+        if isinstance(observable, RunningMaximum | RunningMinimum):
+            return np.asarray(observable.function(t, x)).dtype == bool
+        state = observable.update(observable.start(t, x), t, job.grid.span(0, 1), x)
+        return np.asarray(observable.finish(state, t, x)).dtype == bool
+
+
+class Observed(NamedTuple):
+    values: list[Array]  # for each walker, all observables side by side: (paths, quantities)
+    outlasting: Array  # for each observable, on the first walker
+
+
+def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) -> Observed:
+    grid = job.grid
+    start = np.broadcast_to(job.x0, (len(job.paths), job.particles))
+    states = [
+        [observable.start(grid.t_start, start) for observable in observables] for _ in walkers
+    ]
+    running = any(type(observable).update is not Observable.update for observable in observables)
+    for first, increments in march(job, walkers):
+        for walker, own in zip(walkers, states, strict=True) if running else ():
+            for before, k in walker.steps_within(first, first + len(increments)):
+                step = grid.time(k), grid.span(before, k), walker.positions(k)
+                own[:] = [o.update(state, *step) for o, state in zip(observables, own, strict=True)]
+    tables = []
+    for walker, own in zip(walkers, states, strict=True):
+        final = walker.positions()
+        values = [
+            plain_output("observable", o.finish(state, grid.t_end, final))
+            for o, state in zip(observables, own, strict=True)
+        ]
+        table = np.hstack([np.reshape(value, (len(final), -1)) for value in values], dtype=float)
+        table[walker.lost] = np.nan  # a comparison would have turned NaN into a plausible False
+        tables.append(table)
+    outlasting = [o._outlasting(state) for o, state in zip(observables, states[0], strict=True)]
+    return Observed(tables, np.array(outlasting))

@@ -1,0 +1,184 @@
+"""Survival and exit in continuous time, from the chance of crossing within each step."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._barriers.survival import Barriers
+from .._barriers.users_margin import Margin, Point
+from .._support.arguments import checked, optional
+from .._support.arrays import Array, Mask, plain_output, same_arrays
+from .._support.copies import copy_with
+from .._support.wording import warn
+from ..errors import AccuracyWarning, ArgumentError, ContractError
+from ..execution.job import Job
+from ..grid import increasing_times, locate
+from .observables import Observable, taking
+
+_DEAD = 1e-30  # a chance of survival
+_HARMFUL = 2.0  # a part of the mean that is cut off, in its standard errors
+
+
+class _Paths(NamedTuple):
+    point: Point
+    alive: Array  # the chance of having survived, given the grid
+    record: Any  # what the observable gathers
+
+
+@attrs.frozen(slots=False)
+class _Killed(Observable):
+    margin: Margin = checked("margin", taking("t", "x"))
+
+    def _for_run(self, job: Job) -> Observable:
+        return copy_with(self, _barriers=Barriers(self.margin, job))
+
+    def _suits_the_splitting(self) -> bool:
+        return not vars(self)["_barriers"].reaches_a_pole
+
+    def _begin(self, t: float, x: Array) -> tuple[Point, Array]:
+        if "_barriers" not in vars(self):
+            raise ContractError(
+                f"{type(self).__name__} needs the model's noise, so it must be given to estimate, "
+                "multilevel or a study itself, and not be called from another observable."
+            )
+        point = vars(self)["_barriers"].at(t, x)
+        return point, point.is_inside()
+
+    def _advance(self, state: _Paths, t: float, h: float, x: Array) -> tuple[Point, Array]:
+        if not state.alive.any():
+            return state.point, state.alive
+        barriers: Barriers = vars(self)["_barriers"]
+        point = barriers.at(t, x)
+        chances = barriers.chance(state.point, point, h, state.alive)
+        chances *= state.alive
+        chances[state.alive < _DEAD] = 0.0  # beyond its barrier a margin need not be defined
+        return point, chances
+
+
+@attrs.frozen(slots=False)
+class Survival(_Killed):
+    """The chance that a margin stays positive, between the grid's times too.
+
+    A path's value is its chance given the grid, so it is the mean that has a meaning. A start with
+    a margin of 0 or less has not survived.
+
+    Parameters
+    ----------
+    margin : callable
+        Maps t and x of shape (paths, particles), in natural coordinates, to numbers of shape
+        (paths,) or (paths, barriers). It must be continuous, and is fastest if it is affine in x.
+    then : callable, optional
+        Maps the final x to shape (paths,) or (paths, ...). It weights the survivors, which gives
+        expectations of the killed process.
+    times : array_like, shape (times,), optional
+        Give the value at each of these times, along a new first axis of the mean. Between the
+        grid's times it is interpolated linearly.
+
+    Examples
+    --------
+    >>> vicious = Survival(lambda t, x: np.diff(x), times=[1, 2, 4])
+    """
+
+    then: Callable[[Array], ArrayLike] | None = checked("then", optional(taking("x")), default=None)
+    times: Array | None = checked(
+        "times", optional(increasing_times), default=None, kw_only=True, **same_arrays()
+    )
+
+    def _for_run(self, job: Job) -> Observable:
+        if self.times is None:
+            return super()._for_run(job)
+        if not len(self.times):
+            raise ArgumentError("times is empty. List at least one, or leave it out.")
+        for time in self.times[[0, -1]].tolist():
+            locate(job.grid, "times", time)
+        # Only rounding can lie outside now.
+        times = np.clip(self.times, job.grid.t_start, job.grid.t_end)
+        return copy_with(super()._for_run(job), times=times)
+
+    def _survives_halving(self, job: Job, shape: tuple[int, ...]) -> Mask:
+        """A time at a point that is left out would be interpolated."""
+        entries = np.ones(shape, bool)
+        for entry, time in enumerate([] if self.times is None else self.times.tolist()):
+            point, is_on_grid = locate(job.grid, "times", time)
+            entries[entry] = not (is_on_grid and point % 2 and point < job.grid.steps)
+        return entries
+
+    def _may_be_a_rare_survival(self, job: Job) -> bool:
+        with np.errstate(all="ignore"):
+            _, is_alive = self._begin(job.grid.t_start, np.array(job.x0, ndmin=2))
+        return bool(is_alive.any())
+
+    def _limits(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.then is None else super()._limits()
+
+    def _value(self, alive: Array, x: Array) -> Array:
+        if self.then is None:
+            return alive
+        weights = np.asarray(plain_output("then", self.then(x)))
+        if weights.shape[:1] != alive.shape:
+            raise ContractError(
+                f"then must give one value for each path, but gave shape {weights.shape} for x of "
+                f"shape {x.shape}. Reduce over the particles only, with axis=1."
+            )
+        return np.where(alive == 0, 0.0, alive * weights.T).T
+
+    def start(self, t: float, x: Array) -> Any:
+        return _Paths(*self._begin(t, x), record=())
+
+    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
+        point, alive = self._advance(state, t, h, x)
+        curve, times = state.record, np.empty(0) if self.times is None else self.times
+        if len(due := times[len(curve) : times.searchsorted(t, "right")]):
+            before, after = self._value(state.alive, state.point.x), self._value(alive, x)
+            curve += tuple(after + (t - time) / h * (before - after) for time in due)
+        return _Paths(point, alive, curve)
+
+    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+        return self._value(state.alive, x) if self.times is None else np.stack(state.record, axis=1)
+
+
+@attrs.frozen(slots=False)
+class ExitTime(_Killed):
+    """min(τ, t_end), where τ is the first time that a margin is 0, on the grid or not.
+
+    A path's value is the integral of its chance of survival, by the trapezoidal rule. So its mean
+    is that of min(τ, t_end), but its spread is not. For the law of τ, use `Survival` with `times`.
+    It warns if so many paths outlast `t_end` that the mean is plainly below that of τ.
+
+    Parameters
+    ----------
+    margin : callable
+        As for `Survival`.
+    """
+
+    def start(self, t: float, x: Array) -> Any:
+        return _Paths(*self._begin(t, x), record=np.full(len(x), t))
+
+    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
+        point, alive = self._advance(state, t, h, x)
+        return _Paths(point, alive, state.record + 0.5 * h * (state.alive + alive))
+
+    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+        return state.record  # type: ignore[no-any-return]
+
+    def _outlasting(self, state: Any) -> float:
+        return float(state.alive.sum())
+
+
+def warn_if_cut_short(job: Job, outlasting: float, error: float) -> None:
+    """For the share of paths that outlast an `ExitTime`, whose mean has this error."""
+    if not outlasting > 0:
+        return
+    # The time that they have left, if they go on leaving at their mean rate so far.
+    rate = -math.log(min(outlasting, 1.0)) / job.grid.span(0, job.grid.steps)
+    if outlasting > _HARMFUL * error * rate:
+        warn(
+            f"A share {outlasting:.3g} of the paths had not left by t_end={job.grid.t_end:g}, and "
+            "ExitTime counts them as leaving then. So its mean is plainly below the mean exit "
+            "time. Raise t_end.",
+            AccuracyWarning,
+        )

@@ -1,0 +1,113 @@
+"""What `estimate` returns."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._support.arguments import fraction
+from .._support.tables import plain
+from .intervals import Sample
+
+_UNKNOWN = math.nan, math.nan
+_MOST_ENTRIES_SHOWN = 20
+_SIGNIFICANT = 2.0  # standard errors of the bias
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Estimate:
+    """A sample mean with its statistical error, and the bias that the steps add to that.
+
+    Attributes
+    ----------
+    mean, standard_error : float or ndarray
+        With the shape of one path's value.
+    bias, bias_standard_error : float or ndarray, or None
+        About this mean less its limit for fine steps, from some paths repeated on finer ones.
+        `mean` and `interval` are not corrected for it. None with ``bias=False``, with fewer than
+        32 paths, or if the noise or the model cannot be had on finer steps. It is 0 for an estimate
+        from equilibrium samples, which are then counted as its `paths`.
+    paths : int
+    collided : int
+        Paths that left the chamber. They are part of the mean.
+    non_finite : int
+        Paths whose value was not finite. They are part of the mean too, and spoil it.
+    seed : int or None
+    """
+
+    mean: Any
+    standard_error: Any
+    paths: int
+    collided: int
+    non_finite: int
+    seed: int | None
+    bias: Any = None
+    bias_standard_error: Any = None
+    _has_steps: bool = True
+    _two_values: tuple[Any, Any] = _UNKNOWN
+    _extremes: tuple[Any, Any] = _UNKNOWN
+    _limits: tuple[Any, Any] = _UNKNOWN
+
+    @classmethod
+    def _at_equilibrium(cls, mean: Any, standard_error: Any, samples: int, seed: int) -> "Estimate":
+        zero = np.zeros_like(mean) if np.ndim(mean) else 0.0
+        return cls(
+            mean=mean,
+            standard_error=standard_error,
+            paths=samples,
+            collided=0,
+            non_finite=0,
+            seed=seed,
+            bias=zero,
+            bias_standard_error=zero,
+            has_steps=False,
+        )
+
+    def _sample(self) -> Sample:
+        spread = self._two_values, self._extremes, self._limits
+        return Sample(self.paths, self.mean, self.standard_error, *spread)
+
+    def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
+        """Return the lower and upper end of a confidence interval, each shaped like `mean`.
+
+        It is Student's. For an indicator, or any quantity that took just two values, it is Clopper
+        and Pearson's, which covers however rare the event is, even with no hits. Where a few paths
+        carry the mean, as for a rare survival, it is a skewed one from the gamma law.
+        """
+        lower, upper = self._sample().interval(fraction("confidence", confidence))
+        return (lower, upper) if lower.ndim else (float(lower), float(upper))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes as JSON data, with None for a value that is not finite."""
+        return plain(self)
+
+    def _bias_text(self, index: tuple[int, ...]) -> str:
+        if not self._has_steps:
+            return "no bias from steps"
+        if self.bias is None:
+            return "bias not estimated"
+        bias, error = (np.asarray(v)[index] for v in (self.bias, self.bias_standard_error))
+        if abs(bias) < _SIGNIFICANT * error and error > np.asarray(self.standard_error)[index]:
+            return f"bias not resolved (it may be up to {abs(bias) + _SIGNIFICANT * error:.2g})"
+        return f"bias {bias:.2g} ± {error:.2g}"
+
+    def _entry_text(self, index: tuple[int, ...], note: str = "") -> str:
+        mean, error = (np.asarray(v)[index] for v in (self.mean, self.standard_error))
+        text, sample = f"{mean:.6g} ± {error:.2g}{note}, {self._bias_text(index)}", self._sample()
+        if np.asarray(sample.rests_on_few(0) | sample.rests_on_few(1))[index]:
+            lower, upper = (np.asarray(end)[index] for end in self.interval())
+            text += f"; few paths carry it, so its 95% interval is {lower:.6g} to {upper:.6g}"
+        return text
+
+    def __repr__(self) -> str:
+        trouble = f", {self.collided} collided" if self.collided else ""
+        trouble += f", {self.non_finite} not finite" if self.non_finite else ""
+        note = f" (standard error; {self.paths} paths{trouble})"
+        if not np.ndim(self.mean):
+            return self._entry_text((), note)
+        indices = list(np.ndindex(np.shape(self.mean)))
+        lines = [f"  {list(k)} {self._entry_text(k)}" for k in indices[:_MOST_ENTRIES_SHOWN]]
+        if hidden := len(indices[_MOST_ENTRIES_SHOWN:]):
+            lines.append(f"  … and {hidden} more")
+        return "\n".join([f"Means of shape {np.shape(self.mean)}{note}:", *lines])

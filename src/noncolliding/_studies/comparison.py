@@ -1,0 +1,188 @@
+"""Several schemes or solvers on the same Brownian paths."""
+
+import functools
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._estimators.sample import sample_job, total
+from .._support.arguments import fraction, positive
+from .._support.arrays import Array
+from .._support.signatures import explains_arguments
+from .._support.tables import Report, Table
+from .._support.wording import show
+from ..diagnosis.noise_law import warn_of_milsteins_term, warn_of_sums
+from ..diagnosis.outcome import warn_of_collisions
+from ..errors import ArgumentError
+from ..execution.job import Job
+from ..execution.loop import Walker, march
+from ..execution.runner import Runner
+from ..grid import with_steps
+from ..result import Result
+from ..runs.prepare import checked_route, grid_for
+from ..schemes.base import Scheme
+from ..simulator import Simulator
+from ..solvers.base import ImplicitSolver
+from .rates import ConvergenceStudy, make_study, percentage, without_rate_if_exact
+from .step_counts import Level, checked_dense_steps, checked_steps, strong_errors
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Comparison(Report):
+    """The outcome of `compare`. It prints as a table; ``comparison[label]`` is one study.
+
+    Attributes
+    ----------
+    studies : dict of str to ConvergenceStudy
+    seconds : dict of str to ndarray, shape (entries,)
+        The wall time of all the paths at each step count, noise included and compilation not.
+    """
+
+    studies: dict[str, ConvergenceStudy]
+    seconds: dict[str, Array]
+
+    def __getitem__(self, label: str) -> ConvergenceStudy:
+        return self.studies[label]
+
+    def _table(self) -> Table:
+        rows = [
+            [
+                "" if k else label,
+                "" if k else study._rate(),
+                str(steps),
+                f"{study.errors[k]:.3e}",
+                f"{self.seconds[label][k]:.3g}",
+                percentage(study.collided[k], study.paths),
+                str(study.non_finite[k]),
+            ]
+            for label, study in self.studies.items()
+            for k, steps in enumerate(study.steps)
+        ]
+        first = next(iter(self.studies.values()))
+        rate = f"rate [{first.confidence:.0%}]"
+        header = ["method", rate, "steps", "error", "seconds", "crossed", "not finite"]
+        crossed = any(study.collided.any() for study in self.studies.values())
+        notes = (
+            "Crossed paths are counted, and a few can dominate an error and its rate.",
+        ) * crossed
+        return Table(f"{first._what()}, seed {first.seed}", header, rows, notes)
+
+
+def _labelled(name: str, given: Any) -> dict[str, Any]:
+    if isinstance(given, Mapping) and given:
+        return {str(label): value for label, value in given.items()}
+    if isinstance(given, str) or not isinstance(given, Sequence) or not given:
+        raise ArgumentError(
+            f"{name} must be a list or a dict with an entry or more, got {show(given)}."
+        )
+    labels = [value if isinstance(value, str) else type(value).__name__ for value in given]
+    if len(set(labels)) < len(labels):
+        raise ArgumentError(
+            f"{name} repeats a label in {labels}. Pass a dict with your own labels."
+        )
+    return dict(zip(labels, given, strict=True))
+
+
+def _variants(simulator: Simulator, schemes: Any, solvers: Any) -> dict[str, Simulator]:
+    if schemes is None and solvers is None:
+        raise ArgumentError(
+            'Nothing to compare: give schemes=["sim", "siem"], solvers=[...] or both.'
+        )
+    by_scheme = {"": simulator.scheme} if schemes is None else _labelled("schemes", schemes)
+    by_solver = {"": simulator.solver} if solvers is None else _labelled("solvers", solvers)
+    return {
+        " + ".join(filter(None, (first, second))): Simulator(
+            simulator.model, scheme=scheme, solver=solver
+        )
+        for first, scheme in by_scheme.items()
+        for second, solver in by_solver.items()
+    }
+
+
+def _walk(job: Job) -> int:
+    return sum(1 for _ in march(job, [Walker(job)]))
+
+
+def _seconds(runner: Runner, job: Job, level: Level) -> float:
+    grid = with_steps(job.grid, level.steps)
+    alone = attrs.evolve(level.job_like(job), grid=grid)
+    start = time.perf_counter()
+    total(runner, _walk, alone)
+    return time.perf_counter() - start
+
+
+@explains_arguments
+def compare(
+    simulator: Simulator,
+    x0: ArrayLike | Result,
+    *,
+    schemes: Sequence[Scheme | str] | Mapping[str, Scheme | str] | None = None,
+    solvers: Sequence[ImplicitSolver | str] | Mapping[str, ImplicitSolver | str] | None = None,
+    t_end: float,
+    steps: Sequence[int],
+    paths: int | None = None,
+    error: Literal["final", "grid", "sup"] = "final",
+    p: float = 2.0,
+    reference: int | None = None,
+    dense_steps: int | None = None,
+    confidence: float = 0.95,
+    t_start: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Compare schemes or solvers on the same Brownian paths: rate, error, time and crossings.
+
+    All are measured against one reference, `simulator` itself on a fine grid, so a scheme that
+    converges to the wrong limit shows it. Each is then timed in a run of its own.
+
+    Parameters
+    ----------
+    simulator : Simulator
+        Gives the model, the noise, the reference, and the component that is not varied.
+    x0 : array_like, shape (particles,) or (paths, particles), or Result
+    schemes, solvers : list or dict, optional
+        Instances or names; a dict's keys are labels. With both, every combination runs.
+    reference : int, optional
+        The steps of the reference; by default 16 times the least common multiple of `steps`.
+    t_end, steps, paths, error, p, dense_steps, confidence, t_start, workers, executor, progress
+        As for `strong_convergence`.
+
+    Returns
+    -------
+    Comparison
+    """
+    counts, reference = checked_steps(steps, reference, paired=False)
+    reference = reference or 16 * math.lcm(*counts)
+    dense_steps = checked_dense_steps(error, dense_steps, reference, reference)
+    p, confidence = positive("p", p), fraction("confidence", confidence)
+    runner = Runner(workers, executor, progress)
+    grid = grid_for(simulator, x0, t_start, t_end, dense_steps or reference)
+    job = sample_job(simulator, x0, grid, paths)
+    variants = _variants(simulator, schemes, solvers)
+    uses_derivative = any(variant.scheme.uses_derivative for variant in variants.values())
+    if uses_derivative and not job.scheme.uses_derivative:
+        warn_of_milsteins_term(job)
+    warn_of_sums(job)
+    levels = []
+    for variant in variants.values():
+        route = checked_route(job.model, variant.scheme, variant.solver, grid, job.first_start())
+        levels += [Level(variant.scheme, variant.solver, route, count) for count in counts]
+    pairs = [(i, len(levels)) for i in range(len(levels))]
+    levels.append(Level(job.scheme, job.solver, job.route, reference))
+    moments = total(runner, functools.partial(strong_errors, levels, pairs, error, p), job)
+    # The table reports the variants' crossings, but has no row for the reference's.
+    warn_of_collisions(job, int(moments.collided[-1]), moments.count, 0, "They are all counted.")
+    fields = {"error": error, "reference": reference, "dense_steps": dense_steps}
+    studies, seconds = {}, {}
+    for first, label in zip(range(0, len(pairs), len(counts)), variants, strict=True):
+        study = make_study(job, moments, counts, first, p, confidence, label=label, **fields)
+        studies[label] = without_rate_if_exact(study, job)
+        own = levels[first : first + len(counts)]
+        seconds[label] = np.array([_seconds(runner, job, level) for level in own])
+    return Comparison(studies=studies, seconds=seconds)

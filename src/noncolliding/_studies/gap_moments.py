@@ -1,0 +1,170 @@
+"""A look at the theorem's assumption: inverse moments of the gaps."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._estimators.sample import Moments, sample_job, total
+from .._support.arrays import Array, finite_array
+from .._support.signatures import explains_arguments
+from .._support.tables import Report, Table
+from .._support.wording import show
+from ..diagnosis.noise_law import warn_of_bridge
+from ..diagnosis.outcome import warn_of_collisions
+from ..errors import ArgumentError
+from ..execution.job import Job
+from ..execution.loop import Walker, march
+from ..execution.runner import Runner
+from ..execution.saving import SavePlan, plan_saves, snapshots
+from ..result import Result
+from ..runs.metadata import seed_of
+from ..runs.prepare import grid_for
+from ..runs.reruns import check_steps
+from ..simulator import Simulator
+
+_DEFAULT_TIMES = 8
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class GapMoments(Report):
+    """Estimates of max_i E|gap_i(t)|^(−order). It prints as a table.
+
+    Attributes
+    ----------
+    times : ndarray, shape (times,)
+    orders : ndarray, shape (orders,)
+    moments, standard_errors : ndarray, shape (times, orders)
+        For the gap whose moment is largest.
+    effective_paths : ndarray, shape (times, orders)
+        (Σ v)² / Σ v² over the paths' terms v: about how many of them make up the estimate.
+    dominated : ndarray of bool, shape (times, orders)
+        Fewer than 100 paths, and under a tenth of all, make it up. Neither the estimate nor its
+        error can be trusted then, and the true moment may be infinite.
+    paths, collided : int
+    seed : int or None
+    """
+
+    times: Array
+    orders: Array
+    moments: Array
+    standard_errors: Array
+    effective_paths: Array
+    dominated: NDArray[np.bool_]
+    paths: int
+    collided: int
+    seed: int | None
+
+    def _table(self) -> Table:
+        def cell(i: int, j: int) -> str:
+            mark = " *" if self.dominated[i, j] else "  "
+            return f"{self.moments[i, j]:.4g} ± {self.standard_errors[i, j]:.2g}{mark}"
+
+        note = "* dominated by a few paths: unreliable, and the true moment may be infinite"
+        return Table(
+            f"Largest inverse moment of a gap, {self.paths} paths, seed {self.seed}",
+            ["t", *(f"order {order:g}  " for order in self.orders)],
+            [
+                [f"{t:g}", *(cell(i, j) for j in range(len(self.orders)))]
+                for i, t in enumerate(self.times)
+            ],
+            (note,) if self.dominated.any() else (),
+        )
+
+
+def _block(plan: SavePlan, orders: Array, job: Job) -> Moments:
+    walker, model = Walker(job, watched=True), job.model
+    parts = []
+    saved = snapshots(job, plan, walker, march(job, [walker]))
+    for positions in itertools.chain.from_iterable(some.swapaxes(0, 1) for some in saved):
+        gaps = np.abs(model.interaction.margins(model.to_working(np.array(positions))))
+        parts.append(Moments.of(np.hstack([gaps**-order for order in orders]), [walker]))
+    names = "mean", "scatter", "lowest", "highest", "non_finite"
+    joined = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+    return attrs.evolve(
+        parts[0],
+        **dict[str, Any](zip(names, joined, strict=True)),
+        collided=np.array([walker.collided.sum()]),
+        suspects=walker.suspects,
+    )
+
+
+@explains_arguments
+def gap_moments(
+    simulator: Simulator,
+    x0: ArrayLike | Result,
+    *,
+    t_end: float,
+    steps: int,
+    paths: int | None = None,
+    orders: Sequence[float] = (2, 6, 18),
+    times: ArrayLike | None = None,
+    t_start: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> GapMoments:
+    """Estimate the inverse moments of the gaps, which Luong & Ngo's theorem takes to be bounded.
+
+    Gaps are the margins of the chamber, in working coordinates. The implicit step keeps them from
+    being very small, so repeat with more steps: a moment that keeps growing is infinite.
+
+    Parameters
+    ----------
+    simulator : Simulator
+    x0 : array_like, shape (particles,) or (paths, particles), or Result
+    t_end : float
+    steps, paths : int
+    orders : sequence of float, default (2, 6, 18)
+        The theorem needs 6 for errors on the grid, and 18 for those between grid points.
+    times : array_like, optional
+        By default up to eight grid points after the start.
+    t_start, workers, executor, progress
+        As for `Simulator.run`.
+
+    Returns
+    -------
+    GapMoments
+    """
+    powers = np.atleast_1d(finite_array("orders", orders))
+    if powers.ndim != 1 or not powers.size or powers.min() <= 0:
+        raise ArgumentError(f"orders must be a list of positive numbers, got {show(orders)}.")
+    runner = Runner(workers, executor, progress)
+    grid = grid_for(simulator, x0, t_start, t_end, steps)
+    job = sample_job(simulator, x0, grid, paths)
+    if times is None:
+        points = {-(-k * grid.steps // _DEFAULT_TIMES) for k in range(1, _DEFAULT_TIMES + 1)}
+        times = [grid.time(k) for k in sorted(points)]
+    plan = plan_saves(grid, times, "times", beside=(t_start, t_end))
+    warn_of_bridge(job, plan.times[~plan.on_grid])
+    if job.model.interaction._touches:
+        raise ArgumentError("Hard cores touch, so the inverse moments of their gaps are infinite.")
+    if not len(plan.times) or not job.model.interaction.margins(job.first_start()).size:
+        raise ArgumentError("There is no gap to measure: give two particles or more, and a time.")
+    moments = total(runner, functools.partial(_block, plan, powers), job)
+    count, collided = moments.count, int(moments.collided[0])
+    warn_of_collisions(job, collided, count, 0, "Their gaps count by absolute value.")
+    check_steps(job, moments.suspects)
+    shape = len(plan.times), len(powers), -1
+    worst = moments.mean.reshape(shape).argmax(axis=2)[..., None]
+    mean, scatter = (
+        np.take_along_axis(v.reshape(shape), worst, 2)[..., 0]
+        for v in (moments.mean, moments.scatter)
+    )
+    with np.errstate(all="ignore"):
+        effective = count / (1 + scatter / count / mean / mean)
+    return GapMoments(
+        times=plan.times,
+        orders=powers,
+        moments=mean,
+        standard_errors=np.sqrt(scatter / (count - 1) / count),
+        effective_paths=effective,
+        dominated=~(effective >= min(100, count / 10)),
+        paths=count,
+        collided=collided,
+        seed=seed_of(job),
+    )

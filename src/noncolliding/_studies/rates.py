@@ -1,0 +1,198 @@
+"""The outcome of a convergence study, and the fit of its rate."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from .._estimators.sample import Moments, student_quantile
+from .._support.arrays import Array
+from .._support.tables import Report, Table
+from .._support.wording import warn
+from ..diagnosis.probes import evaluation_time
+from ..errors import AccuracyWarning
+from ..execution.job import Job
+from ..runs.metadata import seed_of
+from .step_counts import ERRORS
+
+ROUNDING = 1e-13
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class ConvergenceStudy(Report):
+    """Errors against the number of steps. It prints as a table.
+
+    Attributes
+    ----------
+    label : str
+    error : {"final", "grid", "sup", "weak"}
+    p : float
+        The errors are L^p norms; 1 for weak errors.
+    steps : ndarray of int, shape (entries,)
+        The step count whose error each entry is. With successive differences, that is the
+        coarser of each consecutive pair.
+    reference : int, "next" or "exact"
+        What each was compared with: that many steps, the next step count, or an exact value.
+    dense_steps : int or None
+        The grid on which the supremum was taken.
+    errors, standard_errors : ndarray, shape (entries,)
+    mse : ndarray, shape (entries,)
+        The mean square of the pathwise difference, whatever `p` is.
+    rate : float
+        Minus the least-squares slope of log(errors) against log(steps). NaN if an error is zero
+        or not finite.
+    rate_interval : tuple of float
+        By the delta method, from the covariance between the entries. It covers the sampling
+        error, not the distance from the asymptotic rate.
+    confidence : float
+    paths : int
+    collided, non_finite : ndarray of int, shape (entries,)
+        Paths that left the chamber at that step count, and whose error was not finite. None is
+        dropped.
+    seed : int or None
+    limit : tuple of float, or None
+        For weak errors: the expectation extrapolated to a step of 0, and its standard error. The
+        order used is `rate`, or the scheme's `weak_order` if that is lower.
+    """
+
+    label: str
+    error: str
+    p: float
+    steps: NDArray[np.int64]
+    reference: int | str
+    dense_steps: int | None
+    errors: Array
+    standard_errors: Array
+    mse: Array
+    rate: float
+    rate_interval: tuple[float, float]
+    confidence: float
+    paths: int
+    collided: NDArray[np.int64]
+    non_finite: NDArray[np.int64]
+    seed: int | None
+    limit: tuple[float, float] | None = None
+
+    def _what(self) -> str:
+        what = "weak error" if self.error == "weak" else f"L^{self.p:g} error {ERRORS[self.error]}"
+        dense = f" (on {self.dense_steps} steps)" if self.dense_steps else ""
+        names: dict[int | str, str] = {"next": "the next step count", "exact": "the exact value"}
+        against = names.get(self.reference, f"{self.reference} steps")
+        return f"{what}{dense}, against {against}, {self.paths} paths"
+
+    def _rate(self) -> str:
+        return f"{self.rate:.3f} [{self.rate_interval[0]:.3f}, {self.rate_interval[1]:.3f}]"
+
+    def _table(self) -> Table:
+        columns = self.steps, self.errors, self.standard_errors, self.collided, self.non_finite
+        return Table(
+            f"{self.label}: {self._what()}",
+            ["steps", "error", "std. error", "crossed", "not finite"],
+            [
+                [
+                    str(steps),
+                    f"{error:.4e}",
+                    f"{spread:.1e}",
+                    percentage(crossed, self.paths),
+                    str(lost),
+                ]
+                for steps, error, spread, crossed, lost in zip(*columns, strict=True)
+            ],
+            (f"rate {self._rate()} ({self.confidence:.0%} interval), seed {self.seed}",)
+            + (("extrapolated to {:.6g} ± {:.2g}".format(*self.limit),) if self.limit else ()),
+        )
+
+
+def percentage(count: int, paths: int) -> str:
+    """A percentage in which one path in a million does not round to none."""
+    return f"{100 * count / paths:.3g}%"
+
+
+def fit_rate(
+    steps: NDArray[np.int64],
+    means: Array,
+    covariance: Array,
+    p: float,
+    paths: int,
+    confidence: float,
+) -> dict[str, Any]:
+    """The fitted fields of a study, from the means of error**p and one path's covariances."""
+    with np.errstate(all="ignore"):
+        errors = np.abs(means) ** (1 / p)
+        relative = covariance / means / means[:, None] / (paths * p**2)  # of log(errors)
+        centred = np.log(steps) - np.log(steps).mean()
+        weights = -centred / (centred**2).sum()
+        usable = np.isfinite(errors).all() and errors.all()
+        rate = float((weights * np.log(errors)).sum()) if usable else math.nan
+        spread = math.sqrt(abs((weights * relative * weights[:, None]).sum()))
+        standard_errors = np.where(errors == 0, 0.0, errors * np.sqrt(relative.diagonal()))
+    half = student_quantile(confidence, paths) * spread
+    return {
+        "steps": steps,
+        "errors": errors,
+        "standard_errors": standard_errors,
+        "rate": rate,
+        "rate_interval": (rate - half, rate + half),
+        "p": p,
+        "paths": paths,
+        "confidence": confidence,
+    }
+
+
+def make_study(
+    job: Job,
+    moments: Moments,
+    counts: Sequence[int],
+    first: int,
+    p: float,
+    confidence: float,
+    **fields: Any,
+) -> ConvergenceStudy:
+    """A study from the columns first, first + 1, … of the moments; squares are the second half."""
+    own = slice(first, first + len(counts))
+    fit = fit_rate(
+        np.array(counts),
+        moments.mean[own],
+        moments.variance[own, own],
+        p,
+        moments.count,
+        confidence,
+    )
+    fields.setdefault("label", type(job.scheme).__name__)
+    return ConvergenceStudy(
+        **fit,
+        **fields,
+        mse=moments.mean[len(moments.mean) // 2 :][own],
+        collided=moments.collided[own],
+        non_finite=moments.non_finite[own],
+        seed=seed_of(job),
+    )
+
+
+def without_rate(study: ConvergenceStudy) -> ConvergenceStudy:
+    return attrs.evolve(study, rate=math.nan, rate_interval=(math.nan, math.nan))
+
+
+def as_exact(study: ConvergenceStudy) -> ConvergenceStudy:
+    """A slope through rounding errors would pass for a rate."""
+    warn(
+        f"The errors of {study.label} are at the level of rounding (at most "
+        f"{study.errors.max():.1e}): it is exact here, and there is no rate to fit.",
+        AccuracyWarning,
+    )
+    return without_rate(study)
+
+
+def without_rate_if_exact(study: ConvergenceStudy, job: Job) -> ConvergenceStudy:
+    is_exact = study.errors.max() <= ROUNDING * (np.abs(job.x0).max() + _travel(job))
+    return as_exact(study) if is_exact else study
+
+
+def _travel(job: Job) -> float:
+    """The scale of the positions' movement."""
+    with np.errstate(all="ignore"):
+        sigma = job.model.diffusion(evaluation_time(job.grid, 0, job.time_share), job.first_start())
+    return float(np.abs(sigma).max()) * math.sqrt(job.grid.span(0, job.grid.steps))

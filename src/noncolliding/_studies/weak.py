@@ -1,0 +1,131 @@
+"""Weak rates of convergence."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._estimators.observables import (
+    Functional,
+    Observable,
+    as_observable,
+    observe,
+    warn_if_never_met,
+)
+from .._estimators.sample import Moments, report_trouble, sample_job, total
+from .._support.arguments import fraction, real
+from .._support.signatures import explains_arguments
+from .._support.wording import warn
+from ..diagnosis.noise_law import warn_of_sums
+from ..errors import AccuracyWarning, ArgumentError
+from ..execution.job import Job
+from ..execution.runner import Runner
+from ..result import Result
+from ..runs.prepare import grid_for
+from ..simulator import Simulator
+from .rates import ROUNDING, ConvergenceStudy, as_exact, make_study, without_rate
+from .step_counts import Level, checked_steps, paired_levels
+
+
+def _weak_errors(
+    levels: list[Level],
+    pairs: list[tuple[int, int]],
+    observable: Observable,
+    exact: float | None,
+    job: Job,
+) -> Moments:
+    walkers = [level.walker(job) for level in levels]
+    values = observe(job, walkers, [observable]).values
+    if exact is None:
+        differences = np.hstack([values[coarse] - values[fine] for coarse, fine in pairs])
+    else:
+        differences = np.hstack(values) - exact
+    columns = [differences, differences**2, values[-1]]
+    return Moments.of(np.hstack(columns), walkers, covariances=True)
+
+
+def _limit(moments: Moments, steps: Sequence[int], order: float) -> tuple[float, float]:
+    """Richardson's extrapolation from the last two step counts, and its standard error."""
+    weights, entries = np.zeros(len(moments.mean)), len(moments.mean) // 2
+    weights[[entries - 1, -1]] = -1 / ((steps[-1] / steps[-2]) ** order - 1), 1
+    spread = abs(weights @ moments.variance @ weights / moments.count) ** 0.5
+    return float(weights @ moments.mean), float(spread)
+
+
+@explains_arguments
+def weak_convergence(
+    simulator: Simulator,
+    x0: ArrayLike | Result,
+    observable: Functional,
+    *,
+    t_end: float,
+    steps: Sequence[int],
+    paths: int | None = None,
+    reference: int | None = None,
+    exact: float | None = None,
+    confidence: float = 0.95,
+    t_start: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> ConvergenceStudy:
+    """Measure the rate at which the bias of an expectation vanishes.
+
+    Parameters
+    ----------
+    simulator : Simulator
+    x0 : array_like, shape (particles,) or (paths, particles), or Result
+    observable : Observable or callable
+        One number for each path; see `Final`.
+    t_end, steps, paths, reference, confidence, t_start, workers, executor, progress
+        As for `strong_convergence`.
+    exact : float, optional
+        Compare with this value instead. Nothing cancels the noise then, so it takes far more
+        paths than differences do.
+
+    Returns
+    -------
+    ConvergenceStudy
+        With a reliable rate and no `exact`, it has the extrapolated expectation in ``limit``.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a bias cannot be told from zero, or the biases differ in sign. If they are mere rounding,
+        or the noise on coarser steps is not the sum of that on finer ones, there is no rate.
+    """
+    if exact is not None and reference is not None:
+        raise ArgumentError(f"Give exact={exact} or reference={reference}, not both.")
+    exact = None if exact is None else real("exact", exact)
+    counts, reference = checked_steps(steps, reference, paired=reference is None and exact is None)
+    confidence, runner = fraction("confidence", confidence), Runner(workers, executor, progress)
+    grid = grid_for(simulator, x0, t_start, t_end, reference or math.lcm(*counts))
+    job = sample_job(simulator, x0, grid, paths)
+    observable, _ = as_observable("observable", observable, job, scalar=True)
+    has_other_noises = warn_of_sums(job)
+    levels, pairs = paired_levels(job, counts, reference)
+    moments = total(runner, functools.partial(_weak_errors, levels, pairs, observable, exact), job)
+    report_trouble(job, moments)
+    warn_if_never_met(observable, job, moments.lowest[-1:], moments.highest[-1:])
+    entries = len(moments.mean) // 2
+    against = reference or ("next" if exact is None else "exact")
+    fields = {"error": "weak", "reference": against, "dense_steps": None}
+    study = make_study(job, moments, counts[:entries], 0, 1.0, confidence, **fields)
+    if has_other_noises:
+        return without_rate(study)
+    if study.errors.max() <= ROUNDING * np.hypot(moments.mean[-1], moments.variance[-1, -1] ** 0.5):
+        return as_exact(study)
+    unclear = study.steps[study.errors <= 3 * study.standard_errors].tolist()
+    if unclear:
+        message = f"The bias at steps={unclear} is within 3 standard errors of 0, so the rate is"
+        warn(f"{message} unreliable. Use more paths or fewer steps.", AccuracyWarning)
+    elif np.ptp(np.sign(moments.mean[:entries])) > 0:
+        warn("The bias changes sign, so the rate is unreliable. Use more steps.", AccuracyWarning)
+    elif exact is None and study.rate > 0:
+        order = min(study.rate, job.scheme.weak_order)
+        study = attrs.evolve(study, limit=_limit(moments, [level.steps for level in levels], order))
+    return study

@@ -1,1 +1,0 @@
-"""Normalised densities, and laws conditioned on events too rare to count."""
