@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._checks.resolution import warn_if_coarse
 from ._studies.comparison import Comparison
 from ._studies.rates import ConvergenceStudy
 from ._support.arguments import instance, integer
@@ -18,7 +19,6 @@ from ._support.extras import require
 from ._support.signatures import explains_arguments
 from ._support.wording import show
 from .analysis.laws.densities import gap_ratio_density, gap_ratios
-from .diagnosis.resolution import warn_if_coarse
 from .errors import ArgumentError, ArgumentTypeError
 from .result import Result
 

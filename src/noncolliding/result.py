@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._checks.suspect_noise import remember
+from ._storage import npz
+from ._storage.formats import PATH_ARRAYS, as_path
+from ._storage.zarr_store import Store
 from ._support.arrays import Array
 from ._support.extras import require
 from ._support.resources import require_memory
-from .diagnosis.suspect_noise import remember
 from .errors import StorageError
-from .storage import npz
-from .storage.formats import PATH_ARRAYS, as_path
-from .storage.zarr_store import Store
 
 
 @attrs.frozen(kw_only=True)

@@ -8,23 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import registry
+from ._checks.composition import check_composition
 from ._kernels.core.jit import require_compiler
+from ._runs.in_memory import run_in_memory
+from ._runs.prepare import grid_for
+from ._runs.request import Request
+from ._runs.stored import run_to_store
 from ._support.arguments import instance, integer
 from ._support.signatures import explains_arguments
 from ._support.wording import show
+from ._workers.runner import Runner
 from .brownian.base import BrownianPath
 from .brownian.levy import seed_or_fresh
 from .brownian.seeded import SeededBrownianPath
-from .diagnosis.composition import check_composition
 from .errors import ArgumentError, ArgumentTypeError
-from .execution.runner import Runner
 from .grid import TimeGrid, checked_grading
 from .models.base import Model
 from .result import Result
-from .runs.in_memory import run_in_memory
-from .runs.prepare import grid_for
-from .runs.request import Request
-from .runs.stored import run_to_store
 from .schemes.base import Scheme
 from .schemes.semi_implicit_milstein import SemiImplicitMilstein
 from .solvers.base import ImplicitSolver

@@ -11,6 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._checks.preflight import check_coefficients, check_hessian
+from ._checks.probes import evaluate
+from ._engine.compiled.recording import Route
+from ._runs.prepare import make_job
 from ._studies.comparison import compare
 from ._support.arguments import instance
 from ._support.arrays import Array
@@ -18,10 +22,7 @@ from ._support.rows import require_independent_rows
 from ._support.signatures import explains_arguments
 from ._support.wording import warn
 from .brownian.base import BrownianPath
-from .diagnosis.preflight import check_coefficients, check_hessian
-from .diagnosis.probes import evaluate
 from .errors import AccuracyWarning, ContractError, NoncollidingError, SolverError
-from .execution.compiled.recording import Route
 from .grid import TimeGrid
 from .interactions._machinery.pairs import PARTICLES_ON_EACH_ROUTE
 from .interactions.all_pairs import AllPairs
@@ -30,7 +31,6 @@ from .interactions.neighbours import NearestNeighbours
 from .interactions.walls import Circle, HalfLine
 from .models.base import Model
 from .models.sine_chain import SineChain
-from .runs.prepare import make_job
 from .schemes.base import Scheme
 from .simulator import Simulator
 from .solvers.base import ImplicitSolver

@@ -131,8 +131,8 @@ def test_a_check_that_the_users_code_fails_is_skipped_aloud(executor):
     "name",
     [
         "_estimators.bias._sized",
-        "diagnosis.long_steps._fault_of",
-        "diagnosis.resolution._window_means",
+        "_checks.long_steps._fault_of",
+        "_checks.resolution._window_means",
     ],
 )
 def test_a_bug_of_ours_does_not_switch_a_check_off(monkeypatch, name):

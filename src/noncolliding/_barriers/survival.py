@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.noise_law import warn_of_crossing_chances
+from .._checks.probes import evaluation_time, probe_points
+from .._engine.job import Job
 from .._support.arrays import Array
 from .._support.wording import warn
 from .._tracing.values import as_values
-from ..diagnosis.noise_law import warn_of_crossing_chances
-from ..diagnosis.probes import evaluation_time, probe_points
 from ..errors import AccuracyWarning
-from ..execution.job import Job
 from ..models.base import changes_variables
 from ..models.langevin import mobility_of
 from .affine import AffineBarriers

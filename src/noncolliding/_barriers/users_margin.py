@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks.probes import scattered
 from .._support.arrays import FEW_ULPS, Array, Mask, plain_output, rounding_of, within
 from .._support.precision import DOUBLE, SINGLE
 from .._support.rows import require_independent_rows
 from .._support.wording import show, warn
-from ..diagnosis.probes import scattered
 from ..errors import AccuracyWarning, ContractError
 from ..models.base import Model
 

@@ -10,27 +10,27 @@ from numpy.typing import ArrayLike
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin
+from .._checks.noise_law import doubts_about
+from .._checks.probes import probe_points
+from .._checks.suspects import Suspects
+from .._engine.block_size import USUAL_WORKERS
+from .._engine.job import Job
+from .._engine.saving import Output, SavePlan, plan_saves
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.observables import taking
 from .._estimators.point_estimate import Estimate
+from .._runs.in_memory import result_from
+from .._runs.metadata import seed_of
+from .._runs.prepare import grid_for
+from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
 from .._support.rows import require_independent_rows
 from .._support.signatures import explains_arguments
 from .._support.wording import show, warn
-from ..diagnosis.noise_law import doubts_about
-from ..diagnosis.probes import probe_points
-from ..diagnosis.suspects import Suspects
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError, SolverError
-from ..execution.block_size import USUAL_WORKERS
-from ..execution.job import Job
-from ..execution.runner import Runner
-from ..execution.saving import Output, SavePlan, plan_saves
 from ..grid import TimeGrid
 from ..result import Result
-from ..runs.in_memory import result_from
-from ..runs.metadata import seed_of
-from ..runs.prepare import grid_for
-from ..runs.request import Request, require_output_fits
 from ..simulator import Simulator
 from .families import Chance, chance_of, independent_paths
 from .killing import Killing, Rate, Rows

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.suspects import Suspects
+from .._engine.job import Job
+from .._engine.loop import Walker, march
+from .._engine.saving import SavePlan, snapshots, watching_gaps
 from .._kernels.bookkeeping import new_counters
+from .._runs.metadata import seed_of
 from .._support.arrays import Array
 from .._support.context import using
 from ..brownian.levy import hashed
-from ..diagnosis.suspects import Suspects
-from ..execution.job import Job
-from ..execution.loop import Walker, march
-from ..execution.saving import SavePlan, snapshots, watching_gaps
-from ..runs.metadata import seed_of
 from .killing import Killing, Rows, log_mean, log_prospects
 
 _RESAMPLE_BELOW = 0.7  # the effective share of the paths

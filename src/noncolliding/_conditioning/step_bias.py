@@ -13,11 +13,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from .._engine.job import Job
 from .._estimators.bias import has_noise
 from .._support.authorship import marking_users_faults, skippable
 from .._support.wording import warn
 from ..errors import AccuracyWarning, NoncollidingError
-from ..execution.job import Job
 from ..grid import TimeGrid, with_steps
 from .families import Chance
 

@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.job import Job
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.observables import taking
 from .._estimators.point_estimate import Estimate
+from .._runs.request import require_output_fits
 from .._support.arguments import integer
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
+from .._workers.runner import Runner
 from ..brownian.levy import seed_or_fresh
 from ..errors import SolverError
-from ..execution.job import Job
-from ..execution.runner import Runner
 from ..models.base import Model
 from ..result import Result
-from ..runs.request import require_output_fits
 from .copulas import fewest_samples
 from .equilibrium import result_of
 from .normaliser import BRIDGE_COPIES, CORRELATION_FACTOR, halves, normalised

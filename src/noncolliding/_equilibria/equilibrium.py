@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.job import Job
+from .._engine.saving import smallest_gaps
+from .._runs.metadata import metadata_of
+from .._runs.request import require_output_fits
 from .._support.arguments import integer
 from .._support.signatures import explains_arguments
+from .._workers.runner import Runner
 from ..brownian.levy import seed_or_fresh
-from ..execution.job import Job
-from ..execution.runner import Runner
-from ..execution.saving import smallest_gaps
 from ..models.base import Model
 from ..result import Result, SolverCounters
-from ..runs.metadata import metadata_of
-from ..runs.request import require_output_fits
 from .sampler.preparation import prepared
 from .sampler.sampling import Draws, Stream, Workplace, sampled
 

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.start import checked_start
 from .._estimators.point_estimate import Estimate
+from .._runs.request import require_output_fits
 from .._support.arguments import integer
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import show
 from .._tracing.derivative import differentiate
+from .._workers.runner import Runner
 from ..brownian.levy import seed_or_fresh
-from ..diagnosis.start import checked_start
 from ..errors import ArgumentError
-from ..execution.runner import Runner
 from ..models.base import Model, changes_variables
 from ..result import Result
-from ..runs.request import require_output_fits
 from .copulas import fewest_samples
 from .normaliser import BRIDGE_COPIES, normalised
 from .sampler.preparation import prepared

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._engine.job import Job
 from .._support.arrays import Array, Mask
 from .._support.wording import warn
 from ..errors import AccuracyWarning
-from ..execution.job import Job
 from .copulas import CopulaMixture
 from .sampler.quadrature import Integral, integrate_along, intervals_needed
 from .sampler.sampling import Draws, Stream, Workplace

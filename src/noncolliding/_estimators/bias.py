@@ -17,15 +17,15 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from .._checks.noise_law import doubt_of_sums
+from .._engine.block_size import USUAL_WORKERS, default_block_size
+from .._engine.job import Job
+from .._engine.loop import Walker
 from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults, skippable
 from .._support.wording import warn
-from ..diagnosis.noise_law import doubt_of_sums
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning, NoncollidingError
-from ..execution.block_size import USUAL_WORKERS, default_block_size
-from ..execution.job import Job
-from ..execution.loop import Walker
-from ..execution.runner import Runner
 from .ladder import resampled
 from .observables import Observable, observe
 from .sample import Moments, student_quantile, total

@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._engine.job import Job
+from .._engine.loop import Walker
+from .._runs.metadata import seed_of
 from .._support.arrays import Array, digest
 from .._support.copies import spare_copy
+from .._workers.runner import Runner
 from ..brownian.levy import hashed
 from ..errors import ArgumentError
-from ..execution.job import Job
-from ..execution.loop import Walker
-from ..execution.runner import Runner
 from ..grid import with_steps
-from ..runs.metadata import seed_of
 from .evidence import FEWEST_CHECK_PATHS, Decay, check_factor, decay, sums_above
 from .observables import NEVER_MET, Observable, is_indicator, observe
 from .sample import Moments, total

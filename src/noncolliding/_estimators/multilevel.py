@@ -7,19 +7,19 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks.noise_law import doubt_of_sums
+from .._checks.outcome import warn_of_collisions
+from .._engine.job import Job
+from .._runs.metadata import seed_of
+from .._runs.prepare import grid_for, make_job
 from .._support.arguments import instance, integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
 from .._support.wording import warn
-from ..diagnosis.noise_law import doubt_of_sums
-from ..diagnosis.outcome import warn_of_collisions
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
-from ..execution.job import Job
-from ..execution.runner import Runner
 from ..result import Result
-from ..runs.metadata import seed_of
-from ..runs.prepare import grid_for, make_job
 from ..simulator import Simulator
 from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, require_endless_noise
 from .observables import Functional, as_observable

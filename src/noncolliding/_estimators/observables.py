@@ -9,16 +9,16 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.probes import advice_on_shapes, probe_points
+from .._engine.job import Job
+from .._engine.loop import Walker, march
 from .._support.arguments import checked, instance
 from .._support.arrays import Array, Mask, plain_output
 from .._support.component import Component
 from .._support.rows import require_independent_rows
 from .._support.signatures import accepts
 from .._support.wording import show, warn
-from ..diagnosis.probes import advice_on_shapes, probe_points
 from ..errors import AccuracyWarning, ArgumentTypeError, ContractError
-from ..execution.job import Job
-from ..execution.loop import Walker, march
 
 
 class Observable(Component):

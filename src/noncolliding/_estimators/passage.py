@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin, Point
+from .._engine.job import Job
 from .._support.arguments import checked, optional
 from .._support.arrays import Array, Mask, plain_output, same_arrays
 from .._support.copies import copy_with
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError, ContractError
-from ..execution.job import Job
 from ..grid import increasing_times, locate
 from .observables import Observable, taking
 

@@ -10,19 +10,19 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.job import Job
+from .._engine.loop import Walker
+from .._runs.metadata import seed_of
+from .._runs.prepare import grid_for
+from .._runs.reruns import check_steps
 from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError, NoncollidingError
-from ..execution.job import Job
-from ..execution.loop import Walker
-from ..execution.runner import Runner
 from ..grid import TimeGrid
 from ..result import Result
-from ..runs.metadata import seed_of
-from ..runs.prepare import grid_for
-from ..runs.reruns import check_steps
 from ..simulator import Simulator
 from .bias import Bias, Evidence, halved_blocks, measure_bias, warn_of_bias
 from .intervals import Sample

@@ -8,17 +8,17 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.outcome import warn_of_collisions
+from .._checks.suspects import Suspects
+from .._engine.job import Job
+from .._engine.loop import Walker
+from .._runs.prepare import make_job
 from .._support.arguments import instance
 from .._support.arrays import Array
 from .._support.wording import warn
-from ..diagnosis.outcome import warn_of_collisions
-from ..diagnosis.suspects import Suspects
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
-from ..execution.job import Job
-from ..execution.loop import Walker
-from ..execution.runner import Runner
 from ..grid import TimeGrid
-from ..runs.prepare import make_job
 from ..simulator import Simulator
 
 

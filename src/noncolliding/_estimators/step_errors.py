@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._engine.job import Job
+from .._engine.loop import Walker, march
 from .._support.arrays import Array
-from ..execution.job import Job
-from ..execution.loop import Walker, march
-from ..execution.runner import Runner
+from .._workers.runner import Runner
 from .evidence import FEWEST_CORRECTIONS, Decay, check_factor, decay, sums_above
 from .ladder import PATHS_A_LEVEL, Ladder, resampled
 from .observables import Observable

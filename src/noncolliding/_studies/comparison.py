@@ -10,21 +10,21 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.noise_law import warn_of_milsteins_term, warn_of_sums
+from .._checks.outcome import warn_of_collisions
+from .._engine.job import Job
+from .._engine.loop import Walker, march
 from .._estimators.sample import sample_job, total
+from .._runs.prepare import checked_route, grid_for
 from .._support.arguments import fraction, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
 from .._support.wording import show
-from ..diagnosis.noise_law import warn_of_milsteins_term, warn_of_sums
-from ..diagnosis.outcome import warn_of_collisions
+from .._workers.runner import Runner
 from ..errors import ArgumentError
-from ..execution.job import Job
-from ..execution.loop import Walker, march
-from ..execution.runner import Runner
 from ..grid import with_steps
 from ..result import Result
-from ..runs.prepare import checked_route, grid_for
 from ..schemes.base import Scheme
 from ..simulator import Simulator
 from ..solvers.base import ImplicitSolver

@@ -9,22 +9,22 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks.noise_law import warn_of_bridge
+from .._checks.outcome import warn_of_collisions
+from .._engine.job import Job
+from .._engine.loop import Walker, march
+from .._engine.saving import SavePlan, plan_saves, snapshots
 from .._estimators.sample import Moments, sample_job, total
+from .._runs.metadata import seed_of
+from .._runs.prepare import grid_for
+from .._runs.reruns import check_steps
 from .._support.arrays import Array, finite_array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
 from .._support.wording import show
-from ..diagnosis.noise_law import warn_of_bridge
-from ..diagnosis.outcome import warn_of_collisions
+from .._workers.runner import Runner
 from ..errors import ArgumentError
-from ..execution.job import Job
-from ..execution.loop import Walker, march
-from ..execution.runner import Runner
-from ..execution.saving import SavePlan, plan_saves, snapshots
 from ..result import Result
-from ..runs.metadata import seed_of
-from ..runs.prepare import grid_for
-from ..runs.reruns import check_steps
 from ..simulator import Simulator
 
 _DEFAULT_TIMES = 8

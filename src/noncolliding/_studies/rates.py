@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.probes import evaluation_time
+from .._engine.job import Job
 from .._estimators.sample import Moments, student_quantile
+from .._runs.metadata import seed_of
 from .._support.arrays import Array
 from .._support.tables import Report, Table
 from .._support.wording import warn
-from ..diagnosis.probes import evaluation_time
 from ..errors import AccuracyWarning
-from ..execution.job import Job
-from ..runs.metadata import seed_of
 from .step_counts import ERRORS
 
 ROUNDING = 1e-13

@@ -7,14 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._engine.compiled.recording import Route
+from .._engine.job import Job
+from .._engine.loop import Walker, march
 from .._estimators.sample import Moments
 from .._support.arguments import choice, integer
 from .._support.arrays import Array
 from .._support.wording import show
 from ..errors import ArgumentError
-from ..execution.compiled.recording import Route
-from ..execution.job import Job
-from ..execution.loop import Walker, march
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
 

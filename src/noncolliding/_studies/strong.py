@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from .._checks.noise_law import warn_of_sums
 from .._estimators.sample import report_trouble, sample_job, total
+from .._runs.prepare import grid_for
 from .._support.arguments import fraction, positive
 from .._support.signatures import explains_arguments
-from ..diagnosis.noise_law import warn_of_sums
-from ..execution.runner import Runner
+from .._workers.runner import Runner
 from ..result import Result
-from ..runs.prepare import grid_for
 from ..simulator import Simulator
 from .rates import ConvergenceStudy, make_study, without_rate_if_exact
 from .step_counts import checked_dense_steps, checked_steps, paired_levels, strong_errors

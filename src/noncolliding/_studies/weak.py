@@ -9,6 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.noise_law import warn_of_sums
+from .._engine.job import Job
 from .._estimators.observables import (
     Functional,
     Observable,
@@ -17,15 +19,13 @@ from .._estimators.observables import (
     warn_if_never_met,
 )
 from .._estimators.sample import Moments, report_trouble, sample_job, total
+from .._runs.prepare import grid_for
 from .._support.arguments import fraction, real
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
-from ..diagnosis.noise_law import warn_of_sums
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
-from ..execution.job import Job
-from ..execution.runner import Runner
 from ..result import Result
-from ..runs.prepare import grid_for
 from ..simulator import Simulator
 from .rates import ROUNDING, ConvergenceStudy, as_exact, make_study, without_rate
 from .step_counts import Level, checked_steps, paired_levels

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._storage.formats import as_path, replacing
 from .._support.extras import require
 from ..errors import ArgumentError
-from ..storage.formats import as_path, replacing
 
 PICTURES = (".png", ".pdf", ".svg")
 

@@ -6,14 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..._checks.probes import evaluate, scattered
+from ..._checks.start import checked_start
+from ..._engine.job import Job
+from ..._runs.prepare import make_job
 from ..._support.arrays import Array
-from ...diagnosis.probes import evaluate, scattered
-from ...diagnosis.start import checked_start
-from ...execution.job import Job
 from ...grid import TimeGrid
 from ...models.base import Model
 from ...result import Result
-from ...runs.prepare import make_job
 from ...simulator import Simulator
 from . import reversibility
 from .coordinates import Coordinates, coordinates_of

@@ -5,9 +5,9 @@ from typing import NoReturn
 
 import numpy as np
 
+from ..._checks.probes import scattered
 from ..._support.arrays import FEW_ULPS, Array
 from ..._support.precision import DOUBLE, SINGLE
-from ...diagnosis.probes import scattered
 from ...errors import ArgumentError
 from .scales import Scales
 from .target import Target

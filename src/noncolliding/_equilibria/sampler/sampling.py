@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 import numpy as np
 
+from ..._engine.job import Job
 from ..._support.arrays import Array
 from ..._support.wording import warn
+from ..._workers.runner import Runner
 from ...brownian.levy import hashed
 from ...errors import AccuracyWarning
-from ...execution.job import Job
-from ...execution.runner import Runner
 from . import reversibility
 from .chains import Run, Settings, iterate
 from .convergence import diagnose, watched_quantities

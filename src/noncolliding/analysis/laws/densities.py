@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._checks.resolution import warn_if_coarse
 from ..._support.arguments import integer, positive
 from ..._support.arrays import Array, finite_array
 from ..._support.signatures import explains_arguments
-from ...diagnosis.resolution import warn_if_coarse
 from ...errors import ArgumentError
 from ...models.beta import inverse_temperature
 from ...result import Result

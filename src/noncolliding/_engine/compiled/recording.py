@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from ..._checks.probes import probed_steps, scattered
 from ..._support.arrays import Array
 from ..._support.authorship import is_ours
 from ..._support.compiled_forms import declares_compiled_form, unwrapped
@@ -22,7 +23,6 @@ from ..._tracing.lowering import KNOWN
 from ..._tracing.purity import pure_call
 from ..._tracing.record import Record, Untraceable
 from ..._tracing.tracer import Tracer, input_tracer, node_of, sample_of, traced_call, tracer_for
-from ...diagnosis.probes import probed_steps, scattered
 from ...grid import TimeGrid
 from ...interactions.base import Interaction
 from ...models.base import PARTS, Model

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from .._checks.suspects import Step, Suspects, Tight
 from .._kernels.bookkeeping import find_longer_move
 from .._support.arrays import Array
-from ..diagnosis.suspects import Step, Suspects, Tight
 from .batch import Batch
 
 

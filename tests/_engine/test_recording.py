@@ -7,8 +7,8 @@ import pytest
 from helpers import Crowd, model_with, run
 
 import noncolliding as nc
+from noncolliding._engine.compiled.program_runner import ProgramRunner
 from noncolliding._kernels.tape.step_loop import StepLoop
-from noncolliding.execution.compiled.program_runner import ProgramRunner
 
 X0, WEIGHTS = [0.0, 1.0, 2.5], np.array([1.0, 2.0, 3.0])
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.job import Job
 from .._support.describe import describe
 from .._support.version import __version__
-from ..execution.job import Job
 from ..models.base import changes_variables
 
 

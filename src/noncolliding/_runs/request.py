@@ -5,13 +5,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._checks.noise_law import warn_of_bridge
+from .._checks.outcome import warn_of_collisions
+from .._checks.resolution import warn_of_earlier_times
+from .._engine.job import Job
+from .._engine.saving import SavePlan, count_saved, plan_saves
 from .._support.resources import require_memory
-from ..diagnosis.noise_law import warn_of_bridge
-from ..diagnosis.outcome import warn_of_collisions
-from ..diagnosis.resolution import warn_of_earlier_times
-from ..execution.job import Job
-from ..execution.runner import Runner
-from ..execution.saving import SavePlan, count_saved, plan_saves
+from .._workers.runner import Runner
 from ..grid import TimeGrid
 from ..result import Result
 from .prepare import Components, make_job

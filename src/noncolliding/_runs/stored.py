@@ -8,19 +8,19 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._checks.resolution import resolutions_of
+from .._checks.suspects import Suspects
+from .._engine.job import Job
+from .._engine.saving import SavePlan, simulate_block
+from .._storage.creation import create
+from .._storage.formats import as_path
+from .._storage.identity import COMPONENTS, changed_settings, settings_of
+from .._storage.writer import Writer
+from .._storage.zarr_store import Store, require_room
 from .._support.wording import warn
-from ..diagnosis.resolution import resolutions_of
-from ..diagnosis.suspects import Suspects
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning, NoncollidingError, StorageError
-from ..execution.job import Job
-from ..execution.runner import Runner
-from ..execution.saving import SavePlan, simulate_block
 from ..result import Result, load
-from ..storage.creation import create
-from ..storage.formats import as_path
-from ..storage.identity import COMPONENTS, changed_settings, settings_of
-from ..storage.writer import Writer
-from ..storage.zarr_store import Store, require_room
 from .metadata import metadata_of
 from .replay import FromZero, replay
 from .request import Request

@@ -9,16 +9,16 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
+from .._checks.suspects import Suspects
+from .._engine.job import Job
+from .._engine.saving import SavePlan, simulate_block
+from .._storage.zarr_store import Store
 from .._support.arrays import Array
 from .._support.resources import BATCH_BYTES
 from .._support.version import __version__
+from .._workers.runner import Runner
 from ..brownian.base import BrownianPath
-from ..diagnosis.suspects import Suspects
-from ..execution.job import Job
-from ..execution.runner import Runner
-from ..execution.saving import SavePlan, simulate_block
 from ..grid import TimeGrid, restarted
-from ..storage.zarr_store import Store
 
 _MOST_BLOCKS_SEARCHED = 64
 

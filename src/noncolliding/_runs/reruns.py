@@ -3,17 +3,17 @@
 import attrs
 import numpy as np
 
+from .._checks.long_steps import warn_of_long_steps
+from .._checks.sharp_mobility import Places, sharp_places
+from .._checks.suspects import Suspects
+from .._engine.batch import Batch
+from .._engine.job import Job
+from .._engine.loop import Walker, march
+from .._engine.stepper import Stepper
 from .._support.arrays import Array
 from .._support.context import using
 from .._support.wording import warn
-from ..diagnosis.long_steps import warn_of_long_steps
-from ..diagnosis.sharp_mobility import Places, sharp_places
-from ..diagnosis.suspects import Suspects
 from ..errors import AccuracyWarning, ContractError
-from ..execution.batch import Batch
-from ..execution.job import Job
-from ..execution.loop import Walker, march
-from ..execution.stepper import Stepper
 
 _PATHS = 128
 _WIDENING = 0.25  # of the pilot's range on each side, for the paths that it leaves out

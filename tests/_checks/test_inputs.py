@@ -7,8 +7,8 @@ import pytest
 from helpers import model_with, run
 
 import noncolliding as nc
+from noncolliding._runs.prepare import make_job
 from noncolliding.brownian.plausibility import doubts_of
-from noncolliding.runs.prepare import make_job
 
 DYSON = nc.DysonBrownianMotion(3, 2)
 X0 = [0, 1, 2]

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.suspects import Suspects
 from .._kernels.bookkeeping import lower_to, new_counters
 from .._support.arrays import Array, rounding_of
 from .._support.context import using
 from .._support.wording import show
-from ..diagnosis.suspects import Suspects
 from ..errors import ArgumentError, ContractError
 from ..grid import TimeGrid, increasing_times, locate
 from ..models.base import Model, changes_variables

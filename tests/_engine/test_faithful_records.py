@@ -18,7 +18,7 @@ import scipy.stats
 from helpers import model_with, run, z_score
 
 import noncolliding as nc
-from noncolliding.runs.prepare import make_job
+from noncolliding._runs.prepare import make_job
 
 
 def obstacles(model, scheme="sim"):

@@ -13,14 +13,14 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
+from .._engine.block_size import default_block_size, output_block_size
+from .._engine.job import Job
 from .._kernels.core.helper_threads import working_with
 from .._support.arguments import integer
 from .._support.context import stop_if_cancelled, using
 from .._support.resources import available_cores
 from .._support.wording import show, warn
 from ..errors import ArgumentTypeError, NoncollidingError, NoncollidingWarning
-from .block_size import default_block_size, output_block_size
-from .job import Job
 from .parcel import CarriedError, Parcel, run_parcel
 from .progress import Progress
 from .stopping import is_dask_client, stop_signal

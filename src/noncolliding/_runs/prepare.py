@@ -5,22 +5,22 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
+from .._checks.contracts import warn_of_hidden_state, warn_of_inexact_solver
+from .._checks.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
+from .._checks.noise_law import warn_of_grading, warn_of_milsteins_term
+from .._checks.preflight import check_argument_order, check_components, warn_of_costly_jumps
+from .._checks.probes import evaluation_time, probe_points, probe_times, time_share_of
+from .._checks.start import checked_start
+from .._checks.suspect_noise import remember, warn_of_reuse
+from .._engine.compiled.recording import Route, choose_route
+from .._engine.job import Job
 from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
 from .._support.arrays import Array, rounding_of
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
-from ..diagnosis.contracts import warn_of_hidden_state, warn_of_inexact_solver
-from ..diagnosis.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
-from ..diagnosis.noise_law import warn_of_grading, warn_of_milsteins_term
-from ..diagnosis.preflight import check_argument_order, check_components, warn_of_costly_jumps
-from ..diagnosis.probes import evaluation_time, probe_points, probe_times, time_share_of
-from ..diagnosis.start import checked_start
-from ..diagnosis.suspect_noise import remember, warn_of_reuse
 from ..errors import ArgumentError
-from ..execution.compiled.recording import Route, choose_route
-from ..execution.job import Job
 from ..grid import TimeGrid, make_grid
 from ..models.base import Model
 from ..models.langevin import has_unequal_mobility

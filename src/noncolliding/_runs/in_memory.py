@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnosis.resolution import resolutions_of
-from ..diagnosis.suspect_noise import remember
-from ..diagnosis.suspects import Suspects
-from ..execution.job import Job
-from ..execution.saving import Output, SavePlan, simulate_block
+from .._checks.resolution import resolutions_of
+from .._checks.suspect_noise import remember
+from .._checks.suspects import Suspects
+from .._engine.job import Job
+from .._engine.saving import Output, SavePlan, simulate_block
 from ..result import Result, SolverCounters
 from .metadata import metadata_of
 from .request import Request

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from helpers import PAPER_START, Announcing, model_with, run
 
 import noncolliding as nc
-from noncolliding.execution import runner
+from noncolliding._workers import runner
 
 SIM = nc.Simulator(nc.SineChain(), seed=1)
 

@@ -1,0 +1,1 @@
+"""Spreading tasks over threads, an executor or a Dask cluster."""
