@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 
-from noncolliding.interactions._machinery import laws, pairs
+from noncolliding.interactions._internals import laws, pairs
 
 
 @contextlib.contextmanager

@@ -14,8 +14,7 @@ def test_no_two_modules_share_a_name():
     assert {name for name, count in counts.items() if count > 1} == {"__init__.py", "base.py"}
 
 
-def test_addresses_and_intrinsics_stay_in_the_core():
+def test_addresses_and_intrinsics_stay_out_of_the_numerical_kernels():
     low_level = re.compile(r"\bctypes\b|@intrinsic|llvmlite|\.address\b")
-    assert {path.parent.name for path in SOURCES if low_level.search(path.read_text("utf-8"))} == {
-        "core"
-    }
+    folders = {path.parent.name for path in SOURCES if low_level.search(path.read_text("utf-8"))}
+    assert folders == {"compiler", "language", "threads"}

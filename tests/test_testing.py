@@ -9,7 +9,7 @@ from helpers import SMALL_MODELS, model_with
 import noncolliding as nc
 from noncolliding import testing
 from noncolliding._kernels.sums.separations import Separations
-from noncolliding.interactions._machinery import pairs
+from noncolliding.interactions._internals import pairs
 from noncolliding.registry import BUILTINS
 
 

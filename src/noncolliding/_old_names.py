@@ -7,6 +7,8 @@ import sys
 import types
 from typing import Any
 
+from ._support.component import Obsolete
+
 _PUBLIC_MODULES = "noncolliding", "noncolliding.analysis"
 
 
@@ -17,12 +19,20 @@ def _public(name: str) -> Any:
     raise AttributeError(f"{name} was private, and is no longer in this module.")
 
 
+def _obsolete(name: str) -> Any:
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return Obsolete
+
+
 # For each old package, what a name in any of its modules now stands for.
 _OLD_PACKAGES = {
     "noncolliding.analysis.estimators": _public,
     "noncolliding.analysis.studies": _public,
     "noncolliding.rare": _public,
     "noncolliding.sampler": _public,
+    "noncolliding.interactions._machinery": _obsolete,
+    "noncolliding._kernels.core": _obsolete,
 }
 
 

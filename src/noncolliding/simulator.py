@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import registry
 from ._checks.composition import check_composition
-from ._kernels.core.jit import require_compiler
+from ._kernels.compiler.jit import require_compiler
 from ._runs.in_memory import run_in_memory
 from ._runs.prepare import grid_for
 from ._runs.request import Request

@@ -24,7 +24,7 @@ from ._support.wording import warn
 from .brownian.base import BrownianPath
 from .errors import AccuracyWarning, ContractError, NoncollidingError, SolverError
 from .grid import TimeGrid
-from .interactions._machinery.pairs import PARTICLES_ON_EACH_ROUTE
+from .interactions._internals.pairs import PARTICLES_ON_EACH_ROUTE
 from .interactions.all_pairs import AllPairs
 from .interactions.base import Interaction
 from .interactions.neighbours import NearestNeighbours

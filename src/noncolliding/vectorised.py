@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._kernels.core.views import plain
-from ._kernels.core.worker import this_worker
+from ._kernels.language.views import plain
+from ._kernels.language.worker import this_worker
 from ._kernels.tape.library import SINCOS
 from ._support.arrays import Array
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import noncolliding as nc
-from noncolliding._kernels.core import cache, jit, notice
+from noncolliding._kernels.compiler import cache, jit, notice
 
 
 def python(code, **options):
@@ -73,7 +73,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(folder, monkeypatch):
 TELL_IF_COMPILED = """
 import numpy as np, noncolliding as nc
 from noncolliding._kernels.bookkeeping import all_positive
-from noncolliding._kernels.core.notice import announce_compilation
+from noncolliding._kernels.compiler.notice import announce_compilation
 assert all_positive(np.ones(3))
 print(bool(announce_compilation.cache_info().currsize))
 """
@@ -111,7 +111,7 @@ def test_a_second_process_compiles_nothing():
 INTERRUPTS = """
 import os, signal, sys, threading, time
 import noncolliding as nc
-from noncolliding._kernels.core.cache import KernelCache
+from noncolliding._kernels.compiler.cache import KernelCache
 from numba.core.codegen import JitEngine
 from numba.core.typing.context import BaseContext
 
@@ -147,7 +147,7 @@ def test_ctrl_c_while_kernels_load_takes_effect_and_leaves_the_process_usable():
 
 COSINE = """
 import numpy as np, noncolliding as nc
-print(nc._kernels.core.jit.IS_TUNED, nc.vectorised.cos(np.ones(1))[0])
+print(nc._kernels.compiler.jit.IS_TUNED, nc.vectorised.cos(np.ones(1))[0])
 """
 
 

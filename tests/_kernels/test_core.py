@@ -12,16 +12,16 @@ import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
-from noncolliding._kernels.core.helper_threads import working_with
-from noncolliding._kernels.core.jit import CHECKS_BOUNDS, IS_TUNED, helper, kernel
-from noncolliding._kernels.core.lanes import zeros
-from noncolliding._kernels.core.structs import Shared, Struct, compiled
-from noncolliding._kernels.core.team import share
-from noncolliding._kernels.core.versions import IS_TESTED
-from noncolliding._kernels.core.views import Block, Integers, Vector, load, section, store
-from noncolliding._kernels.core.worker import Worker, floats, new_rows, spend, this_worker
+from noncolliding._kernels.compiler.jit import CHECKS_BOUNDS, IS_TUNED, helper, kernel
+from noncolliding._kernels.compiler.versions import IS_TESTED
 from noncolliding._kernels.kinds import BlockMap
+from noncolliding._kernels.language.lanes import zeros
+from noncolliding._kernels.language.structs import Shared, Struct, compiled
+from noncolliding._kernels.language.views import Block, Integers, Vector, load, section, store
+from noncolliding._kernels.language.worker import Worker, floats, new_rows, spend, this_worker
 from noncolliding._kernels.sums.pair_terms import Tabulation
+from noncolliding._kernels.threads.helper_threads import working_with
+from noncolliding._kernels.threads.team import share
 
 
 class Scale(BlockMap):

@@ -9,10 +9,10 @@ from scipy import stats
 
 import noncolliding as nc
 from noncolliding import vectorised
-from noncolliding._kernels.core.lanes import lane_numbers, reinterpret, splat
-from noncolliding._kernels.core.views import load, store
-from noncolliding._kernels.core.worker import this_worker
 from noncolliding._kernels.elementary import log, reciprocal_by_division, reciprocal_by_products
+from noncolliding._kernels.language.lanes import lane_numbers, reinterpret, splat
+from noncolliding._kernels.language.views import load, store
+from noncolliding._kernels.language.worker import this_worker
 from noncolliding._kernels.noise.normals import philox, splitter_for
 
 RNG = np.random.default_rng(0)
@@ -172,6 +172,6 @@ def test_stored_pairs_solve_the_equation_alike_in_both_layouts(make, particles, 
 def test_stored_pairs_have_the_same_bits_at_the_width_of_any_processor(monkeypatch):
     a, solutions = np.random.default_rng(0).normal(size=(19, 20)), []
     for has_avx512 in True, False:
-        monkeypatch.setattr("noncolliding.interactions._machinery.pairs.HAS_AVX512", has_avx512)
+        monkeypatch.setattr("noncolliding.interactions._internals.pairs.HAS_AVX512", has_avx512)
         solutions.append(nc.NewtonSolver().solve(nc.AllPairs(20, 0.7), a, 0.1))
     np.testing.assert_array_equal(*solutions)

@@ -6,7 +6,7 @@ from helpers import run
 from scipy import stats
 
 import noncolliding as nc
-from noncolliding.interactions._machinery.laws import separations_of
+from noncolliding.interactions._internals.laws import separations_of
 
 D = 6000
 RNG = np.random.default_rng(0)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from noncolliding._kernels.core import cache, jit, notice
+from noncolliding._kernels.compiler import cache, jit, notice
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

@@ -2,9 +2,9 @@
 
 import math
 
-from .._kernels.core.lanes import WIDTH
+from .._kernels.language.lanes import WIDTH
 from .._support.resources import BATCH_BYTES
-from ..interactions._machinery.pairs import MOST_PARTICLES_FOR_STORED_PAIRS
+from ..interactions._internals.pairs import MOST_PARTICLES_FOR_STORED_PAIRS
 from .job import Job
 
 # Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.

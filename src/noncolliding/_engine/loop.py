@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._checks.blame import Attempt
 from .._checks.suspects import Suspects
 from .._kernels.bookkeeping import add_increments, lower_to
-from .._kernels.core.views import by_particle
+from .._kernels.language.views import by_particle
 from .._support.arrays import Array, Mask
 from .._support.context import current, stop_if_cancelled
 from .._support.read_only import ArgumentChanged

@@ -6,8 +6,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .core.jit import brief_kernel, kernel
-from .core.views import Block, Vector, at, section
+from .compiler.jit import brief_kernel, kernel
+from .language.views import Block, Vector, at, section
 
 COUNTERS = np.dtype(
     [(name, "i8") for name in ("solves", "iterations", "max_iterations", "linear_iterations")]

@@ -2,8 +2,8 @@
 
 import math
 
-from .core.jit import PROCESSOR, helper
-from .core.lanes import (
+from .compiler.jit import PROCESSOR, helper
+from .language.lanes import (
     Value,
     fma,
     reinterpret,

@@ -1,8 +1,8 @@
 """The kinds of routine that the loop over steps can call. Blocks are (particles, paths)."""
 
-from .core.structs import Struct, compiled
-from .core.views import Block, Vector
-from .core.worker import Worker
+from .language.structs import Struct, compiled
+from .language.views import Block, Vector
+from .language.worker import Worker
 
 
 class BlockMap(Struct):

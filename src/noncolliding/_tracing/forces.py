@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.core.views import plain
-from .._kernels.core.words import VectorList
-from .._kernels.core.worker import this_worker
+from .._kernels.language.views import plain
+from .._kernels.language.words import VectorList
+from .._kernels.language.worker import this_worker
 from .._kernels.tape.interpreter import Tape
 from .._support.arrays import Array
 from .assembler import Store, assemble

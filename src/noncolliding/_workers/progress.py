@@ -4,7 +4,7 @@ import threading
 import warnings
 from typing import Any
 
-from .._kernels.core.notice import someone_is_watching
+from .._kernels.compiler.notice import someone_is_watching
 
 _DELAY_SECONDS = 1.5
 

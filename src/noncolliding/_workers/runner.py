@@ -15,7 +15,7 @@ import numpy as np
 
 from .._engine.block_size import default_block_size, output_block_size
 from .._engine.job import Job
-from .._kernels.core.helper_threads import working_with
+from .._kernels.threads.helper_threads import working_with
 from .._support.arguments import integer
 from .._support.context import stop_if_cancelled, using
 from .._support.resources import available_cores

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._kernels.core.views import by_particle
+from .._kernels.language.views import by_particle
 from .._kernels.noise.mixing import mix
 from .._support.arguments import checked
 from .._support.arrays import Array, finite_array, rounding_of, same_arrays

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.core.worker import this_worker
+from .._kernels.language.worker import this_worker
 from .._kernels.noise.normals import MAX_PARTICLES, MAX_PATHS, splitter_for
 from .._support.arguments import integer
 from .._support.arrays import Array

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from .._kernels.core.worker import this_worker
+from .._kernels.language.worker import this_worker
 from .._kernels.noise.bisection import Bisection
 from .._support.arguments import checked
 from .._support.arrays import Array

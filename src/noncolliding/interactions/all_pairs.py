@@ -8,7 +8,7 @@ from .._kernels.laws.logarithm import LogarithmLaw
 from .._support.arguments import checked, integer
 from .._support.arrays import Array, same_arrays
 from ..errors import ArgumentError
-from ._machinery.formula import ByFormula
+from ._internals.formula import ByFormula
 from .neighbours import coupling, require_repulsion
 
 

@@ -10,17 +10,18 @@ import numpy as np
 from .._kernels.chamber.billiard import Billiard
 from .._support.arrays import Array
 from .._support.compiled_forms import compiled_as
-from .._support.component import Component
+from .._support.component import Component, Obsolete
 from .._support.context import stop_if_cancelled
 from .._support.precision import precision_of
 from .._support.shortcuts import rests_on
 from ..errors import ArgumentError
-from ._machinery.collisions import collide
-from ._machinery.geometry import Geometry, geometry_from_margins
-from ._machinery.mirrors import fold_by_margins
-from ._machinery.terms import Terms
+from ._internals.collisions import collide
+from ._internals.geometry import Geometry, geometry_from_margins
+from ._internals.mirrors import fold_by_margins
+from ._internals.terms import Terms
 
 _DENSE_ENTRIES = 2**20
+_RETIRED_CACHES = "_jumps", "_knows_chamber"
 
 
 def in_batches(function: Callable[..., Array], x: Array, *others: Array) -> Array:
@@ -59,6 +60,15 @@ class Interaction(Component):
     _touches = False  # whether particles meet, so that `reflect` and not a margin orders them
     _needs_implicit_steps = False
     _may_be_steep = False  # whether the force may fall much faster than 1/gap
+
+    def __setstate__(self, state: Any) -> None:
+        """As by default, but what an earlier release had cached is left to be found again."""
+        attributes, slots = state if isinstance(state, tuple) else (state, {})
+        for name, value in (attributes or {}).items():
+            if not isinstance(value, Obsolete) and name not in _RETIRED_CACHES:
+                vars(self)[name] = value
+        for name, value in slots.items():
+            object.__setattr__(self, name, value)
 
     @abc.abstractmethod
     def force(self, x: Array) -> Array:

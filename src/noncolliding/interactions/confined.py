@@ -27,13 +27,13 @@ from ._checks.body_force import (
     survey_positions,
 )
 from ._checks.probing import naming_precision, precision_at
-from ._machinery import from_python
-from ._machinery.binding import Binding
-from ._machinery.curves import ForceCurve
-from ._machinery.geometry import Geometry, Wall
-from ._machinery.graph import Ordered
-from ._machinery.mirrors import fold_by_margins
-from ._machinery.terms import Terms
+from ._internals import from_python
+from ._internals.binding import Binding
+from ._internals.curves import ForceCurve
+from ._internals.geometry import Geometry, Wall
+from ._internals.graph import Ordered
+from ._internals.mirrors import fold_by_margins
+from ._internals.terms import Terms
 from .base import Interaction
 from .hard_core import HardCore
 

@@ -11,10 +11,10 @@ from .._support.arguments import checked, integer, non_negative, optional, posit
 from .._support.arrays import Array, finite_array, same_arrays
 from .._support.wording import show
 from ..errors import ArgumentError
-from ._machinery.binding import Binding
-from ._machinery.geometry import Geometry
-from ._machinery.graph import Ordered
-from ._machinery.pairs import NoPairs
+from ._internals.binding import Binding
+from ._internals.geometry import Geometry
+from ._internals.graph import Ordered
+from ._internals.pairs import NoPairs
 
 
 def _lengths(name: str, value: Any) -> float | Array:

@@ -11,10 +11,10 @@ from .._kernels.solve.laplacian import solve_ring_graph
 from .._support.arguments import checked, integer
 from .._support.arrays import Array, finite_array, same_arrays
 from ..errors import ArgumentError
-from ._machinery.binding import Binding, GuessHints
-from ._machinery.geometry import Geometry
-from ._machinery.graph import Ordered, chain_force, chain_hessian
-from ._machinery.pairs import Neighbours
+from ._internals.binding import Binding, GuessHints
+from ._internals.geometry import Geometry
+from ._internals.graph import Ordered, chain_force, chain_hessian
+from ._internals.pairs import Neighbours
 
 
 def coupling(name: str, value: Any) -> float | Array:

@@ -26,13 +26,13 @@ from ._checks.pair_force import (
     survey_with_jumps,
 )
 from ._checks.probing import naming_precision, precision_at
-from ._machinery import from_python
-from ._machinery.binding import Binding, GuessHints
-from ._machinery.curves import ForceCurve
-from ._machinery.geometry import Geometry, Wall
-from ._machinery.graph import CompleteGraph, Ordered, chain_force, chain_hessian, with_particles
-from ._machinery.pairs import EveryPair, Neighbours, Pairs, PairsInNumpy
-from ._machinery.terms import Terms
+from ._internals import from_python
+from ._internals.binding import Binding, GuessHints
+from ._internals.curves import ForceCurve
+from ._internals.geometry import Geometry, Wall
+from ._internals.graph import CompleteGraph, Ordered, chain_force, chain_hessian, with_particles
+from ._internals.pairs import EveryPair, Neighbours, Pairs, PairsInNumpy
+from ._internals.terms import Terms
 from .base import Interaction, in_batches
 
 

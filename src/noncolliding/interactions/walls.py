@@ -10,8 +10,8 @@ from .._kernels.laws.cotangent import CotangentLaw
 from .._kernels.laws.logarithm import LogarithmLaw
 from .._support.arguments import checked, integer, non_negative, positive
 from .._support.arrays import Array
-from ._machinery.formula import ByFormula
-from ._machinery.geometry import Wall
+from ._internals.formula import ByFormula
+from ._internals.geometry import Wall
 
 
 @attrs.frozen(slots=False)

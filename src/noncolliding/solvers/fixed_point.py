@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from .._kernels.core.worker import this_worker
+from .._kernels.language.worker import this_worker
 from .._kernels.solve.gap_iteration import GapIteration
 from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array

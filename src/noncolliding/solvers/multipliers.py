@@ -20,8 +20,8 @@ from .._support.arrays import Array, Mask
 from .._support.context import stop_if_cancelled
 from .._support.precision import DOUBLE
 from .._support.resources import require_memory
-from ..interactions._machinery.curves import Meeting
-from ..interactions._machinery.terms import Terms
+from ..interactions._internals.curves import Meeting
+from ..interactions._internals.terms import Terms
 from .line_search import FLAT_ENOUGH, Rows, dot, search_lengths
 
 _ENTRIES = 2**19  # terms that are solved at once

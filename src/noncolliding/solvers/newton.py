@@ -9,7 +9,7 @@ from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array
 from .._support.authorship import is_ours
 from .._support.compiled_forms import compiled_as, compiled_form, unwrapped
-from ..interactions._machinery.from_python import run_solver
+from ..interactions._internals.from_python import run_solver
 from ..interactions.base import Interaction
 from .base import ImplicitSolver, checked_problem, naming_rows, require_finite
 from .rescaled import solve_rescaled

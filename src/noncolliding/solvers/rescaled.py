@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from .._support.arrays import Array
-from ..interactions._machinery.terms import Terms
+from ..interactions._internals.terms import Terms
 from ..interactions.base import Interaction
 from .base import naming_rows
 

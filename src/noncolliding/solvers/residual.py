@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.arrays import FEW_ULPS, Array, Mask
 from .._support.precision import precision_of
-from ..interactions._machinery.terms import Terms
+from ..interactions._internals.terms import Terms
 from ..interactions.base import Interaction
 
 _FINEST_TOLERANCE = 1e-14  # a residual is a sum of many rounded forces

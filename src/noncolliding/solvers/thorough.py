@@ -5,7 +5,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from ..errors import SolverError
-from ..interactions._machinery.terms import Terms
+from ..interactions._internals.terms import Terms
 from ..interactions.base import Interaction
 from .base import inseparable, naming_rows
 from .line_search import Rows

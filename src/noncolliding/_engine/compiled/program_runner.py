@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.bookkeeping import new_counters
-from ..._kernels.core.words import VectorList
-from ..._kernels.core.worker import this_worker
+from ..._kernels.language.words import VectorList
+from ..._kernels.language.worker import this_worker
 from ..._kernels.tape.particle_sum import ParticleSum
 from ..._kernels.tape.step_loop import OUTCOME, STATE, TIME, Stage, StepLoop, Steps
 from ..._support.arrays import Array, Mask

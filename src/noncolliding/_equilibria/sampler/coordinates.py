@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.chamber.log_gaps import place_particles, pull_back
-from ..._kernels.core.views import plain
+from ..._kernels.language.views import plain
 from ..._support.arrays import Array
 from ...errors import ArgumentError
 from ...interactions.base import Interaction

@@ -9,11 +9,11 @@ the walls, or d closes a ring.
 import math
 from typing import NamedTuple
 
-from ..core.jit import helper
-from ..core.structs import compiled
-from ..core.views import Block, Vector
-from ..core.worker import Worker, floats, spend
+from ..compiler.jit import helper
 from ..kinds import Collisions
+from ..language.structs import compiled
+from ..language.views import Block, Vector
+from ..language.worker import Worker, floats, spend
 
 _MOST_COLLISIONS = 10**8  # in one step of one path, beyond the d² of a complete reversal
 

@@ -2,11 +2,11 @@
 
 import math
 
-from ..core.lanes import splat, where, zeros
-from ..core.structs import Width, compiled
-from ..core.views import Block, Vector, load, store
-from ..core.worker import Worker
 from ..kinds import Reduction
+from ..language.lanes import splat, where, zeros
+from ..language.structs import Width, compiled
+from ..language.views import Block, Vector, load, store
+from ..language.worker import Worker
 from .margins import Chamber
 
 

@@ -2,11 +2,11 @@
 
 import math
 
-from ..core.jit import helper
-from ..core.lanes import Value, splat, sqrt, where, zeros
-from ..core.structs import Struct, Width, compiled
-from ..core.views import Block, load, store
-from ..core.worker import Worker
+from ..compiler.jit import helper
+from ..language.lanes import Value, splat, sqrt, where, zeros
+from ..language.structs import Struct, Width, compiled
+from ..language.views import Block, load, store
+from ..language.worker import Worker
 
 _FEW_ULPS = 4 * 2.0**-52
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, any_lane, floor, where, zeros
-from ..core.structs import compiled
-from ..core.views import Block, Vector, flat, load, store
-from ..core.worker import Worker, spend
+from ..compiler.jit import helper
 from ..kinds import BlockMap
+from ..language.lanes import WIDTH, Value, any_lane, floor, where, zeros
+from ..language.structs import compiled
+from ..language.views import Block, Vector, flat, load, store
+from ..language.worker import Worker, spend
 
 # Few neighbours cross in a step, so exchanges across a vector of paths beat a full sort.
 _MOST_PARTICLES_FOR_LANES = 64

@@ -6,8 +6,8 @@ Rows are chains. Absent walls are infinite, as is the room unless the gaps have 
 
 import math
 
-from ..core.jit import kernel
-from ..core.views import Block, Vector
+from ..compiler.jit import kernel
+from ..language.views import Block, Vector
 
 
 @kernel

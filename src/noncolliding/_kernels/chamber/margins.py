@@ -6,10 +6,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.jit import helper
-from ..core.lanes import Value
-from ..core.structs import Struct
-from ..core.views import Rows
+from ..compiler.jit import helper
+from ..language.lanes import Value
+from ..language.structs import Struct
+from ..language.views import Rows
 
 # A wall keeps first_weight·x[first] + second_weight·x[second] + offset above 0.
 WALL = np.dtype(

@@ -12,12 +12,12 @@ import enum
 import math
 from typing import Any, NamedTuple
 
-from ..core.inlining import inlined
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, fma, lane_numbers, splat, where
-from ..core.structs import Struct
-from ..core.views import Rows, Vector, at
-from ..core.worker import Worker, spend
+from ..compiler.jit import helper
+from ..language.inlining import inlined
+from ..language.lanes import WIDTH, Value, fma, lane_numbers, splat, where
+from ..language.structs import Struct
+from ..language.views import Rows, Vector, at
+from ..language.worker import Worker, spend
 
 NO_OWN = -(2**40)
 Batch = Any  # whatever a law's `new_batch` gives

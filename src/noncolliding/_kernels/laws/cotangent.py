@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.inlining import inlined
-from ..core.jit import helper
-from ..core.lanes import Value, fma, splat
-from ..core.views import Vector, at
-from ..core.worker import Worker, spend
+from ..compiler.jit import helper
 from ..elementary import reciprocal, sincos
+from ..language.inlining import inlined
+from ..language.lanes import Value, fma, splat
+from ..language.views import Vector, at
+from ..language.worker import Worker, spend
 from .base import Batch, PairLaw, Position, Sources, Wanted, add_one_by_one, charged
 from .logarithm import add_inverses
 

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from ..core.inlining import inlined
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, fma, halves, joined, lane_numbers, splat, where
-from ..core.views import at
-from ..core.worker import Worker, spend
+from ..compiler.jit import helper
 from ..elementary import reciprocal
+from ..language.inlining import inlined
+from ..language.lanes import WIDTH, Value, fma, halves, joined, lane_numbers, splat, where
+from ..language.views import at
+from ..language.worker import Worker, spend
 from .base import Batch, PairLaw, Sources, Wanted
 
 _HALF = WIDTH // 2  # more lanes at once would not fit the registers of AVX2

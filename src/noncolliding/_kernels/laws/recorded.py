@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from ..core.inlining import inlined
-from ..core.lanes import WIDTH, Value, lane_sum, splat
-from ..core.views import Rows, flat
-from ..core.words import vector_list
-from ..core.worker import Worker, new_rows
 from ..elementary import times_sign
+from ..language.inlining import inlined
+from ..language.lanes import WIDTH, Value, lane_sum, splat
+from ..language.views import Rows, flat
+from ..language.words import vector_list
+from ..language.worker import Worker, new_rows
 from ..tape.interpreter import Tape
 from .base import PairLaw, Wanted
 

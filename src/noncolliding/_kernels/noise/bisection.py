@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..core.jit import helper
-from ..core.structs import Struct, compiled
-from ..core.views import Blocks, Integers, Vector, flat
-from ..core.worker import Worker
+from ..compiler.jit import helper
+from ..language.structs import Struct, compiled
+from ..language.views import Blocks, Integers, Vector, flat
+from ..language.worker import Worker
 from .normals import Splitter
 
 

@@ -1,7 +1,7 @@
 """Correlated increments from independent ones."""
 
-from ..core.jit import kernel
-from ..core.views import Block, Blocks
+from ..compiler.jit import kernel
+from ..language.views import Block, Blocks
 
 
 @kernel

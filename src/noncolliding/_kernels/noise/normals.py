@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, floor, fma, lane_numbers, reinterpret, splat, sqrt
-from ..core.structs import Struct, Width, compiled
-from ..core.views import Block, flat, load, section, store
-from ..core.worker import Worker, spend
+from ..compiler.jit import helper
 from ..elementary import ONE_BITS, log, sincos
+from ..language.lanes import WIDTH, Value, floor, fma, lane_numbers, reinterpret, splat, sqrt
+from ..language.structs import Struct, Width, compiled
+from ..language.views import Block, flat, load, section, store
+from ..language.worker import Worker, spend
 
 # The 128-bit counter holds the path (40 bits), the pair of particles (24) and a node label (64).
 MAX_PATHS = 2**40

@@ -12,12 +12,12 @@ by q each, but by shares of 2q in proportion to their mobilities. Nothing else c
 import math
 from typing import NamedTuple
 
-from ..core.jit import helper
-from ..core.lanes import Value, any_lane, fma, splat, sqrt, where, zeros
-from ..core.structs import Width, compiled
-from ..core.views import Block, Rows, Vector, load, store
-from ..core.worker import Worker, new_rows, spend
+from ..compiler.jit import helper
 from ..kinds import Solver
+from ..language.lanes import Value, any_lane, fma, splat, sqrt, where, zeros
+from ..language.structs import Width, compiled
+from ..language.views import Block, Rows, Vector, load, store
+from ..language.worker import Worker, new_rows, spend
 
 _ROUNDING = 8 * 2.0**-52
 _SWEEPS_BEFORE_ROUNDING = 4

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, lane_numbers, lane_sum, where, zeros
-from ..core.structs import Struct, compiled
-from ..core.views import Vector, as_rows, load
-from ..core.worker import Worker, floats, spend
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, Value, lane_numbers, lane_sum, where, zeros
+from ..language.structs import Struct, compiled
+from ..language.views import Vector, as_rows, load
+from ..language.worker import Worker, floats, spend
 from ..sums.pair_sums import PairSums
 from .preconditioner import SCALES, factorise, longest_scale, smooth, weigh_scales
 

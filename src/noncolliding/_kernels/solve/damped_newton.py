@@ -11,14 +11,14 @@ only the one-body force is not logarithmic, what its tangent missed stands for t
 from typing import NamedTuple
 
 from ..chamber.margins import Chamber, margin, margin_count
-from ..core.jit import helper
-from ..core.lanes import Value, any_lane, fma, lane_numbers, lane_sum, splat, where, zeros
-from ..core.structs import Width, compiled
-from ..core.views import Block, Rows, Vector, load, store
-from ..core.words import vector_list
-from ..core.worker import Worker, new_rows, spend
+from ..compiler.jit import helper
 from ..elementary import larger
 from ..kinds import Solver
+from ..language.lanes import Value, any_lane, fma, lane_numbers, lane_sum, splat, where, zeros
+from ..language.structs import Width, compiled
+from ..language.views import Block, Rows, Vector, load, store
+from ..language.words import vector_list
+from ..language.worker import Worker, new_rows, spend
 from ..tape.interpreter import Tape
 from .first_guess import FirstGuess
 from .linear_step import LinearStep, StepReport

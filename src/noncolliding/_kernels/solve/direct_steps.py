@@ -2,11 +2,11 @@
 
 import math
 
-from ..core.jit import helper
-from ..core.lanes import Value, fma, splat, zeros
-from ..core.structs import Inlined, compiled
-from ..core.views import Block, Rows, Vector
-from ..core.worker import Worker, new_rows
+from ..compiler.jit import helper
+from ..language.lanes import Value, fma, splat, zeros
+from ..language.structs import Inlined, compiled
+from ..language.views import Block, Rows, Vector
+from ..language.worker import Worker, new_rows
 from ..laws.base import PairLaw, Wanted, add_walls_to_rows, queue_all_pairs
 from .laplacian import eliminate, eliminate_path, eliminate_ring
 from .linear_step import LinearStep, StepReport

@@ -3,12 +3,12 @@
 import math
 
 from ..chamber.confine import Confiner
-from ..core.jit import helper
-from ..core.structs import Struct, compiled
-from ..core.views import Block, Vector, as_block, flat
-from ..core.words import vector_list
-from ..core.worker import Worker, floats
+from ..compiler.jit import helper
 from ..kinds import Solver
+from ..language.structs import Struct, compiled
+from ..language.views import Block, Vector, as_block, flat
+from ..language.words import vector_list
+from ..language.worker import Worker, floats
 from ..tape.interpreter import Tape
 
 

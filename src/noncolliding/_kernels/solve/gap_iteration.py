@@ -2,9 +2,9 @@
 
 import math
 
-from ..core.structs import Struct, compiled
-from ..core.views import Block, Vector
-from ..core.worker import Worker, floats, spend
+from ..language.structs import Struct, compiled
+from ..language.views import Block, Vector
+from ..language.worker import Worker, floats, spend
 
 _ROUNDING = 2.0**-51
 

@@ -1,9 +1,9 @@
 """Newton's step for one path of many particles, by conjugate gradients."""
 
-from ..core.jit import helper
-from ..core.structs import Inlined, Struct, compiled
-from ..core.views import Block, Rows, Vector, flat, section
-from ..core.worker import Worker, floats
+from ..compiler.jit import helper
+from ..language.structs import Inlined, Struct, compiled
+from ..language.views import Block, Rows, Vector, flat, section
+from ..language.worker import Worker, floats
 from ..laws.base import PairLaw, Wanted
 from ..sums.pair_terms import tabulate
 from ..sums.total_force import add_walls

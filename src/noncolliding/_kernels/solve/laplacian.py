@@ -6,11 +6,11 @@ away. These eliminations keep the diagonal's excess apart and only ever add posi
 
 import numpy as np
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, fma, zeros
-from ..core.structs import Struct, Width, compiled
-from ..core.views import Block, Blocks, Rows, as_rows, by_particle, load, store
-from ..core.worker import Worker, new_rows, spend, this_worker
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, fma, zeros
+from ..language.structs import Struct, Width, compiled
+from ..language.views import Block, Blocks, Rows, as_rows, by_particle, load, store
+from ..language.worker import Worker, new_rows, spend, this_worker
 
 
 @helper

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ..core.structs import Struct, Width, compiled
-from ..core.views import Rows
-from ..core.worker import Worker
+from ..language.structs import Struct, Width, compiled
+from ..language.views import Rows
+from ..language.worker import Worker
 
 
 class StepReport(NamedTuple):

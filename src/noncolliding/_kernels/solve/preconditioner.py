@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ..core.jit import helper
-from ..core.lanes import fma, lane_sum, splat
-from ..core.views import Rows, Vector
+from ..compiler.jit import helper
+from ..language.lanes import fma, lane_sum, splat
+from ..language.views import Rows, Vector
 
 SCALES = 8
 _WINDOW = 8  # gaps over which c is judged

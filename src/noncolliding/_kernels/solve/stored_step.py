@@ -6,12 +6,12 @@ A path that has reached its accuracy stands still, so it never depends on the ot
 
 import math
 
-from ..core.jit import helper
-from ..core.lanes import Value, any_lane, fma, splat, where, zeros
-from ..core.structs import compiled
-from ..core.views import Rows
-from ..core.worker import Worker, floats, new_rows, spend
+from ..compiler.jit import helper
 from ..elementary import larger
+from ..language.lanes import Value, any_lane, fma, splat, where, zeros
+from ..language.structs import compiled
+from ..language.views import Rows
+from ..language.worker import Worker, floats, new_rows, spend
 from ..sums.stored_pairs import PRECISION, Equation, StoredPairs, Sums
 from .conjugate_gradients import accuracy_needed, energy_target
 from .linear_step import LinearStep, StepReport

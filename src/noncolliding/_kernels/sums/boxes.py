@@ -10,9 +10,9 @@ A box's charges are replaced by charges at 16 Chebyshev nodes, one vector, as in
 
 import numpy as np
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, fma, lane_sum, zeros
-from ..core.views import Vector, load
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, Value, fma, lane_sum, zeros
+from ..language.views import Vector, load
 
 LEAF = 2 * WIDTH
 _ANGLES = np.pi * (np.arange(WIDTH) + 0.5) / WIDTH

@@ -1,10 +1,10 @@
 """The sums over pairs for particles too few for a tree: every target against every source."""
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, fma, zeros
-from ..core.structs import compiled
-from ..core.views import Vector, load, store
-from ..core.worker import Worker, floats
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, fma, zeros
+from ..language.structs import compiled
+from ..language.views import Vector, load, store
+from ..language.worker import Worker, floats
 from ..laws.base import Sources
 from .pair_sums import PairSums, Quantity, wanted_for
 from .pair_terms import PairTerms, are_moderate, smallest_gap

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, lane_numbers, lane_sum, where, zeros
-from ..core.structs import Inlined, Shared, compiled
-from ..core.team import share
-from ..core.views import Block, Vector, as_block, load, store
-from ..core.worker import Worker, new_rows, spend
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, lane_numbers, lane_sum, where, zeros
+from ..language.structs import Inlined, Shared, compiled
+from ..language.views import Block, Vector, as_block, load, store
+from ..language.worker import Worker, new_rows, spend
 from ..laws.base import PairLaw
+from ..threads.team import share
 from .pair_sums import PairSums, Quantity, wanted_for
 
 _MOST_PARTS, _PAIRS_A_PART = 16, 800_000

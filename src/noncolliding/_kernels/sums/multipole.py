@@ -16,11 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, fma, lane_numbers, splat, where, zeros
-from ..core.structs import Shared, compiled
-from ..core.team import share
-from ..core.views import (
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, Value, fma, lane_numbers, splat, where, zeros
+from ..language.structs import Shared, compiled
+from ..language.views import (
     Block,
     Integers,
     Rows,
@@ -32,8 +31,9 @@ from ..core.views import (
     section,
     store,
 )
-from ..core.worker import Worker, floats, integers, new_rows
+from ..language.worker import Worker, floats, integers, new_rows
 from ..laws.base import NO_OWN, Sources
+from ..threads.team import share
 from .boxes import (
     LEAF,
     box_number,

@@ -2,10 +2,10 @@
 
 import enum
 
-from ..core.jit import helper
-from ..core.structs import Struct, compiled
-from ..core.views import Vector
-from ..core.worker import Worker
+from ..compiler.jit import helper
+from ..language.structs import Struct, compiled
+from ..language.views import Vector
+from ..language.worker import Worker
 from ..laws.base import Wanted
 
 

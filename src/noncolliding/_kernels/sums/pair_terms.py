@@ -2,11 +2,11 @@
 
 import math
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Wide, zeros
-from ..core.structs import Inlined, Struct, compiled
-from ..core.views import Vector, load, store
-from ..core.worker import Worker
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, Wide, zeros
+from ..language.structs import Inlined, Struct, compiled
+from ..language.views import Vector, load, store
+from ..language.worker import Worker
 from ..laws.base import PairLaw, Sources, Wanted
 
 _TABULATED_AT_ONCE = 64 * WIDTH

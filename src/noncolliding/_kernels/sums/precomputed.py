@@ -1,8 +1,8 @@
 """Products with a Hessian whose pair stiffness has been computed elsewhere."""
 
-from ..core.structs import compiled
-from ..core.views import Vector, as_block
-from ..core.worker import Worker, spend
+from ..language.structs import compiled
+from ..language.views import Vector, as_block
+from ..language.worker import Worker, spend
 from .pair_sums import PairSums
 
 

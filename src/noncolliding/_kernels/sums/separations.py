@@ -1,8 +1,8 @@
 """How far apart two boxes must be for their nodes to stand for their particles."""
 
-from ..core.jit import helper
-from ..core.structs import Struct
-from ..core.views import Vector
+from ..compiler.jit import helper
+from ..language.structs import Struct
+from ..language.views import Vector
 
 
 class Separations(Struct):

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, fma, lane_numbers, reinterpret, splat, where, zeros
-from ..core.structs import Inlined, Struct, Width, compiled
-from ..core.views import Rows, Vector, as_rows, at, flat, load, store
-from ..core.worker import Worker, new_rows, spend
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, Value, fma, lane_numbers, reinterpret, splat, where, zeros
+from ..language.structs import Inlined, Struct, Width, compiled
+from ..language.views import Rows, Vector, as_rows, at, flat, load, store
+from ..language.worker import Worker, new_rows, spend
 from ..laws.base import Batch, PairLaw, Position, Wanted, add_walls_to_rows
 
 PRECISION = 2.0**-20  # of a stored stiffness

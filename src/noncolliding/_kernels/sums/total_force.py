@@ -1,11 +1,11 @@
 """The force between all pairs, with that of any walls, for explicit schemes and line searches."""
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, fma, zeros
-from ..core.structs import Inlined, Struct, Width, compiled
-from ..core.views import Block, Vector, load, store
-from ..core.worker import Worker, floats, new_rows, spend
+from ..compiler.jit import helper
 from ..kinds import BlockMap
+from ..language.lanes import WIDTH, fma, zeros
+from ..language.structs import Inlined, Struct, Width, compiled
+from ..language.views import Block, Vector, load, store
+from ..language.worker import Worker, floats, new_rows, spend
 from ..laws.base import PairLaw, Wanted, queue_all_pairs, wall_terms
 from .pair_sums import PairSums
 

@@ -12,12 +12,12 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, any_lane, floor, fma, splat, sqrt, where, zeros
-from ..core.structs import Struct, compiled
-from ..core.views import as_rows, flat, load, section, store
-from ..core.words import VectorList
-from ..core.worker import Worker, new_rows, spend
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, Value, any_lane, floor, fma, splat, sqrt, where, zeros
+from ..language.structs import Struct, compiled
+from ..language.views import as_rows, flat, load, section, store
+from ..language.words import VectorList
+from ..language.worker import Worker, new_rows, spend
 from .library import Binary, SineAndCosine, Unary
 
 TILE = 16

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .. import elementary
-from ..core.jit import helper
-from ..core.lanes import WIDTH, Value, any_lane, where, zeros
-from ..core.structs import Struct, compiled
-from ..core.views import Vector, as_rows, load, store
-from ..core.worker import Worker
+from ..compiler.jit import helper
+from ..language.lanes import WIDTH, Value, any_lane, where, zeros
+from ..language.structs import Struct, compiled
+from ..language.views import Vector, as_rows, load, store
+from ..language.worker import Worker
 
 
 class Unary(Struct):

@@ -2,10 +2,10 @@
 
 import math
 
-from ..core.structs import compiled
-from ..core.views import Block, Vector
-from ..core.worker import Worker, floats
 from ..kinds import Reduction
+from ..language.structs import compiled
+from ..language.views import Block, Vector
+from ..language.worker import Worker, floats
 
 
 class ParticleSum(Reduction):

@@ -6,11 +6,11 @@ Stages pass whole blocks through numbered slots. The first five are set anew for
 import math
 
 from ..bookkeeping import Counters, all_positive, count_solves, lower_to
-from ..core.structs import Struct, compiled
-from ..core.views import Blocks, Vector, as_block, flat, section
-from ..core.words import VectorList
-from ..core.worker import Worker, floats, spend
 from ..kinds import BlockMap, Collisions, Reduction, Solver
+from ..language.structs import Struct, compiled
+from ..language.views import Blocks, Vector, as_block, flat, section
+from ..language.words import VectorList
+from ..language.worker import Worker, floats, spend
 from .interpreter import Tape
 
 STATE, NOISE, TIME, LENGTH, OUTCOME = range(5)

@@ -35,12 +35,12 @@ from numba.extending import (
     type_callable,
 )
 
+from ..compiler.jit import compile_as
+from ..compiler.shield import shielded
+from ..compiler.versions import blaming_numba
 from .calls import MethodType, entry_from_python
 from .inlining import InlinedMethod, InlinedMethodType
-from .jit import compile_as
 from .lanes import I64
-from .shield import shielded
-from .versions import blaming_numba
 from .views import Rows, RowsType
 from .words import VECTOR_LIST, Encoder, ListType, VectorList, Words, decode, encoder, word_count
 from .worker import WORKER, Worker, word_at

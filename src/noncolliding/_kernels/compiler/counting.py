@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .lanes import I64
+from ..language.lanes import I64
 
 
 def counting() -> None:

@@ -16,7 +16,7 @@ from numba.core.typeconv import Conversion
 from numba.core.typing import signature as make_signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from .jit import compile_as
+from ..compiler.jit import compile_as
 from .words import array_check
 from .worker import BYTE_POINTER, scratch_scope, word_at
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._kernels.chamber.billiard import Billiard
-from ..._kernels.core.views import by_particle
-from ..._kernels.core.worker import this_worker
+from ..._kernels.language.views import by_particle
+from ..._kernels.language.worker import this_worker
 from ..._support.arrays import Array
 from ...errors import SolverError
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._kernels.core.views import by_particle, plain
-from ..._kernels.core.worker import this_worker
 from ..._kernels.kinds import BlockMap, Solver
+from ..._kernels.language.views import by_particle, plain
+from ..._kernels.language.worker import this_worker
 from ..._kernels.sums.multipole import Multipole
 from ..._support.arrays import Array, require_plain
 from ..._support.context import current

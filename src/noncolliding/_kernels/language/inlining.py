@@ -7,7 +7,7 @@ from numba import types
 from numba.core.typing import signature as make_signature
 from numba.extending import lower_builtin, models, register_model
 
-from .jit import helper
+from ..compiler.jit import helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ..._kernels.core.jit import HAS_AVX512
-from ..._kernels.core.lanes import WIDTH
+from ..._kernels.compiler.jit import HAS_AVX512
 from ..._kernels.kinds import BlockMap
+from ..._kernels.language.lanes import WIDTH
 from ..._kernels.laws.base import PairLaw
 from ..._kernels.laws.logarithm import LogarithmLaw
 from ..._kernels.solve.conjugate_gradients import ConjugateGradients

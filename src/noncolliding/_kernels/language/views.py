@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from .jit import CHECKS_BOUNDS
+from ..compiler.jit import CHECKS_BOUNDS
 from .lanes import I32, I64, Lanes, broadcast, require_lanes, vector_of
 
 VECTOR, BLOCK = types.float64[::1], types.float64[:, ::1]

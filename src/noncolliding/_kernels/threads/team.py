@@ -18,12 +18,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .calls import MethodType, attempt, call
-from .jit import helper
-from .lanes import I32, I64
-from .structs import SharedType, Struct, compiled, method_type
-from .views import Integers, check_index
-from .worker import BYTE_POINTER, WORKER, Word, Worker, call_c, call_python, poll, word_at
+from ..compiler.jit import helper
+from ..language.calls import MethodType, attempt, call
+from ..language.lanes import I32, I64
+from ..language.structs import SharedType, Struct, compiled, method_type
+from ..language.views import Integers, check_index
+from ..language.worker import BYTE_POINTER, WORKER, Word, Worker, call_c, call_python, poll, word_at
 
 _LEADER = 0  # helpers are numbered from 1
 _LOOKS_BEFORE_SLEEP = 4000  # a few microseconds, which is less than waking takes

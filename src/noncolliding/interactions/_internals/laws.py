@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.core.lanes import WIDTH
-from ..._kernels.core.views import plain
-from ..._kernels.core.worker import this_worker
+from ..._kernels.language.lanes import WIDTH
+from ..._kernels.language.views import plain
+from ..._kernels.language.worker import this_worker
 from ..._kernels.laws.base import PairLaw
 from ..._kernels.sums.pair_terms import Tabulation
 from ..._kernels.sums.separations import Separations

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..language.worker import Hooks, Worker, this_worker
 from .team import JOB_SIZE, Team
-from .worker import Hooks, Worker, this_worker
 
 
 def _python_api(name: str, result: Any, *parameters: Any) -> Any:

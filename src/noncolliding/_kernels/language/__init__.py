@@ -1,0 +1,1 @@
+"""What kernels are written with: lanes, views, structs, calls and scratch memory."""

@@ -1,0 +1,1 @@
+"""Threads that share one sum within compiled code."""
