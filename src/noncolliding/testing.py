@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._calling.functions import require_independent_rows
 from ._checks.preflight import check_coefficients, check_hessian
-from ._checks.probes import evaluate
 from ._engine.compiled.recording import Route
 from ._runs.prepare import make_job
 from ._studies.comparison import compare
 from ._support.arguments import instance
 from ._support.arrays import Array
-from ._support.rows import require_independent_rows
 from ._support.signatures import explains_arguments
 from ._support.wording import warn
 from .brownian.base import BrownianPath
@@ -29,6 +28,7 @@ from .interactions.all_pairs import AllPairs
 from .interactions.base import Interaction
 from .interactions.neighbours import NearestNeighbours
 from .interactions.walls import Circle, HalfLine
+from .models._probing import evaluate
 from .models.base import Model
 from .models.sine_chain import SineChain
 from .schemes.base import Scheme

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from .._calling.values import as_values
 from .._checks.noise_law import warn_of_crossing_chances
 from .._checks.probes import evaluation_time, probe_points
 from .._engine.job import Job
 from .._support.arrays import Array
 from .._support.wording import warn
-from .._tracing.values import as_values
 from ..errors import AccuracyWarning
 from ..models.base import changes_variables
 from ..models.langevin import mobility_of
@@ -58,9 +58,7 @@ class Barriers:
         duration = job.grid.span(0, job.grid.steps)
         reach = _reach(model.diffusion(first_time, points.copy()), duration, points)
         step_reach = reach / math.sqrt(job.grid.steps)
-        checked = CheckedMargin(margin, model)
-        checked.require_independent_rows(job.grid.t_start, model.to_natural(points.copy()))
-        checked = checked.with_its_precision(job.grid.t_start, points, step_reach)
+        checked = CheckedMargin(margin, model).probed(job.grid.t_start, points, step_reach)
         correlation = job.brownian._correlation_of_particles()
         times = job.grid.t_start, job.grid.t_end
         inside = model.interaction.fold(reference) if model.interaction._touches else reference

@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._calling.functions import probe_rows
+from .._calling.values import EachPath, for_each_path
 from .._checks.probes import scattered
-from .._support.arrays import FEW_ULPS, Array, Mask, plain_output, rounding_of, within
+from .._support.arrays import FEW_ULPS, Array, Mask, rounding_of, within
 from .._support.precision import DOUBLE, SINGLE
-from .._support.rows import require_independent_rows
 from .._support.wording import show, warn
 from ..errors import AccuracyWarning, ContractError
 from ..models.base import Model
@@ -66,20 +67,10 @@ class CheckedMargin:
         )
 
     def values(self, t: float, x: Array) -> Array:
-        values = np.asarray(plain_output("margin", self._margin(t, x)))
+        values = for_each_path("margin", self._margin(t, x), x, EachPath.ROW)
         if values.dtype == bool:
             raise ContractError(f"margin gave booleans, {self._right_form}")
-        if values.dtype.kind not in "iuf" or values.ndim not in (1, 2) or len(values) != len(x):
-            raise ContractError(
-                "margin must give real numbers of shape (paths,) or (paths, barriers), but gave "
-                f"{values.dtype} of shape {values.shape} for x of shape {x.shape}."
-            )
         return np.array(values.T, np.float64, order="C", ndmin=2)
-
-    def require_independent_rows(self, t: float, x: Array) -> None:
-        """The chance of survival would often hide a fault here, by being 0 or 1 regardless."""
-        alone, among = self.values(t, x[1:2].copy()).T, self.values(t, x.copy()).T
-        require_independent_rows("margin", alone, among)
 
     def refuse_indicator(self, t: float, start: Array, end: Array, barrier: int) -> None:
         """Raise if the margin takes just two values between these two positions."""
@@ -96,8 +87,10 @@ class CheckedMargin:
         """At each row, the value of the one barrier that is listed for it."""
         return self.working_values(t, working)[barriers, np.arange(len(working))]  # type: ignore[no-any-return]
 
-    def with_its_precision(self, t: float, x: Array, reach: Array | float) -> "CheckedMargin":
-        """Found at these working rows, from which particles typically move by `reach`."""
+    def probed(self, t: float, x: Array, reach: Array | float) -> "CheckedMargin":
+        """With its precision at these working rows, from which particles move by about `reach`."""
+        # The chance of survival would often hide a fault here, by being 0 or 1 regardless.
+        probe_rows("margin", lambda y: self.values(t, y).T, self.model.to_natural(x.copy()))
         bounds, signs = self.model.interaction.bounds, np.sign(scattered(*x.shape))
         slight, typical = signs * _BELOW_SINGLE * np.maximum(np.abs(x), reach), signs * reach
         here, near, far = (

@@ -8,14 +8,14 @@ from typing import NoReturn
 import attrs
 import numpy as np
 
+from .._calling.read_only import ArgumentChanged
 from .._support.arrays import Array, Mask
 from .._support.context import using
 from .._support.copies import copy_with
-from .._support.read_only import ArgumentChanged
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError, SolverError
+from ..models._probing import evaluate
 from ..models.base import PARTS
-from .probes import evaluate
 from .subject import Run
 
 _BLOWN_UP = 1e15

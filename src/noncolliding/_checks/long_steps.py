@@ -16,7 +16,8 @@ from .._support.authorship import skippable
 from .._support.context import using
 from .._support.wording import warn
 from ..errors import AccuracyWarning, SolverError
-from .probes import call_coefficient, evaluate, evaluation_time
+from ..models._probing import call_coefficient, evaluate
+from .probes import evaluation_time
 from .subject import Run
 from .suspects import Step, Suspects, Tight
 

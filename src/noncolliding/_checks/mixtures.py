@@ -7,11 +7,11 @@ from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
+from ..models._probing import evaluate
 from ..models.base import Model
 from ..models.langevin import OverdampedLangevin, has_mobility, mobility_of
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
-from .probes import evaluate
 
 
 def check_scheme_knows_mobility(model: Model, scheme: Scheme) -> None:

@@ -16,8 +16,9 @@ from ..brownian.base import BrownianPath
 from ..brownian.plausibility import Doubts, doubts_of
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, with_steps
+from ..models._probing import evaluate
 from ..models.base import PARTS
-from .probes import evaluate, probe_points, probe_times
+from .probes import probe_points, probe_times
 from .subject import Run
 
 # The sample's limits.

@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from .._calling.functions import require_independent_rows
+from .._calling.values import as_block
 from .._support.arrays import Array, within
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
-from .._support.rows import require_independent_rows
 from .._support.signatures import signature_of
 from .._support.wording import show, warn
 from ..errors import ContractError, NoncollidingWarning
 from ..grid import TimeGrid
 from ..interactions.base import Interaction
+from ..models._probing import call_coefficient, evaluate
 from ..models.base import PARTS, Model, derived_slope
 from ..models.langevin import has_unequal_mobility
 from ..schemes.base import Scheme
-from .probes import as_block, call_coefficient, evaluate, probe_times, scattered
+from .probes import probe_times, scattered
 
 _MOST_PARTICLES_FOR_HESSIAN = 64
 _MANY_PARTICLES = 50
@@ -96,13 +98,8 @@ def check_coefficients(
         _check_mobility(model, t, x)
     values = {name: evaluate(model, name, t, x) for name in PARTS[:2]}
     for name in PARTS[:2]:
-        require_independent_rows(
-            f"{title}.{name}",
-            evaluate(model, name, t, x[1:2]),
-            values[name],
-            remedy="Rows of x are independent paths: reduce with axis=1, keepdims=True, and keep "
-            "no state.",
-        )
+        alone = evaluate(model, name, t, x[1:2])
+        require_independent_rows(f"{title}.{name}", alone, values[name])
     if milstein:
         _check_derivative(model, t, x, duration, values)
     return values["diffusion"]

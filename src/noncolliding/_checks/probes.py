@@ -3,35 +3,18 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-from .._support.arrays import Array, plain_output, within
+from .._support.arrays import Array, within
 from .._support.copies import copy_with
-from .._support.signatures import accepts
-from .._support.wording import show
-from ..errors import ContractError, NoncollidingError
+from ..errors import ContractError
 from ..grid import TimeGrid
+from ..models._probing import evaluate
 from ..models.base import PARTS, Model
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
-
-_ONE_VALUE_FOR_ALL = (
-    "A parameter may have one value for each particle, but not one for each path: x holds only a "
-    "block of the paths. To sweep a parameter, run once for each value with the same seed, which "
-    "gives every value the same noise."
-)
-_KEEP_THE_AXIS = (
-    "A sum or mean over the particles has shape (paths,), which does not line up with x. Keep its "
-    "axis, as in x.mean(axis=1, keepdims=True)."
-)
-
-
-def advice_on_shapes(complaint: str, x: Array) -> str:
-    """For a complaint that names the shapes which did not broadcast."""
-    return _KEEP_THE_AXIS if f"({len(x)},)" in complaint else _ONE_VALUE_FOR_ALL
 
 
 def scattered(*shape: int) -> Array:
@@ -102,65 +85,3 @@ def probe_points(model: Model, grid: TimeGrid, time_share: float, start: Array) 
             f"a of shape {x.shape}."
         )
     return within(points, *model.interaction.bounds)
-
-
-def call_coefficient(model: Model, name: str, t: float, x: Array) -> Any:
-    method, title = getattr(model, name), f"{type(model).__name__}.{name}"
-    argument = x.copy(order="F")
-    try:
-        value = method(t, argument)
-    except NoncollidingError:
-        raise
-    except RecursionError:
-        raise ContractError(
-            f"{title} calls itself. If `coefficients` calls drift, diffusion or "
-            "diffusion_derivative, or super() does, write those methods in the same class."
-        ) from None
-    except ZeroDivisionError as error:
-        raise ContractError(
-            f"{title} divides by zero at t = {t:g}, a time that the scheme uses. Start after that "
-            'time, or use scheme="splitting", which evaluates the model in the middle of each step.'
-        ) from error
-    except (TypeError, ValueError, IndexError) as error:
-        raise ContractError(f"{title} {_explain(name, method, error, x)}") from error
-    if argument.tobytes("F") != x.tobytes("F"):
-        raise ContractError(
-            f"{title} changed x in place. Return a new array: x * 2, not x *= 2, and "
-            "np.maximum(x, 0), not x[x < 0] = 0."
-        )
-    return value
-
-
-def _explain(name: str, method: Callable[..., Any], error: Exception, x: Array) -> str:
-    if not accepts(method, 2):
-        return f"must be a method that takes the time and the positions: def {name}(self, t, x)."
-    if "broadcast" in str(error):
-        advice = advice_on_shapes(str(error), x)
-        return f"failed for x of shape (paths, particles) = {x.shape}: {error}. {advice}"
-    return (
-        f"failed with {type(error).__name__}: {error}. Its x is an array of shape (paths, "
-        f"particles), here {x.shape}: use numpy (np.sin, np.where), not math.sin or `if`."
-    )
-
-
-def as_block(title: str, value: Any, x: Array) -> Array:
-    array = np.asarray(plain_output(title, value))
-    if array.dtype.kind not in "biuf":
-        hint = " Is a `return` missing?" if value is None else ""
-        raise ContractError(f"{title} must return real numbers, got {show(value)}.{hint}")
-    if array.shape in (x.shape, ()):
-        return np.full_like(x, array, np.float64)
-    try:
-        return np.broadcast_to(array.astype(np.float64), x.shape)
-    except ValueError:
-        is_by_path = array.shape == (len(x),) or (array.ndim == 2 and len(array) != len(x))
-        raise ContractError(
-            f"{title} returned shape {array.shape} for x of shape (paths, particles) = {x.shape}. "
-            "Return that shape, one value for each particle, or a number."
-            + (f" {advice_on_shapes(str(array.shape), x)}" if is_by_path else "")
-        ) from None
-
-
-def evaluate(model: Model, name: str, t: float, x: Array) -> Array:
-    """One coefficient, broadcast to the shape of x."""
-    return as_block(f"{type(model).__name__}.{name}", call_coefficient(model, name, t, x), x)

@@ -10,7 +10,8 @@ from .._support.authorship import skippable
 from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, locate
-from .probes import evaluate, evaluation_time
+from ..models._probing import evaluate
+from .probes import evaluation_time
 from .subject import Run
 
 # Gap ratios are about 1% too high here; docs/steps.md has the measurements.

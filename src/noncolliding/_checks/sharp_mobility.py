@@ -14,15 +14,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._calling.functions import where_defined
+from .._calling.scans import steepest_places
 from .._support.arrays import Array, Mask, within
+from ..models._probing import evaluate
 from ..models.langevin import OverdampedLangevin
-from .probes import evaluate, probe_points, probe_times
+from .probes import probe_points, probe_times
 from .subject import Run
 
 _MOST_ROWS, _MOST_ENTRIES = 512, 2**17  # of a scan
 _REACH = 30.0  # of a scan, in units of the distance that a path typically covers
 _NOTABLE = 0.01  # a relative change of μ, and so about the error of the density that it can cause
-_BISECTIONS = 60
 # A second difference of μ over a step's reach, relative to μ. Below this, the share of paths on
 # either side of a tanh was right to about 0.03.
 _UNRESOLVED = 0.25
@@ -43,16 +45,13 @@ class Places(NamedTuple):
 
 
 def _mobility_at(model: OverdampedLangevin, t: float) -> Callable[[Array], Array]:
+    def given(x: Array) -> Array:
+        return np.broadcast_to(model.mobility(t, x), x.shape)  # type: ignore[operator]
+
     def mobility(x: Array) -> Array:
         """NaN where it is not defined, as a table is not beyond its ends."""
         low, high = model.interaction.bounds
-        given = np.asfortranarray(within(x, low, high))
-        try:
-            values = np.broadcast_to(model.mobility(t, given), x.shape)  # type: ignore[operator]
-        except (ValueError, IndexError):
-            half = len(x) // 2
-            parts = [mobility(x[:half]), mobility(x[half:])] if half else [x * np.nan]
-            return np.vstack(parts)
+        values = where_defined(given, np.asfortranarray(within(x, low, high)))
         return np.where((x >= low) & (x <= high) & (values >= 0), values, np.nan)
 
     return mobility
@@ -78,20 +77,9 @@ def _scan(run: Run, t: float) -> Array:
 def _steepest(mobility: Callable[[Array], Array], scan: Array) -> tuple[Array, Mask]:
     """The steepest place in each cell, and whether μ jumps there."""
     values = mobility(scan)
-    low, high, at_low, at_high = scan[:-1], scan[1:], values[:-1], values[1:]
-    notable = _NOTABLE * np.maximum(at_low, at_high)
-    for _ in range(_BISECTIONS):
-        is_steep = np.abs(at_high - at_low) > notable
-        rows = is_steep.any(axis=1)
-        if not rows.any():
-            break
-        middle, at_middle = (low + high) / 2, at_low.copy()
-        at_middle[rows] = mobility(middle[rows])
-        is_left = np.abs(at_middle - at_low) > np.abs(at_high - at_middle)
-        left, right = is_steep & is_left, is_steep & ~is_left
-        high, at_high = np.where(left, middle, high), np.where(left, at_middle, at_high)
-        low, at_low = np.where(right, middle, low), np.where(right, at_middle, at_low)
-    return (low + high) / 2, np.abs(at_high - at_low) > notable
+    notable = _NOTABLE * np.maximum(values[:-1], values[1:])
+    places, before, after = steepest_places(mobility, scan, values, notable)
+    return places, np.abs(after - before) > notable
 
 
 def _is_unresolved(run: Run, t: float, mobility: Callable[[Array], Array], x: Array) -> Mask:

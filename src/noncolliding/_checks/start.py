@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Array, finite_array, plain_output, rounding_of
+from .._calling.values import real_array
+from .._support.arrays import Array, finite_array, rounding_of
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError
 from ..models.base import Model, changes_variables
@@ -32,7 +33,7 @@ def checked_start(model: Model, x0: Any, title: str = "x0") -> Array:
     low, high = model.natural_bounds
     refuse(outside(natural, (low, high)), f"must lie in [{low:g}, {high:g}] for this model.")
     with np.errstate(all="ignore"):
-        working = np.asarray(plain_output("to_working", model.to_working(natural.copy())), float)
+        working = np.asarray(real_array("to_working", model.to_working(natural.copy())), float)
         excluded = ~(model.interaction.clearance(working.copy()) >= 0)
     excluded |= outside(working, model.interaction.bounds)
     if model.interaction._touches:
@@ -59,7 +60,7 @@ def checked_start(model: Model, x0: Any, title: str = "x0") -> Array:
         "its boundary; on the circle, the angles may span at most 2π.",
     )
     if changes_variables(model) or type(model).to_working is not Model.to_working:
-        back = plain_output("to_natural", model.to_natural(working))
+        back = real_array("to_natural", model.to_natural(working))
         if not np.allclose(back, natural, rtol=1e-8, atol=1e-12 * (np.abs(natural).max() or 1e-3)):
             raise ContractError(
                 f"{type(model).__name__}.to_natural must invert to_working, but {title} = "

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin
+from .._calling.functions import probe_rows, taking
 from .._checks.noise_law import doubts_about
 from .._checks.probes import probe_points
 from .._checks.suspects import Suspects
@@ -17,14 +18,12 @@ from .._engine.block_size import USUAL_WORKERS
 from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, plan_saves
 from .._estimators.conditioned_sample import ConditionedSample
-from .._estimators.observables import taking
 from .._estimators.point_estimate import Estimate
 from .._runs.in_memory import result_from
 from .._runs.metadata import seed_of
 from .._runs.prepare import grid_for
 from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
-from .._support.rows import require_independent_rows
 from .._support.signatures import explains_arguments
 from .._support.wording import show, warn
 from .._workers.runner import Runner
@@ -61,7 +60,7 @@ def _checked_killing(margin: Margin | None, rate: Rate | None, job: Job) -> Kill
     allows_copies = not doubts_about(job).of_memory
     killing, t = Killing(margin and Barriers(margin, job), rate, allows_copies), job.grid.t_start
     x = job.model.to_natural(probe_points(job.model, job.grid, job.time_share, job.first_start()))
-    require_independent_rows("rate", killing.rates(t, x[1:2].copy()), killing.rates(t, x.copy()))
+    probe_rows("rate", functools.partial(killing.rates, t), x)
     starts = np.array(job.x0, ndmin=2)
     if killing.log_weights_at_start(killing.mark(t, starts), starts).max() == -math.inf:
         raise ArgumentError(

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Point
-from .._support.arrays import Array, Mask, plain_output
+from .._calling.values import EachPath, for_each_path, real_array
+from .._support.arrays import Array, Mask
 from .._support.wording import show
 from ..errors import ContractError
 
@@ -39,13 +40,10 @@ class Killing:
     allows_copies: bool  # whether a path may go on with another's noise
 
     def rates(self, t: float, x: Array) -> Array:
-        rates = np.asarray(0.0 if self.rate is None else plain_output("rate", self.rate(t, x)))
-        if rates.dtype.kind not in "biuf" or rates.shape not in ((), x.shape[:1]):
-            raise ContractError(
-                f"rate must give one number for each path, but gave {rates.dtype} of shape "
-                f"{rates.shape} for x of shape {x.shape}. Reduce over the particles, with axis=1."
-            )
-        return np.broadcast_to(rates, len(x)).astype(np.float64)
+        rates = 0.0 if self.rate is None else self.rate(t, x)
+        if not np.ndim(rates):
+            rates = np.full(len(x), real_array("rate", rates))
+        return for_each_path("rate", rates, x, EachPath.NUMBER).astype(np.float64).ravel()
 
     def mark(self, t: float, x: Array) -> Mark:
         point = None if self.barriers is None else self.barriers.at(t, x)

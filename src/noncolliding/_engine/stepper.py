@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Array, plain_output
+from .._calling.read_only import ReadOnlyCaller
+from .._calling.values import real_array
+from .._support.arrays import Array
 from .._support.context import stop_if_cancelled, using
 from .._support.copies import copy_with
-from .._support.read_only import ReadOnlyCaller
 from .._support.wording import show
 from ..errors import ContractError, SolverError
 from .batch import Batch
@@ -55,13 +56,13 @@ class Stepper:
             return self._scheme.step(self._model, self._solver, t, x, h, dw)
 
         x = batch.states[k].T[rows]
-        outcome = plain_output("The step", self._caller(step, x, batch.increments[k].T[rows]))
+        outcome = self._caller(step, x, batch.increments[k].T[rows])
         if getattr(outcome, "shape", None) != x.shape:
             raise ContractError(
                 f"{type(self._scheme).__name__}.step must return an array of shape {x.shape}, got "
                 f"{show(outcome)}."
             )
-        batch.states[k + 1].T[rows] = self._interaction.reflect(outcome)
+        batch.states[k + 1].T[rows] = self._interaction.reflect(real_array("The step", outcome))
 
     def eased_start(self, t: float, x: Array, h: float) -> Array:
         return self._scheme._eased_start(self._model, self._solver, t, x, h)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._calling.functions import taking
 from .._engine.job import Job
 from .._estimators.conditioned_sample import ConditionedSample
-from .._estimators.observables import taking
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
 from .._support.arguments import integer

@@ -84,8 +84,7 @@ def checked_margin(
 ) -> CheckedMargin:
     checked = CheckedMargin(lambda t, x: margin(x), target.model, arguments="x")
     probes = target.working(probes_near(target.coordinates, scales))
-    checked.require_independent_rows(0.0, target.model.to_natural(probes))
-    return checked.with_its_precision(0.0, probes, scales.size)
+    return checked.probed(0.0, probes, scales.size)
 
 
 def slack_spring(margin: CheckedMargin, coordinates: Coordinates, x: Array) -> Spring:

@@ -9,16 +9,16 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks.probes import advice_on_shapes, probe_points
+from .._calling.functions import probe_rows, taking
+from .._calling.values import EachPath, for_each_path, real_array
+from .._checks.probes import probe_points
 from .._engine.job import Job
 from .._engine.loop import Walker, march
 from .._support.arguments import checked, instance
-from .._support.arrays import Array, Mask, plain_output
+from .._support.arrays import Array, Mask
 from .._support.component import Component
-from .._support.rows import require_independent_rows
-from .._support.signatures import accepts
-from .._support.wording import show, warn
-from ..errors import AccuracyWarning, ArgumentTypeError, ContractError
+from .._support.wording import warn
+from ..errors import AccuracyWarning, ContractError
 
 
 class Observable(Component):
@@ -71,18 +71,6 @@ class Observable(Component):
 Functional = Observable | Callable[[Array], ArrayLike]
 
 
-def taking(*parameters: str) -> Callable[[str, Any], Any]:
-    def check(name: str, value: Any) -> Any:
-        if not accepts(value, len(parameters)):
-            raise ArgumentTypeError(
-                f"{name} must be a function like `lambda {', '.join(parameters)}: ...`, with x of "
-                f"shape (paths, particles); got {show(value)}."
-            )
-        return value
-
-    return check
-
-
 @attrs.frozen(slots=False)
 class Final(Observable):
     """f(X(T)). A bare function stands for this wherever an observable is expected.
@@ -104,7 +92,7 @@ class _Running(Observable):
     function: Callable[[float, Array], ArrayLike] = checked("function", taking("t", "x"))
 
     def _value(self, t: float, x: Array) -> Array:
-        return np.array(plain_output(type(self).__name__, self.function(t, x)), np.float64)
+        return np.array(real_array(type(self).__name__, self.function(t, x)), np.float64)
 
     def start(self, t: float, x: Array) -> Any:
         return self._value(t, x)
@@ -186,7 +174,7 @@ class FirstPassage(Observable):
     condition: Callable[[float, Array], ArrayLike] = checked("condition", taking("t", "x"))
 
     def start(self, t: float, x: Array) -> Any:
-        met = np.asarray(plain_output("condition", self.condition(t, x)))
+        met = real_array("condition", self.condition(t, x))
         if met.dtype != bool:
             raise ContractError(
                 f"condition must return booleans, as x[:, -1] > 2 does; got dtype {met.dtype}."
@@ -227,33 +215,18 @@ def as_observable(
     with np.errstate(all="ignore"):
         value = value._for_run(job)
 
-    def trial(x: Array) -> Array:
-        x.flags.writeable = False
-        try:
-            state = value.update(value.start(start, x), end, end - start, x)
-            return np.asarray(plain_output(name, value.finish(state, end, x)))
-        except ValueError as error:
-            if "broadcast" not in str(error):
-                raise
-            advice = advice_on_shapes(str(error), x)
-            message = f"{name} failed for x of shape {x.shape}: {error}. {advice}"
-            raise ContractError(message) from error
-
     start, end = job.grid.t_start, job.grid.t_end
+    form = EachPath.NUMBER if scalar else EachPath.VALUE
+
+    def over_one_step(x: Array) -> Array:
+        state = value.update(value.start(start, x), end, end - start, x)
+        return for_each_path(name, value.finish(state, end, x), x, form)
+
     with np.errstate(all="ignore"):
         x = job.model.to_natural(
             probe_points(job.model, job.grid, job.time_share, job.first_start())
         )
-        values = trial(x)
-        if values.dtype.kind not in "biuf":
-            raise ContractError(f"{name} must give real numbers, got dtype {values.dtype}.")
-        if values.shape[:1] != (len(x),) or (scalar and values.size != len(x)):
-            raise ContractError(
-                f"{name} must give one {'number' if scalar else 'value'} for each path, but gave "
-                f"shape {values.shape} for x of shape (paths, particles) = {x.shape}. Reduce over "
-                "the particles only, with axis=1."
-            )
-        require_independent_rows(name, trial(x[1:2]), values, size=min(np.abs(x).max(), 1.0))
+        values = probe_rows(name, over_one_step, x, size=min(np.abs(x).max(), 1.0))
     return value, values.shape[1:]
 
 
@@ -288,7 +261,7 @@ def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) 
     for walker, own in zip(walkers, states, strict=True):
         final = walker.positions()
         values = [
-            plain_output("observable", o.finish(state, grid.t_end, final))
+            real_array("observable", o.finish(state, grid.t_end, final))
             for o, state in zip(observables, own, strict=True)
         ]
         table = np.hstack([np.reshape(value, (len(final), -1)) for value in values], dtype=float)

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin, Point
+from .._calling.functions import taking
+from .._calling.values import EachPath, for_each_path
 from .._engine.job import Job
 from .._support.arguments import checked, optional
-from .._support.arrays import Array, Mask, plain_output, same_arrays
+from .._support.arrays import Array, Mask, same_arrays
 from .._support.copies import copy_with
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError, ContractError
 from ..grid import increasing_times, locate
-from .observables import Observable, taking
+from .observables import Observable
 
 _DEAD = 1e-30  # a chance of survival
 _HARMFUL = 2.0  # a part of the mean that is cut off, in its standard errors
@@ -118,12 +120,7 @@ class Survival(_Killed):
     def _value(self, alive: Array, x: Array) -> Array:
         if self.then is None:
             return alive
-        weights = np.asarray(plain_output("then", self.then(x)))
-        if weights.shape[:1] != alive.shape:
-            raise ContractError(
-                f"then must give one value for each path, but gave shape {weights.shape} for x of "
-                f"shape {x.shape}. Reduce over the particles only, with axis=1."
-            )
+        weights = for_each_path("then", self.then(x), x, EachPath.VALUE)
         return np.where(alive == 0, 0.0, alive * weights.T).T
 
     def start(self, t: float, x: Array) -> Any:

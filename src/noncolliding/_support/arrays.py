@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ArgumentError, ArgumentTypeError, ContractError
+from ..errors import ArgumentError, ArgumentTypeError
 from .wording import show
 
 Array = NDArray[np.float64]
@@ -54,18 +54,6 @@ def lost_meaning(value: Any) -> str | None:
 def require_plain(name: str, value: Any) -> None:
     if lost := lost_meaning(value):
         raise ArgumentError(f"{name} has {lost}")
-
-
-def plain_output(title: str, value: Any) -> Any:
-    """The value that a user's function returned, if it means the same as real numbers."""
-    if lost := lost_meaning(value):
-        raise ContractError(f"{title} gave values with {lost}")
-    if np.iscomplexobj(value):
-        raise ContractError(
-            f"{title} must give real numbers, but gave complex ones. Take their .real, .imag or "
-            "abs, or stack those."
-        )
-    return value
 
 
 def finite_array(name: str, value: Any, *, or_infinite: bool = False) -> Array:

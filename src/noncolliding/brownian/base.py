@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._support.arrays import Array, digest, plain_output
+from .._calling.values import real_array
+from .._support.arrays import Array, digest
 from .._support.component import Component
 from .._support.shortcuts import rests_on
 from ..errors import ContractError
@@ -71,7 +72,7 @@ class BrownianPath(Component):
                         f"{title}.stream must yield arrays of shape {shape}, got shape "
                         f"{np.shape(dw)}."
                     )
-                batch[k] = plain_output(f"{title}.stream", dw).T
+                batch[k] = real_array(f"{title}.stream", dw).T
             yield batch
 
     def bridge(

@@ -6,29 +6,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._support.arguments import checked, instance
+from .._calling.functions import taking
+from .._calling.values import as_values
+from .._support.arguments import checked, instance, optional
 from .._support.arrays import Array, finite_array, same_arrays, within
-from .._support.signatures import accepts
 from .._support.wording import show
 from .._tracing.derivative import differentiate
 from .._tracing.tracer import Tracer
-from .._tracing.values import as_values
-from ..errors import ArgumentError, ArgumentTypeError, ContractError
+from ..errors import ArgumentError, ContractError
 from ..interactions.base import Interaction
 from .base import Coefficient, Model
 
 Field = Callable[[float, Array], Any]
 # Stands for a mobility of 0, as at a wall or at t = 0, so that the mass 1/μ is finite.
 _AT_REST = 1e-100
-
-
-def _field(name: str, value: Any) -> Field | None:
-    if value is not None and not accepts(value, 2):
-        raise ArgumentTypeError(
-            f"{name} must be a function like `lambda t, x: ...`, with x of shape (paths, "
-            f"particles); got {show(value)}."
-        )
-    return value  # type: ignore[no-any-return]
 
 
 def _numbers(name: str, value: Any) -> float | Array:
@@ -40,7 +31,7 @@ def _numbers(name: str, value: Any) -> float | Array:
 
 def _mobility(name: str, value: Any) -> Any:
     if callable(value):
-        return _field(name, value)
+        return taking("t", "x")(name, value)
     if not np.all(numbers := _numbers(name, value)):
         raise ArgumentError(
             f"{name} must be greater than 0, got {show(value)}. For a particle that hardly "
@@ -79,7 +70,7 @@ class OverdampedLangevin(Model):
     """
 
     interaction: Interaction
-    force: Field | None = checked("force", _field, default=None)
+    force: Field | None = checked("force", optional(taking("t", "x")), default=None)
     mobility: float | Array | Field = checked(
         "mobility", _mobility, default=1.0, kw_only=True, **same_arrays()
     )

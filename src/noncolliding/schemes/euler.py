@@ -2,8 +2,8 @@
 
 import attrs
 
+from .._calling.values import as_values
 from .._support.arrays import Array
-from .._tracing.values import as_values
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme

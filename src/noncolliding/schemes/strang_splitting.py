@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
+from .._calling.values import as_values
 from .._support.arrays import Array, within
-from .._tracing.values import as_values
 from ..errors import SolverError
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver

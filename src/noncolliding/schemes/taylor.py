@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from .._calling.values import as_values
 from .._support.arrays import Array
-from .._tracing.values import as_values
 
 
 def taylor_step(x: Array, h: float, dw: Array, drift: Any, sigma: Any, slope: Any = 0.0) -> Array:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._calling.read_only import ReadOnlyCaller
+from ..._calling.values import as_values
 from ..._kernels.bookkeeping import new_counters
 from ..._kernels.language.words import VectorList
 from ..._kernels.language.worker import this_worker
@@ -17,8 +19,6 @@ from ..._kernels.tape.step_loop import OUTCOME, STATE, TIME, Stage, StepLoop, St
 from ..._support.arrays import Array, Mask
 from ..._support.compiled_forms import compiled_form
 from ..._support.context import current, stop_if_cancelled
-from ..._support.read_only import ReadOnlyCaller
-from ..._tracing.values import as_values
 from ...interactions.base import Interaction
 from ...models.base import Model
 from ...solvers.base import ImplicitSolver

@@ -6,12 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..._checks.probes import evaluate, scattered
+from ..._checks.probes import scattered
 from ..._checks.start import checked_start
 from ..._engine.job import Job
 from ..._runs.prepare import make_job
 from ..._support.arrays import Array
 from ...grid import TimeGrid
+from ...models._probing import evaluate
 from ...models.base import Model
 from ...result import Result
 from ...simulator import Simulator

@@ -4,20 +4,20 @@ No current flows if the score is (2·drift − (σ²)′)/σ², where the drift 
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
 
+from ..._calling.functions import where_defined
+from ..._calling.read_only import read_only
+from ..._calling.values import as_values
 from ..._kernels.tape.interpreter import Tape
 from ..._support.arrays import Array, Mask
 from ..._support.compiled_forms import unwrapped
 from ..._support.precision import precision_of
 from ..._tracing.forces import record_force, recording_is_on, run_on
 from ..._tracing.record import Untraceable
-from ..._tracing.values import as_values
-from ...errors import NoncollidingError
 from ...interactions.base import Interaction
 from ...models.base import Model
 from ...models.langevin import OverdampedLangevin, mobility_of
@@ -140,18 +140,18 @@ class Target:
         return logs
 
     def _drift_score(self, x: Array) -> Array:
-        _, rest = self._quick_parts(_read_only(x))
+        _, rest = self._quick_parts(read_only(x))
         return np.broadcast_to(rest, x.shape)
 
     def drift_score(self, y: Array) -> Array:
         """The score without the interaction's force; NaN where the model is undefined."""
         x = self.working(y)
-        score = _where_defined(self._drift_score, x)
+        score = where_defined(self._drift_score, x)
         return score if self.stretch is None else self.stretch.score(x, score)
 
     def score(self, x: Array) -> Array:
         """At working positions within the chamber."""
-        x = x if self._recorded else _read_only(x)
+        x = x if self._recorded else read_only(x)
         temperature, rest = self._quick_parts(x)
         return self.interaction.force(x) / temperature + rest  # type: ignore[no-any-return]
 
@@ -170,35 +170,17 @@ class Target:
         x = self.working(y)
         inside = self._is_inside(x)
         if inside.all():
-            score = _where_defined(self._tilted_score, x)
+            score = where_defined(self._tilted_score, x)
         else:
             score = np.full(x.shape, np.nan)
             if inside.any():
-                score[inside] = _where_defined(self._tilted_score, x[inside])
+                score[inside] = where_defined(self._tilted_score, x[inside])
         return score if self.stretch is None else self.stretch.score(x, score)
 
     def gradient(self, u: Array) -> Array:
         """Of the log-density in the coordinates u."""
         y, gaps = self.coordinates.positions_and_gaps(u)
         return self.coordinates.gradient(u, gaps, self.score_within(y))
-
-
-def _where_defined(score: Callable[[Array], Array], x: Array) -> Array:
-    """NaN for each row on which a user's function fails, as a table does past its ends."""
-    try:
-        return score(x)
-    except NoncollidingError:
-        raise
-    except (ValueError, IndexError, ArithmeticError):
-        if len(x) == 1:
-            return np.full(x.shape, np.nan)
-    return np.vstack([_where_defined(score, half) for half in np.array_split(x, 2)])
-
-
-def _read_only(x: Array) -> Array:
-    view = x.view()
-    view.flags.writeable = False
-    return view
 
 
 def _is_unchanged(model: OverdampedLangevin) -> bool:

@@ -10,11 +10,11 @@ from .probing import (
     LONGEST,
     SHORTEST,
     Force,
-    Survey,
+    ForceTable,
+    force_if_defined,
+    jumps_among,
     overflows,
-    probe_if_defined,
     require_elementwise,
-    steepest_falls,
     survey,
 )
 
@@ -44,7 +44,7 @@ def probed_positions(bounds: Bounds) -> Array:
 def _blows_up(force: Force, bound: float, inward: int, width: float) -> bool:
     def pushes(nearest: float) -> Array:
         distance = max(nearest * min(width, 1), 8 * math.ulp(bound))
-        return inward * probe_if_defined(force, bound + inward * distance * np.array([1, 10, 100]))
+        return inward * force_if_defined(force, bound + inward * distance * np.array([1, 10, 100]))
 
     def keeps_growing(near: float, middle: float, far: float) -> bool:
         """Even a logarithm gains as much in each decade; a bounded force gains ever less."""
@@ -66,7 +66,7 @@ def repelling_bounds(force: Force, bounds: Bounds) -> Bounds:
     )
 
 
-def survey_positions(force: Force, bounds: Bounds) -> Survey:
+def survey_positions(force: Force, bounds: Bounds) -> ForceTable:
     """The force at every scale, and on any bound that reflects."""
     repelling = repelling_bounds(force, bounds)
     reflecting = [bound for bound in bounds if bound not in repelling]
@@ -104,10 +104,8 @@ def _increase(start: float, end: float) -> ArgumentError:
 
 def _require_continuity(force: Force, points: Array, values: Array) -> None:
     negligible = np.maximum(-1e-2 * np.diff(values), 1e-6 * np.abs(values[:-1]) + 1e-9)
-    falls = steepest_falls(force, points, values, negligible)
     is_resolved = np.diff(points) > 1e-9 * np.abs(points[1:])
-    jumps = is_resolved & (falls.before - falls.after > negligible) & np.isfinite(negligible)
-    for place in falls.places[jumps][:1]:
+    for place in jumps_among(force, points, values, np.where(is_resolved, negligible, np.inf))[:1]:
         raise ArgumentError(
             f"force jumps at x = {place if abs(place) > SHORTEST else 0:.6g}, so a step could "
             "have no solution. Put the jump in the model's drift, or smooth it."

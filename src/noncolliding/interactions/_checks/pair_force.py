@@ -12,11 +12,11 @@ from .probing import (
     SHORTEST,
     UNDERFLOW,
     Force,
-    Survey,
+    ForceTable,
+    force_at,
+    jumps_among,
     overflows,
-    probe,
     require_elementwise,
-    steepest_falls,
     survey,
 )
 
@@ -41,7 +41,9 @@ def probed_gaps(period: float) -> Array:
     return np.concatenate([near, period - near[near > 1e-3 * period][::-1]])
 
 
-def survey_gaps(force: Force, period: float, name: str = "repulsion", factor: float = 1) -> Survey:
+def survey_gaps(
+    force: Force, period: float, name: str = "repulsion", factor: float = 1
+) -> ForceTable:
     """The force at every scale, or at `factor` times each of those gaps."""
     unusual = [_SHORTER_GAPS, _LONGER_GAPS] if period == math.inf else [period * _SHORTER_GAPS]
     usual = probed_gaps(period)
@@ -73,7 +75,7 @@ def check_repulsion(repulsion: Force, derivative: Force | None, period: float) -
         _check_derivative(repulsion, derivative, found, period)
 
 
-def _require_a_pole(found: Survey) -> None:
+def _require_a_pole(found: ForceTable) -> None:
     defined, usual = found.values[~np.isnan(found.values)], found.values[found.is_usual]
     # Even −log r gains 1.7% over the deepest decade; a bounded force has levelled off by then.
     keeps_growing = defined[0] > 1.01 * defined[_DECADE] or defined[0] == np.inf
@@ -86,20 +88,18 @@ def _require_a_pole(found: Survey) -> None:
         )
 
 
-def _refuse_a_core(repulsion: Force, found: Survey) -> None:
+def _refuse_a_core(repulsion: Force, found: ForceTable) -> None:
     """An infinite force at a positive gap, unless it comes of overflow or of cancellation."""
     infinite = np.flatnonzero(found.values[:-1] == np.inf)
     if not infinite.size or overflows(repulsion, found.points[infinite[-1]]):
         return
-    inside, outside = found.points[infinite[-1] :][:2]
     # Where a denominator has cancelled to 0, the force just above it is a staircase.
     above = slice(infinite[-1] + 1, infinite[-1] + _DECADE)
-    if len(_jumps_among(repulsion, found.points[above], found.values[above])) > 2:
+    if len(_jumps(repulsion, found.points[above], found.values[above])) > 2:
         return
-    while inside < (middle := (inside + outside) / 2) < outside:
-        is_inside = probe("repulsion", repulsion, np.array([middle]))[0] == np.inf
-        inside, outside = (middle, outside) if is_inside else (inside, middle)
-    core = f"{outside:.6g}"
+    cell = found.points[infinite[-1] :][:2]
+    (edge,) = jumps_among(lambda r: repulsion(r) == np.inf, cell, np.array([1.0, 0.0]), np.zeros(1))
+    core = f"{edge:.6g}"
     raise ArgumentError(
         f"repulsion is infinite below r = {core}, but it must be finite at every positive gap. "
         f"Take the cores out: simulate y_i = x_i − {core}·i, with the shifted form `lambda r: "
@@ -108,7 +108,9 @@ def _refuse_a_core(repulsion: Force, found: Survey) -> None:
     )
 
 
-def _check_derivative(repulsion: Force, derivative: Force, found: Survey, period: float) -> None:
+def _check_derivative(
+    repulsion: Force, derivative: Force, found: ForceTable, period: float
+) -> None:
     gaps, force = found.points, found.values
     slope = survey_gaps(derivative, period, "derivative").values
     # At a kink the derivative may be either one-sided slope, or lie between.
@@ -128,27 +130,28 @@ def _check_derivative(repulsion: Force, derivative: Force, found: Survey, period
         )
 
 
-def _jumps_among(repulsion: Force, gaps: Array, force: Array) -> Array:
+def _jumps(repulsion: Force, gaps: Array, force: Array) -> Array:
     share, floor = (1e-8, UNDERFLOW) if precision_of(force) == DOUBLE else _SINGLE_STAIRS
     negligible = share * np.maximum(np.abs(force[:-1]), np.abs(force[1:])) + floor
-    falls = steepest_falls(repulsion, gaps, force, negligible)
-    return falls.places[falls.before - falls.after > negligible]
+    return jumps_among(repulsion, gaps, force, negligible)
 
 
-def survey_with_jumps(repulsion: Force, period: float) -> tuple[Survey, Array]:
+def survey_with_jumps(repulsion: Force, period: float) -> tuple[ForceTable, Array]:
     """A survey that has both sides of each jump, and the increasing gaps at which those are.
 
     A cell shows one jump at a time, so those that are found cut it for the next search.
     """
     found, jumps = survey_gaps(repulsion, period), np.empty(0)
     for _ in range(_SEARCHES_FOR_JUMPS):
-        new = np.setdiff1d(_jumps_among(repulsion, found.points, found.values), jumps)
+        new = np.setdiff1d(_jumps(repulsion, found.points, found.values), jumps)
         if not new.size or jumps.size > _MOST_JUMPS:
             break
         jumps, sides = np.union1d(jumps, new), np.append(new, np.nextafter(new, np.inf))
         points, first = np.unique(np.append(found.points, sides), return_index=True)
-        values = np.append(found.values, probe("repulsion", repulsion, sides))[first]
-        found = Survey(points, values, np.append(found.is_usual, np.ones(sides.size, bool))[first])
+        values = np.append(found.values, force_at("repulsion", repulsion, sides))[first]
+        found = ForceTable(
+            points, values, np.append(found.is_usual, np.ones(sides.size, bool))[first]
+        )
     return found, jumps
 
 
@@ -156,7 +159,10 @@ def asymmetry(repulsion: Force, period: float) -> str | None:
     """Why the push on a ring depends on which way round the separation is measured, if it does."""
     # No simple fraction of the ring is among these: at a jump, either value would be right.
     gaps = period * (np.arange(1, 51) - 1 / math.pi) / 100
-    one, other = probe("repulsion", repulsion, gaps), probe("repulsion", repulsion, period - gaps)
+    one, other = (
+        force_at("repulsion", repulsion, gaps),
+        force_at("repulsion", repulsion, period - gaps),
+    )
     slack = 1e-9 * (np.abs(one) + abs(one[len(one) // 2])) + UNDERFLOW
     for i in np.flatnonzero(~(np.abs(one + other) <= slack))[:1]:
         return (

@@ -4,13 +4,19 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from .arrays import Array
+from .._support.arrays import Array
 
 _WANTS_TO_WRITE = re.compile("read-?only|write?able")
 
 
 class ArgumentChanged(Exception):
     """The function wrote to an argument. The caller's array is intact."""
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.setflags(write=False)
+    return view
 
 
 class ReadOnlyCaller:
@@ -26,11 +32,8 @@ class ReadOnlyCaller:
 
     def __call__(self, function: Callable[..., Any], *arrays: Array) -> Any:
         if not (self._first or self._copies):
-            views = [array.view() for array in arrays]
-            for view in views:
-                view.setflags(write=False)
             try:
-                return function(*views)
+                return function(*map(read_only, arrays))
             except Exception as error:
                 if not _WANTS_TO_WRITE.search(str(error)):
                     raise

@@ -1,0 +1,1 @@
+"""Users' functions: calling them, checking what they return, and scanning them for jumps."""

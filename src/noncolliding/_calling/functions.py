@@ -1,0 +1,91 @@
+"""Calling a user's function of x at a few rows, with its mistakes explained."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._support.arrays import Array
+from .._support.precision import precision_of
+from .._support.signatures import accepts
+from .._support.wording import show
+from ..errors import ArgumentTypeError, ContractError, NoncollidingError
+from .values import advice_on_shapes
+
+_DOUBLE_AGREEMENT = 1e-9  # relative; a sum over particles may be rounded in another order
+_ULPS = 16  # of a coarser precision
+_SHARE_OF_LARGEST = 1e-3  # of that tolerance, for a value that has cancelled to nearly 0
+
+
+def taking(*parameters: str) -> Callable[[str, Any], Any]:
+    """The check of an argument that must be a function of these parameters."""
+
+    def check(name: str, value: Any) -> Any:
+        if not accepts(value, len(parameters)):
+            raise ArgumentTypeError(
+                f"{name} must be a function like `lambda {', '.join(parameters)}: ...`, with x of "
+                f"shape (paths, particles); got {show(value)}."
+            )
+        return value
+
+    return check
+
+
+def probe(title: str, function: Callable[[Array], Any], x: Array) -> Any:
+    """The function's value at a copy of x, which it must leave unchanged."""
+    argument = x.copy(order="F")
+    try:
+        value = function(argument)
+    except NoncollidingError:
+        raise
+    except (TypeError, ValueError, IndexError) as error:
+        advice = "Its x is an array: use numpy (np.sin, np.where), not math.sin or `if`."
+        if "broadcast" in str(error):
+            advice = advice_on_shapes(str(error), x)
+        raise ContractError(
+            f"{title} failed with {type(error).__name__} for x of shape (paths, particles) = "
+            f"{x.shape}: {error}. {advice}"
+        ) from error
+    if argument.tobytes("F") != x.tobytes("F"):
+        raise ContractError(
+            f"{title} changed x in place. Return a new array: x * 2, not x *= 2, and "
+            "np.maximum(x, 0), not x[x < 0] = 0."
+        )
+    return value
+
+
+def probe_rows(title: str, function: Callable[[Array], Any], x: Array, size: float = 0.0) -> Any:
+    """`probe`, for a function that must also treat each row by itself, along its first axis."""
+    values = probe(title, function, x)
+    require_independent_rows(title, probe(title, function, x[1:2]), values, size)
+    return values
+
+
+def require_independent_rows(title: str, alone: Any, among: Any, size: float = 0.0) -> None:
+    """`among` has the values for several rows, and `alone` those for row 1 by itself.
+
+    `size` is that of any terms which may have cancelled in all the values.
+    """
+    alone, among = np.asarray(alone, np.float64), np.asarray(among, np.float64)
+    if np.array_equal(alone, among[1:2]):
+        return
+    tolerance = max(_DOUBLE_AGREEMENT, _ULPS * precision_of(among))
+    largest = np.abs(among).max(where=np.isfinite(among), initial=size)
+    floor = _SHARE_OF_LARGEST * tolerance * largest
+    if not np.allclose(alone, among[1:2], rtol=tolerance, atol=floor, equal_nan=True):
+        raise ContractError(
+            f"{title} gave one path different values alone and among others. Rows of x are "
+            "independent paths: reduce with axis=1, keepdims=True, and keep no state."
+        )
+
+
+def where_defined(function: Callable[[Array], Array], x: Array) -> Array:
+    """Values like x, and NaN for each row on which it fails, as a table does past its ends."""
+    try:
+        return function(x)
+    except NoncollidingError:
+        raise
+    except (ValueError, IndexError, ArithmeticError):
+        if len(x) == 1:
+            return np.full(x.shape, np.nan)
+    return np.vstack([where_defined(function, half) for half in np.array_split(x, 2)])

@@ -1,0 +1,40 @@
+"""Calling a model's coefficients for a check, with their mistakes explained."""
+
+import functools
+from typing import Any
+
+from .._calling.functions import probe
+from .._calling.values import as_block
+from .._support.arrays import Array
+from .._support.signatures import accepts
+from ..errors import ContractError
+from .base import Model
+
+
+def call_coefficient(model: Model, name: str, t: float, x: Array) -> Any:
+    """Whatever the method returns."""
+    method, title = getattr(model, name), f"{type(model).__name__}.{name}"
+    try:
+        return probe(title, functools.partial(method, t), x)
+    except RecursionError:
+        raise ContractError(
+            f"{title} calls itself. If `coefficients` calls drift, diffusion or "
+            "diffusion_derivative, or super() does, write those methods in the same class."
+        ) from None
+    except ZeroDivisionError as error:
+        raise ContractError(
+            f"{title} divides by zero at t = {t:g}, a time that the scheme uses. Start after that "
+            'time, or use scheme="splitting", which evaluates the model in the middle of each step.'
+        ) from error
+    except ContractError:
+        if accepts(method, 2):
+            raise
+        raise ContractError(
+            f"{title} must be a method that takes the time and the positions: def {name}(self, t, "
+            "x)."
+        ) from None
+
+
+def evaluate(model: Model, name: str, t: float, x: Array) -> Array:
+    """One coefficient, with the shape of x."""
+    return as_block(f"{type(model).__name__}.{name}", call_coefficient(model, name, t, x), x)
