@@ -11,8 +11,8 @@ import numpy as np
 
 from .._calling.values import as_values
 from .._checks.noise_law import warn_of_crossing_chances
-from .._checks.probes import evaluation_time, probe_points
 from .._engine.job import Job
+from .._engine.probes import evaluation_time, probe_points
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning

@@ -7,6 +7,8 @@ import contextlib
 
 import numpy as np
 
+from .._engine.probes import probe_points, scattered
+from .._engine.subject import Run
 from .._support.arrays import FEW_ULPS, Array
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
@@ -20,8 +22,6 @@ from ..models.base import Model
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
 from ..solvers.newton import NewtonSolver
-from .probes import probe_points, scattered
-from .subject import Run
 
 _SAME = 1e-9  # of a step's move. A warm start may change the rounding.
 _ROUNDINGS = 16 * FEW_ULPS  # of the positions

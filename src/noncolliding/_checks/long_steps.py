@@ -11,15 +11,15 @@ from typing import Protocol
 
 import numpy as np
 
+from .._engine.probes import evaluation_time
+from .._engine.subject import Run
+from .._engine.suspects import Step, Suspects, Tight
 from .._support.arrays import FEW_ULPS, Array, within
 from .._support.authorship import skippable
 from .._support.context import using
 from .._support.wording import warn
 from ..errors import AccuracyWarning, SolverError
 from ..models._probing import call_coefficient, evaluate
-from .probes import evaluation_time
-from .subject import Run
-from .suspects import Step, Suspects, Tight
 
 # Shares of a step. The last quarter is cut ever finer, so that some part is short enough to follow
 # a force of any stiffness up to about 1e8 / h.

@@ -9,6 +9,8 @@ import itertools
 
 import numpy as np
 
+from .._engine.probes import probe_points, probe_times
+from .._engine.subject import Run
 from .._support.arrays import Array
 from .._support.copies import spare_copy
 from .._support.wording import warn
@@ -18,8 +20,6 @@ from ..errors import AccuracyWarning
 from ..grid import TimeGrid, with_steps
 from ..models._probing import evaluate
 from ..models.base import PARTS
-from .probes import probe_points, probe_times
-from .subject import Run
 
 # The sample's limits.
 _ENTRIES, _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 2**18, 2**14, 16, 4000

@@ -1,8 +1,8 @@
 """Warnings about what happened to the paths of a finished run."""
 
+from .._engine.subject import Run
 from .._support.wording import warn
 from ..errors import CollisionWarning
-from .subject import Run
 
 
 def warn_of_collisions(job: Run, collided: int, paths: int, lost: int, consequence: str) -> None:

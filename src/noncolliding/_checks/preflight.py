@@ -7,6 +7,7 @@ import numpy as np
 
 from .._calling.functions import require_independent_rows
 from .._calling.values import as_block
+from .._engine.probes import probe_times, scattered
 from .._support.arrays import Array, within
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
@@ -19,7 +20,6 @@ from ..models._probing import call_coefficient, evaluate
 from ..models.base import PARTS, Model, derived_slope
 from ..models.langevin import has_unequal_mobility
 from ..schemes.base import Scheme
-from .probes import probe_times, scattered
 
 _MOST_PARTICLES_FOR_HESSIAN = 64
 _MANY_PARTICLES = 50

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.probes import evaluation_time
+from .._engine.subject import Run
 from .._support.arrays import Array
 from .._support.authorship import skippable
 from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, locate
 from ..models._probing import evaluate
-from .probes import evaluation_time
-from .subject import Run
 
 # Gap ratios are about 1% too high here; docs/steps.md has the measurements.
 COARSE = 0.05

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 from .._calling.functions import where_defined
 from .._calling.scans import steepest_places
+from .._engine.probes import probe_points, probe_times
+from .._engine.subject import Run
 from .._support.arrays import Array, Mask, within
 from ..models._probing import evaluate
 from ..models.langevin import OverdampedLangevin
-from .probes import probe_points, probe_times
-from .subject import Run
 
 _MOST_ROWS, _MOST_ENTRIES = 512, 2**17  # of a scan
 _REACH = 30.0  # of a scan, in units of the distance that a path typically covers

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._engine.subject import Run
 from .._support.arrays import Array
 from .._support.describe import describe
 from .._support.wording import warn
 from ..brownian.base import BrownianPath
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, restarted
-from .subject import Run
 
 _ROWS, _REMEMBERED, _MOST_HISTORIES = 8, 4096, 16
 

@@ -12,11 +12,11 @@ from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin
 from .._calling.functions import probe_rows, taking
 from .._checks.noise_law import doubts_about
-from .._checks.probes import probe_points
-from .._checks.suspects import Suspects
 from .._engine.block_size import USUAL_WORKERS
 from .._engine.job import Job
+from .._engine.probes import probe_points
 from .._engine.saving import Output, SavePlan, plan_saves
+from .._engine.suspects import Suspects
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.in_memory import result_from

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks.suspects import Suspects
 from .._engine.job import Job
 from .._engine.loop import Walker, march
 from .._engine.saving import SavePlan, snapshots, watching_gaps
+from .._engine.suspects import Suspects
 from .._kernels.bookkeeping import new_counters
 from .._runs.metadata import seed_of
 from .._support.arrays import Array

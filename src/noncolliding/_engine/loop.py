@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._calling.read_only import ArgumentChanged
-from .._checks.blame import Attempt
-from .._checks.suspects import Suspects
 from .._kernels.bookkeeping import add_increments, lower_to
 from .._kernels.language.views import by_particle
 from .._support.arrays import Array, Mask
 from .._support.context import current, stop_if_cancelled
 from ..errors import SolverError
 from ..models.base import changes_variables
-from .batch import Batch
+from .blame import Attempt
+from .blocks import Batch
 from .job import Job
 from .stepper import Stepper
+from .suspects import Suspects
 from .watch import StepWatch
 
 _ELEMENTS_A_BATCH, _ROOM = 2**16, 2**18

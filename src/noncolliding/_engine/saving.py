@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks.suspects import Suspects
 from .._kernels.bookkeeping import lower_to, new_counters
 from .._support.arrays import Array, rounding_of
 from .._support.context import using
@@ -18,6 +17,7 @@ from ..models.base import Model, changes_variables
 from ..solvers.base import inseparable
 from .job import Job
 from .loop import Walker, march
+from .suspects import Suspects
 
 
 @attrs.frozen(eq=False)

@@ -11,7 +11,7 @@ from .._support.context import stop_if_cancelled, using
 from .._support.copies import copy_with
 from .._support.wording import show
 from ..errors import ContractError, SolverError
-from .batch import Batch
+from .blocks import Batch
 from .compiled.program_runner import ProgramRunner
 from .job import Job
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from .._checks.suspects import Step, Suspects, Tight
 from .._kernels.bookkeeping import find_longer_move
 from .._support.arrays import Array
-from .batch import Batch
+from .blocks import Batch
+from .suspects import Step, Suspects, Tight
 
 
 class StepWatch:

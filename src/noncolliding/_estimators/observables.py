@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._calling.functions import probe_rows, taking
 from .._calling.values import EachPath, for_each_path, real_array
-from .._checks.probes import probe_points
 from .._engine.job import Job
 from .._engine.loop import Walker, march
+from .._engine.probes import probe_points
 from .._support.arguments import checked, instance
 from .._support.arrays import Array, Mask
 from .._support.component import Component

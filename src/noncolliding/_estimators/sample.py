@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.outcome import warn_of_collisions
-from .._checks.suspects import Suspects
 from .._engine.job import Job
 from .._engine.loop import Walker
+from .._engine.suspects import Suspects
 from .._runs.prepare import make_job
 from .._support.arguments import instance
 from .._support.arrays import Array

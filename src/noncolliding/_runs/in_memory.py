@@ -8,9 +8,9 @@ import numpy as np
 
 from .._checks.resolution import resolutions_of
 from .._checks.suspect_noise import remember
-from .._checks.suspects import Suspects
 from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, simulate_block
+from .._engine.suspects import Suspects
 from ..result import Result, SolverCounters
 from .metadata import metadata_of
 from .request import Request

@@ -9,11 +9,11 @@ from .._checks.contracts import warn_of_hidden_state, warn_of_inexact_solver
 from .._checks.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
 from .._checks.noise_law import warn_of_grading, warn_of_milsteins_term
 from .._checks.preflight import check_argument_order, check_components, warn_of_costly_jumps
-from .._checks.probes import evaluation_time, probe_points, probe_times, time_share_of
 from .._checks.start import checked_start
 from .._checks.suspect_noise import remember, warn_of_reuse
 from .._engine.compiled.recording import Route, choose_route
 from .._engine.job import Job
+from .._engine.probes import evaluation_time, probe_points, probe_times, time_share_of
 from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
 from .._support.arrays import Array, rounding_of

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from .._checks.suspects import Suspects
 from .._engine.job import Job
 from .._engine.saving import SavePlan, simulate_block
+from .._engine.suspects import Suspects
 from .._storage.zarr_store import Store
 from .._support.arrays import Array
 from .._support.resources import BATCH_BYTES

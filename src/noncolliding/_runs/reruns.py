@@ -5,11 +5,11 @@ import numpy as np
 
 from .._checks.long_steps import warn_of_long_steps
 from .._checks.sharp_mobility import Places, sharp_places
-from .._checks.suspects import Suspects
-from .._engine.batch import Batch
+from .._engine.blocks import Batch
 from .._engine.job import Job
 from .._engine.loop import Walker, march
 from .._engine.stepper import Stepper
+from .._engine.suspects import Suspects
 from .._support.arrays import Array
 from .._support.context import using
 from .._support.wording import warn

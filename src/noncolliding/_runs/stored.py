@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from .._checks.resolution import resolutions_of
-from .._checks.suspects import Suspects
 from .._engine.job import Job
 from .._engine.saving import SavePlan, simulate_block
+from .._engine.suspects import Suspects
 from .._storage.creation import create
 from .._storage.formats import as_path
 from .._storage.identity import COMPONENTS, changed_settings, settings_of

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks.probes import evaluation_time
 from .._engine.job import Job
+from .._engine.probes import evaluation_time
 from .._estimators.sample import Moments, student_quantile
 from .._runs.metadata import seed_of
 from .._support.arrays import Array

@@ -22,7 +22,7 @@ from ..._support.context import current, stop_if_cancelled
 from ...interactions.base import Interaction
 from ...models.base import Model
 from ...solvers.base import ImplicitSolver
-from ..batch import Batch
+from ..blocks import Batch
 from .program import COEFFICIENTS, SOLVES, Call, Program, Slot
 
 _WORTH_BORROWING = 2048  # elements

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ..._checks.probes import probed_steps, scattered
 from ..._support.arrays import Array
 from ..._support.authorship import is_ours
 from ..._support.compiled_forms import declares_compiled_form, unwrapped
@@ -29,7 +28,8 @@ from ...models.base import PARTS, Model
 from ...models.langevin import has_mobility
 from ...schemes.base import Scheme
 from ...solvers.base import ImplicitSolver
-from ..batch import Batch
+from ..blocks import Batch
+from ..probes import probed_steps, scattered
 from .program import (
     COEFFICIENTS,
     MOBILITY,

@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..._checks.probes import scattered
 from ..._checks.start import checked_start
 from ..._engine.job import Job
+from ..._engine.probes import scattered
 from ..._runs.prepare import make_job
 from ..._support.arrays import Array
 from ...grid import TimeGrid

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._checks.probes import scattered
+from ..._engine.probes import scattered
 from ..._support.arrays import FEW_ULPS, Array
 from ..._support.precision import DOUBLE, SINGLE
 from ...errors import ArgumentError
