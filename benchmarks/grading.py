@@ -61,7 +61,7 @@ def costs():
         nc.estimate(sim, x0, lambda x: x[:, -1], t_end=1, steps=64, paths=100_000, bias=bias)
 
     def unwatched():
-        with mock.patch("noncolliding._engine.watch.StepWatch.see", lambda *_: None):
+        with mock.patch("noncolliding._engine.suspects.StepWatch.see", lambda *_: None):
             estimate(False)
 
     work = {"bias": lambda: estimate(True), "watched": lambda: estimate(False), "bare": unwatched}

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 
 from ._calling.functions import require_independent_rows
 from ._checks.preflight import check_coefficients, check_hessian
-from ._engine.compiled.recording import Route
+from ._engine.bound_step import BoundStep
+from ._engine.compiled.program import Route
+from ._engine.noise import StepNoise
 from ._runs.prepare import make_job
 from ._studies.comparison import compare
 from ._support.arguments import instance
@@ -21,6 +23,7 @@ from ._support.arrays import Array
 from ._support.signatures import explains_arguments
 from ._support.wording import warn
 from .brownian.base import BrownianPath
+from .brownian.seeded import SeededBrownianPath
 from .errors import AccuracyWarning, ContractError, NoncollidingError, SolverError
 from .grid import TimeGrid
 from .interactions._internals.pairs import PARTICLES_ON_EACH_ROUTE
@@ -268,11 +271,8 @@ def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bo
         )
         check_coefficients(model, t, x, t_end, milstein=milstein)
         _require(np.isfinite(evaluate(model, "diffusion", t, x)), model, "diffusion is not finite")
-    print(
-        _route_report(
-            type(model).__name__, make_job(simulator, x0, TimeGrid.uniform(t_end, 32), None).route
-        )
-    )
+    job = make_job(simulator, x0, TimeGrid.uniform(t_end, 32), None)
+    print(_route_report(type(model).__name__, job.step.route))
 
 
 def _route_report(title: str, route: Route) -> str:
@@ -314,10 +314,11 @@ def check_scheme(
     x0 = 2.0 * np.arange(1, particles + 1) if x0 is None else x0
     x = model.to_working(simulator.run(x0, t_end=1.0, steps=8, paths=200).final)
     noise = np.random.default_rng(0).normal(size=x.shape)
+    bound = BoundStep(model, scheme, simulator.solver, StepNoise(SeededBrownianPath(0), particles))
     for h in 1e-6, 0.01, 1.0, 10.0:
 
         def step(x: Array, dw: Array, h: float = h) -> Array:
-            return scheme.step(model, simulator.solver, 0.0, x, h, dw)
+            return bound.outcome(0.0, h, {"x": x}, {"dw": dw})["x"]  # type: ignore[no-any-return]
 
         _pure(scheme, "step", step, x, np.sqrt(h) * noise)
         if scheme.preserves_order:
@@ -348,7 +349,7 @@ def check_scheme(
             AccuracyWarning,
         )
     job = make_job(Simulator(model, scheme=scheme, seed=0), x0, TimeGrid.uniform(1.0, 32), None)
-    print(_route_report(type(scheme).__name__, job.route))
+    print(_route_report(type(scheme).__name__, job.step.route))
 
 
 def _increments(brownian: BrownianPath, grid: TimeGrid, paths: range, particles: int) -> Array:

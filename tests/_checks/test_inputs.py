@@ -210,7 +210,7 @@ def test_checks_keep_to_the_times_that_the_scheme_uses(scheme):
 @pytest.mark.parametrize("steps", [1, 16, 32, 64, 100])
 def test_a_drift_with_a_pole_at_the_end_is_recorded(scheme, steps):
     sim = nc.Simulator(model_with(drift=lambda self, t, x: -x / (1 - t)), scheme=scheme)
-    assert not make_job(sim, X0, nc.TimeGrid.uniform(1, steps), None).route.obstacles
+    assert not make_job(sim, X0, nc.TimeGrid.uniform(1, steps), None).step.route.obstacles
 
 
 def test_rods_in_contact_may_be_given_in_float32():

@@ -24,7 +24,7 @@ from noncolliding._runs.prepare import make_job
 def obstacles(model, scheme="sim"):
     x0 = np.arange(model.interaction.particles)
     simulator = nc.Simulator(model, scheme=scheme)
-    return make_job(simulator, x0, nc.TimeGrid.uniform(1, 64), None).route.obstacles
+    return make_job(simulator, x0, nc.TimeGrid.uniform(1, 64), None).step.route.obstacles
 
 
 def noiseless(drift):

@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._calling.values import as_values
 from .._checks.noise_law import warn_of_crossing_chances
 from .._engine.job import Job
-from .._engine.probes import evaluation_time, probe_points
+from .._engine.probes import probe_points
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..models.base import changes_variables
-from ..models.langevin import mobility_of
 from .affine import AffineBarriers
 from .bridge import bessel_index, survival_chance, survival_chance_beside_poles
 from .contacts import Contacts, Noise
@@ -26,15 +24,15 @@ from .faces import Faces
 from .users_margin import CheckedMargin, Margin, Point
 
 
-def _by_particle(sigma: Any, x: Array) -> Array:
+def _by_particle(values: Any, x: Array) -> Array:
     """As (particles, paths), or (particles, 1) if it is the same on all."""
-    table = np.atleast_2d(as_values("diffusion", sigma, x))
+    table = np.atleast_2d(values)
     return np.broadcast_to(table, (len(table), x.shape[1])).T
 
 
 def _reach(sigma: Any, duration: float, points: Array) -> Array:
     """How far noise moves each particle, as (1, particles). One with none borrows a scale."""
-    sigmas = np.abs(np.broadcast_to(as_values("diffusion", sigma, points), points.shape))
+    sigmas = np.abs(np.broadcast_to(sigma, points.shape))
     reach = math.sqrt(duration) * np.where(np.isfinite(sigmas), sigmas, 0).max(axis=0)
     return np.where(reach > 0, reach, reach.max() or np.abs(points).max() or 1.0)[None]
 
@@ -43,8 +41,8 @@ class Barriers:
     """For one run. It keeps no state, and can go to any worker."""
 
     def __init__(self, margin: Margin, job: Job) -> None:
-        model = job.model
-        self._model, self._time_share = model, job.time_share
+        model, step = job.model, job.step
+        self._step = step
         if not model.interaction._has_known_reflection():
             warn(
                 f"{type(model.interaction).__name__} reflects in a way of its own. A barrier "
@@ -52,11 +50,11 @@ class Barriers:
                 AccuracyWarning,
             )
         warn_of_crossing_chances(job)
-        points = probe_points(model, job.grid, job.time_share, job.first_start())
-        first_time, reference = evaluation_time(job.grid, 0, job.time_share), points[:1]
-        self._noise_varies = np.ndim(model.diffusion(first_time, points.copy())) == 2
-        duration = job.grid.span(0, job.grid.steps)
-        reach = _reach(model.diffusion(first_time, points.copy()), duration, points)
+        points = probe_points(job)
+        first_time, reference = job.time_in(0), points[:1]
+        sigma = step.diffusion(first_time, points.copy())
+        self._noise_varies = np.ndim(sigma) == 2
+        reach = _reach(sigma, job.grid.span(0, job.grid.steps), points)
         step_reach = reach / math.sqrt(job.grid.steps)
         checked = CheckedMargin(margin, model).probed(job.grid.t_start, points, step_reach)
         correlation = job.brownian._correlation_of_particles()
@@ -68,8 +66,8 @@ class Barriers:
             checked, faces, contacts, correlation, times[0], reference, reach
         )
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
-        sigma = _by_particle(model.diffusion(first_time, inside.copy()), inside)
-        noise = Noise(sigma, self._mobility(first_time, inside))
+        sigma = _by_particle(step.diffusion(first_time, inside.copy()), inside)
+        noise = Noise(sigma, self._force_scale(first_time, inside))
         repelling = (face for face in contacts.numbers if not faces.reflects(face))
         self.reaches_a_pole = any(contacts.index(face, noise)[0] < 0 for face in repelling)
         if self.reaches_a_pole and job.scheme._widens_small_gaps:
@@ -80,9 +78,8 @@ class Barriers:
                 AccuracyWarning,
             )
 
-    def _mobility(self, t: float, working: Array) -> Array:
-        mobility = mobility_of(self._model, t, working)
-        return _by_particle(1.0 if mobility is None else mobility, working)
+    def _force_scale(self, t: float, working: Array) -> Array:
+        return _by_particle(self._step.force_scale(t, working), working)
 
     def at(self, t: float, x: Array) -> Point:
         return self._affine.at(t, x)
@@ -92,12 +89,12 @@ class Barriers:
         if not len(before.values):  # such as the gaps of one particle
             return np.ones(len(before.x))
         working = before.x
-        if changes_variables(self._model):
-            working = self._model.to_working(np.array(working))
+        if changes_variables(self._step.model):
+            working = self._step.model.to_working(np.array(working))
         masks = [each for each in (before.is_affine, after.is_affine) if each is not None]
         is_affine = np.all(masks, axis=0)
-        t = before.t + self._time_share * h
-        sigma = self._model.diffusion(t, working)
+        t = self._step.time_in(before.t, h)
+        sigma = self._step.diffusion(t, working)
         if type(sigma) is float:
             spread = h * sigma**2 * self._affine.unit_variances
         else:
@@ -105,9 +102,9 @@ class Barriers:
             spread = h * self._affine.variances(sigma)
             if self._noise_varies:
                 nearer = self._affine.halfway_to_barrier(before, after, working, spread, is_affine)
-                sigma = _by_particle(self._model.diffusion(t, nearer), working)
+                sigma = _by_particle(self._step.diffusion(t, nearer), working)
                 spread = h * self._affine.variances(sigma)
-        ends, mobility = (before.distances, after.distances), self._mobility(t, working)
+        ends, mobility = (before.distances, after.distances), self._force_scale(t, working)
         if self._affine.has_poles and before.depths is not None:
             indices = bessel_index(h * self._affine.pushes(mobility), spread)
             chances = survival_chance_beside_poles(*ends, spread, before.depths, indices)

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._calling.functions import probe_rows
 from .._calling.values import EachPath, for_each_path
-from .._engine.probes import scattered
-from .._support.arrays import FEW_ULPS, Array, Mask, rounding_of, within
+from .._support.arrays import FEW_ULPS, Array, Mask, rounding_of, scattered, within
 from .._support.precision import DOUBLE, SINGLE
 from .._support.wording import show, warn
 from ..errors import AccuracyWarning, ContractError

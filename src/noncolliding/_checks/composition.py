@@ -10,7 +10,6 @@ from ..interactions.base import Interaction
 from ..models.base import Model
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
-from .mixtures import check_scheme_knows_mobility
 
 
 def _check_interaction(model: Model) -> None:
@@ -48,6 +47,5 @@ def check_composition(
             f"scheme={type(scheme).__name__} lets particles cross, which the reflecting bounds of "
             f'{type(model.interaction).__name__} would hide. Use scheme="sim" or "splitting".'
         )
-    check_scheme_knows_mobility(model, scheme)
     solver.check(model.interaction)
     scheme.check(model)

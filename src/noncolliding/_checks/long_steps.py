@@ -7,19 +7,19 @@ as the motion itself. Smaller ones are for `estimate` and `choose_steps` to find
 
 import math
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
-from .._engine.probes import evaluation_time
-from .._engine.subject import Run
-from .._engine.suspects import Step, Suspects, Tight
+from .._engine.blocks import Batch
+from .._engine.job import Job
+from .._engine.stepper import Stepper
+from .._engine.suspects import Suspects, TakenStep, Tight
 from .._support.arrays import FEW_ULPS, Array, within
 from .._support.authorship import skippable
 from .._support.context import using
 from .._support.wording import warn
 from ..errors import AccuracyWarning, SolverError
-from ..models._probing import call_coefficient, evaluate
+from ..models._probing import call_coefficient
 
 # Shares of a step. The last quarter is cut ever finer, so that some part is short enough to follow
 # a force of any stiffness up to about 1e8 / h.
@@ -35,48 +35,43 @@ _GROSS_RATIO = 2.0
 _GROSS_STIFFNESS = 30.0  # h × the slope of the drift. An explicit step is unstable from 2.
 
 
-class Stepping(Protocol):
-    """The means of taking a run's steps again."""
-
-    @property
-    def is_compiled(self) -> bool: ...
-
-    def ends(
-        self, x: Array, increments: Array, times: Array, lengths: Array
-    ) -> tuple[Array, Array]:
-        """From the one state x: after all steps but the last, and after the last alone."""
-
-
 class _Retake:
     """One step of one path, to be taken with other noises and in other parts."""
 
-    def __init__(self, job: Run, stepping: Stepping, step: Step) -> None:
-        self.job, self._stepping, self.step = job, stepping, step
+    def __init__(self, job: Job, step: TakenStep) -> None:
+        self.job, self.step = job, step
         self.h = job.grid.span(step.number, step.number + 1)
         # The model need not be defined at other times, so its clock stands still.
-        self._time = evaluation_time(job.grid, step.number, job.time_share)
-        self.sigma = np.abs(evaluate(job.model, "diffusion", self._time, step.before[None])[0])
+        self._time = job.time_in(step.number)
+        self.sigma = np.abs(job.step.evaluate("diffusion", self._time, step.before[None])[0])
 
-    def outcomes(self, shares: Array, increments: Array) -> tuple[Array, Array]:
-        """Where the step ends in parts, and whole, as (particle, row).
-
-        `increments` is (part, particle, row).
-        """
+    def outcomes(self, shares: Array, noises: Array) -> tuple[Array, Array]:
+        """Where the step ends in parts, and whole, as (particle, row), for the parts' noises."""
+        bound, rows, parts = self.job.step, noises.shape[-1], len(shares)
         lengths = self.h * np.append(shares, 1)
-        increments = np.concatenate([increments, increments.sum(axis=0, keepdims=True)])
-        times = self._time - self.job.time_share * lengths
-        return self._stepping.ends(self.step.before, increments, times, lengths)
+        times = self._time - bound.time_shares[0] * lengths
+        noises = np.concatenate([noises, bound.noise.joined(*noises)[None]])
+        batch = Batch(np.empty((parts + 2, bound.layout.size, rows)), noises, times, lengths)
+        stepper = Stepper(self.job, rows)
 
-    def noise(self, increment: Array) -> float:
-        """How far noise alone can account for a difference."""
-        return float((self.sigma * (math.sqrt(self.h) + np.abs(increment))).max())
+        def advance(first: int, last: int) -> Array:
+            batch.states[first], done = self.step.state, first
+            while done < last:
+                done = stepper.run(batch, done, last, np.ones(rows)) + 1
+            return bound.positions(batch.states[last]).T.copy()
 
-    def misplacement(self, in_parts: Array, whole: Array, increment: Array) -> str | None:
+        return advance(0, parts), advance(parts, parts + 1)
+
+    def reach(self, noise: Array) -> float:
+        """How far one row's noise alone can account for a difference."""
+        return float((self.sigma * (math.sqrt(self.h) + self.job.step.noise.reach(noise))).max())
+
+    def misplacement(self, in_parts: Array, whole: Array, noise: Array) -> str | None:
         step, error = self.step, np.abs(whole - in_parts).max()
         travel = max(np.abs(step.after - step.start).max(), step.move)
         move = np.abs(in_parts - step.before).max()
         rounding = 1e-9 * np.abs(step.before).max()
-        if not error > _GROSS_SHARE * move + self.noise(increment) + _CHATTER * travel + rounding:
+        if not error > _GROSS_SHARE * move + self.reach(noise) + _CHATTER * travel + rounding:
             return None
         worst = int(np.abs(whole - in_parts).argmax())
         return (
@@ -94,55 +89,52 @@ class _Retake:
         return None
 
     def fault(self, affordable_rows: float, *, with_spread: bool) -> str | None:
-        own = self.step.increment[:, None]
+        own, noise = self.step.noise, self.job.step.noise
         shares, wholes = (
             (_PARTS, np.hstack([own, 0 * own])) if affordable_rows >= 2 else (_HALVES, own)
         )
-        increments, count = shares[:, None, None] * wholes, wholes.shape[1]
+        noises, count = noise.cut(wholes, shares), wholes.shape[1]
         if with_spread:
             normals = np.random.default_rng(0).standard_normal((len(shares), len(own), _NOISES))
-            others = np.sqrt(self.h * shares)[:, None, None] * normals
-            increments = np.concatenate([increments, others], axis=2)
-        in_parts, whole = self.outcomes(shares, increments)
+            others = noise.from_normals(normals, self.h * shares[:, None, None])
+            noises = np.concatenate([noises, others], axis=2)
+        in_parts, whole = self.outcomes(shares, noises)
         found = [self.misplacement(in_parts[:, k], whole[:, k], wholes[:, k]) for k in range(count)]
         if with_spread:
             found.append(self.wrong_spread(in_parts[:, count:], whole[:, count:]))
         fault = next(filter(None, found), None)
         # Code that draws its own random numbers differs from itself at any step size.
         if fault and np.allclose(whole[:, 0], self.step.after, rtol=1e-6, atol=0):
-            return fault if np.array_equal(self.outcomes(shares, increments)[0], in_parts) else None
+            return fault if np.array_equal(self.outcomes(shares, noises)[0], in_parts) else None
         return None
 
 
-def _fault_of(job: Run, stepping: Stepping, step: Step, *, is_last: bool) -> str | None:
+def _fault_of(job: Job, step: TakenStep, *, is_last: bool) -> str | None:
     budget = _COST * len(job.paths) * job.grid.steps  # in steps of one path
-    if stepping.is_compiled or job.grid.steps >= _MANY_CALLS:
+    if job.step.route.needs_no_python or job.grid.steps >= _MANY_CALLS:
         budget = max(budget, _FREE_PARTICLE_STEPS / job.particles)
     rows = budget / (len(_PARTS) + 1)
     # A run too short to pay even for halves is checked only if its moves have grown.
     if budget <= len(_HALVES) and (is_last or step.number == 0):
         return None
-    retake = _Retake(job, stepping, step)
-    if not is_last and step.move <= retake.noise(step.increment):
+    retake = _Retake(job, step)
+    if not is_last and step.move <= retake.reach(step.noise[:, 0]):
         return None
     try:
-        return retake.fault(rows, with_spread=is_last and job.noisy and rows >= _NOISES)
+        return retake.fault(rows, with_spread=is_last and job.step.noisy and rows >= _NOISES)
     except SolverError:  # in the shortest parts, a gap can be too small for float64
         return retake.fault(1, with_spread=False)
 
 
-def _pole_in_drift(job: Run, tightest: Tight | None) -> str | None:
+def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
     """A drift that pulls harder as a gap closes can shrink it by a factor at every step.
 
     No step then moves far, and so none looks wrong when it is taken again.
     """
     if tightest is None or not 0 < tightest.clearance < math.inf:
         return None
-    model, grid, x = job.model, job.grid, tightest.state[None]
-    t, h = (
-        evaluation_time(grid, grid.steps - 1, job.time_share),
-        grid.span(grid.steps - 1, grid.steps),
-    )
+    model, last, x = job.model, job.grid.steps - 1, tightest.positions[None]
+    t, h = job.time_in(last), job.grid.span(last, last + 1)
     if not np.ndim(call_coefficient(model, "drift", t, x)):
         return None
     relaxed = model.interaction.initial_guess(x.copy(), h)
@@ -150,7 +142,7 @@ def _pole_in_drift(job: Run, tightest: Tight | None) -> str | None:
     widening = max(tightest.clearance / 2, FEW_ULPS * np.abs(x).max())
     nudge = (relaxed - x) * widening / model.interaction.clearance(relaxed)
     states = within(x + np.arange(3)[:, None] * nudge, *model.interaction.bounds)
-    changes = np.abs(np.diff(evaluate(model, "drift", t, states), axis=0)).max(axis=1)
+    changes = np.abs(np.diff(job.step.evaluate("drift", t, states), axis=0)).max(axis=1)
     slope = changes.min() / np.abs(nudge).max()  # a jump would lie within only one of the nudges
     if not h * slope > _GROSS_STIFFNESS:
         return None
@@ -161,11 +153,11 @@ def _pole_in_drift(job: Run, tightest: Tight | None) -> str | None:
     )
 
 
-def warn_of_long_steps(job: Run, stepping: Stepping, suspects: Suspects) -> None:
-    checks: list[tuple[Step | None, Callable[[Step], str | None]]] = [
+def warn_of_long_steps(job: Job, suspects: Suspects) -> None:
+    checks: list[tuple[TakenStep | None, Callable[[TakenStep], str | None]]] = [
         (suspects.last, lambda step: _pole_in_drift(job, suspects.tightest)),
-        (suspects.longest, lambda step: _fault_of(job, stepping, step, is_last=False)),
-        (suspects.last, lambda step: _fault_of(job, stepping, step, is_last=True)),
+        (suspects.longest, lambda step: _fault_of(job, step, is_last=False)),
+        (suspects.last, lambda step: _fault_of(job, step, is_last=True)),
     ]
     for step, check in checks:
         fault = None

@@ -2,32 +2,33 @@
 
 import numpy as np
 
+from .._engine.job import Job
+from .._engine.probes import probe_times
+from .._engine.rehearsal import Rehearsal
 from .._support.arrays import Array
-from .._support.authorship import is_ours
-from .._support.compiled_forms import unwrapped
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
 from ..models._probing import evaluate
 from ..models.base import Model
-from ..models.langevin import OverdampedLangevin, has_mobility, mobility_of
-from ..schemes.base import Scheme
-from ..solvers.base import ImplicitSolver
+from ..models.langevin import OverdampedLangevin
 
 
-def check_scheme_knows_mobility(model: Model, scheme: Scheme) -> None:
-    if has_mobility(model) and not is_ours(unwrapped(scheme.step)):
-        raise ArgumentError(
-            f"scheme={type(scheme).__name__} has a step of its own, which would ignore the "
-            f"mobility of {type(model).__name__}. Use a built-in scheme, or mobility=1."
-        )
-
-
-def check_mobility_is_honoured(model: Model, solver: ImplicitSolver, t: float, x: Array) -> None:
+def check_scale_is_honoured(job: Job, probes: Array) -> None:
     """Meet now, on one row, any refusal that a step would meet."""
-    mobility = mobility_of(model, t, x[:1])
-    if np.ndim(mobility) and np.ptp(mobility):
-        solver._check_unequal_mobility()
-        model.interaction._collide(x[:1], x[:1], mobility)
+    step, x = job.step, job.step.positions(probes)[:1]
+    rehearsal = Rehearsal(step, calls_model=False)
+    was_taken = rehearsal.succeeds(job.grid.t_start, job.grid.span(0, 1), probes)
+    if was_taken and not rehearsal.arguments_of("_force_scale"):
+        raise ArgumentError(
+            f"scheme={type(step.scheme).__name__} would ignore the mobility of "
+            f"{type(step.model).__name__}. Its step must get the force from "
+            "model.interaction.force, or from solver.solve(model.interaction, ...)."
+        )
+    for t in probe_times(job):
+        scale = step.force_scale(t, x)
+        if np.ndim(scale) and np.ptp(scale):
+            step.solver._check_unequal_mobility()
+            step.model.interaction._collide(x, x, scale)
 
 
 def warn_of_two_temperatures(model: Model, t: float, x: Array) -> None:

@@ -9,8 +9,8 @@ import itertools
 
 import numpy as np
 
+from .._engine.job import Job
 from .._engine.probes import probe_points, probe_times
-from .._engine.subject import Run
 from .._support.arrays import Array
 from .._support.copies import spare_copy
 from .._support.wording import warn
@@ -18,7 +18,6 @@ from ..brownian.base import BrownianPath
 from ..brownian.plausibility import Doubts, doubts_of
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, with_steps
-from ..models._probing import evaluate
 from ..models.base import PARTS
 
 # The sample's limits.
@@ -27,7 +26,7 @@ _DECLARED = "it declares is_brownian=False"
 _FINER = 64  # times the steps
 
 
-def _increments(job: Run, grid: TimeGrid, paths: int, steps: int) -> Array | None:
+def _increments(job: Job, grid: TimeGrid, paths: int, steps: int) -> Array | None:
     """The first ones, as (paths, steps, particles). None if the source does not give them."""
     source = spare_copy(job.brownian)
     with contextlib.suppress(Exception):  # the run itself reports a real fault
@@ -39,7 +38,7 @@ def _increments(job: Run, grid: TimeGrid, paths: int, steps: int) -> Array | Non
     return None
 
 
-def _doubts_on(job: Run, grid: TimeGrid, most_paths: int) -> Doubts | None:
+def _doubts_on(job: Job, grid: TimeGrid, most_paths: int) -> Doubts | None:
     paths = max(_ENTRIES // (min(grid.steps, _MOST_STEPS) * job.particles), _FEWEST_PATHS)
     paths = min(paths, most_paths, _MOST_PATHS, max(_ENTRIES // job.particles, 1))
     steps = min(max(2 * _ENTRIES // (paths * job.particles), 2), grid.steps, _MOST_STEPS)
@@ -60,7 +59,7 @@ def _declaration(source: BrownianPath) -> bool | None:
     return source._is_built_in_motion() or None
 
 
-def _measured(job: Run, *others: TimeGrid) -> Doubts:
+def _measured(job: Job, *others: TimeGrid) -> Doubts:
     doubts, available = Doubts(), job.brownian.path_count or _MOST_PATHS
     for grid in dict.fromkeys([job.brownian._finest_grid(job.grid), job.grid, *others]):
         # A source need not say that it holds no more paths than the run's.
@@ -69,31 +68,31 @@ def _measured(job: Run, *others: TimeGrid) -> Doubts:
     return doubts
 
 
-def doubts_about(job: Run) -> Doubts:
+def doubts_about(job: Job) -> Doubts:
     declared = _declaration(job.brownian)
     if declared is None:
         return _measured(job)
     return Doubts() if declared else Doubts(_DECLARED, _DECLARED, _DECLARED)
 
 
-def _not_brownian(job: Run, doubt: str) -> str:
+def _not_brownian(job: Job, doubt: str) -> str:
     return (
         f"The increments of {type(job.brownian).__name__} are not standard Brownian ones: {doubt}."
     )
 
 
-def _has_milsteins_term(job: Run) -> bool:
+def _has_milsteins_term(job: Job) -> bool:
     """Whether σσ′ is other than 0 near the start."""
     with np.errstate(all="ignore"):
-        x = probe_points(job.model, job.grid, job.time_share, job.first_start())
-        for t in probe_times(job.grid, job.time_share):
-            sigma, slope = (evaluate(job.model, name, t, x) for name in PARTS[1:])
+        x = probe_points(job)
+        for t in probe_times(job):
+            sigma, slope = (job.step.evaluate(name, t, x) for name in PARTS[1:])
             if (sigma * slope).any():
                 return True
     return False
 
 
-def warn_of_milsteins_term(job: Run) -> None:
+def warn_of_milsteins_term(job: Job) -> None:
     if _declaration(job.brownian) or not _has_milsteins_term(job):
         return
     doubts = doubts_about(job)
@@ -106,7 +105,7 @@ def warn_of_milsteins_term(job: Run) -> None:
         )
 
 
-def warn_of_grading(job: Run) -> None:
+def warn_of_grading(job: Job) -> None:
     is_undeclared = _declaration(job.brownian) is None
     if job.grid._grading != 1 and is_undeclared and (doubt := doubts_about(job).of_variance):
         warn(
@@ -117,7 +116,7 @@ def warn_of_grading(job: Run) -> None:
         )
 
 
-def warn_of_bridge(job: Run, times: Array) -> None:
+def warn_of_bridge(job: Job, times: Array) -> None:
     """For a run that needs the motion at these times between grid points."""
     if not len(times) or not job.brownian._needs_brownian_bridge(job.grid, times.tolist()):
         return
@@ -130,8 +129,8 @@ def warn_of_bridge(job: Run, times: Array) -> None:
         )
 
 
-def warn_of_crossing_chances(job: Run) -> None:
-    if job.noisy and (doubt := next(filter(None, doubts_about(job)), None)):
+def warn_of_crossing_chances(job: Job) -> None:
+    if job.step.noisy and (doubt := next(filter(None, doubts_about(job)), None)):
         warn(
             f"{_not_brownian(job, doubt)} The chance that a margin reached 0 within a step is "
             "taken from a Brownian bridge, and so is wrong. To look on the grid alone, estimate "
@@ -141,7 +140,7 @@ def warn_of_crossing_chances(job: Run) -> None:
         )
 
 
-def _refines(job: Run) -> bool:
+def _refines(job: Job) -> bool:
     """Whether the increments on some finer steps add up to those on coarser ones."""
     steps, paths = job.grid.steps, min(len(job.paths), _FEWEST_PATHS)
     is_counted = job.grid.is_uniform or job.grid._grading != 1
@@ -158,14 +157,14 @@ def _refines(job: Run) -> bool:
     return False
 
 
-def doubt_of_sums(job: Run) -> str | None:
+def doubt_of_sums(job: Job) -> str | None:
     """Why the sums of the increments on fine steps cannot stand for those on coarse steps.
 
     They can for Brownian motion. They can too for other Gaussian noise, such as fractional, if the
     source gives one path on every grid.
     """
     declared = _declaration(job.brownian)
-    if declared or not job.noisy:
+    if declared or not job.step.noisy:
         return None
     finer = [with_steps(job.grid, _FINER * job.grid.steps)] if job.grid.steps < _FINER else []
     doubts = _measured(job, *finer)
@@ -179,7 +178,7 @@ def doubt_of_sums(job: Run) -> str | None:
     )
 
 
-def warn_of_sums(job: Run) -> bool:
+def warn_of_sums(job: Job) -> bool:
     """Return whether it warned."""
     if doubt := doubt_of_sums(job):
         warn(doubt, AccuracyWarning)

@@ -1,11 +1,14 @@
 """Warnings about what happened to the paths of a finished run."""
 
-from .._engine.subject import Run
+from .._engine.job import Job
+from .._engine.suspects import Suspects
 from .._support.wording import warn
 from ..errors import CollisionWarning
+from .long_steps import warn_of_long_steps
+from .sharp_mobility import warn_of_sharp_mobility
 
 
-def warn_of_collisions(job: Run, collided: int, paths: int, lost: int, consequence: str) -> None:
+def warn_of_collisions(job: Job, collided: int, paths: int, lost: int, consequence: str) -> None:
     if collided:
         lost_note = f", and {lost} became non-finite" if lost else ""
         warn(
@@ -13,3 +16,9 @@ def warn_of_collisions(job: Run, collided: int, paths: int, lost: int, consequen
             f'chamber){lost_note}. {consequence} Use scheme="sim" to keep the particles ordered.',
             CollisionWarning,
         )
+
+
+def check_steps(job: Job, suspects: Suspects) -> None:
+    """Warn if the steps were grossly too long."""
+    warn_of_sharp_mobility(job)
+    warn_of_long_steps(job, suspects)

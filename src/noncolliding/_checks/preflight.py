@@ -7,35 +7,31 @@ import numpy as np
 
 from .._calling.functions import require_independent_rows
 from .._calling.values import as_block
-from .._engine.probes import probe_times, scattered
-from .._support.arrays import Array, within
+from .._engine.job import Job
+from .._engine.probes import probe_times
+from .._support.arrays import Array, scattered, within
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.signatures import signature_of
 from .._support.wording import show, warn
 from ..errors import ContractError, NoncollidingWarning
-from ..grid import TimeGrid
 from ..interactions.base import Interaction
 from ..models._probing import call_coefficient, evaluate
 from ..models.base import PARTS, Model, derived_slope
-from ..models.langevin import has_unequal_mobility
-from ..schemes.base import Scheme
 
 _MOST_PARTICLES_FOR_HESSIAN = 64
 _MANY_PARTICLES = 50
 
 
-def check_components(
-    model: Model, scheme: Scheme, grid: TimeGrid, time_share: float, x: Array
-) -> bool:
+def check_components(job: Job, x: Array) -> bool:
     """x comes from `probe_points`. Return whether σ was anywhere other than 0."""
+    model, duration = job.model, job.grid.span(0, job.grid.steps)
     with np.errstate(all="ignore"):
         if x.shape[1] <= _MOST_PARTICLES_FOR_HESSIAN and _is_users(model.interaction):
             check_hessian(model.interaction, x)
-        duration = grid.span(0, grid.steps)
         sigmas = [
-            check_coefficients(model, t, x, duration, milstein=scheme.uses_derivative)
-            for t in probe_times(grid, time_share)
+            check_coefficients(model, t, x, duration, milstein=job.scheme.uses_derivative)
+            for t in probe_times(job)
         ]
     return any(sigma.any() for sigma in sigmas)
 
@@ -94,7 +90,7 @@ def check_coefficients(
 ) -> Array:
     """Return σ."""
     title = type(model).__name__
-    if has_unequal_mobility(model):
+    if model._scale_field is not None:
         _check_mobility(model, t, x)
     values = {name: evaluate(model, name, t, x) for name in PARTS[:2]}
     for name in PARTS[:2]:
@@ -142,7 +138,7 @@ def _check_derivative(
 
 
 def _check_mobility(model: Model, t: float, x: Array) -> None:
-    if (i := _dependent_particle(model, "_mobility_at", t, x[:1])) is not None:
+    if (i := _dependent_particle(model, "_force_scale", t, x[:1])) is not None:
         raise ContractError(
             f"The mobility of particle {i} depends on another particle, for which neither the "
             "drift nor the step is right. Let each column of it depend on that column of x alone."

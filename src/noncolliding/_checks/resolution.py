@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.probes import evaluation_time
-from .._engine.subject import Run
+from .._engine.job import Job
 from .._support.arrays import Array
 from .._support.authorship import skippable
 from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, locate
-from ..models._probing import evaluate
 
 # Gap ratios are about 1% too high here; docs/steps.md has the measurements.
 COARSE = 0.05
@@ -38,38 +36,36 @@ def _window_means(values: Array, width: int) -> Array:
     return (sums[width:] - sums[:-width]) / width
 
 
-def resolutions_of(run: Run, times: Array, positions: Any, final: Any) -> dict[str, float | None]:
+def resolutions_of(job: Job, times: Array, positions: Any, final: Any) -> dict[str, float | None]:
     """The entries of `Result.metadata`. On even steps the one at the end says enough."""
-    grid, rows = run.grid, slice(max(1, min(_PATHS, _ELEMENTS // run.particles)))
-    found = {"resolution": _resolution(run, grid.t_end, final[rows])}
+    grid, rows = job.grid, slice(max(1, min(_PATHS, _ELEMENTS // job.particles)))
+    found = {"resolution": _resolution(job, grid.t_end, final[rows])}
     earlier = np.flatnonzero((times > grid.t_start) & (times < grid.t_end))
     if earlier.size and not grid.is_uniform:
         some = np.unique(np.quantile(earlier, np.linspace(0, 1, _EARLIER_TIMES), method="lower"))
-        each = [_resolution(run, float(times[k]), positions[rows, int(k)]) for k in some]
+        each = [_resolution(job, float(times[k]), positions[rows, int(k)]) for k in some]
         found["earlier_resolution"] = max((r for r in each if r is not None), default=None)
     return found
 
 
-def _resolution(run: Run, time: float, positions: Array) -> float | None:
+def _resolution(job: Job, time: float, positions: Array) -> float | None:
     """σ²h / gap² for the mean gap where that is largest."""
-    model, grid, x = run.model, run.grid, np.array(positions, order="F")
+    model, grid, x = job.model, job.grid, np.array(positions, order="F")
     with np.errstate(all="ignore"), skippable("the resolution of gaps"):
         if model.interaction._touches:  # no force acts across a gap, so none is distorted
             return 0.0
         x = model.to_working(x[np.isfinite(x).all(axis=1)])
-        if not run.scheme.preserves_order and len(x):  # a few blow-ups would set the mean gaps
+        if not job.scheme.preserves_order and len(x):  # a few blow-ups would set the mean gaps
             x = x[np.ptp(x, axis=1) <= 3 * np.median(np.ptp(x, axis=1))]
         gaps = np.abs(model.interaction.margins(x)).mean(axis=0) if len(x) else None
         if gaps is None or not gaps.size:
             return None if gaps is None else 0.0
         step = grid.steps - 1 if time == grid.t_end else max(locate(grid, "time", time)[0] - 1, 0)
-        variances = (
-            evaluate(model, "diffusion", evaluation_time(grid, step, run.time_share), x) ** 2
-        )
+        variances = job.step.evaluate("diffusion", job.time_in(step), x) ** 2
         variances = np.where(np.isfinite(variances), variances, 0).mean(axis=0)
         by_gap = np.full(gaps.size, variances.max())
-        if gaps.size >= run.particles - 1:  # the first margins are usually the gaps
-            by_gap[: run.particles - 1] = (variances[1:] + variances[:-1]) / 2
+        if gaps.size >= job.particles - 1:  # the first margins are usually the gaps
+            by_gap[: job.particles - 1] = (variances[1:] + variances[:-1]) / 2
         # With few paths neighbouring gaps are pooled, or one chance encounter would decide.
         width = min(gaps.size, -(-_GAPS_AVERAGED // len(x)))
         rate = float((_window_means(by_gap, width) / _window_means(gaps, width) ** 2).max())

@@ -16,11 +16,14 @@ from numpy.typing import NDArray
 
 from .._calling.functions import where_defined
 from .._calling.scans import steepest_places
+from .._engine.job import Job
+from .._engine.loop import Trajectories, march
 from .._engine.probes import probe_points, probe_times
-from .._engine.subject import Run
 from .._support.arrays import Array, Mask, within
-from ..models._probing import evaluate
-from ..models.langevin import OverdampedLangevin
+from .._support.context import using
+from .._support.wording import warn
+from ..errors import AccuracyWarning, ContractError
+from ..models.langevin import Field
 
 _MOST_ROWS, _MOST_ENTRIES = 512, 2**17  # of a scan
 _REACH = 30.0  # of a scan, in units of the distance that a path typically covers
@@ -28,6 +31,8 @@ _NOTABLE = 0.01  # a relative change of μ, and so about the error of the densit
 # A second difference of μ over a step's reach, relative to μ. Below this, the share of paths on
 # either side of a tanh was right to about 0.03.
 _UNRESOLVED = 0.25
+_PILOT_PATHS = 128
+_WIDENING = 0.25  # of the pilot's range on each side, for the paths that it leaves out
 
 
 class Places(NamedTuple):
@@ -44,31 +49,31 @@ class Places(NamedTuple):
         return next(zip(self.particles[inside], self.positions[inside], strict=True), None)
 
 
-def _mobility_at(model: OverdampedLangevin, t: float) -> Callable[[Array], Array]:
+def _mobility_at(job: Job, field: Field, t: float) -> Callable[[Array], Array]:
     def given(x: Array) -> Array:
-        return np.broadcast_to(model.mobility(t, x), x.shape)  # type: ignore[operator]
+        return np.broadcast_to(field(t, x), x.shape)
 
     def mobility(x: Array) -> Array:
         """NaN where it is not defined, as a table is not beyond its ends."""
-        low, high = model.interaction.bounds
+        low, high = job.model.interaction.bounds
         values = where_defined(given, np.asfortranarray(within(x, low, high)))
         return np.where((x >= low) & (x <= high) & (values >= 0), values, np.nan)
 
     return mobility
 
 
-def _scan(run: Run, t: float) -> Array:
+def _scan(job: Job, t: float) -> Array:
     """Increasing positions of each particle, densest near its start."""
-    model, duration = run.model, run.grid.span(0, run.grid.steps)
-    start = run.first_start()
-    points = probe_points(model, run.grid, run.time_share, start)
-    drift, sigma = (np.abs(evaluate(model, name, t, points)) for name in ("drift", "diffusion"))
+    model, duration = job.model, job.grid.span(0, job.grid.steps)
+    start = job.first_start()
+    points = probe_points(job)
+    drift, sigma = (np.abs(job.step.evaluate(name, t, points)) for name in ("drift", "diffusion"))
     travel = sigma * math.sqrt(duration) + drift * duration + 4 * np.abs(points - start)
     travel = np.where(np.isfinite(travel), travel, 0).max(axis=0)
-    travel = travel + np.ptp(np.atleast_2d(run.x0), axis=0)
+    travel = travel + np.ptp(np.atleast_2d(job.x0), axis=0)
     low, high = model.interaction.bounds
     ends = within(start + _REACH * travel * [[-1], [1]], low, high)
-    rows = min(max(_MOST_ENTRIES // run.particles, 8), _MOST_ROWS)
+    rows = min(max(_MOST_ENTRIES // job.particles, 8), _MOST_ROWS)
     first, last = np.arcsinh((ends - start) / travel)
     stretched = np.linspace(first, last, rows)
     return within(start + travel * np.sinh(stretched), low, high)
@@ -82,28 +87,71 @@ def _steepest(mobility: Callable[[Array], Array], scan: Array) -> tuple[Array, M
     return places, np.abs(after - before) > notable
 
 
-def _is_unresolved(run: Run, t: float, mobility: Callable[[Array], Array], x: Array) -> Mask:
+def _is_unresolved(job: Job, t: float, mobility: Callable[[Array], Array], x: Array) -> Mask:
     """Whether μ is far from straight over the reach of a step, from x or from either side of it."""
-    grid = run.grid
+    grid = job.grid
     h = grid.span(0, grid.steps) / grid.steps
-    reach = np.sqrt(2 * run.model.temperature * mobility(x) * h)  # type: ignore[attr-defined]
+    is_defined = np.isfinite(mobility(x))
+    sigma = job.step.diffusion(t, np.where(is_defined, x, job.first_start()))
+    reach = np.where(is_defined, np.abs(sigma) * math.sqrt(h), np.nan)
     values = np.stack([mobility(np.nan_to_num(x + k * reach)) for k in (-2, -1, 0, 1, 2)])
     bends = np.abs(np.diff(values, 2, axis=0))
     return (bends > _UNRESOLVED * values.max(axis=0)).any(axis=0)
 
 
 @np.errstate(all="ignore")
-def sharp_places(run: Run, *, only_jumps: bool) -> Places:
-    model, particles, positions = run.model, np.empty(0, np.intp), np.empty(0)
-    if isinstance(model, OverdampedLangevin) and callable(model.mobility):
-        for t in probe_times(run.grid, run.time_share):
-            mobility = _mobility_at(model, t)
-            x, is_sharp = _steepest(mobility, _scan(run, t))
+def _sharp_places(job: Job, *, only_jumps: bool) -> Places:
+    model, particles, positions = job.model, np.empty(0, np.intp), np.empty(0)
+    if model._scale_field is not None:
+        for t in probe_times(job):
+            mobility = _mobility_at(job, model._scale_field, t)
+            x, is_sharp = _steepest(mobility, _scan(job, t))
             low, high = model.interaction.bounds
             # A value of its own at the very wall is never used.
             is_sharp &= np.minimum(x - low, high - x) > 1e-12 * np.ptp(x, axis=0)
             if not only_jumps:
-                is_sharp = _is_unresolved(run, t, mobility, x)
+                is_sharp = _is_unresolved(job, t, mobility, x)
             particles = np.append(particles, np.nonzero(is_sharp)[1])
             positions = np.append(positions, x[is_sharp])
     return Places(particles, positions)
+
+
+def _first_reached(job: Job, places: Places) -> tuple[int, float] | None:
+    """A particle and a position."""
+    if not places.positions.size:
+        return None
+    pilot = job.part(0, _PILOT_PATHS)
+    widening = _WIDENING if len(job.paths) > _PILOT_PATHS else 0.0
+    lowest, highest = np.full(job.particles, np.inf), np.full(job.particles, -np.inf)
+    with np.errstate(all="ignore"), using(counters=None):
+        trajectories = Trajectories(pilot)
+        for _ in march(pilot, [trajectories]):
+            x = job.step.stacked_positions(trajectories.states)
+            lowest = np.fmin(lowest, x.min(axis=(0, 2)))
+            highest = np.fmax(highest, x.max(axis=(0, 2)))
+            beyond = widening * (highest - lowest)
+            if reached := places.first_within(lowest - beyond, highest + beyond):
+                return reached
+    return None
+
+
+def refuse_jumping_mobility(job: Job) -> None:
+    if reached := _first_reached(job, _sharp_places(job, only_jumps=True)):
+        particle, x = reached
+        raise ContractError(
+            f"The mobility of particle {particle} jumps at x = {x:.6g}. The drift Tμ′ is infinite "
+            "there, which no step can follow, so the law would be wrong at any number of steps. "
+            "Smooth the jump from the value `left` to `right` over a width w, as in left + (right "
+            f"- left) * (1 + np.tanh((x - {x:.6g}) / w)) / 2, and keep Tμh well below w²."
+        )
+
+
+def warn_of_sharp_mobility(job: Job) -> None:
+    if reached := _first_reached(job, _sharp_places(job, only_jumps=False)):
+        particle, x = reached
+        warn(
+            f"The mobility of particle {particle} changes near x = {x:.3g} within the reach of one "
+            "step, √(2Tμh). The steps miss a part of the drift Tμ′ there, and so leave too many "
+            "paths where μ is small. Take more steps, or let μ change more gradually.",
+            AccuracyWarning,
+        )

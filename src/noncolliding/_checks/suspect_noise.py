@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.subject import Run
+from .._engine.job import Job
 from .._support.arrays import Array
 from .._support.describe import describe
 from .._support.wording import warn
@@ -100,7 +100,7 @@ def _ignores_clock(brownian: BrownianPath, grid: TimeGrid, t_start: float, parti
     return False
 
 
-def warn_of_reuse(job: Run) -> None:
+def warn_of_reuse(job: Job) -> None:
     if _histories.keys().isdisjoint(_keys(_first_rows(job.x0))):
         return
     grid, histories = job.grid, _histories_of(job.x0, describe(job.brownian))
@@ -119,7 +119,7 @@ def warn_of_reuse(job: Run) -> None:
         )
     else:
         return
-    if job.noisy:
+    if job.step.noisy:
         warn(
             f"x0 is the end of a run on [{earlier.t_start:g}, {earlier.t_end:g}] with the same "
             f"noise, which this run would repeat, making its statistics wrong. {remedy}",

@@ -20,7 +20,6 @@ from .._engine.suspects import Suspects
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.in_memory import result_from
-from .._runs.metadata import seed_of
 from .._runs.prepare import grid_for
 from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
@@ -59,7 +58,7 @@ def _checked_killing(margin: Margin | None, rate: Rate | None, job: Job) -> Kill
         )
     allows_copies = not doubts_about(job).of_memory
     killing, t = Killing(margin and Barriers(margin, job), rate, allows_copies), job.grid.t_start
-    x = job.model.to_natural(probe_points(job.model, job.grid, job.time_share, job.first_start()))
+    x = job.model.to_natural(probe_points(job))
     probe_rows("rate", functools.partial(killing.rates, t), x)
     starts = np.array(job.x0, ndmin=2)
     if killing.log_weights_at_start(killing.mark(t, starts), starts).max() == -math.inf:
@@ -203,7 +202,7 @@ def conditioned(
         paths=paths,
         collided=0,
         non_finite=0,
-        seed=seed_of(job),
+        seed=job.seed,
         bias=measured and measured.value,
         bias_standard_error=measured and measured.standard_error,
     )

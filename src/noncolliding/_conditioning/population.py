@@ -13,11 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.loop import Walker, march
+from .._engine.loop import Trajectories, march
 from .._engine.saving import SavePlan, snapshots, watching_gaps
 from .._engine.suspects import Suspects
 from .._kernels.bookkeeping import new_counters
-from .._runs.metadata import seed_of
 from .._support.arrays import Array
 from .._support.context import using
 from ..brownian.levy import hashed
@@ -35,7 +34,7 @@ def resampled_rows(weights: Array, count: int, rng: np.random.Generator) -> Rows
 
 def generator_for(job: Job, *labels: object) -> np.random.Generator:
     """Unrelated to the paths' noise, and to that of an earlier stage."""
-    return np.random.default_rng(hashed("resampling", seed_of(job), job.grid.t_start, *labels))
+    return np.random.default_rng(hashed("resampling", job.seed, job.grid.t_start, *labels))
 
 
 class Population(NamedTuple):
@@ -102,10 +101,14 @@ def _selected(
 
 def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
     """A time that is saved within a step is weighed like any other, so its rows survive too."""
-    walker, counters, genealogy = Walker(job, watched=True), new_counters(), _Genealogy(job)
-    batches, min_gap = watching_gaps(walker, march(job, [walker], most_steps=1))
+    trajectories, counters, genealogy = (
+        Trajectories(job, watched=True),
+        new_counters(),
+        _Genealogy(job),
+    )
+    batches, min_gap = watching_gaps(trajectories, march(job, [trajectories], most_steps=1))
     every, copies = _with_every_step(job, plan)
-    states = (x[:, 0] for x in snapshots(job, every, walker, batches))
+    states = (x[:, 0] for x in snapshots(job, every, trajectories, batches))
     rng, t_end, mark = generator_for(job, job.paths.start), job.grid.t_end, None
     with using(counters=counters):
         for x, t, on_grid, saves in zip(states, every.times, every.on_grid, copies, strict=True):
@@ -121,7 +124,7 @@ def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
             if selection := _selected(logs, log_prospects(before, mark, logs, t_end), rng):
                 rows, logs = selection
                 mark, min_gap[:] = mark.of_rows(rows), min_gap[rows]
-                walker.replace_paths(rows)
+                trajectories.replace_paths(rows)
                 genealogy.replace_paths(rows)
     founders, ancestors, positions = genealogy.traced_back()
     return Population(
@@ -129,8 +132,8 @@ def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
         founders=founders,
         ancestors=ancestors,
         positions=positions,
-        final=np.array(walker.positions(), order="C"),
+        final=np.array(trajectories.positions(), order="C"),
         min_gap=min_gap,
         counters=np.array(counters.item()),
-        suspects=walker.suspects,
+        suspects=trajectories.suspects,
     )

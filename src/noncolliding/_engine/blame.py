@@ -1,132 +1,113 @@
 """Finding the cause of a failed step. Each `blame` method raises if it finds one."""
 
 import contextlib
-import functools
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn
 
-import attrs
 import numpy as np
 
 from .._calling.read_only import ArgumentChanged
 from .._support.arrays import Array, Mask
 from .._support.context import using
-from .._support.copies import copy_with
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError, SolverError
-from ..models._probing import evaluate
 from ..models.base import PARTS
-from .subject import Run
+from .blocks import Batch
+from .job import Job
 
 _BLOWN_UP = 1e15
 
 
-@attrs.frozen(eq=False)
-class Attempt:
-    """A step of a block of paths, from the state x at time t."""
-
-    run: Run
-    step: int
-    t: float
-    x: Array
-    h: float
-    dw: Array
-
-    @property
-    def _coefficients(self) -> Sequence[str]:
-        return PARTS[: 3 if self.run.scheme.uses_derivative else 2]
+class FailedStep:
+    def __init__(self, job: Job, batch: Batch, first: int) -> None:
+        """The batch's current step. `first` is the number of its first one."""
+        k = batch.current
+        self._job, self._number = job, first + k
+        self._t, self._h = batch.times.item(k), batch.lengths.item(k)
+        self._state, self._noise = batch.states[k], batch.noises[k]
+        self._x, self._outcome = map(job.step.positions, batch.states[k : k + 2])
 
     def _where(self, row: int) -> str:
-        return f"path {self.run.paths[row]}, step {self.step}, t = {self.t:g}"
-
-    def place(self, error: SolverError) -> SolverError:
-        """Turn the error's row into a path number, and add the step."""
-        if error.path is not None:
-            error.path += self.run.paths.start
-        error.step, error.time = self.step, self.t
-        return error
+        return f"path {self._job.paths[row]}, step {self._number}, t = {self._t:g}"
 
     def blame_for_error(self, error: SolverError | ArgumentChanged) -> NoReturn:
         if isinstance(error, ArgumentChanged):
             self._blame_writer()
         if error.path is not None:
             self._blame_coefficients(error.path)
-        raise self.place(error)
+            error.path += self._job.paths.start
+        error.step, error.time = self._number, self._t
+        raise error
 
-    def blame_for_leaving(self, outcome: Array, outside: Mask, collided: Mask) -> None:
+    def blame_for_leaving(self, outside: Mask, collided: Mask) -> None:
         """Only an explicit scheme's crossing, and what follows from one, is nobody's fault."""
-        for row in np.flatnonzero(~np.isfinite(outcome).all(axis=1) & ~collided)[:1]:
+        for row in np.flatnonzero(~np.isfinite(self._outcome).all(axis=1) & ~collided)[:1]:
             self._blame_coefficients(int(row))
             self._blame_start(int(row))
-        if self.run.scheme.preserves_order:
+        if self._job.scheme.preserves_order:
             row = int(outside.argmax())
             raise ContractError(
-                f"{self._where(row)}: {type(self.run.scheme).__name__} with "
-                f"{type(self.run.solver).__name__} must stay inside the chamber, but reached "
-                f"{show(outcome[row])}."
+                f"{self._where(row)}: {type(self._job.scheme).__name__} with "
+                f"{type(self._job.step.solver).__name__} must stay inside the chamber, but reached "
+                f"{show(self._outcome[row])}."
             )
 
     def _blame_noise(self) -> None:
-        for row in np.flatnonzero(~np.isfinite(self.dw).all(axis=1))[:1]:
+        for row in np.flatnonzero(~np.isfinite(self._noise).all(axis=0))[:1]:
             raise ContractError(
-                f"{self._where(int(row))}: {type(self.run.brownian).__name__}.stream gave "
-                f"increments that are not finite: {show(self.dw[row])}."
+                f"{self._where(int(row))}: {type(self._job.brownian).__name__}.stream gave "
+                f"increments that are not finite: {show(self._noise[:, row])}."
             ) from None
 
     def _blame_coefficients(self, row: int) -> None:
         """Take the row's step again, and look at every value that a coefficient gives it."""
         self._blame_noise()
-        run, x, dw = self.run, self.x[row : row + 1], self.dw[row : row + 1]
-        if not x.size or np.abs(x).max() > _BLOWN_UP:
+        if row >= len(self._x) or np.abs(self._x[row]).max() > _BLOWN_UP:
             return
 
-        def watched(name: str, t: float, x: Array) -> Array:
-            values = evaluate(run.model, name, t, x)
-            sound = np.isfinite(values) | ~(np.abs(x) < _BLOWN_UP).all()
-            # A scheme's trial point may lie on a wall, where a pole is the scheme's to avoid.
-            sound |= np.isin(x, run.model.interaction.bounds) & (x != self.x[row])
-            for path, i in np.argwhere(~sound)[:1]:
-                raise ContractError(
-                    f"{self._where(row)}: {type(run.model).__name__}.{name} is not finite: it gave "
-                    f"{'NaN' if np.isnan(values[path, i]) else values[path, i]} for particle {i} "
-                    f"at x = {x[path, i]:.6g}. Define it wherever a step can land, or take smaller "
-                    "steps."
-                ) from None
-            return values
-
-        def watched_force(x: Array) -> Array:
-            if np.array_equal(x[0], self.x[row]):
+        def watched(name: str, method: Callable[..., Any], *arguments: Any) -> Any:
+            if name == "coefficients":
+                return [self._finite(part, row, *arguments) for part in PARTS]
+            if name in PARTS:
+                return self._finite(name, row, *arguments)
+            if name == "force" and np.array_equal(arguments[0][0], self._x[row]):
                 self._blame_start(row)
-            return run.model.interaction.force(x)
+            return method(*arguments)
 
-        parts = {name: functools.partial(watched, name) for name in PARTS}
-        model = copy_with(
-            run.model,
-            **parts,
-            coefficients=lambda t, x: [f(t, x) for f in parts.values()],
-            interaction=copy_with(run.model.interaction, force=watched_force),
-        )
+        state, noise = self._state[:, [row]], self._noise[:, [row]]
         with contextlib.suppress(SolverError), using(counters=None):
-            run.scheme.step(model, run.solver, self.t, x.copy(), self.h, dw.copy())
+            self._job.step.diverted(watched).take(self._t, self._h, state, noise)
+
+    def _finite(self, name: str, row: int, t: float, x: Array) -> Array:
+        model, values = self._job.model, self._job.step.evaluate(name, t, x)
+        sound = np.isfinite(values) | ~(np.abs(x) < _BLOWN_UP).all()
+        # A scheme's trial point may lie on a wall, where a pole is the scheme's to avoid.
+        sound |= np.isin(x, model.interaction.bounds) & (x != self._x[row])
+        for path, i in np.argwhere(~sound)[:1]:
+            raise ContractError(
+                f"{self._where(row)}: {type(model).__name__}.{name} is not finite: it gave "
+                f"{'NaN' if np.isnan(values[path, i]) else values[path, i]} for particle {i} at "
+                f"x = {x[path, i]:.6g}. Define it wherever a step can land, or take smaller steps."
+            ) from None
+        return values
 
     def _blame_writer(self) -> NoReturn:
-        run, step, t = self.run, self.step, self.t
+        job, where = self._job, f"step {self._number}, t = {self._t:g}"
         try:
-            for name in self._coefficients:
-                evaluate(run.model, name, t + run.time_share * self.h, self.x)
+            for name in PARTS[: 3 if job.scheme.uses_derivative else 2]:
+                job.step.evaluate(name, job.step.time_in(self._t, self._h), self._x)
         except ContractError as error:
-            raise ContractError(f"step {step}, t = {t:g}: {error}") from None
+            raise ContractError(f"{where}: {error}") from None
         raise ContractError(
-            f"step {step}, t = {t:g}: {type(run.scheme).__name__}.step, or a method of "
-            f"{type(run.model.interaction).__name__}, changed x or dw in place. Return a new "
+            f"{where}: {type(job.scheme).__name__}.step, or a method of "
+            f"{type(job.model.interaction).__name__}, changed x or dw in place. Return a new "
             "array: x + move, not x += move."
         ) from None
 
     def _blame_start(self, row: int) -> None:
-        x = self.x[row : row + 1]
-        if self.step == 0 and not self.run.model.interaction.clearance(x)[0] > 0:
+        if self._number == 0 and not self._job.model.interaction.clearance(self._x[[row]])[0] > 0:
             raise ArgumentError(
                 f"x0 has tied particles or touches a wall, where the force is infinite, so "
-                f'{type(self.run.scheme).__name__} cannot step from it. Use scheme="sim", or '
+                f'{type(self._job.scheme).__name__} cannot step from it. Use scheme="sim", or '
                 "start strictly inside the chamber."
             ) from None

@@ -19,10 +19,11 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
     Sums over blocks keep the default `workers`, so that they are the same wherever they run.
     """
     paths, elements, most = len(job.paths), len(job.paths) * job.particles, _MOST_ELEMENTS
-    if job.route.needs_no_python:  # then only a block's setup is to be spread, over all its steps
+    is_compiled = job.step.route.needs_no_python
+    if is_compiled:  # then only a block's setup is to be spread, over all its steps
         most = min(most, max(_FEWEST_COMPILED_ELEMENTS, 2**21 // job.grid.steps))
     blocks = max(math.ceil(elements / most), min(workers, elements // _FEWEST_ELEMENTS))
-    if job.route.needs_no_python and elements * job.grid.steps >= 2**23:
+    if is_compiled and elements * job.grid.steps >= 2**23:
         blocks = max(blocks, min(2, paths))
     multiple = workers if blocks > workers else 2 if blocks > 1 else 1
     size = math.ceil(paths / (multiple * math.ceil(blocks / multiple)))

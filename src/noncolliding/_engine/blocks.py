@@ -1,23 +1,52 @@
-"""Consecutive steps of one block of paths."""
+"""Blocks: the state or the noise of some paths, as one array (rows, paths) with named rows.
+
+The loop slices, copies and resamples whole blocks. Only the bound step reads their fields.
+"""
+
+from typing import Any
 
 import attrs
 import numpy as np
 
 from .._support.arrays import Array
 
+Fields = dict[str, Any]  # each is (paths, columns), as a user's code sees it, or a tracer
+
+
+class Layout:
+    """Which rows of a block hold each field."""
+
+    def __init__(self, **columns: int) -> None:
+        self.rows: dict[str, slice] = {}
+        self.size = 0
+        for name, count in columns.items():
+            self.rows[name] = slice(self.size, self.size + count)
+            self.size += count
+
+    def fields(self, block: Array) -> Fields:
+        """Views of the block."""
+        return {name: block[rows].T for name, rows in self.rows.items()}
+
+    def block(self, fields: Fields, paths: int) -> Array:
+        """A new one, from values that broadcast to their fields."""
+        block = np.empty((self.size, paths))
+        for name, rows in self.rows.items():
+            block[rows].T[...] = fields[name]
+        return block
+
 
 @attrs.define(eq=False)
 class Batch:
-    """Consecutive steps of a block. Arrays of states and increments are (step, particle, path)."""
+    """Consecutive steps of some paths. States and noises are stacks of blocks."""
 
-    states: Array  # the first is given
-    increments: Array
+    states: Array  # one more than the steps; the first is given
+    noises: Array
     times: Array
     lengths: Array
     current: int = 0  # the step that Python last worked on
 
     @classmethod
-    def of(cls, x: Array, increments: Array, times: Array, lengths: Array) -> "Batch":
-        states = np.empty((len(times) + 1, *x.shape[::-1]))
-        states[0] = x.T
-        return cls(states, increments, times, lengths)
+    def of_one_step(cls, t: float, h: float, state: Array, noise: Array) -> "Batch":
+        states = np.empty((2, *state.shape))
+        states[0] = state
+        return cls(states, np.ascontiguousarray(noise)[None], np.array([t]), np.array([h]))

@@ -9,8 +9,7 @@ from ..brownian.base import BrownianPath
 from ..grid import TimeGrid
 from ..models.base import Model
 from ..schemes.base import Scheme
-from ..solvers.base import ImplicitSolver
-from .compiled.recording import Route
+from .bound_step import BoundStep
 
 
 def _random_rows(paths: range, rows: int, key: int) -> NDArray[np.intp]:
@@ -25,27 +24,36 @@ def _random_rows(paths: range, rows: int, key: int) -> NDArray[np.intp]:
 
 @attrs.frozen(eq=False)
 class Job:
-    model: Model
-    scheme: Scheme
-    solver: ImplicitSolver
-    brownian: BrownianPath
+    step: BoundStep
     grid: TimeGrid
     x0: Array  # natural coordinates: (particles,), or a row for each of `paths`
     paths: range
-    route: Route
     starts_key: int | None = None  # with one, each path takes a row of x0 at random
 
     @property
-    def time_share(self) -> float:
-        return self.route.time_share
+    def model(self) -> Model:
+        return self.step.model
 
     @property
-    def noisy(self) -> bool:
-        return self.route.noisy
+    def scheme(self) -> Scheme:
+        return self.step.scheme
+
+    @property
+    def brownian(self) -> BrownianPath:
+        return self.step.noise.source
 
     @property
     def particles(self) -> int:
-        return int(self.x0.shape[-1])
+        return self.step.noise.particles
+
+    @property
+    def seed(self) -> int | None:
+        seed = getattr(self.brownian, "seed", None)
+        return int(seed) if isinstance(seed, int | np.integer) else None
+
+    def time_in(self, k: int, share: float | None = None) -> float:
+        """As `BoundStep.time_in`, for step k of the grid."""
+        return self.step.time_in(self.grid.time(k), self.grid.span(k, k + 1), share)
 
     def part(self, start: int, stop: int) -> "Job":
         """The job for self.paths[start:stop]."""
@@ -56,13 +64,10 @@ class Job:
             x0 = x0[start:stop]
         return attrs.evolve(self, x0=x0, paths=paths, starts_key=None)
 
-    def working_start(self) -> Array:
-        """A fresh (paths, particles) array in Fortran order."""
-        start = self.model.to_working(np.array(self.x0, ndmin=2))
-        block = np.empty((len(self.paths), self.particles), order="F")
-        block[...] = start
-        return block
+    def start(self) -> Array:
+        """A new block of the paths' first states."""
+        return self.step.start(self.model.to_working(np.array(self.x0, ndmin=2)), len(self.paths))
 
     def first_start(self) -> Array:
-        """The first path's working start, as one row, for probing the model."""
-        return self.part(0, 1).working_start()
+        """The first path's working positions, as one row."""
+        return self.step.positions(self.part(0, 1).start())

@@ -1,87 +1,55 @@
-"""Calling a model at a few points, with its mistakes explained."""
-
-import contextlib
-import functools
-import math
-from typing import NoReturn
+"""The times and the states at which a run is checked."""
 
 import numpy as np
 
-from .._support.arrays import Array, within
-from .._support.copies import copy_with
+from .._support.arrays import Array, scattered, within
 from ..errors import ContractError
 from ..grid import TimeGrid
-from ..models._probing import evaluate
-from ..models.base import PARTS, Model
-from ..schemes.base import Scheme
-from ..solvers.base import ImplicitSolver
+from .compiled.program import COEFFICIENTS
+from .job import Job
+from .rehearsal import Rehearsal
 
 
-def scattered(*shape: int) -> Array:
-    """Fixed numbers in [−1, 1] with no pattern that a model could share."""
-    size, cycle = math.prod(shape), _scattered_cycle()
-    return (cycle[:size].copy() if size <= len(cycle) else np.resize(cycle, size)).reshape(shape)
-
-
-@functools.cache
-def _scattered_cycle() -> Array:
-    prime = 20_011
-    return np.arange(1, prime + 1, dtype=np.int64) ** 2 * 7919 % prime / (prime // 2) - 1
-
-
-class _Asked(Exception):
-    """Ends a step at its first call of a coefficient."""
-
-
-@np.errstate(all="ignore")
-def time_share_of(
-    model: Model, scheme: Scheme, solver: ImplicitSolver, grid: TimeGrid, x: Array
-) -> float:
-    """How far into a step the scheme evaluates the model: 0 at its start, ½ at its middle.
-
-    A model need not be defined at other times, so every check keeps to these.
-    """
-    t, h, asked = grid.t_start, grid.span(0, 1), []
-
-    def ask(time: float, x: Array) -> NoReturn:
-        asked.append(time)
-        raise _Asked
-
-    forceless = copy_with(model.interaction, force=np.zeros_like)
-    spy = copy_with(model, interaction=forceless, coefficients=ask, **dict.fromkeys(PARTS, ask))
-    idle = copy_with(solver, **dict.fromkeys(("solve", "_solve_with_mobility"), lambda _, a, *h: a))
-    with contextlib.suppress(Exception):  # the run itself reports a real fault
-        scheme.step(spy, idle, t, x.copy(), h, np.zeros(x.shape))
-    time_share = round((asked[0] - t) / h, 6) if asked else 0.0
-    return time_share if 0 <= time_share <= 1 else 0.0
-
-
-def evaluation_time(grid: TimeGrid, step: int, time_share: float) -> float:
-    return grid.time(step) + time_share * grid.span(step, step + 1)
+def time_shares_of(job: Job) -> tuple[float, ...]:
+    """How far into a step the scheme evaluates the model: 0 at its start, ½ at its middle."""
+    rehearsal, t, h = Rehearsal(job.step, calls_model=False), job.grid.t_start, job.grid.span(0, 1)
+    rehearsal.succeeds(t, h, job.part(0, 1).start())
+    times = [time for time, *_ in rehearsal.arguments_of(*COEFFICIENTS) if not np.ndim(time)]
+    shares = dict.fromkeys(round(float(time - t) / h, 6) for time in times)
+    return tuple(share for share in shares if 0 <= share <= 1) or (0.0,)
 
 
 def probed_steps(grid: TimeGrid) -> list[int]:
     return sorted({0, grid.steps * 3 // 8, grid.steps - 1})
 
 
-def probe_times(grid: TimeGrid, time_share: float) -> list[float]:
-    return [evaluation_time(grid, step, time_share) for step in probed_steps(grid)]
+def probe_times(job: Job) -> list[float]:
+    """A model need not be defined at times that the scheme does not use, so checks use these."""
+    shares = job.step.time_shares
+    return [job.time_in(step, share) for step in probed_steps(job.grid) for share in shares]
 
 
 @np.errstate(all="ignore")
-def probe_points(model: Model, grid: TimeGrid, time_share: float, start: Array) -> Array:
-    """Generic interior points that the run could well visit."""
-    particles, duration = start.shape[1], grid.span(0, grid.steps)
-    # A row count unlike the particles' exposes a coefficient of shape (paths,).
-    x = np.array(np.repeat(start, 4 if particles == 3 else 3, axis=0), order="F")
-    sigma = evaluate(model, "diffusion", evaluation_time(grid, 0, time_share), x)
+def probe_states(job: Job) -> Array:
+    """The first paths' own states, with positions moved to generic places that they could reach."""
+    step, duration = job.step, job.grid.span(0, job.grid.steps)
+    # A count unlike the particles' exposes a coefficient of shape (paths,).
+    count = 4 if job.particles == 3 else 3
+    state = job.part(0, count).start().take(range(count), axis=1, mode="wrap")
+    x, interaction = step.positions(state), job.model.interaction
+    sigma = step.evaluate("diffusion", job.time_in(0), x)
     sigma = np.where(np.isfinite(sigma), sigma, 0)
     reach = 0.25 * np.sqrt(duration) * np.abs(sigma) + 1e-6 * np.abs(x)
-    moved = x + reach * scattered(*x.shape)
-    points = np.asfortranarray(model.interaction.initial_guess(moved, duration / 16), np.float64)
-    if points.shape != x.shape:
+    points = interaction.initial_guess(x + reach * scattered(*x.shape), duration / 16)
+    if np.shape(points) != x.shape:
         raise ContractError(
-            f"{type(model.interaction).__name__}.initial_guess returned shape {points.shape} for "
-            f"a of shape {x.shape}."
+            f"{type(interaction).__name__}.initial_guess returned shape {np.shape(points)} for a "
+            f"of shape {x.shape}."
         )
-    return within(points, *model.interaction.bounds)
+    x[...] = within(np.asarray(points), *interaction.bounds)
+    return state
+
+
+def probe_points(job: Job) -> Array:
+    """The working positions of `probe_states`."""
+    return job.step.positions(probe_states(job))

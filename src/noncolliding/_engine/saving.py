@@ -11,12 +11,12 @@ from .._kernels.bookkeeping import lower_to, new_counters
 from .._support.arrays import Array, rounding_of
 from .._support.context import using
 from .._support.wording import show
-from ..errors import ArgumentError, ContractError
+from ..errors import ArgumentError
 from ..grid import TimeGrid, increasing_times, locate
 from ..models.base import Model, changes_variables
 from ..solvers.base import inseparable
 from .job import Job
-from .loop import Walker, march
+from .loop import Trajectories, march
 from .suspects import Suspects
 
 
@@ -59,31 +59,27 @@ def plan_saves(
 
 
 def snapshots(
-    job: Job, plan: SavePlan, walker: Walker, batches: Iterator[tuple[int, Array]]
+    job: Job, plan: SavePlan, trajectories: Trajectories, batches: Iterator[tuple[int, Array]]
 ) -> Iterator[Array]:
     """Yield the positions at the saved times, in order, as (paths, some times, particles)."""
     done = int(np.searchsorted(plan.points, 0, "right"))
     yield np.broadcast_to(np.atleast_2d(job.x0)[:, None], (len(job.paths), done, job.particles))
-    for first, increments in batches:
-        if done == len(plan.points) or plan.points[done] > first + len(increments):
+    for first, noises in batches:
+        if done == len(plan.points) or plan.points[done] > first + len(noises):
             continue
-        end = int(np.searchsorted(plan.points, first + len(increments), "right"))
+        end = int(np.searchsorted(plan.points, first + len(noises), "right"))
         # Runs of times on the grid go together, and so do the times inside one step.
         groups = np.where(plan.on_grid[done:end], -1, plan.points[done:end])
         for stop in [*(done + 1 + np.flatnonzero(np.diff(groups))).tolist(), end]:
             if plan.on_grid[done]:
-                yield walker.positions_at(plan.points[done:stop])
+                yield trajectories.positions_at(plan.points[done:stop])
             else:
                 step, times = int(plan.points[done]) - 1, plan.times[done:stop].tolist()
-                offsets = job.brownian.bridge(
-                    job.grid, job.paths, step, increments[step - first].T.copy(order="K"), times
+                parts = job.step.noise.within(
+                    job.grid, job.paths, step, noises[step - first], times
                 )
-                for time, offset in zip(times, offsets, strict=True):
-                    if np.shape(offset) != (len(job.paths), job.particles):
-                        raise ContractError(
-                            f"{type(job.brownian).__name__}.bridge gave shape {np.shape(offset)}."
-                        )
-                    yield walker.between(step, time, offset)[:, None]
+                for time, noise in zip(times, parts, strict=True):
+                    yield trajectories.between(step, time, noise)[:, None]
             done = stop
 
 
@@ -110,43 +106,50 @@ def smallest_gaps(model: Model, positions: Array) -> Array:
 
 
 def _watch_natural_gaps(
-    walker: Walker, batches: Iterator[tuple[int, Array]], record: Array
+    trajectories: Trajectories, batches: Iterator[tuple[int, Array]], record: Array
 ) -> Iterator[tuple[int, Array]]:
-    job = walker.job
+    job = trajectories.job
     start = smallest_gaps(job.model, job.x0)
     strict = job.scheme.preserves_order and not job.model.interaction._touches
     record[:] = np.where(start > 0, start, np.inf)
-    for first, increments in batches:
-        gaps = smallest_gaps(job.model, walker.positions_at(first + 1 + np.arange(len(increments))))
+    for first, noises in batches:
+        gaps = smallest_gaps(
+            job.model, trajectories.positions_at(first + 1 + np.arange(len(noises)))
+        )
         smallest = np.fmin.reduce(gaps, axis=1)
         if not lower_to(record, np.ascontiguousarray(smallest, float)) and strict:
             k, row = np.argwhere(~(gaps.T > 0))[0].tolist()
             error = inseparable(job.paths[row])
             error.step, error.time = first + k, job.grid.time(first + k)
             raise error
-        yield first, increments
+        yield first, noises
 
 
 def watching_gaps(
-    walker: Walker, batches: Iterator[tuple[int, Array]]
+    trajectories: Trajectories, batches: Iterator[tuple[int, Array]]
 ) -> tuple[Iterator[tuple[int, Array]], Array]:
     """The batches, and an array that holds `Result.min_gap` up to the last one that was taken."""
-    model = walker.job.model
+    model = trajectories.job.model
     if changes_variables(model) or model.interaction._touches:
-        min_gap = np.empty(len(walker.job.paths))
-        return _watch_natural_gaps(walker, batches, min_gap), min_gap
-    return batches, walker.smallest_margin
+        min_gap = np.empty(len(trajectories.job.paths))
+        return _watch_natural_gaps(trajectories, batches, min_gap), min_gap
+    return batches, trajectories.smallest_margin
 
 
 def simulate_block(plan: SavePlan, job: Job) -> Output:
     positions, saved = np.empty((len(job.paths), len(plan.times), job.particles)), 0
-    walker, counters = Walker(job, watched=True), new_counters()
-    batches, min_gap = watching_gaps(walker, march(job, [walker]))
+    trajectories, counters = Trajectories(job, watched=True), new_counters()
+    batches, min_gap = watching_gaps(trajectories, march(job, [trajectories]))
     with using(counters=counters):
-        for some in snapshots(job, plan, walker, batches):
+        for some in snapshots(job, plan, trajectories, batches):
             positions[:, saved : saved + some.shape[1]], saved = some, saved + some.shape[1]
-    min_gap[walker.lost] = np.nan
-    final = np.array(walker.positions(), order="C")
+    min_gap[trajectories.lost] = np.nan
+    final = np.array(trajectories.positions(), order="C")
     return Output(
-        positions, final, walker.collided, min_gap, np.array(counters.item()), walker.suspects
+        positions,
+        final,
+        trajectories.collided,
+        min_gap,
+        np.array(counters.item()),
+        trajectories.suspects,
     )

@@ -1,20 +1,25 @@
-"""The steps and states of a run that are most worth a second look; see `long_steps`."""
+"""The steps and states of a run that are most worth a second look; see `_checks/long_steps.py`."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+from .._kernels.bookkeeping import find_longer_move
 from .._support.arrays import Array
+from .blocks import Batch
+from .job import Job
 
 
-class Step(NamedTuple):
-    """One step of one path. The arrays have an entry for each particle, in working coordinates."""
+class TakenStep(NamedTuple):
+    """One step of one path."""
 
     number: int
-    start: Array  # of the whole path
+    state: Array  # before it; this and the noise are blocks
+    noise: Array
+    start: Array  # of the whole path; this and the rest are working positions, (particles,)
     before: Array
-    increment: Array
     after: Array
 
     @property
@@ -24,7 +29,7 @@ class Step(NamedTuple):
 
 class Tight(NamedTuple):
     clearance: float
-    state: Array  # of one path
+    positions: Array  # of one path
 
 
 @attrs.frozen(eq=False)
@@ -34,8 +39,8 @@ class Suspects:
     A collapse shows in the tightest final state. `+` pools two blocks.
     """
 
-    longest: Step | None = None
-    last: Step | None = None
+    longest: TakenStep | None = None
+    last: TakenStep | None = None
     tightest: Tight | None = None
 
     def __add__(self, other: "Suspects") -> "Suspects":
@@ -44,3 +49,31 @@ class Suspects:
         states = filter(None, (self.tightest, other.tightest))
         tightest = min(states, key=lambda state: state.clearance, default=None)
         return Suspects(longest, self.last or other.last, tightest)
+
+
+class StepWatch:
+    """Picks a block's suspects, as it is shown the batches in turn."""
+
+    def __init__(self, job: Job, start: Array, clearance: Callable[[Array], Array]) -> None:
+        self._job, self._clearance = job, clearance
+        self._start = job.step.positions(start).copy(order="K")
+        self._longest_move, self.suspects = 0.0, Suspects()
+
+    def see(self, batch: Batch, first: int) -> None:
+        """`first` is the number of the batch's first step."""
+        x = self._job.step.stacked_positions(batch.states)
+
+        def step_of(k: int, path: int) -> TakenStep:
+            blocks = batch.states[k][:, [path]], batch.noises[k][:, [path]]
+            before, after = x[k : k + 2, :, path].copy()
+            return TakenStep(first + k, *blocks, self._start[path].copy(), before, after)
+
+        place = find_longer_move(x.ravel(), self._start.size, self._longest_move)
+        if place >= 0:
+            longest = step_of(place // self._start.size, place % len(self._start))
+            self.suspects, self._longest_move = Suspects(longest), longest.move
+        if first + len(batch.times) == self._job.grid.steps:
+            clearances = self._clearance(batch.states[-1])
+            tightest = Tight(float(clearances.min()), x[-1, :, clearances.argmin()].copy())
+            last = step_of(len(batch.times) - 1, 0)
+            self.suspects = Suspects(self.suspects.longest, last, tightest)

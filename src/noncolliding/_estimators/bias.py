@@ -20,7 +20,7 @@ import numpy as np
 from .._checks.noise_law import doubt_of_sums
 from .._engine.block_size import USUAL_WORKERS, default_block_size
 from .._engine.job import Job
-from .._engine.loop import Walker
+from .._engine.loop import Trajectories
 from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults, skippable
 from .._support.wording import warn
@@ -102,10 +102,10 @@ def _share_of_first_halving(ratio: float) -> float:
 def _block(observables: Sequence[Observable], expected_share: float, job: Job) -> Moments:
     """The columns are D₈, and then what D₂ has beyond its expected share of D₈."""
     with marking_users_faults():
-        walkers = [Walker(job, _FACTORS[-1] // factor) for factor in _FACTORS]
-        coarse, middle, fine = observe(job, walkers, observables).values
+        followers = [Trajectories(job, _FACTORS[-1] // factor) for factor in _FACTORS]
+        coarse, middle, fine = observe(job, followers, observables).values
     whole = coarse - fine
-    return Moments.of(np.hstack([whole, coarse - middle - expected_share * whole]), walkers)
+    return Moments.of(np.hstack([whole, coarse - middle - expected_share * whole]), followers)
 
 
 def _sized(finer: Moments, expected_share: float, run: Evidence) -> Bias:

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.loop import Walker
-from .._runs.metadata import seed_of
+from .._engine.loop import Trajectories
 from .._support.arrays import Array, digest
 from .._support.copies import spare_copy
 from .._workers.runner import Runner
@@ -36,7 +35,7 @@ def _starts_key(job: Job) -> int | None:
     """It follows the seed, or else the noise itself."""
     if job.x0.ndim == 1 or job.starts_key is not None:
         return job.starts_key
-    if (seed := seed_of(job)) is not None:
+    if (seed := job.seed) is not None:
         return hashed("starts", seed, job.grid.t_start)
     increments = spare_copy(job.brownian).stream(job.grid, range(1), job.particles)
     return hashed("starts", digest(next(iter(increments))))
@@ -52,10 +51,10 @@ def require_endless_noise(title: str, job: Job) -> None:
 
 def _block(observable: Observable, strides: tuple[int, ...], job: Job) -> Moments:
     """The columns are the correction, the finer value, and the share of paths that outlast it."""
-    walkers = [Walker(job, stride) for stride in strides]
-    (fine, *coarse), outlasting = observe(job, walkers, [observable])
+    followers = [Trajectories(job, stride) for stride in strides]
+    (fine, *coarse), outlasting = observe(job, followers, [observable])
     shares = np.full(fine.shape, outlasting / len(fine))
-    return Moments.of(np.hstack([fine - sum(coarse), fine, shares]), walkers)
+    return Moments.of(np.hstack([fine - sum(coarse), fine, shares]), followers)
 
 
 class Check(NamedTuple):

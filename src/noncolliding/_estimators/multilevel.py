@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks.noise_law import doubt_of_sums
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
-from .._runs.metadata import seed_of
 from .._runs.prepare import grid_for, make_job
 from .._support.arguments import instance, integer, positive
 from .._support.arrays import Array
@@ -244,7 +243,7 @@ def _outcome(
         variances=ladder.column("variance"),
         value_variances=ladder.column("variance", values=True),
         collided=collided,
-        seed=seed_of(job),
+        seed=job.seed,
         check_steps=check_steps,
         check_paths=check_paths,
         check_difference=ladder.checked_difference(),

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._calling.functions import probe_rows, taking
 from .._calling.values import EachPath, for_each_path, real_array
 from .._engine.job import Job
-from .._engine.loop import Walker, march
+from .._engine.loop import Trajectories, march
 from .._engine.probes import probe_points
 from .._support.arguments import checked, instance
 from .._support.arrays import Array, Mask
@@ -223,9 +223,7 @@ def as_observable(
         return for_each_path(name, value.finish(state, end, x), x, form)
 
     with np.errstate(all="ignore"):
-        x = job.model.to_natural(
-            probe_points(job.model, job.grid, job.time_share, job.first_start())
-        )
+        x = job.model.to_natural(probe_points(job))
         values = probe_rows(name, over_one_step, x, size=min(np.abs(x).max(), 1.0))
     return value, values.shape[1:]
 
@@ -241,31 +239,31 @@ def is_indicator(observable: Observable, job: Job) -> bool:
 
 
 class Observed(NamedTuple):
-    values: list[Array]  # for each walker, all observables side by side: (paths, quantities)
-    outlasting: Array  # for each observable, on the first walker
+    values: list[Array]  # for each follower, all observables side by side: (paths, quantities)
+    outlasting: Array  # for each observable, on the first follower
 
 
-def observe(job: Job, walkers: list[Walker], observables: Sequence[Observable]) -> Observed:
+def observe(job: Job, followers: list[Trajectories], observables: Sequence[Observable]) -> Observed:
     grid = job.grid
     start = np.broadcast_to(job.x0, (len(job.paths), job.particles))
     states = [
-        [observable.start(grid.t_start, start) for observable in observables] for _ in walkers
+        [observable.start(grid.t_start, start) for observable in observables] for _ in followers
     ]
     running = any(type(observable).update is not Observable.update for observable in observables)
-    for first, increments in march(job, walkers):
-        for walker, own in zip(walkers, states, strict=True) if running else ():
-            for before, k in walker.steps_within(first, first + len(increments)):
-                step = grid.time(k), grid.span(before, k), walker.positions(k)
+    for first, noises in march(job, followers):
+        for follower, own in zip(followers, states, strict=True) if running else ():
+            for before, k in follower.steps_within(first, first + len(noises)):
+                step = grid.time(k), grid.span(before, k), follower.positions(k)
                 own[:] = [o.update(state, *step) for o, state in zip(observables, own, strict=True)]
     tables = []
-    for walker, own in zip(walkers, states, strict=True):
-        final = walker.positions()
+    for follower, own in zip(followers, states, strict=True):
+        final = follower.positions()
         values = [
             real_array("observable", o.finish(state, grid.t_end, final))
             for o, state in zip(observables, own, strict=True)
         ]
         table = np.hstack([np.reshape(value, (len(final), -1)) for value in values], dtype=float)
-        table[walker.lost] = np.nan  # a comparison would have turned NaN into a plausible False
+        table[follower.lost] = np.nan  # a comparison would have turned NaN into a plausible False
         tables.append(table)
     outlasting = [o._outlasting(state) for o, state in zip(observables, states[0], strict=True)]
     return Observed(tables, np.array(outlasting))

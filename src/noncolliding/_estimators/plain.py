@@ -10,11 +10,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.outcome import check_steps
 from .._engine.job import Job
-from .._engine.loop import Walker
-from .._runs.metadata import seed_of
+from .._engine.loop import Trajectories
 from .._runs.prepare import grid_for
-from .._runs.reruns import check_steps
 from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults
 from .._support.signatures import explains_arguments
@@ -59,14 +58,14 @@ def _block(
     if is_halved:
         # Half the steps may be too few for the model. If the fault is the run's, it recurs below.
         with contextlib.suppress(NoncollidingError), marking_users_faults():
-            walkers = [Walker(job, watched=True), Walker(job, 2)]
-            (own, coarse), outlasting = observe(job, walkers, observables)
-            changes = Moments.of(np.where(is_comparable, coarse - own, 0.0), walkers)
-            return _Tally(Moments.of(own, walkers[:1]), changes, outlasting)
-    walkers = [Walker(job, watched=True)]
-    (own,), outlasting = observe(job, walkers, observables)
-    halving = Moments.of(own * np.nan, 2 * walkers) if is_halved else None
-    return _Tally(Moments.of(own, walkers), halving, outlasting)
+            followers = [Trajectories(job, watched=True), Trajectories(job, 2)]
+            (own, coarse), outlasting = observe(job, followers, observables)
+            changes = Moments.of(np.where(is_comparable, coarse - own, 0.0), followers)
+            return _Tally(Moments.of(own, followers[:1]), changes, outlasting)
+    followers = [Trajectories(job, watched=True)]
+    (own,), outlasting = observe(job, followers, observables)
+    halving = Moments.of(own * np.nan, 2 * followers) if is_halved else None
+    return _Tally(Moments.of(own, followers), halving, outlasting)
 
 
 def _sample_of(moments: Moments, checked: Iterable[tuple[Observable, tuple[int, ...]]]) -> Sample:
@@ -102,7 +101,7 @@ def _estimate_of(
         paths=moments.count,
         collided=int(moments.collided[0]),
         non_finite=int(moments.non_finite[part].max(initial=0)),
-        seed=seed_of(job),
+        seed=job.seed,
         bias=bias and own(bias.value),
         bias_standard_error=bias and own(bias.standard_error),
         two_values=own_pair(sample.two_values),

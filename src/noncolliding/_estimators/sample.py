@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
-from .._engine.loop import Walker
+from .._engine.loop import Trajectories
 from .._engine.suspects import Suspects
 from .._runs.prepare import make_job
 from .._support.arguments import instance
@@ -45,16 +45,18 @@ class Moments:
     lowest: Array
     highest: Array
     non_finite: NDArray[np.int64]  # for each quantity
-    collided: NDArray[np.int64]  # for each walker
+    collided: NDArray[np.int64]  # for each follower
     suspects: Suspects
 
     @classmethod
-    def of(cls, values: Array, walkers: list[Walker], *, covariances: bool = False) -> "Moments":
+    def of(
+        cls, values: Array, followers: list[Trajectories], *, covariances: bool = False
+    ) -> "Moments":
         rows = np.ascontiguousarray(values.T, np.float64)
         mean = rows.mean(axis=1)
         centred = rows - mean[:, None]
         products = centred[:, None] * centred if covariances else centred**2
-        collided = np.array([np.count_nonzero(walker.collided) for walker in walkers])
+        collided = np.array([np.count_nonzero(follower.collided) for follower in followers])
         non_finite = np.count_nonzero(~np.isfinite(rows), axis=1)
         extremes = rows.min(axis=1), rows.max(axis=1)
         return cls(
@@ -64,7 +66,7 @@ class Moments:
             *extremes,
             non_finite,
             collided,
-            walkers[0].suspects,
+            followers[0].suspects,
         )
 
     def __add__(self, other: "Moments") -> "Moments":

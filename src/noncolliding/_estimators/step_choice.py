@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks.noise_law import doubt_of_sums
 from .._engine.job import Job
-from .._runs.metadata import seed_of
 from .._runs.prepare import grid_for, make_job
 from .._support.arguments import instance, integer, positive
 from .._support.arrays import Array
@@ -201,7 +200,7 @@ def choose_steps(
         check_steps=profile.check[0],
         check_paths=profile.check[1],
         cost=profile.cost,
-        seed=seed_of(job),
+        seed=job.seed,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.loop import Walker, march
+from .._engine.loop import Trajectories, march
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from .evidence import FEWEST_CORRECTIONS, Decay, check_factor, decay, sums_above
@@ -101,12 +101,12 @@ def bias_profile(
 
 def _squared_distances(strides: Sequence[int], job: Job) -> Moments:
     """From the final state on every step of the grid to those on each stride."""
-    walkers = [Walker(job, stride) for stride in (1, *strides)]
-    for _ in march(job, walkers):
+    followers = [Trajectories(job, stride) for stride in (1, *strides)]
+    for _ in march(job, followers):
         pass
-    fine, *coarse = (walker.positions() for walker in walkers)
+    fine, *coarse = (follower.positions() for follower in followers)
     squares = [((each - fine) ** 2).sum(axis=1) for each in coarse]
-    return Moments.of(np.column_stack([*squares, (fine**2).sum(axis=1)]), walkers)
+    return Moments.of(np.column_stack([*squares, (fine**2).sum(axis=1)]), followers)
 
 
 def _norms(moments: Moments) -> tuple[Array, Array]:

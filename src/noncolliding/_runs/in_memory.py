@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.outcome import check_steps
 from .._checks.resolution import resolutions_of
 from .._checks.suspect_noise import remember
 from .._engine.job import Job
@@ -14,7 +15,6 @@ from .._engine.suspects import Suspects
 from ..result import Result, SolverCounters
 from .metadata import metadata_of
 from .request import Request
-from .reruns import check_steps
 
 
 def _joined(outputs: Iterable[Output], paths: int) -> Output:

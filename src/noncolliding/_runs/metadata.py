@@ -11,9 +11,14 @@ from .._support.version import __version__
 from ..models.base import changes_variables
 
 
-def seed_of(job: Job) -> int | None:
-    seed = getattr(job.brownian, "seed", None)
-    return int(seed) if isinstance(seed, int | np.integer) else None
+def components_of(job: Job) -> dict[str, Any]:
+    step = job.step
+    return {
+        "model": step.model,
+        "scheme": step.scheme,
+        "solver": step.solver,
+        "brownian": job.brownian,
+    }
 
 
 def metadata_of(job: Job) -> dict[str, Any]:
@@ -23,14 +28,12 @@ def metadata_of(job: Job) -> dict[str, Any]:
     notes: dict[str, Any] = {"period": period} if on_a_ring else {}
     if grid._grading != 1:
         notes["grading"] = grid._grading
-    if not job.noisy:
+    if not job.step.noisy:
         notes["noisy"] = False
     return notes | {
         "versions": {"noncolliding": __version__, "numpy": np.__version__},
-        **{
-            name: describe(getattr(job, name)) for name in ("model", "scheme", "solver", "brownian")
-        },
-        "seed": seed_of(job),
+        **{name: describe(component) for name, component in components_of(job).items()},
+        "seed": job.seed,
         "paths": len(job.paths),
         "t_start": grid.t_start,
         "t_end": grid.t_end,

@@ -3,31 +3,31 @@
 from typing import Any, Protocol
 
 import attrs
-import numpy as np
 
 from .._checks.contracts import warn_of_hidden_state, warn_of_inexact_solver
-from .._checks.mixtures import check_mobility_is_honoured, warn_of_two_temperatures
+from .._checks.mixtures import check_scale_is_honoured, warn_of_two_temperatures
 from .._checks.noise_law import warn_of_grading, warn_of_milsteins_term
 from .._checks.preflight import check_argument_order, check_components, warn_of_costly_jumps
+from .._checks.sharp_mobility import refuse_jumping_mobility
 from .._checks.start import checked_start
 from .._checks.suspect_noise import remember, warn_of_reuse
-from .._engine.compiled.recording import Route, choose_route
+from .._engine.bound_step import BoundStep
+from .._engine.compiled.recording import choose_route
 from .._engine.job import Job
-from .._engine.probes import evaluation_time, probe_points, probe_times, time_share_of
+from .._engine.noise import StepNoise
+from .._engine.probes import probe_states, time_shares_of
 from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
-from .._support.arrays import Array, rounding_of
+from .._support.arrays import rounding_of
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
 from ..errors import ArgumentError
 from ..grid import TimeGrid, make_grid
 from ..models.base import Model
-from ..models.langevin import has_unequal_mobility
 from ..result import Result
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
-from .reruns import refuse_jumping_mobility
 
 
 class Components(Protocol):
@@ -76,20 +76,20 @@ def grid_for(
     return make_grid(_start_time(x0, t_start, grid), t_end, steps, dt, grid, grading)
 
 
-def checked_route(
-    model: Model, scheme: Scheme, solver: ImplicitSolver, grid: TimeGrid, start: Array
-) -> Route:
-    """Check the model as this scheme uses it, near one working `start`, and record the step."""
-    time_share = time_share_of(model, scheme, solver, grid, start)
-    points = probe_points(model, grid, time_share, start)
-    noisy = check_components(model, scheme, grid, time_share, points)
-    for t in probe_times(grid, time_share) if has_unequal_mobility(model) else ():
-        check_mobility_is_honoured(model, solver, t, points)
-    if scheme.preserves_order:
+def with_checked_step(job: Job) -> Job:
+    """Check the model as the job's scheme uses it, near the start, and record the step."""
+    job = attrs.evolve(job, step=attrs.evolve(job.step, time_shares=time_shares_of(job)))
+    model, probes = job.model, probe_states(job)
+    points = job.step.positions(probes)
+    noisy = check_components(job, points)
+    if model._scales_force:
+        check_scale_is_honoured(job, probes)
+    if job.scheme.preserves_order:
         warn_of_costly_jumps(model.interaction, points)
-    warn_of_hidden_state(model, scheme, solver, grid, points)
-    warn_of_two_temperatures(model, evaluation_time(grid, 0, time_share), points)
-    return attrs.evolve(choose_route(model, scheme, solver, grid, time_share, points), noisy=noisy)
+    warn_of_hidden_state(job, probes)
+    warn_of_two_temperatures(model, job.time_in(0), points)
+    step = attrs.evolve(job.step, noisy=noisy, route=choose_route(job, probes))
+    return attrs.evolve(job, step=step)
 
 
 def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any = None) -> Job:
@@ -116,9 +116,8 @@ def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any =
         )
     brownian.check(grid, paths, start.shape[-1])
     check_argument_order(model)
-    first_start = np.array(model.to_working(np.array(start, ndmin=2)[:1]), float)
-    route = checked_route(model, scheme, parts.solver, grid, first_start)
-    job = Job(model, scheme, parts.solver, brownian, grid, start, range(paths), route)
+    step = BoundStep(model, scheme, parts.solver, StepNoise(brownian, start.shape[-1]))
+    job = with_checked_step(Job(step, grid, start, range(paths)))
     refuse_jumping_mobility(job)
     warn_of_reuse(job)
     warn_of_inexact_solver(job)

@@ -8,23 +8,23 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._checks.outcome import check_steps
 from .._checks.resolution import resolutions_of
 from .._engine.job import Job
 from .._engine.saving import SavePlan, simulate_block
 from .._engine.suspects import Suspects
 from .._storage.creation import create
 from .._storage.formats import as_path
-from .._storage.identity import COMPONENTS, changed_settings, settings_of
+from .._storage.identity import changed_settings, settings_of
 from .._storage.writer import Writer
 from .._storage.zarr_store import Store, require_room
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, NoncollidingError, StorageError
 from ..result import Result, load
-from .metadata import metadata_of
+from .metadata import components_of, metadata_of
 from .replay import FromZero, replay
 from .request import Request
-from .reruns import check_steps
 
 
 def _refusal(store: Store, differences: str) -> StorageError:
@@ -40,7 +40,8 @@ def _confirmed(
     """The job that gives the store's paths, and the steps to check among those."""
     difference, suspects = replay(job, plan, runner, store, finished)
     if difference and store.release == "0.1.0" and job.grid.t_start != 0:
-        job = attrs.evolve(job, brownian=FromZero(job.brownian))
+        noise = attrs.evolve(job.step.noise, source=FromZero(job.brownian))
+        job = attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
         difference, suspects = replay(job, plan, runner, store, finished)
         if not difference:
             warn(
@@ -72,8 +73,7 @@ def _run_or_resume(request: Request, path: Path) -> Result:
     seed = earlier and earlier.metadata["seed"]
     job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
     record, paths = metadata_of(job), len(job.paths)
-    components = {name: getattr(job, name) for name in COMPONENTS}
-    settings = settings_of(components, record, job.x0, plan.times)
+    settings = settings_of(components_of(job), record, job.x0, plan.times)
     if earlier and (changed := changed_settings(earlier, settings, record, plan.times)):
         raise _refusal(earlier, ", ".join(changed).replace("brownian", "brownian (or seed)"))
     finished = earlier.finished_blocks() if earlier else []

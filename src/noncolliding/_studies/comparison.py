@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._checks.noise_law import warn_of_milsteins_term, warn_of_sums
 from .._checks.outcome import warn_of_collisions
+from .._engine.bound_step import BoundStep
 from .._engine.job import Job
-from .._engine.loop import Walker, march
+from .._engine.loop import Trajectories, march
 from .._estimators.sample import sample_job, total
-from .._runs.prepare import checked_route, grid_for
+from .._runs.prepare import grid_for, with_checked_step
 from .._support.arguments import fraction, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
@@ -105,12 +106,12 @@ def _variants(simulator: Simulator, schemes: Any, solvers: Any) -> dict[str, Sim
 
 
 def _walk(job: Job) -> int:
-    return sum(1 for _ in march(job, [Walker(job)]))
+    return sum(1 for _ in march(job, [Trajectories(job)]))
 
 
 def _seconds(runner: Runner, job: Job, level: Level) -> float:
     grid = with_steps(job.grid, level.steps)
-    alone = attrs.evolve(level.job_like(job), grid=grid)
+    alone = attrs.evolve(job, step=level.step, grid=grid)
     start = time.perf_counter()
     total(runner, _walk, alone)
     return time.perf_counter() - start
@@ -171,10 +172,11 @@ def compare(
     warn_of_sums(job)
     levels = []
     for variant in variants.values():
-        route = checked_route(job.model, variant.scheme, variant.solver, grid, job.first_start())
-        levels += [Level(variant.scheme, variant.solver, route, count) for count in counts]
+        unchecked = BoundStep(job.model, variant.scheme, variant.solver, job.step.noise)
+        step = with_checked_step(attrs.evolve(job, step=unchecked)).step
+        levels += [Level(step, count) for count in counts]
     pairs = [(i, len(levels)) for i in range(len(levels))]
-    levels.append(Level(job.scheme, job.solver, job.route, reference))
+    levels.append(Level(job.step, reference))
     moments = total(runner, functools.partial(strong_errors, levels, pairs, error, p), job)
     # The table reports the variants' crossings, but has no row for the reference's.
     warn_of_collisions(job, int(moments.collided[-1]), moments.count, 0, "They are all counted.")

@@ -10,14 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks.noise_law import warn_of_bridge
-from .._checks.outcome import warn_of_collisions
+from .._checks.outcome import check_steps, warn_of_collisions
 from .._engine.job import Job
-from .._engine.loop import Walker, march
+from .._engine.loop import Trajectories, march
 from .._engine.saving import SavePlan, plan_saves, snapshots
 from .._estimators.sample import Moments, sample_job, total
-from .._runs.metadata import seed_of
 from .._runs.prepare import grid_for
-from .._runs.reruns import check_steps
 from .._support.arrays import Array, finite_array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
@@ -77,19 +75,19 @@ class GapMoments(Report):
 
 
 def _block(plan: SavePlan, orders: Array, job: Job) -> Moments:
-    walker, model = Walker(job, watched=True), job.model
+    trajectories, model = Trajectories(job, watched=True), job.model
     parts = []
-    saved = snapshots(job, plan, walker, march(job, [walker]))
+    saved = snapshots(job, plan, trajectories, march(job, [trajectories]))
     for positions in itertools.chain.from_iterable(some.swapaxes(0, 1) for some in saved):
         gaps = np.abs(model.interaction.margins(model.to_working(np.array(positions))))
-        parts.append(Moments.of(np.hstack([gaps**-order for order in orders]), [walker]))
+        parts.append(Moments.of(np.hstack([gaps**-order for order in orders]), [trajectories]))
     names = "mean", "scatter", "lowest", "highest", "non_finite"
     joined = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
     return attrs.evolve(
         parts[0],
         **dict[str, Any](zip(names, joined, strict=True)),
-        collided=np.array([walker.collided.sum()]),
-        suspects=walker.suspects,
+        collided=np.array([trajectories.collided.sum()]),
+        suspects=trajectories.suspects,
     )
 
 
@@ -166,5 +164,5 @@ def gap_moments(
         dominated=~(effective >= min(100, count / 10)),
         paths=count,
         collided=collided,
-        seed=seed_of(job),
+        seed=job.seed,
     )

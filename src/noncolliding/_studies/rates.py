@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.probes import evaluation_time
 from .._estimators.sample import Moments, student_quantile
-from .._runs.metadata import seed_of
 from .._support.arrays import Array
 from .._support.tables import Report, Table
 from .._support.wording import warn
@@ -168,7 +166,7 @@ def make_study(
         mse=moments.mean[len(moments.mean) // 2 :][own],
         collided=moments.collided[own],
         non_finite=moments.non_finite[own],
-        seed=seed_of(job),
+        seed=job.seed,
     )
 
 
@@ -194,5 +192,5 @@ def without_rate_if_exact(study: ConvergenceStudy, job: Job) -> ConvergenceStudy
 def _travel(job: Job) -> float:
     """The scale of the positions' movement."""
     with np.errstate(all="ignore"):
-        sigma = job.model.diffusion(evaluation_time(job.grid, 0, job.time_share), job.first_start())
+        sigma = job.step.diffusion(job.time_in(0), job.first_start())
     return float(np.abs(sigma).max()) * math.sqrt(job.grid.span(0, job.grid.steps))

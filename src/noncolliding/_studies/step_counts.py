@@ -2,21 +2,19 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from .._engine.compiled.recording import Route
+from .._engine.bound_step import BoundStep
 from .._engine.job import Job
-from .._engine.loop import Walker, march
+from .._engine.loop import Trajectories, march
 from .._estimators.sample import Moments
 from .._support.arguments import choice, integer
 from .._support.arrays import Array
 from .._support.wording import show
 from ..errors import ArgumentError
-from ..schemes.base import Scheme
-from ..solvers.base import ImplicitSolver
 
 ERRORS = {"final": "at the final time", "grid": "over the grid", "sup": "between grid points"}
 
@@ -58,50 +56,44 @@ def checked_dense_steps(error: Any, dense_steps: Any, finest: int, default: int)
     return int(dense_steps)
 
 
-@attrs.frozen
-class Level:
-    scheme: Scheme
-    solver: ImplicitSolver
-    route: Route
+class Level(NamedTuple):
+    step: BoundStep
     steps: int
 
-    def job_like(self, job: Job) -> Job:
-        return attrs.evolve(job, scheme=self.scheme, solver=self.solver, route=self.route)
-
-    def walker(self, job: Job) -> Walker:
-        return Walker(self.job_like(job), job.grid.steps // self.steps)
+    def trajectories(self, job: Job) -> Trajectories:
+        return Trajectories(attrs.evolve(job, step=self.step), job.grid.steps // self.steps)
 
 
 def strong_errors(
     levels: Sequence[Level], pairs: Sequence[tuple[int, int]], error: str, p: float, job: Job
 ) -> Moments:
     """Moments of error**p for each (coarse, fine) pair of levels, then of error**2."""
-    walkers = [level.walker(job) for level in levels]
+    followers = [level.trajectories(job) for level in levels]
     largest = np.zeros((len(pairs), len(job.paths)))
-    since = [np.zeros(0)] * len(walkers)  # the increment within each walker's current step
+    since = [np.zeros(0)] * len(followers)  # the noise since each level's current step began
 
     def state(i: int, k: int) -> Array:
-        if k % walkers[i].stride:
-            return walkers[i].between(k - 1, job.grid.time(k), since[i])
-        return walkers[i].positions(k)
+        if k % followers[i].stride:
+            return followers[i].between(k - 1, job.grid.time(k), since[i])
+        return followers[i].positions(k)
 
-    for first, increments in march(job, walkers):
-        last = first + len(increments)
+    for first, noises in march(job, followers):
+        last = first + len(noises)
         for k in range(job.grid.steps if error == "final" else first + 1, last + 1):
-            for i, walker in enumerate(walkers if error == "sup" else ()):
-                dw = increments[k - 1 - first].T
-                since[i] = since[i] + dw if (k - 1) % walker.stride else dw
+            for i, follower in enumerate(followers if error == "sup" else ()):
+                noise, is_under_way = noises[k - 1 - first], (k - 1) % follower.stride
+                since[i] = job.step.noise.joined(since[i], noise) if is_under_way else noise
             due = [
                 n
                 for n, pair in enumerate(pairs)
-                if error == "sup" or k % walkers[pair[0]].stride == 0
+                if error == "sup" or k % followers[pair[0]].stride == 0
             ]
             states = {i: state(i, k) for i in {i for n in due for i in pairs[n]}}
             for n in due:
                 coarse, fine = pairs[n]
                 squared = ((states[coarse] - states[fine]) ** 2).sum(axis=1)
                 np.maximum(largest[n], squared, out=largest[n])
-    return Moments.of(np.vstack([largest ** (p / 2), largest]).T, walkers, covariances=True)
+    return Moments.of(np.vstack([largest ** (p / 2), largest]).T, followers, covariances=True)
 
 
 def paired_levels(
@@ -109,4 +101,4 @@ def paired_levels(
 ) -> tuple[list[Level], list[tuple[int, int]]]:
     counts = [*counts, reference] if reference else counts
     pairs = [(i, len(counts) - 1 if reference else i + 1) for i in range(len(counts) - 1)]
-    return [Level(job.scheme, job.solver, job.route, count) for count in counts], pairs
+    return [Level(job.step, count) for count in counts], pairs

@@ -38,14 +38,14 @@ def _weak_errors(
     exact: float | None,
     job: Job,
 ) -> Moments:
-    walkers = [level.walker(job) for level in levels]
-    values = observe(job, walkers, [observable]).values
+    followers = [level.trajectories(job) for level in levels]
+    values = observe(job, followers, [observable]).values
     if exact is None:
         differences = np.hstack([values[coarse] - values[fine] for coarse, fine in pairs])
     else:
         differences = np.hstack(values) - exact
     columns = [differences, differences**2, values[-1]]
-    return Moments.of(np.hstack(columns), walkers, covariances=True)
+    return Moments.of(np.hstack(columns), followers, covariances=True)
 
 
 def _limit(moments: Moments, steps: Sequence[int], order: float) -> tuple[float, float]:

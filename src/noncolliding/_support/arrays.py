@@ -1,5 +1,6 @@
 """The array types, and turning users' values into arrays."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Callable
@@ -103,3 +104,15 @@ def within(x: Array, low: float, high: float) -> Array:
     """The nearest values in the interval, always as a new array."""
     x = np.maximum(x, low) if low > -math.inf else x.copy(order="K")
     return np.minimum(x, high) if high < math.inf else x
+
+
+def scattered(*shape: int) -> Array:
+    """Fixed numbers in [−1, 1] with no pattern that a model could share."""
+    size, cycle = math.prod(shape), _scattered_cycle()
+    return (cycle[:size].copy() if size <= len(cycle) else np.resize(cycle, size)).reshape(shape)
+
+
+@functools.cache
+def _scattered_cycle() -> Array:
+    prime = 20_011
+    return np.arange(1, prime + 1, dtype=np.int64) ** 2 * 7919 % prime / (prime // 2) - 1

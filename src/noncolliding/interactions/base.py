@@ -174,6 +174,13 @@ class Interaction(Component):
         """
         return x
 
+    def _into_chamber(self, x: Array) -> Array:
+        return self.reflect(self.fold(x))
+
+    def _moving_from(self, t: float, x: Array) -> "Interaction":
+        """For a part of a step that begins there. Only a force that its model scales changes."""
+        return self
+
     @property
     def _mirrors_steps(self) -> bool:
         """Whether `reflect` may move anything."""

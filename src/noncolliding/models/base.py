@@ -64,6 +64,9 @@ class Model(Component):
     interaction: Interaction
     natural_bounds: tuple[float, float] = (-math.inf, math.inf)
 
+    _scales_force = False  # whether `_force_scale` may be other than 1
+    _scale_field: Callable[[float, Array], Any] | None = None  # a function behind it, unchecked
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         _warn_of_misspellings(cls)
@@ -113,6 +116,10 @@ class Model(Component):
         write is then read off this one, so it must not be called from here.
         """
         return self.drift(t, x), self.diffusion(t, x), self.diffusion_derivative(t, x)
+
+    def _force_scale(self, t: float, x: Array) -> Any:
+        """What multiplies F, within the interaction's bounds: a float only if it never varies."""
+        return 1.0
 
     def to_natural(self, x: Array) -> Array:
         """Map working coordinates to natural ones, elementwise and increasingly.

@@ -9,7 +9,7 @@ import numpy as np
 from .._calling.functions import taking
 from .._calling.values import as_values
 from .._support.arguments import checked, instance, optional
-from .._support.arrays import Array, finite_array, same_arrays, within
+from .._support.arrays import Array, finite_array, same_arrays
 from .._support.wording import show
 from .._tracing.derivative import differentiate
 from .._tracing.tracer import Tracer
@@ -47,7 +47,7 @@ class OverdampedLangevin(Model):
     If f = −∇V and F = −∇U, equilibrium is exp(−(U + V)/T), whatever the mobility μ. At a contact,
     too, each particle gives way in proportion to its mobility. A subclass may override `diffusion`.
 
-    Schemes and solvers of your own know no mobility, and are refused where they would need to.
+    Any scheme honours the mobility. A solver of your own needs it to be the same for all.
 
     Parameters
     ----------
@@ -96,21 +96,29 @@ class OverdampedLangevin(Model):
     def drift(self, t: float, x: Array) -> Coefficient:
         drift: Any = 0.0
         if self.force is not None:
-            drift = self._mobility_at(t, x) * as_values("force", self.force(t, x), x)
+            drift = self._force_scale(t, x) * as_values("force", self.force(t, x), x)
         if callable(mobility := self.mobility):
             slope = differentiate(lambda y: mobility(t, y), x, self.interaction.bounds)
             drift = drift + self.temperature * slope
         return drift  # type: ignore[no-any-return]
 
     def diffusion(self, t: float, x: Array) -> Coefficient:
-        return np.sqrt(2 * self.temperature * self._mobility_at(t, x))  # type: ignore[no-any-return]
+        return np.sqrt(2 * self.temperature * self._force_scale(t, x))  # type: ignore[no-any-return]
 
     def diffusion_derivative(self, t: float, x: Array) -> Coefficient:
         return super().diffusion_derivative(t, x) if callable(self.mobility) else 0.0
 
-    def _mobility_at(self, t: float, x: Array) -> Any:
+    @property
+    def _scales_force(self) -> bool:  # type: ignore[override]
+        return callable(self.mobility) or bool(np.any(self.mobility != 1))
+
+    @property
+    def _scale_field(self) -> Field | None:  # type: ignore[override]
+        return self.mobility if callable(self.mobility) else None
+
+    def _force_scale(self, t: float, x: Array) -> Any:
         if not callable(self.mobility):
-            return self.mobility
+            return self.mobility if np.ptp(self.mobility) else float(np.max(self.mobility))
         values = as_values("mobility", self.mobility(t, x), x)
         is_valid = (values >= 0) & (values < np.inf)
         # A recorded step hands a path with a NaN to numpy, which then comes here.
@@ -122,28 +130,3 @@ class OverdampedLangevin(Model):
                     "wherever a step can land."
                 )
         return np.where(is_valid, values + _AT_REST, np.nan)
-
-
-def mobility_of(model: Model, t: float, x: Array) -> Any:
-    """None if it is 1, a float if that is all it ever is, and otherwise what broadcasts to x.
-
-    The test is by class, since any other model may use the name `mobility` for its own ends.
-    """
-    if not isinstance(model, OverdampedLangevin) or not has_mobility(model):
-        return None
-    if callable(model.mobility):
-        return model._mobility_at(t, within(x, *model.interaction.bounds))
-    return model.mobility if np.ptp(model.mobility) else float(np.max(model.mobility))
-
-
-def has_mobility(model: Model) -> bool:
-    if not isinstance(model, OverdampedLangevin):
-        return False
-    return callable(model.mobility) or bool(np.any(model.mobility != 1))
-
-
-def has_unequal_mobility(model: Model) -> bool:
-    """Whether it may differ from one particle or step to the next."""
-    if not isinstance(model, OverdampedLangevin):
-        return False
-    return callable(model.mobility) or bool(np.ptp(model.mobility))

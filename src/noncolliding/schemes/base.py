@@ -75,3 +75,8 @@ class Scheme(Component):
     ) -> Array:
         """The state from which the first step, of length h, is taken in place of x."""
         return x
+
+    @rests_on("step")
+    def _mirrors_its_moves(self) -> bool:
+        """Whether each part of a step is brought back into the chamber by the scheme itself."""
+        return False

@@ -7,7 +7,6 @@ from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .mobility import reflected, singular_drift
 from .taylor import taylor_step
 
 
@@ -24,5 +23,5 @@ class Euler(Scheme):
     def step(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
-        drift = singular_drift(model, t, x) + as_values("drift", model.drift(t, x), x)
-        return reflected(model, t, x, taylor_step(x, h, dw, drift, model.diffusion(t, x)))
+        drift = model.interaction.force(x) + as_values("drift", model.drift(t, x), x)
+        return taylor_step(x, h, dw, drift, model.diffusion(t, x))

@@ -7,7 +7,6 @@ from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .mobility import reflected, singular_drift
 from .taylor import taylor_step
 
 
@@ -26,5 +25,5 @@ class Milstein(Scheme):
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
         drift, sigma, slope = model.coefficients(t, x)
-        drift = singular_drift(model, t, x) + as_values("drift", drift, x)
-        return reflected(model, t, x, taylor_step(x, h, dw, drift, sigma, slope))
+        drift = model.interaction.force(x) + as_values("drift", drift, x)
+        return taylor_step(x, h, dw, drift, sigma, slope)

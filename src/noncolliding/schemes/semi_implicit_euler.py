@@ -6,7 +6,6 @@ from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .mobility import reflected, solved
 from .taylor import taylor_step
 
 
@@ -25,4 +24,4 @@ class SemiImplicitEuler(Scheme):
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
         a = taylor_step(x, h, dw, model.drift(t, x), model.diffusion(t, x))
-        return reflected(model, t, x, solved(model, solver, t, x, a, h))
+        return solver.solve(model.interaction, a, h)

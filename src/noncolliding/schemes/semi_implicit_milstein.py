@@ -6,7 +6,6 @@ from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .mobility import reflected, solved
 from .taylor import taylor_step
 
 
@@ -26,4 +25,4 @@ class SemiImplicitMilstein(Scheme):
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
         a = taylor_step(x, h, dw, *model.coefficients(t, x))
-        return reflected(model, t, x, solved(model, solver, t, x, a, h))
+        return solver.solve(model.interaction, a, h)

@@ -8,10 +8,10 @@ import numpy as np
 from .._calling.values import as_values
 from .._support.arrays import Array, within
 from ..errors import SolverError
+from ..interactions.base import Interaction
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .mobility import folded, solved
 
 _STEEP = 17.0  # the fall of a force over twice the gap: faster than r⁻⁴
 _NEARLY_TIED = 0.7
@@ -42,11 +42,14 @@ class StrangSplitting(Scheme):
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
         interaction, middle = model.interaction, t + h / 2
-        x, _ = _flow(model, solver, middle, x, h / 2)
-        x = folded(model, middle, x, _noise(model, middle, x, h, dw))
-        x, midpoint = _flow(model, solver, middle, x, h / 2)
+        x, _ = _flow(interaction, solver, middle, x, h / 2)
+        x = interaction._moving_from(middle, x)._into_chamber(_noise(model, middle, x, h, dw))
+        x, midpoint = _flow(interaction, solver, middle, x, h / 2)
         # A fold can land exactly on a wall. A solution of the implicit equation cannot.
         return np.where((interaction.clearance(x) > 0)[:, None], x, midpoint)
+
+    def _mirrors_its_moves(self) -> bool:
+        return True
 
     def _eased_start(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
@@ -59,8 +62,9 @@ class StrangSplitting(Scheme):
         interaction = model.interaction
         if not interaction._may_be_steep:
             return x
+        interaction = interaction._moving_from(t + h / 2, x)
         try:
-            midpoint = solved(model, solver, t + h / 2, x, x.copy(order="F"), h / 4)
+            midpoint = solver.solve(interaction, x.copy(order="F"), h / 4)
         except SolverError:  # the first step meets it again, and tells where
             return x
         is_tied = interaction.clearance(x) < _NEARLY_TIED * interaction.clearance(midpoint)
@@ -72,14 +76,14 @@ class StrangSplitting(Scheme):
 
 
 def _flow(
-    model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
+    interaction: Interaction, solver: ImplicitSolver, t: float, x: Array, h: float
 ) -> tuple[Array, Array]:
-    """The implicit midpoint rule for x′ = μF(x), and its midpoint.
+    """The implicit midpoint rule for x′ = F(x), and its midpoint.
 
     It is exact for two bodies, and never evaluates F at x, which may have ties.
     """
-    midpoint = solved(model, solver, t, x, x, h / 2)
-    return folded(model, t, midpoint, 2 * midpoint - x), midpoint
+    midpoint = solver.solve(interaction._moving_from(t, x), x, h / 2)
+    return interaction._moving_from(t, midpoint)._into_chamber(2 * midpoint - x), midpoint
 
 
 def _noise(model: Model, t: float, x: Array, h: float, dw: Array) -> Array:

@@ -8,7 +8,6 @@ from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
-from .mobility import reflected, singular_drift
 from .taylor import taylor_step
 
 
@@ -31,7 +30,7 @@ class TamedEuler(Scheme):
     def step(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
-        force, drift = singular_drift(model, t, x), as_values("drift", model.drift(t, x), x)
+        force, drift = model.interaction.force(x), as_values("drift", model.drift(t, x), x)
         tamed, untamed = (force + drift, 0.0) if self.tame_force else (drift, force)
         drift = untamed + tamed / (1 + h * np.abs(tamed))
-        return reflected(model, t, x, taylor_step(x, h, dw, drift, model.diffusion(t, x)))
+        return taylor_step(x, h, dw, drift, model.diffusion(t, x))

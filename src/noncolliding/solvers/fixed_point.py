@@ -7,6 +7,7 @@ from .._kernels.language.worker import this_worker
 from .._kernels.solve.gap_iteration import GapIteration
 from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array
+from .._support.compiled_forms import unwrapped
 from ..errors import ArgumentError
 from ..interactions.base import Interaction
 from ..interactions.neighbours import NearestNeighbours
@@ -36,9 +37,8 @@ class FixedPointSolver(ImplicitSolver):
 
     @staticmethod
     def _couplings(interaction: Interaction) -> Array:
-        if isinstance(interaction, NearestNeighbours) and (
-            type(interaction).force is NearestNeighbours.force
-        ):
+        is_unchanged = unwrapped(interaction.force) is NearestNeighbours.force
+        if isinstance(interaction, NearestNeighbours) and is_unchanged:
             return interaction._binding.pairs.chain_couplings
         raise ArgumentError(
             "FixedPointSolver handles the logarithmic force between nearest neighbours only, not "

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from ..._kernels.tape.step_loop import LENGTH, OUTCOME, STATE, Stage
+from ..._kernels.tape.step_loop import LENGTH, TIME, Stage
 from ..._support.arrays import Array
 from ..._tracing.assembler import Store, assemble
 from ..._tracing.record import Node, ancestors
+from ...interactions.base import Interaction
 from ...models.base import PARTS
 
 OVER_PARTICLES = "sum", "spread"
-MOBILITY = "_mobility_at"
-COEFFICIENTS = (*PARTS, "coefficients", MOBILITY)
+COEFFICIENTS = (*PARTS, "coefficients", "_force_scale")
 SOLVES = "solve", "_solve_with_mobility"
 OF_INTERACTION = "force", "fold", "clearance", "_collide"
 _CALLS = frozenset({*COEFFICIENTS, *OVER_PARTICLES, *SOLVES, *OF_INTERACTION, "reflect"})
@@ -47,7 +47,18 @@ class Program:
     """It holds no user's object, so it can go to any worker."""
 
     calls: list[Call]
-    slots: list[Slot | Array]  # those after OUTCOME; an array is a constant for each particle
+    slots: list[Slot | Array]  # those after the fields; an array is a constant for each particle
+
+
+@attrs.frozen(eq=False)
+class Route:
+    """How a run takes its steps. By default, all through numpy."""
+
+    interaction: Interaction | None = None  # the model's copy with recorded forces
+    program: Program | None = None
+    # For each part that goes through numpy, the operation to blame.
+    obstacles: dict[str, str] = attrs.field(factory=dict)
+    needs_no_python: bool = False  # as a rule; it only tunes the size of blocks
 
 
 _programs: dict[Any, Program] = {}
@@ -58,11 +69,14 @@ def _kind(node: Node) -> Slot:
     return Slot.ROW if node.name in ("sum", "clearance") else Slot.BLOCK
 
 
-def make_program(inputs: Sequence[Node], outcome: Node, clearance: Node) -> Program:
-    """`inputs` are x, dw, t and h."""
-    nodes = ancestors([clearance], lambda node: False)
-    key = outcome.number, *(node.number for node in inputs), *map(_identity, nodes)
-    program = _programs.get(key) or _cut(inputs, nodes, outcome)
+def make_program(inputs: Sequence[Node], last: Node) -> Program:
+    """`inputs` are t, h, and the fields of the state and of the noise.
+
+    `last` is the clearance. Its arguments are the fields of the outcome, with the positions first.
+    """
+    nodes = ancestors([last], lambda node: False)
+    key = *(node.number for node in inputs), *map(_identity, nodes)
+    program = _programs.get(key) or _cut(inputs, nodes)
     if len(_programs) >= _REMEMBERED:
         _programs.clear()
     if not any(node.name == "array" and node.sample.size > _LARGEST_REMEMBERED for node in nodes):
@@ -80,14 +94,14 @@ def _identity(node: Node) -> tuple[Any, ...]:
     return node.number, node.name, node.uniform, value, *(each.number for each in node.arguments)
 
 
-def _cut(inputs: Sequence[Node], nodes: list[Node], outcome: Node) -> Program:
-    clearance = nodes[-1]
+def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
+    last, outcome, outcome_slot = nodes[-1], nodes[-1].arguments[0], len(inputs)
     calls = [node for node in nodes if node.name in _CALLS]
     kinds: list[Slot | Array] = []
 
     def new_slot(kind: Slot | Array) -> int:
         kinds.append(kind)
-        return OUTCOME + len(kinds)
+        return outcome_slot + len(last.arguments) + len(kinds) - 1
 
     slots = {node: slot for slot, node in enumerate(inputs)}
     slots |= {node: new_slot(node.sample) for node in nodes if node.name == "array"}
@@ -96,7 +110,7 @@ def _cut(inputs: Sequence[Node], nodes: list[Node], outcome: Node) -> Program:
         if call.name == "coefficients":
             targets[call] = tuple(new_slot(Slot.BLOCK) for _ in PARTS)
         else:
-            slots[call] = OUTCOME if call is outcome else new_slot(_kind(call))
+            slots[call] = outcome_slot if call is outcome else new_slot(_kind(call))
             targets[call] = (slots[call],)
     slots |= {
         node: targets[node.arguments[0]][PARTS.index(node.name[1:])]
@@ -120,19 +134,21 @@ def _cut(inputs: Sequence[Node], nodes: list[Node], outcome: Node) -> Program:
     stages = []
     for n, call in enumerate(calls):
         stored = [
-            Store(node, OUTCOME if node is outcome else new_slot(Slot.BLOCK))
+            Store(node, outcome_slot if node is outcome else new_slot(Slot.BLOCK))
             for node in nodes
             if node in shared and tape_of[node] == n
         ]
         known, (array, *others) = slots | {s.node: s.slot for s in stored}, call.arguments
         number = [others.pop(0)] if takes_number(call.name) else []
         source = known.get(array, -1) if not array.uniform else -1
-        if source < 0 or (call is clearance and source != OUTCOME):
-            source = OUTCOME if call is clearance else new_slot(Slot.BLOCK)
+        if source < 0 or (call is last and source != outcome_slot):
+            source = outcome_slot if call is last else new_slot(Slot.BLOCK)
             stored.append(Store(array, source))
         other_slots = []
-        for other in others:
-            if other.uniform or other not in known:
+        for k, other in enumerate(others, 1):
+            if call is last:
+                stored.append(Store(other, outcome_slot + k))
+            elif other.uniform or other not in known:
                 stored.append(Store(other, new_slot(Slot.BLOCK)))
                 other_slots.append(stored[-1].slot)
             else:
@@ -144,7 +160,7 @@ def _cut(inputs: Sequence[Node], nodes: list[Node], outcome: Node) -> Program:
         if stored:
             written = tuple(store.slot for store in stored if not store.is_number)
             tape = Stage(tape=assemble(slots, stored))
-            stages.append(Call("tape", STATE, LENGTH, written, tape=tape))
+            stages.append(Call("tape", TIME, LENGTH, written, tape=tape))
         stages.append(Call(call.name, source, time, targets[call], tuple(other_slots)))
         slots = known
     return Program(stages, kinds)

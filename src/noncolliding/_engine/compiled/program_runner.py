@@ -5,7 +5,7 @@ compiled form or the form failed, and then goes on. Both compute the same bits.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,40 +15,48 @@ from ..._kernels.bookkeeping import new_counters
 from ..._kernels.language.words import VectorList
 from ..._kernels.language.worker import this_worker
 from ..._kernels.tape.particle_sum import ParticleSum
-from ..._kernels.tape.step_loop import OUTCOME, STATE, TIME, Stage, StepLoop, Steps
+from ..._kernels.tape.step_loop import FIRST_FIELD, TIME, Stage, StepLoop, Steps
 from ..._support.arrays import Array, Mask
 from ..._support.compiled_forms import compiled_form
 from ..._support.context import current, stop_if_cancelled
-from ...interactions.base import Interaction
-from ...models.base import Model
-from ...solvers.base import ImplicitSolver
 from ..blocks import Batch
+from ..bound_step import BoundStep
 from .program import COEFFICIENTS, SOLVES, Call, Program, Slot
 
 _WORTH_BORROWING = 2048  # elements
 _PARTICLE_SUM, _IN_PYTHON = ParticleSum(), Stage()
 
 
+class _Field(NamedTuple):
+    """Where a slot's values lie in a batch."""
+
+    stack: str  # "states" or "noises"
+    steps_ahead: int
+    rows: slice
+
+
 class ProgramRunner:
     def __init__(
-        self,
-        program: Program,
-        model: Model,
-        interaction: Interaction,
-        solver: ImplicitSolver,
-        shape: tuple[int, ...],
-        kernels_for: int | None = None,
+        self, program: Program, step: BoundStep, paths: int, kernels_for: int | None = None
     ) -> None:
         """It uses the kernels that suit `kernels_for` paths, by default its own number."""
-        self._kernels_for = kernels_for or shape[0]
-        self._calls, (self._paths, self._particles) = program.calls, shape
-        self._model, self._interaction, self._solver = model, interaction, solver
+        self._calls, self._step = program.calls, step
+        self._paths, self._particles = paths, step.noise.particles
+        self._kernels_for, self._interaction = kernels_for or paths, step.model.interaction
         self._caller, self._spare_counters = ReadOnlyCaller(), new_counters()
+        of_state, of_noise = step.layout.rows.values(), step.noise.layout.rows.values()
+        self._fields = [
+            *(_Field("states", 0, rows) for rows in of_state),
+            *(_Field("noises", 0, rows) for rows in of_noise),
+            *(_Field("states", 1, rows) for rows in of_state),
+        ]
         # The loop sets the first slots. The others may borrow the array that a call returned.
-        self._own = [np.empty(0)] * (OUTCOME + 1) + [self._new(slot) for slot in program.slots]
+        self._first_own = FIRST_FIELD + len(self._fields)
+        self._own = [np.empty(0)] * self._first_own + [self._new(slot) for slot in program.slots]
         self._held = list(self._own)
         self._slots = VectorList(each.ravel("F") for each in self._own)
-        self._loop = StepLoop(stages=tuple(map(self._stage, self._calls)), slots=self._slots)
+        stages = tuple(map(self._stage, self._calls))
+        self._loop = StepLoop(particles=self._particles, stages=stages, slots=self._slots)
 
     def _new(self, slot: Slot | Array) -> Array:
         if isinstance(slot, np.ndarray):
@@ -69,7 +77,7 @@ class ProgramRunner:
             between = functools.partial(between, mobility=call.others[-1])
         if call.name in SOLVES:
             solver = compiled_form(
-                getattr(self._solver, call.name), self._interaction, self._kernels_for
+                getattr(self._step.solver, call.name), self._interaction, self._kernels_for
             )
             return between(solver=solver, length=call.number) if solver else _IN_PYTHON
         form = compiled_form(getattr(self._interaction, call.name, None), self._kernels_for)
@@ -92,7 +100,7 @@ class ProgramRunner:
         counters = self._spare_counters if current.counters is None else current.counters
         steps = Steps(
             states=batch.states,
-            increments=batch.increments,
+            noises=batch.noises,
             times=batch.times,
             lengths=batch.lengths,
             smallest_clearance=smallest,
@@ -115,14 +123,13 @@ class ProgramRunner:
 
     def _values(self, batch: Batch, slot: int) -> Array:
         """What a slot holds at the batch's current step, with the paths along the first axis."""
-        if slot > OUTCOME:
+        if slot >= self._first_own:
             return self._held[slot]
-        if slot == OUTCOME:
-            return batch.states[batch.current + 1].T  # type: ignore[no-any-return]
-        return (batch.states if slot == STATE else batch.increments)[batch.current].T  # type: ignore[no-any-return]
+        stack, steps_ahead, rows = self._fields[slot - FIRST_FIELD]
+        return getattr(batch, stack)[batch.current + steps_ahead, rows].T  # type: ignore[no-any-return]
 
     def _number(self, batch: Batch, slot: int) -> float:
-        if slot > OUTCOME:
+        if slot >= self._first_own:
             return self._held[slot].item()
         return (batch.times if slot == TIME else batch.lengths).item(batch.current)
 
@@ -132,7 +139,7 @@ class ProgramRunner:
         rows = ~np.all([np.isfinite(block).all(axis=1) for block in blocks], axis=0)
         mobilities = {each.others[-1] for each in self._calls if each.others}
         for slot, block in zip(call.targets, blocks, strict=True):
-            block[rows] = 1.0 if slot in mobilities else batch.states[batch.current].T[rows]
+            block[rows] = 1.0 if slot in mobilities else self._values(batch, FIRST_FIELD)[rows]
         return rows  # type: ignore[no-any-return]
 
     def _call_python(self, batch: Batch, call: Call) -> None:
@@ -141,10 +148,10 @@ class ProgramRunner:
         others = [self._values(batch, slot) for slot in call.others]
         owner: Any
         if name in COEFFICIENTS:
-            owner = self._model
+            owner = self._step.model
             values = self._caller(functools.partial(getattr(owner, name), number), source)
         elif name in SOLVES:
-            owner = self._solver
+            owner = self._step.solver
             values = getattr(owner, name)(
                 self._interaction, source.copy(order="K"), number, *others
             )
@@ -153,13 +160,14 @@ class ProgramRunner:
             values = getattr(owner, name)(source.copy(order="K"), *others)
         results = values if name == "coefficients" else [values]
         for slot, value in zip(call.targets, results, strict=True):
-            target = self._values(batch, slot) if slot == OUTCOME else self._own[slot]
+            is_outcome = slot < self._first_own
+            target = self._values(batch, slot) if is_outcome else self._own[slot]
             if type(value) is not np.ndarray or (value.shape, value.dtype) != (
                 target.shape,
                 target.dtype,
             ):
                 value = as_values(f"{type(owner).__name__}.{name}", value, target)
-            if slot == OUTCOME or target.size < _WORTH_BORROWING:
+            if is_outcome or target.size < _WORTH_BORROWING:
                 target[...] = value
                 continue
             if np.shape(value) != target.shape or not value.flags.f_contiguous:

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..._checks.start import checked_start
 from ..._engine.job import Job
-from ..._engine.probes import scattered
 from ..._runs.prepare import make_job
-from ..._support.arrays import Array
+from ..._support.arrays import Array, scattered
 from ...grid import TimeGrid
 from ...models._probing import evaluate
 from ...models.base import Model

@@ -5,8 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._engine.probes import scattered
-from ..._support.arrays import FEW_ULPS, Array
+from ..._support.arrays import FEW_ULPS, Array, scattered
 from ..._support.precision import DOUBLE, SINGLE
 from ...errors import ArgumentError
 from .scales import Scales

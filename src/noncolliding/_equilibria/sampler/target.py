@@ -20,7 +20,7 @@ from ..._tracing.forces import record_force, recording_is_on, run_on
 from ..._tracing.record import Untraceable
 from ...interactions.base import Interaction
 from ...models.base import Model
-from ...models.langevin import OverdampedLangevin, mobility_of
+from ...models.langevin import OverdampedLangevin
 from .coordinates import Coordinates
 
 # That is 1e30 scales. Farther out, a formula such as x³/(1 + x⁴) may overflow to a wrong force.
@@ -112,8 +112,8 @@ class Target:
         if np.ndim(sigma) == 2:
             slope = as_values("diffusion_derivative", model.diffusion_derivative(t, x), x)
             drift = drift - sigma * slope
-        diffusivity, mobility = np.square(sigma) / 2, mobility_of(model, t, x)
-        return diffusivity / (1 if mobility is None else mobility), drift / diffusivity
+        diffusivity = np.square(sigma) / 2
+        return diffusivity / model._force_scale(t, x), drift / diffusivity
 
     def _quick_parts(self, x: Array) -> tuple[Any, Any]:
         if self._recorded:

@@ -1,6 +1,7 @@
 """The compiled loop over steps and their stages.
 
-Stages pass whole blocks through numbered slots. The first five are set anew for each step.
+Stages pass whole blocks through numbered slots. The first ones are set anew for each step: its time
+and length, and then the fields of its state, of its noise and of its outcome.
 """
 
 import math
@@ -13,18 +14,18 @@ from ..language.words import VectorList
 from ..language.worker import Worker, floats, spend
 from .interpreter import Tape
 
-STATE, NOISE, TIME, LENGTH, OUTCOME = range(5)
+TIME, LENGTH, FIRST_FIELD = range(3)
 NO_SLOT = -1
 
 
 class Stage(Struct):
     """It has at most one routine. With none, it spreads or is Python's. The numbers are slots."""
 
-    source: int = STATE
-    target: int = OUTCOME
+    source: int = TIME
+    target: int = TIME
     length: int = LENGTH  # of a solve's step
     mobility: int = NO_SLOT  # of a solve or of collisions
-    origin: int = STATE  # of the move that collides
+    origin: int = NO_SLOT  # of the move that collides
     tape: Tape | None = None
     map: BlockMap | None = None
     reduction: Reduction | None = None
@@ -36,8 +37,8 @@ class Stage(Struct):
 class Steps(Struct):
     """A batch of steps, and the running totals that they update."""
 
-    states: Blocks  # (step, particle, path); the first is given
-    increments: Blocks
+    states: Blocks  # (step, row, path); the first is given
+    noises: Blocks
     times: Vector
     lengths: Vector
     smallest_clearance: Vector
@@ -47,6 +48,7 @@ class Steps(Struct):
 class StepLoop(Struct):
     """The last stage reduces the outcome to each path's clearance."""
 
+    particles: int  # the rows of each field
     stages: tuple[Stage, ...]
     slots: VectorList
 
@@ -58,19 +60,26 @@ class StepLoop(Struct):
         finite, a solve that left a path unsolved, or a clearance that is not positive.
         """
         slots, count, states, counters = self.slots, len(self.stages), steps.states, steps.counters
-        _, particles, paths = states.shape
+        particles, paths, noises = self.particles, states.shape[2], steps.noises
+        size = particles * paths
+        of_state, of_noise = states.shape[1] // particles, noises.shape[1] // particles
+        first_noise = FIRST_FIELD + of_state
+        first_outcome = first_noise + of_noise
         iterations, step, number = floats(worker, paths), position // count, position % count
         while position < end:
-            spend(worker, count * (particles * paths + 32))
-            slots[STATE], slots[OUTCOME] = flat(states[step]), flat(states[step + 1])
-            slots[NOISE] = flat(steps.increments[step])
+            spend(worker, count * (size + 32))
+            for k in range(of_state):
+                slots[FIRST_FIELD + k] = section(flat(states[step]), k * size, size)
+                slots[first_outcome + k] = section(flat(states[step + 1]), k * size, size)
+            for k in range(of_noise):
+                slots[first_noise + k] = section(flat(noises[step]), k * size, size)
             slots[TIME] = section(steps.times, step, 1)
             slots[LENGTH] = section(steps.lengths, step, 1)
             while number < count and position < end:
                 stage = self.stages[number]
                 source, target = slots[stage.source], slots[stage.target]
                 if stage.tape:
-                    if not stage.tape.run(worker, slots, particles * paths):
+                    if not stage.tape.run(worker, slots, size):
                         return position
                 elif stage.solver:
                     h = slots[stage.length][0]

@@ -1,0 +1,145 @@
+"""A scheme, bound to its model, its solver and its noise. Only this file calls `Scheme.step`.
+
+The step maps a block of state and a block of noise to the next state. A further field of either is
+added here, or in `noise.py`. So is any steering of the noise by the state.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from .._calling.values import as_values, real_array
+from .._support.arrays import Array, Mask, within
+from .._support.copies import copy_with
+from .._support.wording import show
+from .._tracing.tracer import Tracer
+from ..errors import ContractError
+from ..models._probing import evaluate
+from ..models.base import Model
+from ..schemes.base import Scheme
+from ..solvers.base import ImplicitSolver
+from .blocks import Fields, Layout
+from .compiled.program import COEFFICIENTS, OF_INTERACTION, SOLVES, Route
+from .noise import StepNoise
+from .scaled_force import ScaledForce, scaling_solver
+
+# It is called as handler(name, method, *arguments), in the place of method(*arguments).
+Handler = Callable[..., Any]
+
+
+@attrs.frozen(eq=False)
+class BoundStep:
+    """Positions are in working coordinates. The checks of a run fill in the last three fields."""
+
+    model: Model
+    scheme: Scheme
+    solver: ImplicitSolver
+    noise: StepNoise
+    layout: Layout = attrs.field()  # of the state
+    time_shares: tuple[float, ...] = (0.0,)  # how far into a step the scheme evaluates the model
+    noisy: bool = True  # whether σ was anywhere other than 0
+    route: Route = attrs.field(factory=Route)
+
+    @layout.default
+    def _positions_alone(self) -> Layout:
+        return Layout(x=self.noise.particles)
+
+    def start(self, x: Array, paths: int) -> Array:
+        """The state of paths that begin at x, which has one row or a row for each."""
+        return self.layout.block({"x": x}, paths)
+
+    def positions(self, state: Array) -> Array:
+        """A view (paths, particles) of a block."""
+        return state[self.layout.rows["x"]].T
+
+    def stacked_positions(self, states: Array) -> Array:
+        """A view (steps, particles, paths) of a stack."""
+        return states[:, self.layout.rows["x"]]
+
+    def is_lost(self, state: Array) -> Mask:
+        """For each path, whether it has overflowed or left the coefficients' domain."""
+        x, (low, high) = self.positions(state), self.model.interaction.bounds
+        return np.asarray(~(np.isfinite(x) & (x >= low) & (x <= high)).all(axis=1))
+
+    def time_in(self, t: float, h: float, share: float | None = None) -> float:
+        """When a step from t evaluates the model: first, or at another of its `time_shares`."""
+        return t + (self.time_shares[0] if share is None else share) * h
+
+    def outcome(self, t: float, h: float, state: Fields, noise: Fields) -> Fields:
+        """The next state. It takes tracers too, and is then recorded."""
+        x = state["x"]
+        model, solver = self._for_scheme(t, x)
+        moved = self.scheme.step(model, solver, t, x, h, noise["dw"])
+        if getattr(moved, "shape", None) != x.shape:
+            raise ContractError(
+                f"{type(self.scheme).__name__}.step must return an array of shape {x.shape}, got "
+                f"{show(moved)}."
+            )
+        if not isinstance(moved, Tracer):
+            moved = real_array("The step", moved)
+        # A scaled force mirrors along the move from x, which need not be done twice.
+        mirroring = self.model if self.scheme._mirrors_its_moves() else model
+        return {"x": mirroring.interaction.reflect(moved)}
+
+    def take(self, t: float, h: float, state: Array, noise: Array) -> Fields:
+        """`outcome`, from blocks."""
+        return self.outcome(t, h, self.layout.fields(state), self.noise.layout.fields(noise))
+
+    def ease_start(self, t: float, h: float, state: Array) -> None:
+        """Let the scheme move the positions from which it will take a first step."""
+        x = self.positions(state)
+        x[...] = self.scheme._eased_start(*self._for_scheme(t, x), t, x, h)
+
+    def _for_scheme(self, t: float, x: Array) -> tuple[Model, ImplicitSolver]:
+        """The user's own, unless they must honour a scale of the force."""
+        if not self.model._scales_force:
+            return self.model, self.solver
+        scaled = ScaledForce(self.model.interaction, self.solver, self.force_scale, t, x)
+        return copy_with(self.model, interaction=scaled.as_interaction()), scaling_solver(
+            self.solver
+        )
+
+    def force_scale(self, t: float, x: Array) -> Any:
+        """What multiplies F: a float if it is always the same, or else what broadcasts to x."""
+        if not self.model._scales_force:
+            return 1.0
+        return self.model._force_scale(t, within(x, *self.model.interaction.bounds))
+
+    def diffusion(self, t: float, x: Array) -> Any:
+        """σ within a run: a float, or what broadcasts to x."""
+        return as_values("diffusion", self.model.diffusion(t, x), x)
+
+    def evaluate(self, name: str, t: float, x: Array) -> Array:
+        """A coefficient for a check: it has the shape of x, and mistakes in it are explained."""
+        return evaluate(self.model, name, t, x)
+
+    def on_its_route(self) -> Self:
+        """With the interaction whose forces were recorded, if there is one."""
+        interaction = self.route.interaction
+        if interaction is None or interaction is self.model.interaction:
+            return self
+        return attrs.evolve(self, model=copy_with(self.model, interaction=interaction))
+
+    def diverted(self, handler: Handler) -> Self:
+        """The same step, with all that it asks of its components passing through the handler.
+
+        The scheme still gets instances of the user's classes. A solve has no interaction among its
+        arguments, and one for another interaction than the model's is not diverted.
+        """
+        interaction, solver = copy_with(self.model.interaction), copy_with(self.solver)
+        model = copy_with(self.model, interaction=interaction)
+        for owner, names in (interaction, (*OF_INTERACTION, "reflect")), (model, COEFFICIENTS):
+            for name in names:
+                vars(owner)[name] = functools.partial(handler, name, getattr(owner, name))
+
+        def solve(name: str, given: Any, *arguments: Any, **named: Any) -> Any:
+            method = getattr(self.solver, name)
+            if given is not interaction or named:
+                return method(given, *arguments, **named)
+            return handler(name, functools.partial(method, self.model.interaction), *arguments)
+
+        vars(solver).update({name: functools.partial(solve, name) for name in SOLVES})
+        return attrs.evolve(self, model=model, solver=solver)

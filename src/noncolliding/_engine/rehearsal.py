@@ -1,0 +1,65 @@
+"""Taking a step with cheap stand-ins for its costly calls, to see what it does."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._support.arrays import Array, scattered
+from .._support.copies import spare_copy
+from ..models.base import PARTS
+from .bound_step import BoundStep
+from .compiled.program import COEFFICIENTS
+
+
+def _stand_in(bounds: tuple[float, float], name: str, x: Array, *rest: Any) -> Array:
+    """It depends on all its arguments, loses nothing of them, and keeps within the bounds."""
+    if name == "clearance":
+        return np.ones(len(x))
+    (low, high), y = bounds, x * (1 + len(name) / 64) + sum(rest)
+    if high - low < math.inf:
+        return low + (high - low) * np.sin(y) ** 2
+    if low > -math.inf:
+        return low + abs(y - low)
+    return high - abs(high - y) if high < math.inf else y
+
+
+class Rehearsal:
+    """Its `step` has a spare scheme, so that one which keeps state is not disturbed."""
+
+    def __init__(self, step: BoundStep, *, calls_model: bool = True) -> None:
+        self._bounds, self._calls_model = step.model.interaction.bounds, calls_model
+        self._requests: list[tuple[str, tuple[Any, ...]]] = []
+        self.step = attrs.evolve(step, scheme=spare_copy(step.scheme)).diverted(self._answer)
+
+    def _answer(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
+        self._requests.append((name, arguments))
+        if name in COEFFICIENTS and not self._calls_model:
+            return (1.0,) * len(PARTS) if name == "coefficients" else 1.0
+        if name in COEFFICIENTS or name == "reflect":
+            return method(*arguments)
+        return _stand_in(self._bounds, name, *arguments)
+
+    def arguments_of(self, *names: str) -> list[tuple[Any, ...]]:
+        """Of each call that the steps so far made to a method of one of these names, in order."""
+        return [arguments for name, arguments in self._requests if name in names]
+
+    def usual_noise(self, h: float, paths: int) -> Array:
+        noise = self.step.noise
+        return noise.from_normals(scattered(noise.layout.size, paths), h)
+
+    def take(self, t: float, h: float, state: Array) -> Array:
+        """The next state, under `usual_noise`."""
+        paths = state.shape[1]
+        outcome = self.step.take(t, h, state.copy(), self.usual_noise(h, paths))
+        return self.step.layout.block(outcome, paths)
+
+    def succeeds(self, t: float, h: float, state: Array) -> bool:
+        """For the calls that it makes. The run itself reports a real fault."""
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            self.take(t, h, state)
+            return True
+        return False
