@@ -11,7 +11,7 @@ from . import registry
 from ._checks.composition import check_composition
 from ._kernels.compiler.jit import require_compiler
 from ._runs.in_memory import run_in_memory
-from ._runs.prepare import grid_for
+from ._runs.prepare import Times
 from ._runs.request import Request
 from ._runs.stored import run_to_store
 from ._support.arguments import instance, integer
@@ -188,14 +188,7 @@ class Simulator:
             the gaps at a time listed in `save_at`; or if the noise repeats that which led to `x0`,
             or is not Brownian where that matters.
         """
-        request = Request(
-            parts=self,
-            x0=x0,
-            grid=grid_for(self, x0, t_start, t_end, steps, dt, grid),
-            paths=paths,
-            save_at=save_at,
-            given_times=(t_start, t_end, grid),
-            runner=Runner(workers, executor, progress),
-            block_size=None if block_size is None else integer("block_size", block_size),
-        )
+        times, runner = Times(t_start, t_end, steps, dt, grid), Runner(workers, executor, progress)
+        block_size = None if block_size is None else integer("block_size", block_size)
+        request = Request(self, x0, times, paths, save_at, runner, block_size)
         return run_in_memory(request) if store is None else run_to_store(request, store)

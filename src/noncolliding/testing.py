@@ -16,7 +16,7 @@ from ._checks.preflight import check_coefficients, check_hessian
 from ._engine.bound_step import BoundStep
 from ._engine.compiled.program import Route
 from ._engine.noise import StepNoise
-from ._runs.prepare import make_job
+from ._runs.prepare import Times, make_job
 from ._studies.comparison import compare
 from ._support.arguments import instance
 from ._support.arrays import Array
@@ -271,7 +271,7 @@ def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bo
         )
         check_coefficients(model, t, x, t_end, milstein=milstein)
         _require(np.isfinite(evaluate(model, "diffusion", t, x)), model, "diffusion is not finite")
-    job = make_job(simulator, x0, TimeGrid.uniform(t_end, 32), None)
+    job = make_job(simulator, x0, Times(0.0, t_end, 32))
     print(_route_report(type(model).__name__, job.step.route))
 
 
@@ -348,7 +348,7 @@ def check_scheme(
             "that order does not hold.",
             AccuracyWarning,
         )
-    job = make_job(Simulator(model, scheme=scheme, seed=0), x0, TimeGrid.uniform(1.0, 32), None)
+    job = make_job(Simulator(model, scheme=scheme, seed=0), x0, Times(0.0, 1.0, 32))
     print(_route_report(type(scheme).__name__, job.step.route))
 
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import model_with, run
 
 import noncolliding as nc
-from noncolliding._runs.prepare import make_job
+from noncolliding._runs.prepare import Times, make_job
 from noncolliding.brownian.plausibility import doubts_of
 
 DYSON = nc.DysonBrownianMotion(3, 2)
@@ -210,7 +210,7 @@ def test_checks_keep_to_the_times_that_the_scheme_uses(scheme):
 @pytest.mark.parametrize("steps", [1, 16, 32, 64, 100])
 def test_a_drift_with_a_pole_at_the_end_is_recorded(scheme, steps):
     sim = nc.Simulator(model_with(drift=lambda self, t, x: -x / (1 - t)), scheme=scheme)
-    assert not make_job(sim, X0, nc.TimeGrid.uniform(1, steps), None).step.route.obstacles
+    assert not make_job(sim, X0, Times(0, 1, steps)).step.route.obstacles
 
 
 def test_rods_in_contact_may_be_given_in_float32():

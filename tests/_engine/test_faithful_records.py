@@ -18,13 +18,13 @@ import scipy.stats
 from helpers import model_with, run, z_score
 
 import noncolliding as nc
-from noncolliding._runs.prepare import make_job
+from noncolliding._runs.prepare import Times, make_job
 
 
 def obstacles(model, scheme="sim"):
     x0 = np.arange(model.interaction.particles)
     simulator = nc.Simulator(model, scheme=scheme)
-    return make_job(simulator, x0, nc.TimeGrid.uniform(1, 64), None).step.route.obstacles
+    return make_job(simulator, x0, Times(0, 1, 64)).step.route.obstacles
 
 
 def noiseless(drift):

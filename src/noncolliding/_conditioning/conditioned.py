@@ -20,7 +20,7 @@ from .._engine.suspects import Suspects
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.in_memory import result_from
-from .._runs.prepare import grid_for
+from .._runs.prepare import Times
 from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
 from .._support.signatures import explains_arguments
@@ -169,16 +169,7 @@ def conditioned(
     for name, function in ("margin", margin), ("rate", rate):
         optional(taking("t", "x"))(name, function)
     paths, runner = integer("paths", paths, minimum=2), Runner(workers, executor, progress)
-    request = Request(
-        parts=simulator,
-        x0=x0,
-        grid=grid_for(simulator, x0, t_start, t_end, steps, dt, grid),
-        paths=paths,
-        save_at=save_at,
-        given_times=(t_start, t_end, grid),
-        runner=runner,
-        block_size=None,
-    )
+    request = Request(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths, save_at, runner)
     remedy = "Save fewer times or paths."
     job, plan = request.prepared(seed=None, held=None, remedy=remedy)
     require_output_fits(paths, len(plan.times), job.particles, remedy, copies=_COPIES_AT_THE_PEAK)

@@ -14,7 +14,6 @@ from .._support.arrays import Array, digest
 from .._support.copies import spare_copy
 from .._workers.runner import Runner
 from ..brownian.levy import hashed
-from ..errors import ArgumentError
 from ..grid import with_steps
 from .evidence import FEWEST_CHECK_PATHS, Decay, check_factor, decay, sums_above
 from .observables import NEVER_MET, Observable, is_indicator, observe
@@ -39,14 +38,6 @@ def _starts_key(job: Job) -> int | None:
         return hashed("starts", seed, job.grid.t_start)
     increments = spare_copy(job.brownian).stream(job.grid, range(1), job.particles)
     return hashed("starts", digest(next(iter(increments))))
-
-
-def require_endless_noise(title: str, job: Job) -> None:
-    if job.brownian.path_count is not None:
-        raise ArgumentError(
-            f"{title} draws as many paths as it needs, but {type(job.brownian).__name__} has "
-            f"only {job.brownian.path_count}. Use Simulator(..., seed=...)."
-        )
 
 
 def _block(observable: Observable, strides: tuple[int, ...], job: Job) -> Moments:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks.noise_law import doubt_of_sums
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
-from .._runs.prepare import grid_for, make_job
-from .._support.arguments import instance, integer, positive
+from .._runs.prepare import Times
+from .._support.arguments import integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
@@ -20,10 +20,11 @@ from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
 from ..result import Result
 from ..simulator import Simulator
-from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, require_endless_noise
+from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder
 from .observables import Functional, as_observable
 from .passage import warn_if_cut_short
 from .refinement import Limits, MeanGoal, refine
+from .sample import open_ended_job
 
 _FIRST_LEVELS = 4
 
@@ -185,10 +186,7 @@ def multilevel(
             f"max_levels={max_levels} must be at most {MOST_LEVELS}, and max_cost={max_cost:g} at "
             f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
         )
-    instance("simulator", simulator, Simulator)
-    grid = grid_for(simulator, x0, t_start, t_end, coarsest_steps)
-    job = make_job(simulator, x0, grid, None)
-    require_endless_noise("multilevel", job)
+    job = open_ended_job("multilevel", simulator, x0, Times(t_start, t_end, coarsest_steps))
     observable, _ = as_observable("observable", observable, job, scalar=True)
     ladder = Ladder(job, observable, Runner(workers, executor, progress))
     pilot_cost = pilot * job.grid.steps * (1.5 * 2**_FIRST_LEVELS - 2)

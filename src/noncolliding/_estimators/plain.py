@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._checks.outcome import check_steps
 from .._engine.job import Job
 from .._engine.loop import Trajectories
-from .._runs.prepare import grid_for
+from .._runs.prepare import Times
 from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults
 from .._support.signatures import explains_arguments
@@ -165,7 +165,7 @@ def estimate(
     Estimate, or dict of Estimate
     """
     runner = Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, grid_for(simulator, x0, t_start, t_end, steps, dt, grid), paths)
+    job = sample_job(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths)
     several = isinstance(observable, Mapping)
     named = dict(observable) if isinstance(observable, Mapping) else {"": observable}
     if not named:

@@ -12,13 +12,12 @@ from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
 from .._engine.loop import Trajectories
 from .._engine.suspects import Suspects
-from .._runs.prepare import make_job
+from .._runs.prepare import Times, make_job
 from .._support.arguments import instance
 from .._support.arrays import Array
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
-from ..grid import TimeGrid
 from ..simulator import Simulator
 
 
@@ -113,13 +112,25 @@ def student_quantile(confidence: float, paths: int) -> float:
     return float(stdtrit(paths - 1, (1 + confidence) / 2))
 
 
-def sample_job(simulator: Simulator, x0: Any, grid: TimeGrid, paths: Any) -> Job:
+def sample_job(simulator: Simulator, x0: Any, times: Times, paths: Any) -> Job:
     """A job with enough paths for an error bar."""
     instance("simulator", simulator, Simulator)
-    job = make_job(simulator, x0, grid, paths)
+    job = make_job(simulator, x0, times, paths)
     if len(job.paths) < 2:
         raise ArgumentError(
             f"paths={paths}, but an error bar needs at least 2 paths. Try paths=1000."
+        )
+    return job
+
+
+def open_ended_job(title: str, simulator: Simulator, x0: Any, times: Times) -> Job:
+    """For a call that chooses its own number of paths."""
+    instance("simulator", simulator, Simulator)
+    job = make_job(simulator, x0, times)
+    if job.brownian.path_count is not None:
+        raise ArgumentError(
+            f"{title} draws as many paths as it needs, but {type(job.brownian).__name__} has "
+            f"only {job.brownian.path_count}. Use Simulator(..., seed=...)."
         )
     return job
 

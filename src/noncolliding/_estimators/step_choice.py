@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks.noise_law import doubt_of_sums
 from .._engine.job import Job
-from .._runs.prepare import grid_for, make_job
-from .._support.arguments import instance, integer, positive
+from .._runs.prepare import Times
+from .._support.arguments import integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
@@ -21,9 +21,10 @@ from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError, ContractError, SolverError
 from ..result import Result
 from ..simulator import Simulator
-from .ladder import PATHS_A_LEVEL, require_endless_noise, resampled
+from .ladder import PATHS_A_LEVEL, resampled
 from .observables import Functional, as_observable
 from .refinement import Limits
+from .sample import open_ended_job
 from .step_errors import Profile, TooCoarse, bias_profile, first_good, path_profile
 
 # A failure on this many steps is not put down to their length.
@@ -158,9 +159,7 @@ def choose_steps(
         max_steps=max_steps,
         too_many_steps=f"It needs more than max_steps={max_steps}.",
     )
-    instance("simulator", simulator, Simulator)
-    job = make_job(simulator, x0, grid_for(simulator, x0, t_start, t_end, 1), None)
-    require_endless_noise("choose_steps", job)
+    job = open_ended_job("choose_steps", simulator, x0, Times(t_start, t_end, steps=1))
     measure: Callable[[Job], Profile] = functools.partial(
         path_profile, error=error, runner=runner, limits=limits
     )

@@ -1,6 +1,6 @@
 """Turning arguments into a checked `Job`, for runs, studies and estimators alike."""
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 
@@ -20,29 +20,23 @@ from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
 from .._support.arrays import rounding_of
 from .._support.wording import show
-from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
 from ..errors import ArgumentError
-from ..grid import TimeGrid, make_grid
-from ..models.base import Model
+from ..grid import make_grid
 from ..result import Result
-from ..schemes.base import Scheme
-from ..solvers.base import ImplicitSolver
+
+if TYPE_CHECKING:
+    from ..simulator import Simulator
 
 
-class Components(Protocol):
-    """A `Simulator`."""
+class Times(NamedTuple):
+    """The arguments of a call that describe its grid, as the user gave them."""
 
-    @property
-    def model(self) -> Model: ...
-    @property
-    def scheme(self) -> Scheme: ...
-    @property
-    def solver(self) -> ImplicitSolver: ...
-    @property
-    def brownian(self) -> BrownianPath | None: ...
-    @property
-    def grading(self) -> float: ...
+    t_start: Any
+    t_end: Any
+    steps: Any
+    dt: Any = None
+    grid: Any = None
 
 
 def _start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
@@ -62,20 +56,6 @@ def _start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
     return t_start
 
 
-def grid_for(
-    parts: Components,
-    x0: Any,
-    t_start: Any,
-    t_end: Any,
-    steps: Any,
-    dt: Any = None,
-    grid: Any = None,
-) -> TimeGrid:
-    """The grid that the arguments of a run, a study or an estimator describe."""
-    grading = getattr(parts, "grading", 1.0)  # what is no simulator is refused later
-    return make_grid(_start_time(x0, t_start, grid), t_end, steps, dt, grid, grading)
-
-
 def with_checked_step(job: Job) -> Job:
     """Check the model as the job's scheme uses it, near the start, and record the step."""
     job = attrs.evolve(job, step=attrs.evolve(job.step, time_shares=time_shares_of(job)))
@@ -92,13 +72,17 @@ def with_checked_step(job: Job) -> Job:
     return attrs.evolve(job, step=step)
 
 
-def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any = None) -> Job:
+def make_job(
+    simulator: "Simulator", x0: Any, times: Times, paths: Any = None, seed: Any = None
+) -> Job:
     """Check everything that can be checked before the first step.
 
     `seed` serves if the simulator has no Brownian path of its own.
     """
-    model, scheme = parts.model, parts.scheme
-    brownian = SeededBrownianPath(seed) if parts.brownian is None else parts.brownian
+    t_start = _start_time(x0, times.t_start, times.grid)
+    grid = make_grid(*times._replace(t_start=t_start), simulator.grading)
+    model, scheme = simulator.model, simulator.scheme
+    brownian = SeededBrownianPath(seed) if simulator.brownian is None else simulator.brownian
     if isinstance(x0, Result):
         remember(x0.final, x0.x0, x0.metadata)
         x0 = x0.final
@@ -116,7 +100,7 @@ def make_job(parts: Components, x0: Any, grid: TimeGrid, paths: Any, seed: Any =
         )
     brownian.check(grid, paths, start.shape[-1])
     check_argument_order(model)
-    step = BoundStep(model, scheme, parts.solver, StepNoise(brownian, start.shape[-1]))
+    step = BoundStep(model, scheme, simulator.solver, StepNoise(brownian, start.shape[-1]))
     job = with_checked_step(Job(step, grid, start, range(paths)))
     refuse_jumping_mobility(job)
     warn_of_reuse(job)

@@ -1,8 +1,7 @@
 """The arguments of `Simulator.run`, beside where its output goes."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import attrs
 import numpy as np
 
 from .._checks.noise_law import warn_of_bridge
@@ -12,9 +11,11 @@ from .._engine.job import Job
 from .._engine.saving import SavePlan, count_saved, plan_saves
 from .._support.resources import require_memory
 from .._workers.runner import Runner
-from ..grid import TimeGrid
 from ..result import Result
-from .prepare import Components, make_job
+from .prepare import Times, make_job
+
+if TYPE_CHECKING:
+    from ..simulator import Simulator
 
 
 def require_output_fits(
@@ -27,24 +28,22 @@ def require_output_fits(
     require_memory(copies * 8 * paths * ((saved + 1) * particles + 2), what, remedy)
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class Request:
-    parts: Components
+class Request(NamedTuple):
+    simulator: "Simulator"
     x0: Any
-    grid: TimeGrid
+    times: Times
     paths: Any
     save_at: Any
-    given_times: tuple[Any, ...]  # the arguments that made the grid
     runner: Runner
-    block_size: int | None
+    block_size: int | None = None
 
     def prepared(self, seed: Any, held: int | None, remedy: str) -> tuple[Job, SavePlan]:
         """The job and its saved times, if `held` of its paths, by default all, fit in memory."""
-        saved = count_saved(self.grid, self.save_at)
-        job = make_job(self.parts, self.x0, self.grid, self.paths, seed)
-        paths = len(job.paths)
+        job = make_job(self.simulator, self.x0, self.times, self.paths, seed)
+        paths, saved = len(job.paths), count_saved(job.grid, self.save_at)
         require_output_fits(min(held or paths, paths), saved, job.particles, remedy)
-        plan = plan_saves(self.grid, self.save_at, beside=self.given_times)
+        given = self.times.t_start, self.times.t_end, self.times.grid
+        plan = plan_saves(job.grid, self.save_at, beside=given)
         warn_of_bridge(job, plan.times[~plan.on_grid])
         return job, plan
 

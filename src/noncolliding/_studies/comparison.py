@@ -16,7 +16,7 @@ from .._engine.bound_step import BoundStep
 from .._engine.job import Job
 from .._engine.loop import Trajectories, march
 from .._estimators.sample import sample_job, total
-from .._runs.prepare import grid_for, with_checked_step
+from .._runs.prepare import Times, with_checked_step
 from .._support.arguments import fraction, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
@@ -163,8 +163,7 @@ def compare(
     dense_steps = checked_dense_steps(error, dense_steps, reference, reference)
     p, confidence = positive("p", p), fraction("confidence", confidence)
     runner = Runner(workers, executor, progress)
-    grid = grid_for(simulator, x0, t_start, t_end, dense_steps or reference)
-    job = sample_job(simulator, x0, grid, paths)
+    job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or reference), paths)
     variants = _variants(simulator, schemes, solvers)
     uses_derivative = any(variant.scheme.uses_derivative for variant in variants.values())
     if uses_derivative and not job.scheme.uses_derivative:

@@ -15,7 +15,7 @@ from .._engine.job import Job
 from .._engine.loop import Trajectories, march
 from .._engine.saving import SavePlan, plan_saves, snapshots
 from .._estimators.sample import Moments, sample_job, total
-from .._runs.prepare import grid_for
+from .._runs.prepare import Times
 from .._support.arrays import Array, finite_array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
@@ -132,8 +132,8 @@ def gap_moments(
     if powers.ndim != 1 or not powers.size or powers.min() <= 0:
         raise ArgumentError(f"orders must be a list of positive numbers, got {show(orders)}.")
     runner = Runner(workers, executor, progress)
-    grid = grid_for(simulator, x0, t_start, t_end, steps)
-    job = sample_job(simulator, x0, grid, paths)
+    job = sample_job(simulator, x0, Times(t_start, t_end, steps), paths)
+    grid = job.grid
     if times is None:
         points = {-(-k * grid.steps // _DEFAULT_TIMES) for k in range(1, _DEFAULT_TIMES + 1)}
         times = [grid.time(k) for k in sorted(points)]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks.noise_law import warn_of_sums
 from .._estimators.sample import report_trouble, sample_job, total
-from .._runs.prepare import grid_for
+from .._runs.prepare import Times
 from .._support.arguments import fraction, positive
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
@@ -72,12 +72,7 @@ def strong_convergence(
     dense_steps = checked_dense_steps(error, dense_steps, finest, reference or 8 * finest)
     p, confidence = positive("p", p), fraction("confidence", confidence)
     runner = Runner(workers, executor, progress)
-    job = sample_job(
-        simulator,
-        x0,
-        grid_for(simulator, x0, t_start, t_end, dense_steps or finest),
-        paths,
-    )
+    job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or finest), paths)
     warn_of_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
     moments = total(runner, functools.partial(strong_errors, levels, pairs, error, p), job)

@@ -19,7 +19,7 @@ from .._estimators.observables import (
     warn_if_never_met,
 )
 from .._estimators.sample import Moments, report_trouble, sample_job, total
-from .._runs.prepare import grid_for
+from .._runs.prepare import Times
 from .._support.arguments import fraction, real
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
@@ -103,8 +103,7 @@ def weak_convergence(
     exact = None if exact is None else real("exact", exact)
     counts, reference = checked_steps(steps, reference, paired=reference is None and exact is None)
     confidence, runner = fraction("confidence", confidence), Runner(workers, executor, progress)
-    grid = grid_for(simulator, x0, t_start, t_end, reference or math.lcm(*counts))
-    job = sample_job(simulator, x0, grid, paths)
+    job = sample_job(simulator, x0, Times(t_start, t_end, reference or math.lcm(*counts)), paths)
     observable, _ = as_observable("observable", observable, job, scalar=True)
     has_other_noises = warn_of_sums(job)
     levels, pairs = paired_levels(job, counts, reference)

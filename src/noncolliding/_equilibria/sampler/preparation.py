@@ -8,9 +8,8 @@ import numpy as np
 
 from ..._checks.start import checked_start
 from ..._engine.job import Job
-from ..._runs.prepare import make_job
+from ..._runs.prepare import Times, make_job
 from ..._support.arrays import Array, scattered
-from ...grid import TimeGrid
 from ...models._probing import evaluate
 from ...models.base import Model
 from ...result import Result
@@ -57,8 +56,8 @@ def _checked_job(simulator: Simulator, coordinates: Coordinates, scales: Scales)
     duration = float(
         (_PROBE_STEP * gap / np.abs(evaluate(model, "diffusion", 0.0, row)).max()) ** 2
     )
-    grid = TimeGrid.uniform(duration if 0 < duration < math.inf else 1.0, 1)
-    return make_job(simulator, model.to_natural(row.copy())[0], grid, 1)
+    times = Times(0.0, duration if 0 < duration < math.inf else 1.0, steps=1)
+    return make_job(simulator, model.to_natural(row.copy())[0], times)
 
 
 def prepared(model: Model, x0: Any) -> tuple[Target, Start, Job]:
