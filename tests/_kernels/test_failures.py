@@ -65,7 +65,7 @@ def interrupt(number, frame):
         names, frame = [*names, frame.f_code.co_name], frame.f_back
     if "poll" in names or within_kernel:
         within_kernel.append(True)
-        if "_run_block" in names:
+        if "_run_task" in names:
             raise KeyboardInterrupt
 
 signal.signal(signal.SIGALRM, interrupt)

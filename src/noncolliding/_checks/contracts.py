@@ -28,14 +28,14 @@ def warn_of_hidden_state(job: Job, probes: Array) -> None:
     """Take one step twice, each time after another first step."""
     if is_ours(job.scheme):
         return
-    rehearsal, grid, second = Rehearsal(job.step), job.grid, min(1, job.grid.steps - 1)
+    rehearsal, grid = Rehearsal(job.step), job.grid
+    second = min(1, grid.steps - 1)
     outcomes, difference = [], 0.0
     with contextlib.suppress(Exception), np.errstate(all="ignore"):  # the run reports a real fault
         for earlier in np.roll(probes, 1, axis=1), np.roll(probes, 2, axis=1):
             rehearsal.take(grid.t_start, grid.span(0, 1), earlier)
-            outcomes.append(
-                rehearsal.take(grid.time(second), grid.span(second, second + 1), probes)
-            )
+            t, h = grid.time(second), grid.span(second, second + 1)
+            outcomes.append(rehearsal.take(t, h, probes))
         differences = np.abs(outcomes[1] - outcomes[0])
         slack = _SAME * np.abs(outcomes[0] - probes).max() + FEW_ULPS * np.abs(probes)
         difference = differences.max(where=differences > slack, initial=0.0)

@@ -4,7 +4,6 @@ The chance of the event is Z_k/Z_0 times the share of the samples that lie in it
 normaliser of the law under a spring of stiffness k.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._calling.functions import taking
-from .._engine.job import Job
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
@@ -29,11 +27,9 @@ from .copulas import fewest_samples
 from .equilibrium import result_of
 from .normaliser import BRIDGE_COPIES, CORRELATION_FACTOR, halves, normalised
 from .sampler.preparation import prepared
-from .sampler.sampling import Draws, Sampled, Stream, Workplace, draw, sampled
-from .sampler.target import Target
-from .sampler.wells import Survey
+from .sampler.sampling import Draws, Sampled, Stream, draw, sampled
 from .spring import Spring, checked_margin, slack_spring
-from .tightening import ENOUGH_IN_THE_EVENT, Tightened, pulled, tightened
+from .tightening import ENOUGH_IN_THE_EVENT, pulled, tightened
 
 _FEWEST_FOR_THE_CHANCE = 4000  # samples of each of the two laws
 _FIT_FACTOR = 4  # times the fewest samples that fit a copula; only half of them are fitted
@@ -47,30 +43,22 @@ class _LogChance(NamedTuple):
     variance: float
 
 
-def _tightened(
-    free: Target, spring: Spring, seen: Array, wells: Survey, stream: Stream, job: Job
-) -> Tightened:
-    return tightened(free, spring, seen, wells, stream.generator())
-
-
 def _under_a_stiff_spring(
-    free: Sampled, spring: Spring, hints: Array, stream: Stream, where: Workplace
+    free: Sampled, spring: Spring, hints: Array, stream: Stream, runner: Runner
 ) -> Sampled:
     """As many samples again, of which a good share lie in the event."""
     target = free.draws.target
     seen = target.coordinates.positions(free.draws.u)
-    work = functools.partial(_tightened, target, spring, seen, free.tuned.survey, stream)
-    tilted, start = pulled(target, spring, where.once(work), seen)
-    return sampled(tilted, start._replace(given=hints), len(seen), stream, where)
+    stiffened = runner.once(tightened, target, spring, seen, free.tuned.survey, stream.generator())
+    tilted, start = pulled(target, spring, stiffened, seen)
+    return sampled(tilted, start._replace(given=hints), len(seen), stream, runner)
 
 
 def _in_the_event(draws: Draws, spring: Spring) -> Array:
     return draws.u[spring.holds(draws.target.working_at(draws.u))]
 
 
-def _topped_up(
-    law: Sampled, spring: Spring, samples: int, stream: Stream, where: Workplace
-) -> Draws:
+def _topped_up(law: Sampled, spring: Spring, samples: int, stream: Stream, runner: Runner) -> Draws:
     """With enough samples in the event."""
     draws, stream = law.draws, stream.branch("more")
     while (found := len(_in_the_event(draws, spring))) < samples:
@@ -81,7 +69,7 @@ def _topped_up(
                 "stayed in it. Give the margin about the same slope all along the event's edge."
             )
         missing = math.ceil(_SPARE * (samples - found) / share)
-        more = draw(draws.target, law.tuned, missing, stream.branch(len(draws.u)), where)
+        more = draw(draws.target, law.tuned, missing, stream.branch(len(draws.u)), runner)
         draws = draws._replace(u=np.vstack([draws.u, more.u]))
     return draws
 
@@ -94,13 +82,13 @@ def _counted_chance(draws: Draws, spring: Spring) -> _LogChance:
 
 
 def _bridged_chance(
-    free: Draws, tilted: Draws, spring: Spring, stream: Stream, where: Workplace
+    free: Draws, tilted: Draws, spring: Spring, stream: Stream, runner: Runner
 ) -> _LogChance:
     """The share is counted in the half that the bridge does not use, so that the errors add."""
-    whole = normalised(free, stream, where)
-    part = normalised(tilted, stream.branch("pulled"), where)
+    whole = normalised(free, stream, runner)
+    part = normalised(tilted, stream.branch("pulled"), runner)
     u = free.target.coordinates.converted(part.reference, tilted.target.coordinates)
-    (log_density,), (error,) = whole.log_density(u, where)
+    (log_density,), (error,) = whole.log_density(u, runner)
     if math.isnan(log_density):
         raise SolverError(
             "The event lies beyond a place where the model is undefined, so the energy between "
@@ -114,15 +102,15 @@ def _bridged_chance(
 
 
 def _conditioned(
-    free: Sampled, spring: Spring, hints: Array, samples: int, stream: Stream, where: Workplace
+    free: Sampled, spring: Spring, hints: Array, samples: int, stream: Stream, runner: Runner
 ) -> tuple[Draws, _LogChance]:
     """Draws of which at least that many lie in the event, and its chance."""
     if len(_in_the_event(free.draws, spring)) >= ENOUGH_IN_THE_EVENT * len(free.draws.u):
-        draws = _topped_up(free, spring, samples, stream, where)
+        draws = _topped_up(free, spring, samples, stream, runner)
         return draws, _counted_chance(draws, spring)
-    tilted = _under_a_stiff_spring(free, spring, hints, stream, where)
-    draws = _topped_up(tilted, spring, samples, stream, where)
-    return draws, _bridged_chance(free.draws, draws, spring, stream, where)
+    tilted = _under_a_stiff_spring(free, spring, hints, stream, runner)
+    draws = _topped_up(tilted, spring, samples, stream, runner)
+    return draws, _bridged_chance(free.draws, draws, spring, stream, runner)
 
 
 @explains_arguments
@@ -176,11 +164,11 @@ def conditioned_equilibrium(
         count = max(samples, _FEWEST_FOR_THE_CHANCE, _FIT_FACTOR * fewest_samples(job.particles))
         remedy = "Draw fewer samples at a time."
         require_output_fits(count, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
-        stream, where = Stream(seed), Workplace(runner, job)
-        free = sampled(target, start, count, stream, where)
+        stream = Stream(seed)
+        free = sampled(target, start, count, stream, runner)
         spring = slack_spring(checked, target.coordinates, target.working_at(free.draws.u))
         draws, chance = _conditioned(
-            free, spring, start.given, samples, stream.branch("conditioned"), where
+            free, spring, start.given, samples, stream.branch("conditioned"), runner
         )
         result = result_of(draws._replace(u=_in_the_event(draws, spring)[:samples]), job, seed)
     error = math.sqrt(chance.variance)

@@ -16,7 +16,7 @@ from ..brownian.levy import seed_or_fresh
 from ..models.base import Model
 from ..result import Result, SolverCounters
 from .sampler.preparation import prepared
-from .sampler.sampling import Draws, Stream, Workplace, sampled
+from .sampler.sampling import Draws, Stream, sampled
 
 _COPIES_AT_THE_PEAK = 2  # of the output, which is made from the chains' coordinates
 
@@ -72,7 +72,7 @@ def equilibrium(
         target, start, job = prepared(model, x0)
         remedy = "Draw fewer samples at a time."
         require_output_fits(samples, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
-        draws = sampled(target, start, samples, Stream(seed), Workplace(runner, job)).draws
+        draws = sampled(target, start, samples, Stream(seed), runner).draws
         return result_of(draws, job, seed)
 
 

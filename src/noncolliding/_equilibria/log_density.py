@@ -21,7 +21,7 @@ from ..result import Result
 from .copulas import fewest_samples
 from .normaliser import BRIDGE_COPIES, normalised
 from .sampler.preparation import prepared
-from .sampler.sampling import Stream, Workplace, sampled
+from .sampler.sampling import Stream, sampled
 from .sampler.target import Target
 
 
@@ -99,10 +99,10 @@ def log_density(
         u, log_jacobian = _in_coordinates(target, rows)
         integer("samples", samples, minimum=2 * fewest_samples(u.shape[1]))
         require_output_fits(samples, 1, job.particles, "Take fewer samples.", copies=BRIDGE_COPIES)
-        stream, where = Stream(seed), Workplace(runner, job)
-        draws = sampled(target, start, samples, stream, where).draws
-        law = normalised(draws, stream, where)
-        logs, errors = law.log_density(u, where)
+        stream = Stream(seed)
+        draws = sampled(target, start, samples, stream, runner).draws
+        law = normalised(draws, stream, runner)
+        logs, errors = law.log_density(u, runner)
     _refuse_rows(np.isnan(logs), rows, "lies beyond a place where the model is undefined.")
     mean, error = logs - log_jacobian, np.hypot(law.standard_error, errors)
     if given.ndim == 1:

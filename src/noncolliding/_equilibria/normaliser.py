@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.job import Job
 from .._support.arrays import Array, Mask
 from .._support.wording import warn
+from .._workers.runner import Runner
 from ..errors import AccuracyWarning
 from .copulas import CopulaMixture
 from .sampler.quadrature import Integral, integrate_along, intervals_needed
-from .sampler.sampling import Draws, Stream, Workplace
+from .sampler.sampling import Draws, Stream
 from .sampler.target import Target
 
 _DRAWS_PER_SAMPLE = 1.5  # from q. Each costs about a quarter of a sample.
@@ -55,21 +55,18 @@ def _rises(target: Target, reference: Array, u: Array, accuracy: _Accuracy) -> I
     return integrate_along(target, start, move, slopes, needed, is_open, is_wide=is_wide).integral
 
 
-def _block(
-    target: Target, reference: Array, blocks: list[Array], accuracy: _Accuracy, job: Job
-) -> Array:
-    u = blocks[job.paths.start]
+def _block(target: Target, reference: Array, u: Array, accuracy: _Accuracy) -> Array:
     rise, error = _rises(target, reference, u, accuracy)
     return np.array([rise + target.log_tilt(u), error])
 
 
 def _log_densities(
-    target: Target, reference: Array, u: Array, accuracy: _Accuracy, where: Workplace
+    target: Target, reference: Array, u: Array, accuracy: _Accuracy, runner: Runner
 ) -> Integral:
     """With any tilt, and up to a constant."""
     blocks = np.array_split(u, min(len(u), math.ceil(u.size / _BLOCK_ELEMENTS)))
-    work = functools.partial(_block, target, reference, blocks, accuracy)
-    with where.blocks(work, len(blocks)) as parts:
+    tasks = (functools.partial(_block, target, reference, block, accuracy) for block in blocks)
+    with runner.each(tasks, len(blocks)) as parts:
         return Integral(*np.hstack(list(parts)))
 
 
@@ -81,9 +78,9 @@ class Normalised(NamedTuple):
     log_normaliser: float
     standard_error: float
 
-    def log_density(self, u: Array, where: Workplace) -> Integral:
+    def log_density(self, u: Array, runner: Runner) -> Integral:
         """In the coordinates u. Its error is that of the integral alone."""
-        logs, errors = _log_densities(self.target, self.reference, u, _FOR_ANSWERS, where)
+        logs, errors = _log_densities(self.target, self.reference, u, _FOR_ANSWERS, runner)
         return Integral(logs - self.log_normaliser, errors)
 
 
@@ -133,14 +130,14 @@ def halves(u: Array) -> Halves:
     return Halves(*np.array_split(u, 2))
 
 
-def normalised(draws: Draws, stream: Stream, where: Workplace) -> Normalised:
+def normalised(draws: Draws, stream: Stream, runner: Runner) -> Normalised:
     """It fits q to one half of the samples, and bridges with the other."""
     target, coordinates = draws.target, draws.target.coordinates
     fitted, samples = halves(coordinates.with_centre_wrapped(draws.u))
     q, reference = CopulaMixture(fitted, coordinates), _reference(target, fitted)
     others = q.draw(round(_DRAWS_PER_SAMPLE * len(draws.u)), stream.branch("bridge").generator())
     points = np.vstack([samples, others])
-    logs, _ = _log_densities(target, reference, points, _FOR_SAMPLES, where)
+    logs, _ = _log_densities(target, reference, points, _FOR_SAMPLES, runner)
     at_samples, at_draws = np.split(logs - q.log_density(points), [len(samples)])
     # Points that no line reaches are left out on both sides, which is still a valid bridge.
     is_within_a_turn = (coordinates.with_centre_wrapped(others) == others).all(axis=1)

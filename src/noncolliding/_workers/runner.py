@@ -1,4 +1,4 @@
-"""Spreading blocks of paths over threads, an executor or a Dask cluster."""
+"""Spreading tasks, such as blocks of paths, over threads, an executor or a Dask cluster."""
 
 import asyncio
 import collections
@@ -27,14 +27,15 @@ from .stopping import is_dask_client, stop_signal
 from .threads import Threads
 
 T = TypeVar("T")
+Task = Callable[[], Any]
 
 _DASK_POLL_SECONDS, _POLLS_BEFORE_WARNING = 1.0, 5
 
 
-def _run_block(work: Callable[[Job], T], block: Job, threads: int = 1, **context: Any) -> T:
+def _run_task(task: Callable[[], T], threads: int = 1, **context: Any) -> T:
     # The loop finds non-finite values itself, and says which coefficient gave them.
     with using(**context), working_with(threads, stop_if_cancelled), np.errstate(all="ignore"):
-        return work(block)
+        return task()
 
 
 def _wait_on_dask(future: Any) -> None:
@@ -76,8 +77,8 @@ def _explaining_closure(executor: Any) -> Iterator[None]:
         ) from error
 
 
-def _in_order(submit: Callable[[Job], Any], blocks: Iterable[Job], window: int) -> Iterator[Any]:
-    """Yield each block's result, with at most `window` submitted and not yet yielded."""
+def _in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], window: int) -> Iterator[Any]:
+    """Yield each task's result, with at most `window` submitted and not yet yielded."""
     pending: collections.deque[Any] = collections.deque()
 
     def oldest() -> Any:
@@ -87,8 +88,8 @@ def _in_order(submit: Callable[[Job], Any], blocks: Iterable[Job], window: int) 
         return result
 
     try:
-        for block in blocks:
-            pending.append(submit(block))
+        for task in tasks:
+            pending.append(submit(task))
             if len(pending) >= window:
                 yield oldest()
         while pending:
@@ -134,20 +135,29 @@ class Runner:
         size = size or default_block_size(job)
         numbers = range(math.ceil(len(job.paths) / size)) if only is None else only
         blocks = (job.part(number * size, (number + 1) * size) for number in numbers)
-        return contextlib.closing(self._map(work, blocks, len(numbers)))
+        return self.each((functools.partial(work, block) for block in blocks), len(numbers))
 
-    def _map(self, work: Callable[[Job], T], blocks: Iterable[Job], count: int) -> Any:
+    def each(self, tasks: Iterable[Task], count: int) -> "contextlib.closing[Any]":
+        """A context that iterates over the results of that many tasks, in order."""
+        return contextlib.closing(self._results(tasks, count))
+
+    def once(self, function: Callable[..., T], *arguments: Any) -> T:
+        with self.each([functools.partial(function, *arguments)], 1) as results:
+            (result,) = results
+        return result  # type: ignore[no-any-return]
+
+    def _results(self, tasks: Iterable[Task], count: int) -> Any:
         with contextlib.closing(Progress(count, self.progress)) as progress:
             if self.executor is None:
-                yield from self._on_threads(work, blocks, count, progress)
+                yield from self._on_threads(tasks, count, progress)
                 return
-            results = self._on_executor(work, blocks)
+            results = self._on_executor(tasks)
             with _explaining_closure(self.executor), contextlib.closing(results):
                 for result in results:
                     progress.advance(1)
                     yield result
 
-    def _on_executor(self, work: Callable[[Job], T], blocks: Iterable[Job]) -> Any:
+    def _on_executor(self, tasks: Iterable[Task]) -> Any:
         """Each task uses one thread: the executor decides how many run at once."""
         if is_dask_client(self.executor):
             slots = sum(self.executor.nthreads().values())
@@ -157,31 +167,27 @@ class Runner:
 
         with stop_signal(self.executor) as stop:
 
-            def submit(block: Job) -> Any:
-                task = functools.partial(_run_block, work, block, stop=stop)
-                return self.executor.submit(run_parcel, Parcel(task), **options)
+            def submit(task: Task) -> Any:
+                parcel = Parcel(functools.partial(_run_task, task, stop=stop))
+                return self.executor.submit(run_parcel, parcel, **options)
 
             try:
-                yield from _in_order(submit, blocks, 3 * (self.workers or max(slots, 2)))
+                yield from _in_order(submit, tasks, 3 * (self.workers or max(slots, 2)))
             except CarriedError as carried:
                 raise carried.original() from carried.__cause__
 
-    def _on_threads(
-        self, work: Callable[[Job], T], blocks: Iterable[Job], count: int, progress: Progress
-    ) -> Iterator[T]:
+    def _on_threads(self, tasks: Iterable[Task], count: int, progress: Progress) -> Iterator[Any]:
         workers, stop = self.workers or available_cores(), threading.Event()
         busy = max(1, min(workers, count))
         advance = progress.advance if progress.shown else None
-        task = functools.partial(
-            _run_block, work, stop=stop, threads=workers // busy, advance=advance
-        )
+        run = functools.partial(_run_task, stop=stop, threads=workers // busy, advance=advance)
         if busy == 1:
-            yield from map(task, blocks)
+            yield from map(run, tasks)
             return
         pool, interrupted = Threads(busy), False
         try:
             yield from _in_order(
-                lambda block: pool.submit(functools.partial(task, block)), blocks, 3 * busy
+                lambda task: pool.submit(functools.partial(run, task)), tasks, 3 * busy
             )
         except KeyboardInterrupt:
             interrupted = True

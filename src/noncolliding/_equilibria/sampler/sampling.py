@@ -1,15 +1,12 @@
 """Tuned chains, blocks of their samples on the workers, and what is wrong with those."""
 
-import contextlib
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from ..._engine.job import Job
 from ..._support.arrays import Array
 from ..._support.wording import warn
 from ..._workers.runner import Runner
@@ -22,8 +19,6 @@ from .metropolis import State
 from .target import Target
 from .tuning import Start, Tuned, chain_count, tune
 from .wells import Survey
-
-T = TypeVar("T")
 
 _ELEMENTS_A_BLOCK = 4096
 _FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
@@ -44,19 +39,6 @@ class Stream(NamedTuple):
         return np.random.default_rng(hashed("equilibrium", self.seed, *self.labels))
 
 
-class Workplace(NamedTuple):
-    runner: Runner
-    job: Job  # of one path; it only numbers the blocks
-
-    def blocks(self, work: Callable[[Job], T], count: int) -> "contextlib.closing[Any]":
-        return self.runner.map(work, attrs.evolve(self.job, paths=range(count)), 1)
-
-    def once(self, work: Callable[[Job], T]) -> T:
-        with self.blocks(work, 1) as outcomes:
-            (outcome,) = outcomes
-        return outcome  # type: ignore[no-any-return]
-
-
 class Draws(NamedTuple):
     target: Target  # with the resolution that tuning found
     u: Array  # the samples' coordinates
@@ -70,10 +52,6 @@ class Sampled(NamedTuple):
     tuned: Tuned
 
 
-def _tuned(target: Target, start: Start, stream: Stream, job: Job) -> Tuned:
-    return tune(target, start, stream.generator())
-
-
 @attrs.frozen(eq=False)
 class _Sampling:
     """Every block runs `copies` of each tuned chain, which part before their first sample."""
@@ -85,8 +63,8 @@ class _Sampling:
     copies: int
     iterations: int
 
-    def __call__(self, job: Job) -> Run:
-        rng, settings = self.stream.branch(job.paths.start).generator(), self.settings
+    def block(self, number: int) -> Run:
+        rng, settings = self.stream.branch(number).generator(), self.settings
         state = State(*(np.tile(each, (self.copies, 1)) for each in self.state))
         state = iterate(self.target, state, settings, 2 * settings.thinning, rng, share=0).state
         return iterate(self.target, state, settings, self.iterations, rng, share=1)
@@ -157,16 +135,17 @@ def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, 
     }
 
 
-def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, where: Workplace) -> Draws:
+def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, runner: Runner) -> Draws:
     """It warns if the samples cannot be trusted."""
     state, settings, resolution, found = tuned
     target = attrs.evolve(target, resolution=resolution)
-    blocks, copies, iterations = _layout(samples, where.job.particles, settings.thinning)
+    blocks, copies, iterations = _layout(
+        samples, len(target.coordinates.offsets), settings.thinning
+    )
     kept: list[Array] = []
     diagnosed: list[Run] = []
-    with where.blocks(
-        _Sampling(target, state, settings, stream, copies, iterations), blocks
-    ) as runs:
+    sampling = _Sampling(target, state, settings, stream, copies, iterations)
+    with runner.each((functools.partial(sampling.block, k) for k in range(blocks)), blocks) as runs:
         for run in runs:
             kept.append(run.kept.reshape(-1, state.u.shape[1]))
             if len(diagnosed) * run.draws[0].size < _DIAGNOSED_DRAWS:
@@ -183,10 +162,8 @@ def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, where: Work
     return Draws(target, u, record)
 
 
-def sampled(
-    target: Target, start: Start, samples: int, stream: Stream, where: Workplace
-) -> Sampled:
+def sampled(target: Target, start: Start, samples: int, stream: Stream, runner: Runner) -> Sampled:
     """Tune chains from this start, and draw from them."""
-    tuned = where.once(functools.partial(_tuned, target, start, stream.branch("tuning")))
+    tuned = runner.once(tune, target, start, stream.branch("tuning").generator())
     _check_at_the_chains(target, tuned.state)
-    return Sampled(draw(target, tuned, samples, stream, where), tuned)
+    return Sampled(draw(target, tuned, samples, stream, runner), tuned)
