@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._checks.suspect_noise import remember
 from ._storage import npz
 from ._storage.formats import PATH_ARRAYS, as_path
-from ._storage.zarr_store import Store
+from ._storage.zarr_store import ZarrStore
 from ._support.arrays import Array
 from ._support.extras import require
 from ._support.resources import require_memory
@@ -177,7 +177,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     """
     path = as_path("path", path)
     if path.is_dir():
-        fields = Store(path).read()
+        fields = ZarrStore(path).read()
         fields["counters"] = SolverCounters._from_blocks(fields["counters"])
     else:
         fields = npz.read(path)

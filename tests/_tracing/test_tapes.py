@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from noncolliding._kernels.tape.library import BINARY, UNARY
-from noncolliding._tracing.assembler import Store, assemble
+from noncolliding._tracing.assembler import TapeOutput, assemble
 from noncolliding._tracing.forces import run_on
 from noncolliding._tracing.lowering import KNOWN, RULES
 from noncolliding._tracing.record import Record, Untraceable
@@ -41,7 +41,7 @@ def compiled(function, values):
     record = Record((2, 3), KNOWN)
     x = input_tracer(record, "x", np.full((2, 3), 0.7))
     root = node_of(record, traced_call(record, function, x))
-    return run_on(assemble({x._node: 0}, [Store(root, 1)]), np.asarray(values, float))
+    return run_on(assemble({x._node: 0}, [TapeOutput(root, 1)]), np.asarray(values, float))
 
 
 def spread(low, high, signed=True):

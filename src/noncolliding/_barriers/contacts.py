@@ -16,7 +16,7 @@ _VANISHED = 1e-7  # the share of a margin that rounding may leave on a face
 _BESIDE = 1e-4  # the share of a face's distance at which the margin must still be positive
 
 
-class Noise(NamedTuple):
+class ParticleNoise(NamedTuple):
     """Each is (particles, paths)."""
 
     sigma: Array
@@ -58,13 +58,13 @@ class Contacts:
             return (noise**2).sum(axis=0)  # type: ignore[no-any-return]
         return (noise * (self._correlation[np.ix_(moved, moved)] @ noise)).sum(axis=0)  # type: ignore[no-any-return]
 
-    def index(self, face: int, noise: Noise) -> Array:
+    def index(self, face: int, noise: ParticleNoise) -> Array:
         """Bessel's, for each path."""
         mobility = noise.mobility[self._faces.normal(face) != 0].sum(axis=0)
         return bessel_index(self._faces.residue(face) * mobility, self._variance(face, noise.sigma))
 
     def chance(
-        self, t: float, h: float, ends: tuple[Array, Array], values: Array, noise: Noise
+        self, t: float, h: float, ends: tuple[Array, Array], values: Array, noise: ParticleNoise
     ) -> tuple[Array, dict[int, Mask]]:
         """Of reaching none of the faces in a step; and for each, the barriers that it stands for.
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._support.arrays import Array, within
 from .._support.context import stop_if_cancelled
 from .bridge import survival_chance
-from .contacts import Contacts, Noise
+from .contacts import Contacts, ParticleNoise
 from .faces import NEARLY_PARALLEL, Faces
 from .users_margin import CheckedMargin, Point
 
@@ -39,7 +39,7 @@ class CurvedBarriers:
     _usual_reach: Array  # of one step's noise, for a particle that has none just now
 
     def chance(
-        self, before: Point, after: Point, rows: NDArray[np.intp], noise: Noise, h: float
+        self, before: Point, after: Point, rows: NDArray[np.intp], noise: ParticleNoise, h: float
     ) -> Array:
         """Of surviving the step, for the paths in `rows`."""
         barriers, particles = len(before.values), before.x.shape[1]
@@ -48,12 +48,12 @@ class CurvedBarriers:
         for first in range(0, len(rows), size):
             stop_if_cancelled()
             some = slice(first, first + size)
-            own_noise = Noise(noise.sigma[:, some], noise.mobility[:, some])
+            own_noise = ParticleNoise(noise.sigma[:, some], noise.mobility[:, some])
             chances[some] = self._chance_of_few(before, after, rows[some], own_noise, h)
         return chances
 
     def _chance_of_few(
-        self, before: Point, after: Point, rows: NDArray[np.intp], noise: Noise, h: float
+        self, before: Point, after: Point, rows: NDArray[np.intp], noise: ParticleNoise, h: float
     ) -> Array:
         start, end = self._chosen(before, rows), self._chosen(after, rows)
         reach = np.abs(noise.sigma.T) * h**0.5

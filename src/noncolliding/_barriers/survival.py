@@ -18,7 +18,7 @@ from ..errors import AccuracyWarning
 from ..models.base import changes_variables
 from .affine import AffineBarriers
 from .bridge import bessel_index, survival_chance, survival_chance_beside_poles
-from .contacts import Contacts, Noise
+from .contacts import Contacts, ParticleNoise
 from .curved import CurvedBarriers
 from .faces import Faces
 from .users_margin import CheckedMargin, Margin, Point
@@ -67,7 +67,7 @@ class Barriers:
         )
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
         sigma = _by_particle(step.diffusion(first_time, inside.copy()), inside)
-        noise = Noise(sigma, self._force_scale(first_time, inside))
+        noise = ParticleNoise(sigma, self._force_scale(first_time, inside))
         repelling = (face for face in contacts.numbers if not faces.reflects(face))
         self.reaches_a_pole = any(contacts.index(face, noise)[0] < 0 for face in repelling)
         if self.reaches_a_pole and job.scheme._widens_small_gaps:
@@ -112,5 +112,5 @@ class Barriers:
             chances = survival_chance(*ends, spread, before.depths)
         if masks and (rows := np.flatnonzero(~is_affine & (is_alive > 0))).size:
             chosen = (np.broadcast_to(v, working.T.shape).take(rows, 1) for v in (sigma, mobility))
-            chances[rows] = self._curved.chance(before, after, rows, Noise(*chosen), h)
+            chances[rows] = self._curved.chance(before, after, rows, ParticleNoise(*chosen), h)
         return chances

@@ -41,10 +41,11 @@ def warn_of_hidden_state(job: Job, probes: Array) -> None:
         difference = differences.max(where=differences > slack, initial=0.0)
     if difference:
         warn(
-            f"{type(job.scheme).__name__}.step gave two answers to one input, {difference:.2g} apart. "
-            "So it keeps state between calls, or draws random numbers of its own. But one scheme "
-            "serves all blocks of paths, step counts and checks, in any order, so the results "
-            "depend on those and may be wrong. Make the step a function of its arguments alone.",
+            f"{type(job.scheme).__name__}.step gave two answers to one input, {difference:.2g} "
+            "apart. So it keeps state between calls, or draws random numbers of its own. But one "
+            "scheme serves all blocks of paths, step counts and checks, in any order, so the "
+            "results depend on those and may be wrong. Make the step a function of its arguments "
+            "alone.",
             AccuracyWarning,
         )
 

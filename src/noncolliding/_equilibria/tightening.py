@@ -13,7 +13,7 @@ from .normaliser import rough_log_densities
 from .sampler.scales import Scales
 from .sampler.target import Target
 from .sampler.tuning import Start, chain_count, settled
-from .sampler.wells import Survey
+from .sampler.wells import WellScan
 from .spring import Spring
 
 ENOUGH_IN_THE_EVENT = 0.25  # a share of the samples. A stiffer spring would slow the chains more.
@@ -89,7 +89,7 @@ def _likely_ones(target: Target, rows: Array, count: int) -> Array:
 
 
 def _stiffened(
-    free: Target, spring: Spring, seen: Array, wells: Survey, rng: np.random.Generator
+    free: Target, spring: Spring, seen: Array, wells: WellScan, rng: np.random.Generator
 ) -> Tightened:
     found, shortfalls, advance = Tightened(1 / _STIFFENING, seen, False), [], current.advance
     while spring.holds(x := free.working(found.rows)).mean() < ENOUGH_IN_THE_EVENT:
@@ -107,7 +107,7 @@ def _stiffened(
 
 
 def tightened(
-    free: Target, spring: Spring, seen: Array, wells: Survey, rng: np.random.Generator
+    free: Target, spring: Spring, seen: Array, wells: WellScan, rng: np.random.Generator
 ) -> Tightened:
     """From the free law's rows and wells."""
     found, chains = _stiffened(free, spring, seen, wells, rng), chain_count(seen.shape[1])

@@ -12,7 +12,7 @@ import numpy as np
 from .._engine.job import Job
 from .._engine.saving import SavePlan, simulate_block
 from .._engine.suspects import Suspects
-from .._storage.zarr_store import Store
+from .._storage.zarr_store import ZarrStore
 from .._support.arrays import Array
 from .._support.resources import BATCH_BYTES
 from .._support.version import __version__
@@ -39,7 +39,7 @@ class FromZero(BrownianPath):
         return self.source.bridge(restarted(grid, 0.0), paths, step, increment, shifted)
 
 
-def _telling_paths(store: Store, finished: list[int], particles: int) -> list[int]:
+def _telling_paths(store: ZarrStore, finished: list[int], particles: int) -> list[int]:
     """The first path, and those that went farthest or closest, where a rare branch would act."""
     most = min(_MOST_BLOCKS_SEARCHED, max(1, 2 * BATCH_BYTES // (8 * particles * store.block_size)))
     numbers, scores = [], []
@@ -54,7 +54,7 @@ def _telling_paths(store: Store, finished: list[int], particles: int) -> list[in
 
 
 def replay(
-    job: Job, plan: SavePlan, runner: Runner, store: Store, finished: list[int]
+    job: Job, plan: SavePlan, runner: Runner, store: ZarrStore, finished: list[int]
 ) -> tuple[str | None, Suspects]:
     """Return how a path differs from the stored one, if any does, and the steps to check."""
     suspects = Suspects()

@@ -17,7 +17,7 @@ from .._storage.creation import create
 from .._storage.formats import as_path
 from .._storage.identity import changed_settings, settings_of
 from .._storage.writer import Writer
-from .._storage.zarr_store import Store, require_room
+from .._storage.zarr_store import ZarrStore, require_room
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, NoncollidingError, StorageError
@@ -27,7 +27,7 @@ from .replay import FromZero, replay
 from .request import Request
 
 
-def _refusal(store: Store, differences: str) -> StorageError:
+def _refusal(store: ZarrStore, differences: str) -> StorageError:
     return StorageError(
         f"The store {str(store.path)!r} holds a run with other settings: {differences}. It was "
         "left untouched. Repeat the original call, or choose another store."
@@ -35,7 +35,7 @@ def _refusal(store: Store, differences: str) -> StorageError:
 
 
 def _confirmed(
-    job: Job, plan: SavePlan, runner: Runner, store: Store, finished: list[int]
+    job: Job, plan: SavePlan, runner: Runner, store: ZarrStore, finished: list[int]
 ) -> tuple[Job, Suspects]:
     """The job that gives the store's paths, and the steps to check among those."""
     difference, suspects = replay(job, plan, runner, store, finished)
@@ -69,7 +69,7 @@ def run_to_store(request: Request, where: Any) -> Result:
 
 
 def _run_or_resume(request: Request, path: Path) -> Result:
-    earlier = Store.find(path)
+    earlier = ZarrStore.find(path)
     seed = earlier and earlier.metadata["seed"]
     job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
     record, paths = metadata_of(job), len(job.paths)
@@ -88,7 +88,7 @@ def _run_or_resume(request: Request, path: Path) -> Result:
         block_size=request.size_of_blocks(job, plan),
     ):
         return _run_or_resume(request, path)  # to join the call that was first, with its seed
-    store = earlier or Store(path)
+    store = earlier or ZarrStore(path)
     if not earlier and store.settings != settings:
         raise _refusal(store, "it has just replaced this run's")
     with Writer(store) as writer:
@@ -98,7 +98,7 @@ def _run_or_resume(request: Request, path: Path) -> Result:
 
 
 def _completed(
-    job: Job, plan: SavePlan, runner: Runner, store: Store, writer: Writer, finished: list[int]
+    job: Job, plan: SavePlan, runner: Runner, store: ZarrStore, writer: Writer, finished: list[int]
 ) -> tuple[Job, Result]:
     """Compute the blocks that are missing. A finished store is never written to."""
     missing = np.delete(np.arange(store.blocks), finished).tolist()

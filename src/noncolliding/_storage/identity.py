@@ -9,7 +9,7 @@ from .._support.arrays import Array, digest
 from .._support.describe import describe
 from .._support.version import __version__
 from .header import digest_of_setting
-from .zarr_store import Store
+from .zarr_store import ZarrStore
 
 COMPONENTS = "model", "scheme", "solver", "brownian"
 # Digests of components hold bytecode and private fields, which only this pair can reproduce.
@@ -29,7 +29,7 @@ def settings_of(
 
 
 def changed_settings(
-    store: Store, settings: dict[str, str], record: dict[str, Any], times: Array
+    store: ZarrStore, settings: dict[str, str], record: dict[str, Any], times: Array
 ) -> list[str]:
     changed = [name for name, value in settings.items() if store.settings.get(name) != value]
     changed += ["grading"] if "grading" in store.settings.keys() - settings.keys() else []

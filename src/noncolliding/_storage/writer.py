@@ -24,13 +24,13 @@ from .._support.extras import require
 from ..errors import StorageError
 from .formats import PATH_ARRAYS, make_durable
 from .header import files_with_header
-from .zarr_store import Store
+from .zarr_store import ZarrStore
 
 
 class Writer:
     """A context. Its folder is made with the first write, or by `claim`."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: ZarrStore) -> None:
         self._store, self._root, self._has_claimed = store, store.root, False
         # Zarr lists the folders of a group, but not those of an array.
         self._folder = store.root / "counters" / f".writer.{secrets.token_hex(8)}"

@@ -26,7 +26,7 @@ def require_room(path: Path, paths: int, saved: int, particles: int) -> None:
     require_memory(11 * paths, f"The summary of {paths} paths", "Use estimate(), or fewer paths.")
 
 
-class Store:
+class ZarrStore:
     def __init__(self, path: Path) -> None:
         zarr = require("zarr", "io")
         from .checked_folder import CheckedFolder
@@ -57,7 +57,7 @@ class Store:
         self._require_inputs()
 
     @classmethod
-    def find(cls, path: Path) -> "Store | None":
+    def find(cls, path: Path) -> "ZarrStore | None":
         """The store at `path`, or None if there is nothing or an empty folder."""
         return None if is_vacant(path) else cls(path)
 
@@ -88,7 +88,7 @@ class Store:
     def is_replaced(self) -> bool:
         """Whether the path now holds no store, or that of another call."""
         try:
-            now = Store(self.path)
+            now = ZarrStore(self.path)
         except StorageError:
             return True
         return (now.settings, now.block_size) != (self.settings, self.block_size)

@@ -17,7 +17,7 @@ _OPERATIONS |= dict.fromkeys(UNARY, Operation.UNARY) | dict.fromkeys(BINARY, Ope
 _OPERAND_FIELDS = 6  # three operands, each with its stride
 
 
-class Store(NamedTuple):
+class TapeOutput(NamedTuple):
     node: Node
     slot: int
     is_number: bool = False  # the slot holds one number, and not a block
@@ -193,7 +193,7 @@ class _Assembler:
 
 
 def assemble(
-    loaded: Mapping[Node, int], stored: Sequence[Store], *, is_loose: bool = False
+    loaded: Mapping[Node, int], stored: Sequence[TapeOutput], *, is_loose: bool = False
 ) -> Tape:
     """The tape that computes the `stored` nodes from those that are `loaded` from these slots.
 

@@ -11,7 +11,7 @@ from .._kernels.language.words import VectorList
 from .._kernels.language.worker import this_worker
 from .._kernels.tape.interpreter import Tape
 from .._support.arrays import Array
-from .assembler import Store, assemble
+from .assembler import TapeOutput, assemble
 from .lowering import KNOWN
 from .purity import pure_call
 from .record import Record, Untraceable, ancestors
@@ -66,7 +66,7 @@ def record_force(
         both, first, second = (
             assemble(
                 {variable._node: 0},
-                [Store(node, slot) for slot, node in enumerate(nodes, 1)],
+                [TapeOutput(node, slot) for slot, node in enumerate(nodes, 1)],
                 is_loose=True,
             )
             for nodes in (roots, roots[:1], roots[1:])

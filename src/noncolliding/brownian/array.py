@@ -10,7 +10,7 @@ from .._support.arrays import Array, digest, finite_array, same_arrays
 from ..errors import ArgumentError
 from ..grid import TimeGrid, locate, with_steps
 from .base import BrownianPath
-from .levy import Cursor, Interval, Noise, hashed
+from .levy import BrownianInterval, Cursor, KeyedNormals, hashed
 
 
 @attrs.frozen(slots=False)
@@ -90,8 +90,12 @@ class ArrayBrownianPath(BrownianPath):
         places = (locate(cells, "times", time) for time in times)
         snapped = [edges[k] if on else t for (k, on), t in zip(places, times, strict=True)]
         intervals = (
-            Interval(edges[k], edges[k + 1], hashed(step * group + k), pieces[:, k].T.copy())
+            BrownianInterval(
+                edges[k], edges[k + 1], hashed(step * group + k), pieces[:, k].T.copy()
+            )
             for k in range(group)
         )
-        noise = Noise(hashed("bridge", digest(self.increments[0, :64])), paths, pieces.shape[2])
-        return Cursor(noise, intervals).offsets(snapped)
+        normals = KeyedNormals(
+            hashed("bridge", digest(self.increments[0, :64])), paths, pieces.shape[2]
+        )
+        return Cursor(normals, intervals).offsets(snapped)

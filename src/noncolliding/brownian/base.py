@@ -11,7 +11,7 @@ from .._support.component import Component
 from .._support.shortcuts import rests_on
 from ..errors import ContractError
 from ..grid import TimeGrid
-from .levy import Cursor, Interval, Noise, hashed
+from .levy import BrownianInterval, Cursor, KeyedNormals, hashed
 
 
 class BrownianPath(Component):
@@ -97,8 +97,8 @@ class BrownianPath(Component):
         ndarray, shape (len(paths), particles)
         """
         first = next(iter(self.stream(grid, range(1), increment.shape[1])))
-        noise = Noise(hashed("bridge", digest(first)), paths, increment.shape[1])
-        return bridge_step(noise, grid, step, hashed(step), increment, times)
+        normals = KeyedNormals(hashed("bridge", digest(first)), paths, increment.shape[1])
+        return bridge_step(normals, grid, step, hashed(step), increment, times)
 
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
         """Raise an error if this source cannot serve a run. Called before the run starts.
@@ -132,8 +132,13 @@ class BrownianPath(Component):
 
 
 def bridge_step(
-    noise: Noise, grid: TimeGrid, step: int, label: int, increment: Array, times: Sequence[float]
+    normals: KeyedNormals,
+    grid: TimeGrid,
+    step: int,
+    label: int,
+    increment: Array,
+    times: Sequence[float],
 ) -> Iterator[Array]:
     total = np.array(increment.T, np.float64, order="C")
-    whole = Interval(grid.time(step), grid.time(step + 1), label, total)
-    return Cursor(noise, iter([whole])).offsets(list(times))
+    whole = BrownianInterval(grid.time(step), grid.time(step + 1), label, total)
+    return Cursor(normals, iter([whole])).offsets(list(times))

@@ -41,14 +41,14 @@ def child(label: int, branch: int) -> int:
     return mixed ^ (mixed >> 29)
 
 
-class Interval(NamedTuple):
+class BrownianInterval(NamedTuple):
     start: float
     end: float
     label: int
     increment: Array  # (particles, paths); splitting overwrites it
 
 
-class Noise:
+class KeyedNormals:
     """The normal variates of one key, for one block of paths."""
 
     def __init__(self, key: int, paths: range, particles: int) -> None:
@@ -87,14 +87,14 @@ class Noise:
 class Cursor:
     """Walks forward through consecutive intervals, bisecting down to any float exactly."""
 
-    def __init__(self, noise: Noise, intervals: Iterator[Interval]) -> None:
-        self._noise, self._intervals = noise, intervals
+    def __init__(self, normals: KeyedNormals, intervals: Iterator[BrownianInterval]) -> None:
+        self._normals, self._intervals = normals, intervals
         self._ahead = [next(intervals)]
         self._now = self._ahead[0].start
 
     def advance(self, time: float) -> Array:
         """Move to `time`, and return the increment on the way as (paths, particles)."""
-        total = np.zeros(self._noise.shape)
+        total = np.zeros(self._normals.shape)
         while self._now < time:
             start, end, label, increment = (
                 self._ahead.pop() if self._ahead else next(self._intervals)
@@ -104,14 +104,14 @@ class Cursor:
                 self._now = end
                 continue
             middle = start + (end - start) / 2
-            left = self._noise.split(label, increment, middle - start, end - middle)
-            self._ahead.append(Interval(middle, end, child(label, 1), increment))
-            self._ahead.append(Interval(start, middle, child(label, 0), left))
+            left = self._normals.split(label, increment, middle - start, end - middle)
+            self._ahead.append(BrownianInterval(middle, end, child(label, 1), increment))
+            self._ahead.append(BrownianInterval(start, middle, child(label, 0), left))
         return total.T
 
     def offsets(self, times: list[float]) -> Iterator[Array]:
         """W(t) − W(now) for increasing times."""
-        total = np.zeros(self._noise.shape).T
+        total = np.zeros(self._normals.shape).T
         for time in times:
             total = total + self.advance(time)
             yield total

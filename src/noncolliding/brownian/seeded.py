@@ -11,7 +11,7 @@ from .._support.arguments import checked
 from .._support.arrays import Array
 from ..grid import TimeGrid
 from .base import BrownianPath, bridge_step
-from .levy import Noise, child, hashed, seed_or_fresh
+from .levy import KeyedNormals, child, hashed, seed_or_fresh
 
 
 @attrs.frozen(slots=False)
@@ -31,10 +31,10 @@ class SeededBrownianPath(BrownianPath):
 
     seed: int = checked("seed", seed_or_fresh, default=None)
 
-    def _noise(self, grid: TimeGrid, paths: range, particles: int) -> Noise:
+    def _normals(self, grid: TimeGrid, paths: range, particles: int) -> KeyedNormals:
         # Published seeds fix the key of runs from 0.
         start = (float(grid.t_start),) if grid.t_start else ()
-        return Noise(hashed("seeded", self.seed, *start), paths, particles)
+        return KeyedNormals(hashed("seeded", self.seed, *start), paths, particles)
 
     def _is_built_in_motion(self) -> bool:
         return True
@@ -45,14 +45,14 @@ class SeededBrownianPath(BrownianPath):
             yield from batch.transpose(0, 2, 1)
 
     def _batches(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
-        noise, (cells, size) = self._noise(grid, paths, particles), _cells(grid.steps)
+        normals, (cells, size) = self._normals(grid, paths, particles), _cells(grid.steps)
         depth = size.bit_length() + 1
-        totals = np.empty((depth, *noise.shape))
-        totals[0] = noise.draw(hashed("whole"), grid.span(0, grid.steps))
+        totals = np.empty((depth, *normals.shape))
+        totals[0] = normals.draw(hashed("whole"), grid.span(0, grid.steps))
         bisection = Bisection(
-            splitter=noise.splitter,
-            key=noise.key,
-            first_path=noise.first,
+            splitter=normals.splitter,
+            key=normals.key,
+            first_path=normals.first,
             peel_root=hashed("peel", cells),
             cell_root=hashed("cell", cells),
             steps=int(grid.steps),
@@ -64,7 +64,7 @@ class SeededBrownianPath(BrownianPath):
         )
         top = 0
         for first in range(0, grid.steps, steps):
-            batch = np.empty((min(steps, grid.steps - first), *noise.shape))
+            batch = np.empty((min(steps, grid.steps - first), *normals.shape))
             top = bisection.fill(this_worker(), first, top, batch)
             yield batch
 
@@ -75,8 +75,8 @@ class SeededBrownianPath(BrownianPath):
         label = child(hashed("cell", cells), step // size)
         for bit in reversed(range(size.bit_length() - 1)):
             label = child(label, step >> bit & 1)
-        noise = self._noise(grid, paths, increment.shape[1])
-        return bridge_step(noise, grid, step, label, increment, times)
+        normals = self._normals(grid, paths, increment.shape[1])
+        return bridge_step(normals, grid, step, label, increment, times)
 
 
 def _cells(steps: int) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from .._support.arguments import checked
 from .._support.arrays import Array
 from ..grid import TimeGrid
 from .base import BrownianPath
-from .levy import Cursor, Interval, Noise, hashed, seed_or_fresh
+from .levy import BrownianInterval, Cursor, KeyedNormals, hashed, seed_or_fresh
 
 
 @attrs.frozen(slots=False)
@@ -29,8 +29,8 @@ class BrownianTree(BrownianPath):
     seed: int = checked("seed", seed_or_fresh, default=None)
 
     def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
-        noise = Noise(hashed("tree", self.seed), paths, particles)
-        cursor = Cursor(noise, _roots(noise, time))
+        normals = KeyedNormals(hashed("tree", self.seed), paths, particles)
+        cursor = Cursor(normals, _roots(normals, time))
         cursor.advance(time)
         return cursor
 
@@ -48,12 +48,12 @@ class BrownianTree(BrownianPath):
         return self._cursor(grid.time(step), paths, increment.shape[1]).offsets(list(times))
 
 
-def _roots(noise: Noise, time: float) -> Iterator[Interval]:
+def _roots(normals: KeyedNormals, time: float) -> Iterator[BrownianInterval]:
     """The intervals between …, −2, −1, 0, 1, 2, 4, …, from one that starts at or before `time`."""
     power = 2.0 ** max(math.frexp(time)[1], 0)
     start = -power if time < 0 else 0.0 if time < 1 else power / 2
     while True:
         end = start / 2 if start < -1 else start + 1 if start < 1 else 2 * start
-        increment = noise.draw(hashed("root", start), end - start)
-        yield Interval(start, end, hashed("split", start), increment)
+        increment = normals.draw(hashed("root", start), end - start)
+        yield BrownianInterval(start, end, hashed("split", start), increment)
         start = end

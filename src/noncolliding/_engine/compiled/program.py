@@ -8,7 +8,7 @@ import attrs
 
 from ..._kernels.tape.step_loop import LENGTH, TIME, Stage
 from ..._support.arrays import Array
-from ..._tracing.assembler import Store, assemble
+from ..._tracing.assembler import TapeOutput, assemble
 from ..._tracing.record import Node, ancestors
 from ...interactions.base import Interaction
 from ...models.base import PARTS
@@ -134,7 +134,7 @@ def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
     stages = []
     for n, call in enumerate(calls):
         stored = [
-            Store(node, outcome_slot if node is outcome else new_slot(Slot.BLOCK))
+            TapeOutput(node, outcome_slot if node is outcome else new_slot(Slot.BLOCK))
             for node in nodes
             if node in shared and tape_of[node] == n
         ]
@@ -143,20 +143,20 @@ def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
         source = known.get(array, -1) if not array.uniform else -1
         if source < 0 or (call is last and source != outcome_slot):
             source = outcome_slot if call is last else new_slot(Slot.BLOCK)
-            stored.append(Store(array, source))
+            stored.append(TapeOutput(array, source))
         other_slots = []
         for k, other in enumerate(others, 1):
             if call is last:
-                stored.append(Store(other, outcome_slot + k))
+                stored.append(TapeOutput(other, outcome_slot + k))
             elif other.uniform or other not in known:
-                stored.append(Store(other, new_slot(Slot.BLOCK)))
+                stored.append(TapeOutput(other, new_slot(Slot.BLOCK)))
                 other_slots.append(stored[-1].slot)
             else:
                 other_slots.append(known[other])
         time = known.get(number[0]) if number else LENGTH
         if time is None:
             time = new_slot(Slot.NUMBER)
-            stored.append(Store(number[0], time, is_number=True))
+            stored.append(TapeOutput(number[0], time, is_number=True))
         if stored:
             written = tuple(store.slot for store in stored if not store.is_number)
             tape = Stage(tape=assemble(slots, stored))

@@ -8,7 +8,7 @@ import numpy as np
 from ..._support.arrays import Array
 from ..._support.context import current
 from .convergence import watched_quantities
-from .metropolis import Outcome, State
+from .metropolis import State, Transition
 from .moves import Aims, Proposal, relabel, trajectory, wide_move
 from .target import Target
 
@@ -25,20 +25,20 @@ class Settings(NamedTuple):
     thinning: int = 1  # iterations for each sample
 
 
-class Run(NamedTuple):
+class ChainRun(NamedTuple):
     """The outcome of some iterations."""
 
     state: State
     draws: Array  # of the watched quantities
     kept: Array  # the coordinates at every `thinning`-th iteration: (samples, chains, coordinates)
     acceptance: float  # of trajectories
-    unsettled: float  # the share of all moves; see `Outcome`
+    unsettled: float  # the share of all moves; see `Transition`
     gradients: int  # that were evaluated, each for one row
 
 
 def transition(
     target: Target, state: State, settings: Settings, rng: np.random.Generator
-) -> list[Outcome]:
+) -> list[Transition]:
     """A trajectory, and then the wide moves. The last outcome has the new state."""
     steps = max(1, round(settings.steps * rng.uniform(*_JITTER)))
     outcomes = [trajectory(target, state, settings.strides, steps, rng)]
@@ -66,7 +66,7 @@ def iterate(
     iterations: int,
     rng: np.random.Generator,
     share: float,
-) -> Run:
+) -> ChainRun:
     """`share` is how much of a block's progress this is."""
     draws, kept, chains = [], [], len(state.u)
     acceptance, moves, unsettled, gradients = 0.0, 0, 0, 0
@@ -84,4 +84,4 @@ def iterate(
         if current.advance is not None:
             current.advance(share / iterations)
     by_quantity = np.moveaxis(np.array(draws), 0, -1)
-    return Run(state, by_quantity, np.array(kept), acceptance, unsettled / moves, gradients)
+    return ChainRun(state, by_quantity, np.array(kept), acceptance, unsettled / moves, gradients)

@@ -32,7 +32,7 @@ class State(NamedTuple):
     gradient: Array  # of the log-density
 
 
-class Outcome(NamedTuple):
+class Transition(NamedTuple):
     state: State
     acceptance: Array  # each chain's chance
     rise: Array  # of each chain's log-density; 0 where the move was rejected
@@ -48,7 +48,7 @@ def metropolis(
     rng: np.random.Generator,
     *,
     is_wide: bool,
-) -> Outcome:
+) -> Transition:
     """Accept with the chance exp(change of the log-density + correction). NaN is rejected."""
     threshold, move = -rng.standard_exponential(len(old.u)), new.u - old.u
     free, ends = target.untilted(), [old.gradient, new.gradient]
@@ -74,7 +74,7 @@ def metropolis(
     log_ratio = np.where(np.isfinite(change.value), change.value + correction, -np.inf)
     accepted = (log_ratio > threshold)[:, None]
     state = State(np.where(accepted, new.u, old.u), np.where(accepted, new.gradient, old.gradient))
-    return Outcome(
+    return Transition(
         state=state,
         acceptance=np.exp(np.minimum(log_ratio, 0)),
         rise=np.where(accepted[:, 0], change.value + tilt_change, 0.0),

@@ -15,7 +15,7 @@ from ..._support.arrays import Array
 from ..._support.context import stop_if_cancelled
 from .coordinates import Coordinates
 from .landings import Landings
-from .metropolis import Outcome, State, metropolis
+from .metropolis import State, Transition, metropolis
 from .target import Target
 
 _OPEN_END_SHARE = 0.8  # of the moves of a gap, which then leave all other gaps as they are
@@ -32,7 +32,7 @@ Proposal = Callable[[Coordinates, Array, Aims, np.random.Generator], tuple[Array
 
 def trajectory(
     target: Target, state: State, strides: Array, steps: int, rng: np.random.Generator
-) -> Outcome:
+) -> Transition:
     """Leapfrog steps. `strides` is the step size over the root of each mass."""
     first_momentum = rng.standard_normal(state.u.shape)
     u, momentum = state.u.copy(), first_momentum + strides / 2 * state.gradient
@@ -48,7 +48,7 @@ def trajectory(
 
 def wide_move(
     target: Target, state: State, propose: Proposal, aims: Aims, rng: np.random.Generator
-) -> Outcome:
+) -> Transition:
     coordinates = target.coordinates
     x, correction = propose(coordinates, coordinates.positions(state.u), aims, rng)
     u = coordinates.of(x, like=state.u)

@@ -13,12 +13,12 @@ from ..._workers.runner import Runner
 from ...brownian.levy import hashed
 from ...errors import AccuracyWarning
 from . import reversibility
-from .chains import Run, Settings, iterate
+from .chains import ChainRun, Settings, iterate
 from .convergence import diagnose, watched_quantities
 from .metropolis import State
 from .target import Target
 from .tuning import Start, Tuned, chain_count, tune
-from .wells import Survey
+from .wells import WellScan
 
 _ELEMENTS_A_BLOCK = 4096
 _FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
@@ -63,7 +63,7 @@ class _Sampling:
     copies: int
     iterations: int
 
-    def block(self, number: int) -> Run:
+    def block(self, number: int) -> ChainRun:
         rng, settings = self.stream.branch(number).generator(), self.settings
         state = State(*(np.tile(each, (self.copies, 1)) for each in self.state))
         state = iterate(self.target, state, settings, 2 * settings.thinning, rng, share=0).state
@@ -85,7 +85,7 @@ def _check_at_the_chains(target: Target, state: State) -> None:
     reversibility.check_gradient(attrs.evolve(target, stretch=None), x)
 
 
-def _warn_of_edges(target: Target, found: Survey, y: Array) -> None:
+def _warn_of_edges(target: Target, found: WellScan, y: Array) -> None:
     """Moves are rejected where the model is undefined, which cuts off any part of the law there."""
     places, gaps = y - target.coordinates.offsets, target.coordinates.gaps_of(y)
     outermost = [-places.min(axis=1), places.max(axis=1), gaps.max(axis=1, initial=0.0)]
@@ -101,7 +101,7 @@ def _warn_of_edges(target: Target, found: Survey, y: Array) -> None:
             return
 
 
-def _diagnostics(runs: list[Run], names: list[str], thinning: int) -> dict[str, Any]:
+def _diagnostics(runs: list[ChainRun], names: list[str], thinning: int) -> dict[str, Any]:
     """For the metadata. It warns of what is wrong."""
     draws = np.concatenate([run.draws for run in runs], axis=1)
     _, chains, iterations = draws.shape
@@ -143,7 +143,7 @@ def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, runner: Run
         samples, len(target.coordinates.offsets), settings.thinning
     )
     kept: list[Array] = []
-    diagnosed: list[Run] = []
+    diagnosed: list[ChainRun] = []
     sampling = _Sampling(target, state, settings, stream, copies, iterations)
     with runner.each((functools.partial(sampling.block, k) for k in range(blocks)), blocks) as runs:
         for run in runs:

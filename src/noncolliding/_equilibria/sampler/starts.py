@@ -7,7 +7,7 @@ import numpy as np
 from ..._support.arrays import Array, Mask
 from .scales import Scales
 from .target import Target
-from .wells import Survey
+from .wells import WellScan
 
 # Spreads of the logarithms of the gaps: each by itself, and all of a chain together.
 _OWN_SPREAD, _COMMON_SPREAD = 1.0, 0.5
@@ -27,7 +27,7 @@ def _scattered(target: Target, scales: Scales, chains: int, rng: np.random.Gener
     return u
 
 
-def _among_places(target: Target, found: Survey, count: int, rng: np.random.Generator) -> Array:
+def _among_places(target: Target, found: WellScan, count: int, rng: np.random.Generator) -> Array:
     """Each chain shares its particles among the wells differently."""
     (centres, widths, _), offsets = found.places, target.coordinates.offsets
     shares = rng.dirichlet(np.ones(len(centres)), count)
@@ -36,7 +36,7 @@ def _among_places(target: Target, found: Survey, count: int, rng: np.random.Gene
     return target.coordinates.of(np.sort(points) + offsets)
 
 
-def _among_gaps(target: Target, found: Survey, u: Array, rng: np.random.Generator) -> Array:
+def _among_gaps(target: Target, found: WellScan, u: Array, rng: np.random.Generator) -> Array:
     """Each chain has another share of its gaps in wells."""
     (centres, widths, _), coordinates = found.log_gaps, target.coordinates
     logs = np.log(coordinates.gaps_of(coordinates.positions(u)))
@@ -59,7 +59,7 @@ def _is_valid(target: Target, u: Array) -> Mask:
 def scattered_starts(
     target: Target,
     scales: Scales,
-    found: Survey,
+    found: WellScan,
     given: Array,
     chains: int,
     rng: np.random.Generator,

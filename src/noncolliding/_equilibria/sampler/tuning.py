@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._support.arrays import Array
 from ..._support.context import current
-from .chains import Run, Settings, iterate, transition
+from .chains import ChainRun, Settings, iterate, transition
 from .convergence import diagnose
 from .landings import landings_for
 from .metropolis import State
@@ -24,7 +24,7 @@ from .reversibility import refuse_escape
 from .scales import Scales
 from .starts import scattered_starts
 from .target import Resolution, Target
-from .wells import Survey, survey
+from .wells import WellScan, survey
 
 # For few particles an iteration costs its calls to numpy, so more chains are nearly free.
 _FEW_PARTICLES, _CHAINS_FOR_FEW, _CHAINS = 12, 32, 16
@@ -77,14 +77,14 @@ class Tuned(NamedTuple):
     state: State
     settings: Settings
     resolution: Resolution  # for the target
-    survey: Survey
+    survey: WellScan
 
 
 def chain_count(particles: int) -> int:
     return _CHAINS_FOR_FEW if particles <= _FEW_PARTICLES else _CHAINS
 
 
-def _aims(target: Target, u: Array, start: Start, found: Survey) -> Aims:
+def _aims(target: Target, u: Array, start: Start, found: WellScan) -> Aims:
     coordinates = target.coordinates
     x = coordinates.positions(u)
     places = x - coordinates.offsets
@@ -169,7 +169,7 @@ def _fitted_lengths(target: Target, visited: State, is_in_pieces: bool) -> Array
     return lengths
 
 
-def _first_settings(target: Target, u: Array, start: Start, found: Survey) -> Settings:
+def _first_settings(target: Target, u: Array, start: Start, found: WellScan) -> Settings:
     """Its strides are for a step size of 1."""
     coordinates = target.coordinates
     mostly_gaps = found.has_barriers and len(found.places.centres) < 2
@@ -187,7 +187,7 @@ def _steps_needed(target: Target, window: _Window, lengths: Array, most: float) 
     return math.ceil(min(duration / window.size, most))
 
 
-def _most_steps(target: Target, start: Start, found: Survey) -> int:
+def _most_steps(target: Target, start: Start, found: WellScan) -> int:
     if not (found.has_barriers or start.is_in_pieces):
         return _MOST_STEPS
     steps = _STEPS_BETWEEN_BARRIERS + len(target.coordinates.offsets)
@@ -198,7 +198,7 @@ def _warm_up(
     target: Target,
     state: State,
     start: Start,
-    found: Survey,
+    found: WellScan,
     rng: np.random.Generator,
     most_steps: int = _MOST_STEPS,
 ) -> tuple[_Window, Settings]:
@@ -226,7 +226,7 @@ def _warm_up(
     return window, settings._replace(strides=window.size * used, steps=steps)
 
 
-def settled(target: Target, start: Start, found: Survey, rng: np.random.Generator) -> Array:
+def settled(target: Target, start: Start, found: WellScan, rng: np.random.Generator) -> Array:
     """The rows that a cheap warm-up ends in, from the start's chains. Their own come last."""
     assert start.chains is not None
     u = target.coordinates.of(start.chains)
@@ -234,7 +234,7 @@ def settled(target: Target, start: Start, found: Survey, rng: np.random.Generato
     return target.coordinates.positions(window.visited.u)
 
 
-def _autocorrelation_time(pilot: Run) -> float:
+def _autocorrelation_time(pilot: ChainRun) -> float:
     """Of the slowest watched quantity, in iterations."""
     return float(pilot.draws[0].size / diagnose(pilot.draws).effective_size.min())
 
@@ -245,7 +245,7 @@ def _thinning(time: float) -> int:
     return max(math.ceil(math.log(_CORRELATION, correlation)), 2)
 
 
-def _is_last_affordable(pilot: Run, particles: int) -> bool:
+def _is_last_affordable(pilot: ChainRun, particles: int) -> bool:
     next_work = 2 * pilot.gradients * (particles + _OVERHEAD)
     return next_work > _WORK * max(1, particles / _FEW_PARTICLES)
 
@@ -255,7 +255,7 @@ def _resolving(target: Target, **changes: Any) -> Target:
 
 
 def _final_settings(
-    target: Target, settings: Settings, pilot: Run, start: Start, found: Survey
+    target: Target, settings: Settings, pilot: ChainRun, start: Start, found: WellScan
 ) -> Settings:
     time, (length, chains, _) = _autocorrelation_time(pilot), pilot.kept.shape
     if not found.has_barriers:  # the largest of many noisy estimates is too large

@@ -39,7 +39,7 @@ class Wells(NamedTuple):
     edges: tuple[float, float]  # beyond which the model is undefined; infinite if it never is
 
 
-class Survey(NamedTuple):
+class WellScan(NamedTuple):
     places: Wells  # of the particles, with the rods' lengths taken out
     log_gaps: Wells
     has_barriers: bool  # whether the density had more than one peak along some axis
@@ -134,7 +134,7 @@ def _gap_wells(target: Target, row: Array, face: int) -> tuple[Wells, int]:
     return wells, len(wells.centres) + bool(pull(log_gaps[-1:])[0] > 0)
 
 
-def survey(target: Target, scales: Scales, seen: Array, given: Array) -> Survey:
+def survey(target: Target, scales: Scales, seen: Array, given: Array) -> WellScan:
     """`seen` are rows that span the particles' range so far, and `given` are the user's own."""
     coordinates = target.coordinates
     faces = coordinates.faces
@@ -149,4 +149,4 @@ def survey(target: Target, scales: Scales, seen: Array, given: Array) -> Survey:
     )
     places = _place_wells(target, scales, seen - coordinates.offsets, given - coordinates.offsets)
     has_barriers = len(places.centres) > 1 or any(peaks > 1 for _, peaks in scans)
-    return Survey(places, log_gaps, has_barriers)
+    return WellScan(places, log_gaps, has_barriers)

@@ -24,7 +24,7 @@ class System(NamedTuple):
     workspace: Vector  # of the sums, ready for their products at x
 
 
-class Outcome(NamedTuple):
+class Convergence(NamedTuple):
     accuracy: float
     iterations: int
 
@@ -88,7 +88,7 @@ class ConjugateGradients(Struct):
     has_masses: bool = False  # whether `excess` may be of any size, and not 1 or a little more
 
     @compiled
-    def solve(self, worker: Worker, system: System, rhs: Vector, accuracy: float) -> Outcome:
+    def solve(self, worker: Worker, system: System, rhs: Vector, accuracy: float) -> Convergence:
         """Overwrite rhs with v, to this relative accuracy. A failure leaves NaN in it."""
         x, h, excess, weights, workspace = system
         size, scalar, eight = x.size, zeros(1), zeros(SCALES)
@@ -156,4 +156,4 @@ class ConjugateGradients(Struct):
             for i in range(size):
                 solution[i] += length * direction[i]
                 residual[i] -= length * image[i]
-        return Outcome(accuracy, iteration)
+        return Convergence(accuracy, iteration)
