@@ -9,7 +9,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._kernels.kinds import BlockMap, Reduction, Solver
 from .._support.arguments import as_number, checked, function, instance, optional
 from .._support.arrays import Array, require_plain, within
 from .._support.compiled_forms import compiled_as, unwrapped
@@ -141,12 +140,14 @@ class Confined(Interaction):
         return any(bound not in (repelling, own) for bound, repelling, own in sides)
 
     @functools.cached_property
-    def _binding(self) -> Binding:
-        """Only for a built-in interaction; see `_knows_chamber`."""
+    def _binding(self) -> Binding | None:
         return self._confining(self.interaction)
 
-    def _confining(self, interaction: Interaction) -> Binding:
-        inner, (low, high) = interaction._binding, self._repelling  # type: ignore[attr-defined]
+    def _confining(self, interaction: Interaction) -> Binding | None:
+        """None if a user wrote the chamber, which only numpy can then handle."""
+        if not isinstance(interaction, Ordered) or type(interaction).margins is not Ordered.margins:
+            return None
+        inner, (low, high) = interaction._binding, self._repelling
         geometry, hints = inner.geometry, inner.hints
         # Hard cores may be out of order within a step, so a wall must act on each of them.
         everyone = range(self.particles)
@@ -159,40 +160,20 @@ class Confined(Interaction):
             hints=hints._replace(bounds=(max(low, hints.bounds[0]), min(high, hints.bounds[1]))),
         )
 
-    @functools.cached_property
-    def _knows_chamber(self) -> bool:
-        inner = type(self.interaction)
-        return issubclass(inner, Ordered) and inner.margins is Ordered.margins
-
     @property
-    def _knows_force(self) -> bool:
-        intact = unwrapped(self.interaction.quick_solve) is Ordered.quick_solve
-        return (
-            intact
-            and self._knows_chamber
-            and (self._body is None or self._binding.body is not None)
-        )
+    def _solving(self) -> Binding | None:
+        """The binding, if it has the whole force."""
+        binding = self._binding
+        is_intact = unwrapped(self.interaction.quick_solve) is Ordered.quick_solve
+        return binding if binding and is_intact and (self._body is None or binding.body) else None
 
     def _built_in_geometry(self) -> Geometry | None:
-        return self._binding.geometry if self._knows_chamber else None
-
-    def _compiled_clearance(self, paths: int) -> Reduction | None:
-        return self._binding.clearance(self._binding.width(paths)) if self._knows_chamber else None
-
-    def _compiled_fold(self, paths: int) -> BlockMap | None:
-        return self._binding.fold() if self._knows_chamber else None
-
-    def _compiled_solver(self, paths: int, *options: Any) -> Solver | None:
-        if not self._knows_force:
-            return None
-        return self._binding.solver(self._binding.width(paths), *options)
+        return self._binding.geometry if self._binding else None
 
     def _recorded(self) -> tuple[Interaction, dict[str, str]]:
         inner, obstacles = self.interaction._recorded()
-        if not self._knows_chamber:
-            return copy_with(self, interaction=inner), obstacles
         binding = self._confining(inner)
-        if self._body is not None:
+        if binding and self._body is not None:
             try:
                 tapes = record_force(self._pull, self._stiffness, probed_positions(self.bounds))
                 binding = attrs.evolve(binding, body=tapes.both)
@@ -262,26 +243,23 @@ class Confined(Interaction):
         return np.hstack([self.interaction.margins(x), *walls])
 
     def margins(self, x: Array) -> Array:
-        if self._knows_chamber:
-            return self._binding.geometry.margins(x)
-        return self._margins(x, self._repelling)
+        geometry = self._binding and self._binding.geometry
+        return geometry.margins(x) if geometry else self._margins(x, self._repelling)
 
-    @compiled_as(_compiled_clearance)
+    @compiled_as(lambda self, paths: self._binding and self._binding.clearance(paths))
     def clearance(self, x: Array) -> Array:
-        return (
-            from_python.clearance(self._binding, x) if self._knows_chamber else super().clearance(x)
-        )
+        return from_python.clearance(self._binding, x) if self._binding else super().clearance(x)
 
-    @compiled_as(_compiled_fold)
+    @compiled_as(lambda self, paths: self._binding and self._binding.fold())
     def fold(self, x: Array) -> Array:
-        if self._knows_chamber:
+        if self._binding:
             return from_python.fold(self._binding, x)
         return fold_by_margins(functools.partial(self._margins, bounds=self.bounds), x)
 
     def reflect(self, x: Array) -> Array:
         if not (self._reflects or self._touches):
             return self.interaction.reflect(x)
-        return self.fold(x if self._knows_chamber else self.interaction.reflect(x))
+        return self.fold(x if self._binding else self.interaction.reflect(x))
 
     @property
     def _mirrors_steps(self) -> bool:
@@ -292,17 +270,14 @@ class Confined(Interaction):
         return self.interaction._has_known_reflection()
 
     def initial_guess(self, a: Array, h: float) -> Array:
-        if self._knows_chamber:
+        if self._binding:
             return from_python.initial_guess(self._binding, a, h)
         x = np.array(self.interaction.initial_guess(a, h), np.float64)
         return fold_by_margins(self.margins, x)
 
-    @compiled_as(_compiled_solver)
+    @compiled_as(lambda self, *options: self._solving and self._solving.solver(*options))
     def quick_solve(
         self, a: Array, h: float, tolerance: float, max_iterations: int
     ) -> tuple[Array, Array] | None:
-        return (
-            from_python.solve(self._binding, a, h, tolerance, max_iterations)
-            if self._knows_force
-            else None
-        )
+        binding = self._solving
+        return from_python.solve(binding, a, h, tolerance, max_iterations) if binding else None

@@ -1,7 +1,7 @@
 """A built-in interaction as the kernels see it: a geometry, its pairs, and a one-body force."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -39,11 +39,14 @@ class Binding(Remembering):
     body: Tape | None = None  # from positions to a one-body force and its stiffness
     hints: GuessHints = attrs.field(factory=GuessHints)
 
-    def width(self, paths: int) -> int:
-        return self.pairs.width(paths)
+    def solver(self, paths: int, *options: Any) -> Solver | None:
+        return self._solver(self.pairs.width(paths), *options)
+
+    def clearance(self, paths: int) -> Reduction:
+        return self._clearance(self.pairs.width(paths))
 
     @remembered
-    def solver(
+    def _solver(
         self, width: int, tolerance: float, max_iterations: int, has_mobility: bool = False
     ) -> Solver | None:
         small_step = math.sqrt(tolerance)
@@ -87,7 +90,7 @@ class Binding(Remembering):
         return self.geometry.fold()
 
     @remembered
-    def clearance(self, width: int) -> Reduction:
+    def _clearance(self, width: int) -> Reduction:
         return Clearance(width=width, chamber=self.geometry.chamber())
 
     def _chain(self, width: int, small_step: float, limit: int, has_mobility: bool) -> Chain:

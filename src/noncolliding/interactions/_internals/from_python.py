@@ -33,7 +33,7 @@ def solve(
     binding: Binding, a: Array, h: float, tolerance: float, max_iterations: int
 ) -> tuple[Array, Array] | None:
     """`Interaction.quick_solve`."""
-    if (solver := binding.solver(binding.width(len(a)), tolerance, max_iterations)) is None:
+    if (solver := binding.solver(len(a), tolerance, max_iterations)) is None:
         return None
     return run_solver(solver, _checked(binding.pairs, a), h, _NO_MOBILITY)
 
@@ -49,7 +49,7 @@ def run_solver(solver: Solver, a: Array, h: float, mobility: Array) -> tuple[Arr
 def initial_guess(binding: Binding, a: Array, h: float) -> Array:
     given = by_particle(_checked(binding.pairs, a))
     x = np.empty(given.shape)
-    binding.first_guess(binding.width(len(a))).guess(this_worker(), given, h, _NO_MOBILITY, x)
+    binding.first_guess(binding.pairs.width(len(a))).guess(this_worker(), given, h, _NO_MOBILITY, x)
     return x.T
 
 
@@ -66,7 +66,7 @@ def fold(binding: Binding, x: Array) -> Array:
 
 def clearance(binding: Binding, x: Array) -> Array:
     given, out = by_particle(_checked(binding.pairs, x)), np.empty(len(x))
-    binding.clearance(binding.width(len(x))).reduce(this_worker(), given, out)
+    binding.clearance(len(x)).reduce(this_worker(), given, out)
     return out
 
 

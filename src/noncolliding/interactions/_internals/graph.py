@@ -34,7 +34,7 @@ class Ordered(Interaction):
     def _built_in_geometry(self) -> Geometry | None:
         return self._binding.geometry
 
-    @compiled_as(lambda self, paths: self._binding.clearance(self._binding.width(paths)))
+    @compiled_as(lambda self, paths: self._binding.clearance(paths))
     def clearance(self, x: Array) -> Array:
         return from_python.clearance(self._binding, x)
 
@@ -48,9 +48,7 @@ class Ordered(Interaction):
     def initial_guess(self, a: Array, h: float) -> Array:
         return from_python.initial_guess(self._binding, a, h)
 
-    @compiled_as(
-        lambda self, paths, *options: self._binding.solver(self._binding.width(paths), *options)
-    )
+    @compiled_as(lambda self, *options: self._binding.solver(*options))
     def quick_solve(
         self, a: Array, h: float, tolerance: float, max_iterations: int
     ) -> tuple[Array, Array] | None:
