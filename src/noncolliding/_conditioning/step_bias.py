@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from .._engine.job import Job
-from .._estimators.bias import has_noise
+from .._estimators.other_steps import extrapolated, has_noise
 from .._support.authorship import marking_users_faults, skippable
 from .._support.wording import warn
 from ..errors import AccuracyWarning, NoncollidingError
@@ -25,7 +25,7 @@ _FACTOR = 4  # times fewer steps, and times more
 _FEWEST_COARSE_STEPS = 2
 _PLAIN = 2.5  # a change, in its standard errors
 _HARMFUL = 2.5  # a bias, in standard errors of the logarithm
-_FASTEST, _SLOWEST = 1 / 16, 1 / 2  # what that factor leaves of a bias, at the orders 2 and 1/2
+_LOWEST_ORDER, _HIGHEST_ORDER = 0.5, 2.0
 
 
 class StepBias(NamedTuple):
@@ -67,8 +67,9 @@ def step_bias(job: Job, own: Chance, chance_on: Callable[[Job], Chance]) -> Step
         return None
     with skippable("the bias on finer steps"):
         fine, noise = _change(own, chance_on(fine_job))
-        left = np.clip(-fine / coarse, _FASTEST, _SLOWEST) if abs(coarse) > 0 else 1 / _FACTOR
-        bias = StepBias(float(-fine / (1 - left)), float(noise / (1 - left)))
+        ratios = _FACTOR**-_HIGHEST_ORDER, _FACTOR**-_LOWEST_ORDER
+        order = -math.log(np.clip(-fine / coarse, *ratios), _FACTOR) if abs(coarse) > 0 else 1.0
+        bias = StepBias(*(extrapolated(each, order, _FACTOR) for each in (-fine, noise)))
         if not abs(bias.value) <= _HARMFUL * own.standard_error + rounding:
             warn(
                 f"The steps bias the logarithm of the chance, {own.log:.6g}, by about "

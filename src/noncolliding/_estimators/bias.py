@@ -25,9 +25,9 @@ from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults, skippable
 from .._support.wording import warn
 from .._workers.runner import Runner
-from ..errors import AccuracyWarning, NoncollidingError
-from .ladder import resampled
+from ..errors import AccuracyWarning
 from .observables import Observable, observe
+from .other_steps import extrapolated, has_noise, resampled
 from .sample import Moments, student_quantile, total
 
 _FACTORS = 1, 2, 8  # times the steps
@@ -50,7 +50,7 @@ class Bias(NamedTuple):
 
     value: Array
     standard_error: Array
-    ratio: Array  # r
+    order: Array  # −log₂ r
     paths: int
 
 
@@ -120,8 +120,9 @@ def _sized(finer: Moments, expected_share: float, run: Evidence) -> Bias:
     excess = np.sign(excess) * np.maximum(np.abs(excess) - excess_error, 0)
     share = expected_share + np.where(whole == 0, 0, excess / whole)
     share = np.clip(share, _share_of_first_halving(_SLOWEST), _share_of_first_halving(_FASTEST))
-    ratio = np.sqrt(1 / share - 0.75) - 0.5
-    return Bias(whole / (1 - ratio**3), whole_error / (1 - ratio**3), ratio, finer.count)
+    order = -np.log2(np.sqrt(1 / share - 0.75) - 0.5)
+    value, error = extrapolated(np.array([whole, whole_error]), order, _FACTORS[-1])
+    return Bias(value, error, order, finer.count)
 
 
 def _significant(quantities: int, paths: int) -> float:
@@ -178,14 +179,6 @@ def measure_bias(
     return None
 
 
-def has_noise(job: Job) -> bool:
-    try:
-        job.brownian.check(job.grid, len(job.paths), job.particles)
-    except (NoncollidingError, ValueError):
-        return False
-    return True
-
-
 @np.errstate(all="ignore")
 def warn_of_bias(
     job: Job, observables: Sequence[Observable], bias: Bias, run: Evidence, names: Sequence[str]
@@ -198,7 +191,7 @@ def warn_of_bias(
     if is_harmful.any():
         k = int(np.where(is_harmful, size / run.scale, 0).argmax())
         finding = f"by about {bias.value[k]:.2g}, which is well beyond"
-        remedy = _steps_needed(size[k], error[k], bias.ratio[k])
+        remedy = _steps_needed(size[k], error[k], bias.order[k])
         verb = "bias"
     elif is_unresolved.any() and run.halving:
         k = int(is_unresolved.argmax())
@@ -219,8 +212,8 @@ def warn_of_bias(
     )
 
 
-def _steps_needed(bias: float, error: float, ratio: float) -> str:
+def _steps_needed(bias: float, error: float, order: float) -> str:
     if not error > 1e-9 * bias:
         return "Take more steps"
-    factor = 2 ** math.ceil(math.log(error / bias, ratio))
+    factor = 2 ** math.ceil(math.log2(bias / error) / order)
     return f"Take about {factor} times the steps" if factor <= 64 else "Take far more steps"

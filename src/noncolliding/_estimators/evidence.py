@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Array
+from .other_steps import extrapolated
 
 FEWEST_CHECK_PATHS = 64  # enough for a standard error that is good to a tenth
 FEWEST_CORRECTIONS = 3  # two give a ratio, but no sign that it holds
@@ -32,8 +33,8 @@ class Decay(NamedTuple):
 
     def checked(self, difference: float, spread: float, factor: int) -> float:
         """The remainder, given the mean difference to steps `factor` times finer, ± `spread`."""
-        covered = 1 - self.ratio ** -math.log2(factor)
-        return max(self.remainder, (abs(difference) - spread) / covered)
+        least = extrapolated(abs(difference) - spread, math.log2(self.ratio), factor)
+        return max(self.remainder, float(least))
 
 
 def sums_above(terms: Array) -> Array:

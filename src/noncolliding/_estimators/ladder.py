@@ -4,40 +4,21 @@ import functools
 import math
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
 from .._engine.loop import Trajectories
-from .._support.arrays import Array, digest
-from .._support.copies import spare_copy
+from .._support.arrays import Array
 from .._workers.runner import Runner
-from ..brownian.levy import hashed
-from ..grid import with_steps
 from .evidence import FEWEST_CHECK_PATHS, Decay, check_factor, decay, sums_above
 from .observables import NEVER_MET, Observable, is_indicator, observe
+from .other_steps import resampled
 from .sample import Moments, total
 
 # Each level draws from its own range of path numbers, which makes the levels independent.
 PATHS_A_LEVEL, MOST_LEVELS = 2**35, 32
 _ALL_ZERO = "Every path gave 0. If the event is rare, raise pilot_paths."
-
-
-def resampled(job: Job, steps: int, paths: range) -> Job:
-    """The job on other steps and paths. Starts that differ by path are drawn at random."""
-    grid = with_steps(job.grid, steps)
-    return attrs.evolve(job, grid=grid, paths=paths, starts_key=_starts_key(job))
-
-
-def _starts_key(job: Job) -> int | None:
-    """It follows the seed, or else the noise itself."""
-    if job.x0.ndim == 1 or job.starts_key is not None:
-        return job.starts_key
-    if (seed := job.seed) is not None:
-        return hashed("starts", seed, job.grid.t_start)
-    increments = spare_copy(job.brownian).stream(job.grid, range(1), job.particles)
-    return hashed("starts", digest(next(iter(increments))))
 
 
 def _block(observable: Observable, strides: tuple[int, ...], job: Job) -> Moments:

@@ -21,8 +21,9 @@ from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError, ContractError, SolverError
 from ..result import Result
 from ..simulator import Simulator
-from .ladder import PATHS_A_LEVEL, resampled
+from .ladder import PATHS_A_LEVEL
 from .observables import Functional, as_observable
+from .other_steps import resampled
 from .refinement import Limits
 from .sample import open_ended_job
 from .step_errors import Profile, TooCoarse, bias_profile, first_good, path_profile

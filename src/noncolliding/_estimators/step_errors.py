@@ -13,8 +13,9 @@ from .._engine.loop import Trajectories, march
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from .evidence import FEWEST_CORRECTIONS, Decay, check_factor, decay, sums_above
-from .ladder import PATHS_A_LEVEL, Ladder, resampled
+from .ladder import PATHS_A_LEVEL, Ladder
 from .observables import Observable
+from .other_steps import extrapolated, resampled
 from .refinement import (
     CHECK_UNFINISHED,
     COUPLED_COST,
@@ -165,8 +166,9 @@ class _SmallDistance(Goal):
         if self._check is None:
             return sums_above(np.array(self._changes)) + found.remainder
         norms, noise = _norms(self._check)
-        covered = 1 - found.ratio ** -np.log2(self._check_steps / np.array(self._steps))
-        return _DISTANCE_MARKUP * (norms + _ALLOWANCE * noise) / covered  # type: ignore[no-any-return]
+        most = _DISTANCE_MARKUP * (norms + _ALLOWANCE * noise)
+        factors = self._check_steps / np.array(self._steps)
+        return extrapolated(most, math.log2(found.ratio), factors)  # type: ignore[no-any-return]
 
     def _missing_check_paths(self) -> int:
         if self._check is None:

@@ -18,6 +18,7 @@ from .._estimators.observables import (
     observe,
     warn_if_never_met,
 )
+from .._estimators.other_steps import extrapolated
 from .._estimators.sample import Moments, report_trouble, sample_job, total
 from .._runs.prepare import Times
 from .._support.arguments import fraction, real
@@ -51,7 +52,8 @@ def _weak_errors(
 def _limit(moments: Moments, steps: Sequence[int], order: float) -> tuple[float, float]:
     """Richardson's extrapolation from the last two step counts, and its standard error."""
     weights, entries = np.zeros(len(moments.mean)), len(moments.mean) // 2
-    weights[[entries - 1, -1]] = -1 / ((steps[-1] / steps[-2]) ** order - 1), 1
+    # The limit is the coarser value less its error, and that value is the finer plus the change.
+    weights[[entries - 1, -1]] = 1 - extrapolated(1.0, order, steps[-1] / steps[-2]), 1
     spread = abs(weights @ moments.variance @ weights / moments.count) ** 0.5
     return float(weights @ moments.mean), float(spread)
 
