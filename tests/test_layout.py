@@ -18,3 +18,13 @@ def test_addresses_and_intrinsics_stay_out_of_the_numerical_kernels():
     low_level = re.compile(r"\bctypes\b|@intrinsic|llvmlite|\.address\b")
     folders = {path.parent.name for path in SOURCES if low_level.search(path.read_text("utf-8"))}
     assert folders == {"compiler", "language", "threads"}
+
+
+def test_one_file_calls_a_schemes_step():
+    calling = {path.name for path in SOURCES if "scheme.step(" in path.read_text("utf-8")}
+    assert calling == {"bound_step.py"}
+
+
+def test_no_scheme_knows_of_mobilities():
+    schemes = [path for path in SOURCES if path.parent.name == "schemes"]
+    assert schemes and not any("mobility" in path.read_text("utf-8") for path in schemes)

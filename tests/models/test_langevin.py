@@ -162,9 +162,9 @@ def test_it_is_recorded_and_can_do_without(capsys):
 
 
 def test_components_that_know_no_mobility_are_refused():
-    class Scheme(nc.SemiImplicitEuler):
+    class OwnForce(nc.Scheme):
         def step(self, model, solver, t, x, h, dw):
-            return solver.solve(model.interaction, x + dw, h)
+            return x + h * model.interaction.gamma / (x - x[:, ::-1]) + model.diffusion(t, x) * dw
 
     class Solver(nc.NewtonSolver):
         def solve(self, interaction, a, h):
@@ -175,13 +175,13 @@ def test_components_that_know_no_mobility_are_refused():
             return np.sort(x)
 
     model = Langevin(nc.NearestNeighbours(2, 1.0), mobility=[1, 2])
-    for parts in {"scheme": Scheme()}, {"solver": Solver()}, {"solver": "fixed-point"}:
+    for parts in {"scheme": OwnForce()}, {"solver": Solver()}, {"solver": "fixed-point"}:
         with pytest.raises(nc.ArgumentError, match="mobility"):
             nc.Simulator(model, **parts).run([0, 1], t_end=1, steps=4)
     for contacts in Sorting(2), nc.Confined(Sorting(2), bounds=(0, 1)):
         with pytest.raises(nc.ArgumentError, match="unequal mobilities"):
             run(Langevin(contacts, mobility=[1, 2]), [0, 1])
-    assert run(attrs.evolve(model, mobility=1), [0, 1], scheme=Scheme()).min_gap > 0
+    assert run(attrs.evolve(model, mobility=1), [0, 9], scheme=OwnForce()).min_gap > 0
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ import numpy as np
 from .._calling.values import as_values, real_array
 from .._support.arrays import Array, Mask, within
 from .._support.copies import copy_with
+from .._support.signatures import signature_of
 from .._support.wording import show
 from .._tracing.tracer import Tracer
 from ..errors import ContractError
@@ -28,6 +29,14 @@ from .scaled_force import ScaledForce, scaling_solver
 
 # It is called as handler(name, method, *arguments), in the place of method(*arguments).
 Handler = Callable[..., Any]
+
+
+def _by_position(
+    handler: Handler, name: str, method: Callable[..., Any], /, *arguments: Any, **named: Any
+) -> Any:
+    if named:
+        arguments = signature_of(method).bind(*arguments, **named).args
+    return handler(name, method, *arguments)
 
 
 @attrs.frozen(eq=False)
@@ -131,15 +140,20 @@ class BoundStep:
         """
         interaction, solver = copy_with(self.model.interaction), copy_with(self.solver)
         model = copy_with(self.model, interaction=interaction)
-        for owner, names in (interaction, (*OF_INTERACTION, "reflect")), (model, COEFFICIENTS):
-            for name in names:
-                vars(owner)[name] = functools.partial(handler, name, getattr(owner, name))
 
-        def solve(name: str, given: Any, *arguments: Any, **named: Any) -> Any:
+        def divert(owner: Any, names: tuple[str, ...], handle: Handler) -> None:
+            for name in names:
+                vars(owner)[name] = functools.partial(
+                    _by_position, handle, name, getattr(owner, name)
+                )
+
+        def solve(name: str, _: Any, given: Any, *arguments: Any) -> Any:
             method = getattr(self.solver, name)
-            if given is not interaction or named:
-                return method(given, *arguments, **named)
+            if given is not interaction:
+                return method(given, *arguments)
             return handler(name, functools.partial(method, self.model.interaction), *arguments)
 
-        vars(solver).update({name: functools.partial(solve, name) for name in SOLVES})
+        divert(interaction, (*OF_INTERACTION, "reflect"), handler)
+        divert(model, COEFFICIENTS, handler)
+        divert(solver, SOLVES, solve)
         return attrs.evolve(self, model=model, solver=solver)
