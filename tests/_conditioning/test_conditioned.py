@@ -151,3 +151,23 @@ def test_bad_input_is_refused(changes, error, message):
     usual = {"simulator": WALKER, "x0": [0], "margin": strip, "t_end": 1, "steps": 8, "paths": 100}
     with pytest.raises(error, match=message):
         nc.conditioned(**usual | changes)
+
+
+def test_a_bias_that_is_too_small_to_warn_of_has_its_sign_and_size():
+    """Euler's mean of ∫x dt under dx = −x dt + dW is known, and so is that of its exponential."""
+
+    def log_chance(steps, rate=2.0):
+        h, decay = 1 / steps, 1 - 1 / steps
+        weights = h * np.r_[0.5, np.ones(steps - 1), 0.5]
+        pulls = np.array(
+            [weights[k:] @ decay ** np.arange(steps + 1 - k) for k in range(steps + 1)]
+        )
+        return -rate * pulls[0] + (0.1 * rate) ** 2 * h * (pulls[1:] ** 2).sum() / 2
+
+    model = nc.OverdampedLangevin(nc.HardCore(1), lambda t, x: -x, temperature=0.1**2 / 2)
+    size = {"rate": lambda t, x: 2 * x[:, 0], "t_end": 1, "steps": 128, "paths": 200}
+    found = [
+        nc.conditioned(nc.Simulator(model, seed=seed), [1], **size).log_probability.bias
+        for seed in range(8)
+    ]
+    assert np.mean(found) == pytest.approx(log_chance(128) - log_chance(2048), rel=0.3)

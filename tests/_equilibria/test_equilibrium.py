@@ -136,8 +136,8 @@ def test_particles_move_between_wells():
 # Jumps between these wells are so rare that a short pilot may thin too little, and say so.
 @pytest.mark.filterwarnings("ignore:The chains mix too slowly")
 def test_many_particles_share_two_deep_wells_rightly():
-    particles, depth = 40, 4
-    x = draw(gas(particles, lambda x: -depth * (8 * x**3 - 32 * x + 1)), 200)
+    particles, depth, samples = 40, 4, 1000
+    x = draw(gas(particles, lambda x: -depth * (8 * x**3 - 32 * x + 1)), samples)
     grid = np.linspace(-3, 3, 6001)
     weight = np.exp(-depth * (2 * grid**4 - 16 * grid**2 + grid))
     basis = (weight / np.linalg.norm(weight))[:, None]
@@ -146,7 +146,10 @@ def test_many_particles_share_two_deep_wells_rightly():
         for _ in range(2):
             raised -= basis @ (basis.T @ raised)
         basis = np.column_stack([basis, raised / np.linalg.norm(raised)])
-    assert abs((x < 0).sum(axis=1).mean() - (basis[grid < 0] ** 2).sum()) < 0.25
+    # The count on the left is a sum of coins, whose chances are the kernel's eigenvalues.
+    chances = np.linalg.eigvalsh(basis[grid < 0].T @ basis[grid < 0])
+    error = np.sqrt((chances * (1 - chances)).sum() / samples)
+    assert abs((x < 0).sum(axis=1).mean() - chances.sum()) < 4.5 * error
 
 
 @pytest.mark.parametrize("place", [0.3, 0.5], ids=["aside", "where the checks look"])

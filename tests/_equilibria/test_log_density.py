@@ -122,3 +122,15 @@ def test_on_a_ring_the_usual_partition_function_is_larger_by_a_factorial():
     found = nc.log_density(nc.CircularDyson(4, 2), x, seed=1)
     dysons_integral = 4 * np.log(2 * np.pi) + np.log(24)
     assert abs(-energy - found.mean + np.log(6) - dysons_integral) < 4 * found.standard_error < 0.1
+
+
+def test_the_errors_are_those_between_seeds():
+    model, x = nc.DysonOrnsteinUhlenbeck(2, 1.5, 0.5), np.array([-1.0, 0.5])
+    found = [nc.log_density(model, x, samples=600, seed=seed) for seed in range(40)]
+    scores = [(each.mean - hermite(x, 1.5)) / each.standard_error for each in found]
+    assert 0.55 < np.sqrt(np.mean(np.square(scores))) < 1.45
+
+
+def test_cauchys_density_far_into_its_tails():
+    model, x = nc.OverdampedLangevin(nc.HardCore(1), lambda t, x: -x / (1 + x**2)), [0, 3, -500]
+    assert_near(nc.log_density(model, np.c_[x], seed=1), stats.cauchy.logpdf(x))

@@ -101,6 +101,9 @@ def test_multilevel_meets_its_error_over_repeated_seeds(x0, rmse):
     assert all(outcome.converged and outcome.rmse <= rmse for outcome in outcomes)
     assert 0.4 * rmse < np.sqrt(np.mean(errors**2)) < 1.1 * rmse
     assert errors.std() == pytest.approx(outcomes[0].standard_error, rel=0.35)
+    for each in outcomes:
+        variance = (each.variances / each.paths).sum()
+        assert each.standard_error == pytest.approx(variance**0.5, rel=1e-9)
 
 
 def test_order_one_quarters_the_variance_of_each_level():
