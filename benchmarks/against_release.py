@@ -16,7 +16,8 @@ from typing import NamedTuple
 from harness import in_fresh_process, markdown
 from models import USERS_FORCES
 
-LAST_RELEASE, HERE = "968a508", Path(__file__).parent
+LAST_RELEASE, HERE = "35f8bc3", Path(__file__).parent
+MOST = 1.05  # that our time over the commit's may be
 WORKER = """
 import sys, time
 from models import *
@@ -36,7 +37,6 @@ class Case(NamedTuple):
     work: str
     run: str  # an expression in the names of models.py
     calls: int = 1
-    most: float = 1.05  # that our time over the commit's may be
 
 
 def dyson(d, paths, steps=16, **options):
@@ -56,11 +56,6 @@ def system(interaction, d, paths, x0="dyson_law({d})", h="0.1 / {d}", steps=16):
 
 def users_force(formula, d, paths, steps):
     return system(f"nc.PairRepulsion({d}, lambda r: {formula})", d, paths, steps=steps)
-
-
-def least_gain(formula, d):
-    is_screened = "exp" in formula or "sinh" in formula
-    return {10: 1, 32: 1.7, 1000: 4 if is_screened else 1}.get(d, 4)
 
 
 CASES = [
@@ -109,7 +104,6 @@ CASES = [
         Case(
             f"the user's {formula}, d = {d}",
             users_force(formula, d, 32 * max(1, 2**15 // d**2) if d < 1000 else 2, 8),
-            most=1 / least_gain(formula, d),
         )
         for formula in USERS_FORCES
         for d in (10, 32, 64, 100, 200, 1000)
@@ -118,6 +112,17 @@ CASES = [
         Case(f"one path of {formula}, d = {d}", users_force(formula, d, 1, 2**20 // d**2))
         for formula in USERS_FORCES
         for d in (10, 17, 33, 100)
+    ),
+    *(
+        Case(
+            f"mobilities, {name}",
+            chain(f"nc.OverdampedLangevin({interaction}, mobility=np.linspace(0.2, 2, 10))", size),
+        )
+        for name, interaction, size in [
+            ("all pairs", "nc.AllPairs(10, 1)", "steps=16, paths=16_384"),
+            ("hard cores", "nc.HardCore(10)", "steps=64, paths=16_384"),
+            ("one step", "nc.AllPairs(10, 1)", "t_end=0.01, steps=1, paths=100"),
+        ]
     ),
     Case("a well, d = 10", system("nc.Confined(nc.AllPairs({d}, 1), lambda x: -x**3)", 10, 16_384)),
 ]
@@ -129,8 +134,8 @@ COLD_MODELS = (
 )
 
 
-def row(work, ratio, most):
-    return [work, f"{ratio:.2f}×", f"≤ {most:.2f}×", "met" if ratio <= most else "MISSED"]
+def row(work, ratio):
+    return [work, f"{ratio:.2f}×", f"≤ {MOST:.2f}×", "met" if ratio <= MOST else "MISSED"]
 
 
 def seconds(worker, line):
@@ -150,7 +155,7 @@ def warm_rows(cases, environments, rounds=7):
                 seconds(worker, f"run = {case.run}; run()")
             timed = f"[run() for _ in range({case.calls})]"
             ratios = [seconds(new, timed) / seconds(old, timed) for _ in range(rounds)]
-            yield row(case.work, statistics.median(ratios), case.most)
+            yield row(case.work, statistics.median(ratios))
 
 
 def cold_seconds(model, environment):
@@ -166,7 +171,7 @@ def cold_rows(only, environments, rounds=3):
             times = [[cold_seconds(model, env) for env in environments] for _ in range(rounds)]
             ours = statistics.median(new for _, new in times)
             ratio = statistics.median(new / old for old, new in times)
-            yield row(f"{work}: {ours:.1f} s", ratio, 1.05)
+            yield row(f"{work}: {ours:.1f} s", ratio)
 
 
 def main():
