@@ -14,6 +14,7 @@ from .record import Node, ancestors
 
 _OPERATIONS = {operation.name.lower(): operation for operation in Operation}
 _OPERATIONS |= dict.fromkeys(UNARY, Operation.UNARY) | dict.fromkeys(BINARY, Operation.BINARY)
+_SINES = "sin", "sincos", "second"
 _OPERAND_FIELDS = 6  # three operands, each with its stride
 
 
@@ -117,14 +118,12 @@ class _Assembler:
         return None
 
     def _scaled(self, value: Any, factor: float) -> Any:
-        """Powers of two are exact. Shrinking ones are merged, as that cannot hide an overflow."""
-        if (
-            type(value) is int
-            and value in self._scalings
-            and max(abs(factor), abs(self._scalings[value][1])) <= 1
-        ):
-            value, earlier = self._scalings[value]
-            factor *= earlier
+        """Powers of two are exact. They are merged where that cannot hide an overflow."""
+        if type(value) is int and value in self._scalings:
+            unscaled, earlier = self._scalings[value]
+            is_sine = type(unscaled) is int and self.instructions[unscaled].name in _SINES
+            if is_sine or max(abs(factor), abs(earlier)) <= 1:
+                value, factor = unscaled, factor * earlier
         if factor == 1:
             return value
         scaled = self.add("multiply", (self.placed(value), self.placed(factor)))
@@ -176,15 +175,17 @@ class _Assembler:
         names = {instruction.name for instruction in live.values()}
         unary, binary = sorted(names & UNARY.keys()), sorted(names & BINARY.keys())
         functions = {name: k for group in (unary, binary) for k, name in enumerate(group)}
-        rows = []
+        uniform, varying = list[tuple[Any, ...]](), list[tuple[Any, ...]]()
         for n, (name, operands, slot, constant) in live.items():
             if name != "second":
                 fields = [field for each in operands for field in (places[each], self.varies[each])]
                 fields += [0] * (_OPERAND_FIELDS - len(fields))
                 details = slot, functions.get(name, 0), float.fromhex(constant)
+                rows = varying if self.varies[n] or name == "store" else uniform
                 rows.append((_OPERATIONS[name], places[n], *fields, *details))
         return Tape(
-            instructions=np.array(rows, INSTRUCTION),
+            instructions=np.array(uniform + varying, INSTRUCTION),
+            uniform_instructions=len(uniform),
             scratch_vectors=size,
             unary=tuple(UNARY[name] for name in unary),
             binary=tuple(BINARY[name] for name in binary),

@@ -92,6 +92,7 @@ def _rarer(operation: int, u: Value, v: Value, w: Value) -> Value:
 
 class Tape(Struct):
     instructions: Annotated[NDArray[np.void], numba.from_dtype(INSTRUCTION)[::1]]
+    uniform_instructions: int  # they come first, and are run for the first tile alone
     scratch_vectors: int
     unary: tuple[Unary, ...]
     binary: tuple[Binary, ...]
@@ -102,12 +103,12 @@ class Tape(Struct):
         """The slots hold `size` elements each, or one. Tell whether all stored ones are finite."""
         poison = zeros(WIDTH)
         r = new_rows(worker, self.scratch_vectors, poison)
-        numbers = flat(r)
+        numbers, count = flat(r), len(self.instructions)
         for first in range(0, size, TILE * WIDTH):
             vectors = TILE if size - first >= TILE * WIDTH else (size - first + WIDTH - 1) // WIDTH
             whole = min(TILE, (size - first) // WIDTH)
-            spend(worker, len(self.instructions) * vectors * WIDTH)
-            for position in range(len(self.instructions)):
+            spend(worker, count * vectors * WIDTH)
+            for position in range(self.uniform_instructions if first else 0, count):
                 instruction = self.instructions[position]
                 operation, to = instruction["operation"], instruction["target"]
                 a, sa = instruction["a"], instruction["a_stride"]
