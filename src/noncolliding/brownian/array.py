@@ -1,5 +1,6 @@
 """A user's own increments."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -7,14 +8,19 @@ import numpy as np
 
 from .._support.arguments import checked, flag, optional
 from .._support.arrays import Array, digest, finite_array, same_arrays
+from .._support.fields import kept_from_subclasses
 from ..errors import ArgumentError
 from ..grid import TimeGrid, locate, with_steps
 from .base import BrownianPath
-from .levy import BrownianInterval, Cursor, KeyedNormals, hashed
+from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
 
 
-@attrs.frozen(slots=False)
-class ArrayBrownianPath(BrownianPath):
+class _WithoutAreas(BrownianPath):
+    _areas: Array | None = None  # for earlier releases' pickles, and subclasses that set no field
+
+
+@attrs.frozen(slots=False, field_transformer=kept_from_subclasses("_areas"))
+class ArrayBrownianPath(_WithoutAreas):
     """Brownian increments that you supply.
 
     They cover the run's whole interval and are used unscaled, so each should have its step's
@@ -25,11 +31,23 @@ class ArrayBrownianPath(BrownianPath):
     Parameters
     ----------
     increments : array_like, shape (paths, steps, particles)
+    areas : array_like, shape (paths, steps, particles), optional
+        For schemes that ask for them: each increment's H, as in `BrownianPath.stream_areas`.
     is_brownian : bool, optional
         As for `BrownianPath`.
     """
 
     increments: Array = checked("increments", finite_array, repr=False, **same_arrays())
+    # A subclass may have `areas` of its own.
+    _areas: Array | None = checked(
+        "areas",
+        optional(finite_array),
+        default=None,
+        kw_only=True,
+        repr=False,
+        alias="areas",
+        **same_arrays(),
+    )
     is_brownian: bool | None = checked("is_brownian", optional(flag), default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -38,10 +56,20 @@ class ArrayBrownianPath(BrownianPath):
                 "increments must have shape (paths, steps, particles), none of them 0; got shape "
                 f"{self.increments.shape}. For one path, pass increments[None]."
             )
+        if self._areas is not None and self._areas.shape != self.increments.shape:
+            raise ArgumentError(
+                f"areas must have the shape of increments, {self.increments.shape}; got "
+                f"{self._areas.shape}."
+            )
 
     @property
     def path_count(self) -> int:  # type: ignore[override]
         return len(self.increments)
+
+    @functools.cached_property
+    def areas(self) -> Array | None:
+        """The areas, if any were given."""
+        return self._areas
 
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
         own_paths, own_steps, own_particles = self.increments.shape
@@ -53,9 +81,9 @@ class ArrayBrownianPath(BrownianPath):
         if own_steps % grid.steps:
             raise ArgumentError(f"{held}, so steps must divide {own_steps}; got {grid.steps}.")
 
-    def _within(self, grid: TimeGrid, paths: range, step: int) -> Array:
+    def _within(self, grid: TimeGrid, paths: range, step: int) -> tuple[slice, slice]:
         group = self.increments.shape[1] // grid.steps
-        return self.increments[paths.start : paths.stop, step * group : (step + 1) * group]
+        return slice(paths.start, paths.stop), slice(step * group, (step + 1) * group)
 
     def _cells(self, grid: TimeGrid, step: int) -> TimeGrid:
         """The increments' own times within a step."""
@@ -76,26 +104,57 @@ class ArrayBrownianPath(BrownianPath):
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
         self.check(grid, paths.stop, particles)
         for step in range(grid.steps):
-            yield np.asfortranarray(self._within(grid, paths, step).sum(axis=1))
+            yield np.asfortranarray(self.increments[self._within(grid, paths, step)].sum(axis=1))
+
+    def _given_areas(self) -> Array:
+        if self._areas is None:
+            raise ArgumentError(
+                f"{type(self).__name__} was given no areas, which the scheme asks for. Pass areas= "
+                "beside the increments: for each, a normal variate of variance h/12."
+            )
+        return self._areas
+
+    def with_areas(self) -> BrownianPath:
+        self._given_areas()
+        return self
+
+    def stream_areas(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
+        self.check(grid, paths.stop, particles)
+        for step in range(grid.steps):
+            index, cells = self._within(grid, paths, step), self._cells(grid, step)
+            shares = np.diff(cells.times) / cells.span(0, cells.steps)
+            # An increment adds to the area as far as it comes before the step's middle.
+            leads = 0.5 - (shares.cumsum() - shares / 2)
+            terms = self._given_areas()[index] * shares[:, None]
+            terms += self.increments[index] * leads[:, None]
+            yield np.asfortranarray(terms.cumsum(axis=1)[:, -1])
 
     def bridge(
         self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
     ) -> Iterator[Array]:
-        # The given increments inside the step are known, so only the last piece is bridged.
-        pieces = self._within(grid, paths, step)
-        group = pieces.shape[1]
-        cells = self._cells(grid, step)
-        edges = cells.times.tolist()
+        particles = self.increments.shape[2]
+        return (part[:, :particles] for part in self._bridged(grid, paths, step, times))
+
+    def _bridge_with_areas(
+        self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
+    ) -> Iterator[Array]:
+        return self._bridged(grid, paths, step, times)
+
+    def _bridged(
+        self, grid: TimeGrid, paths: range, step: int, times: Sequence[float]
+    ) -> Iterator[Array]:
+        """With any areas. What is given inside the step is known, so only the rest is bridged."""
+        index, cells = self._within(grid, paths, step), self._cells(grid, step)
+        given = [each[index] for each in (self.increments, self._areas) if each is not None]
+        pieces, edges = np.concatenate(given, axis=2), cells.times.tolist()
         # An ulp of time is 1e-8 of motion, so a time that is an edge up to rounding must be it.
         places = (locate(cells, "times", time) for time in times)
         snapped = [edges[k] if on else t for (k, on), t in zip(places, times, strict=True)]
+        labels = (hashed(step * cells.steps + k) for k in range(cells.steps))
         intervals = (
-            BrownianInterval(
-                edges[k], edges[k + 1], hashed(step * group + k), pieces[:, k].T.copy()
-            )
-            for k in range(group)
+            BrownianInterval(edges[k], edges[k + 1], label, pieces[:, k].T.copy())
+            for k, label in enumerate(labels)
         )
-        normals = KeyedNormals(
-            hashed("bridge", digest(self.increments[0, :64])), paths, pieces.shape[2]
-        )
-        return Cursor(normals, intervals).offsets(snapped)
+        kind = KeyedNormals if self._areas is None else KeyedAreas
+        key = hashed("bridge", digest(self.increments[0, :64]))
+        return Cursor(kind(key, paths, self.increments.shape[2]), intervals).offsets(snapped)

@@ -7,11 +7,13 @@ import numpy as np
 
 from .._calling.values import real_array
 from .._support.arrays import Array, digest
+from .._support.authorship import is_ours
+from .._support.compiled_forms import unwrapped
 from .._support.component import Component
 from .._support.shortcuts import rests_on
-from ..errors import ContractError
+from ..errors import ArgumentError, ContractError
 from ..grid import TimeGrid
-from .levy import BrownianInterval, Cursor, KeyedNormals, hashed
+from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
 
 
 class BrownianPath(Component):
@@ -22,6 +24,9 @@ class BrownianPath(Component):
     calls. Disjoint intervals should get independent increments, so that a run can be continued.
     It should also refine: the increments on a grid with every step halved should add up to those
     on the grid. Check a subclass with `noncolliding.testing.check_brownian`.
+
+    For schemes that ask for `area`, it also writes `stream_areas`. A subclass that overrides
+    `stream` does not inherit areas.
 
     Attributes
     ----------
@@ -53,27 +58,48 @@ class BrownianPath(Component):
             Fastest in Fortran order. It must not be overwritten later.
         """
 
+    @rests_on("stream", "stream_areas", "bridge")
+    def with_areas(self) -> "BrownianPath":
+        """Return the source to use when a scheme asks for `area`. A simulator calls this.
+
+        By default that is this source if it has a `stream_areas`, and otherwise an error. For the
+        seeded, tree and correlated paths it is another motion for the same seed, which any scheme
+        can use.
+
+        Returns
+        -------
+        BrownianPath
+        """
+        if unwrapped(self.stream_areas) is BrownianPath.stream_areas:
+            raise ArgumentError(
+                f"{type(self).__name__} has no areas, which the scheme asks for. Write its "
+                "stream_areas(self, grid, paths, particles), or use Simulator(..., seed=...), or a "
+                'scheme that needs none, such as "sim".'
+            )
+        return self
+
+    @rests_on("stream")
+    def stream_areas(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
+        """Yield H = (1/h)∫(W(s) − W(t_k)) ds − ΔW/2 for each step of `stream`, with its shapes.
+
+        H is normal with variance h/12, and independent of ΔW. Two equal steps must combine as
+        H = (H₁ + H₂)/2 + (ΔW₁ − ΔW₂)/4.
+        """
+        raise ArgumentError(
+            f"{type(self).__name__} has no areas. Ask the source that its with_areas() returns."
+        )
+
     @rests_on("stream")
     def _batches(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         """`stream`, up to that many steps at a time, as new arrays (steps, particles, paths)."""
-        title, shape = type(self).__name__, (len(paths), particles)
-        stream = iter(self.stream(grid, paths, particles))
-        for first in range(0, grid.steps, steps):
-            batch = np.empty((min(steps, grid.steps - first), particles, len(paths)))
-            for k in range(len(batch)):
-                if (dw := next(stream, None)) is None:
-                    if k:
-                        yield batch[:k]  # a fault in these comes first
-                    raise ContractError(
-                        f"{title}.stream ended after {first + k} of {grid.steps} steps."
-                    )
-                if getattr(dw, "shape", None) != shape:
-                    raise ContractError(
-                        f"{title}.stream must yield arrays of shape {shape}, got shape "
-                        f"{np.shape(dw)}."
-                    )
-                batch[k] = real_array(f"{title}.stream", dw).T
-            yield batch
+        return _gathered(self, ("stream",), grid, paths, particles, steps)
+
+    @rests_on("stream", "stream_areas")
+    def _batches_with_areas(
+        self, grid: TimeGrid, paths: range, particles: int, steps: int
+    ) -> Iterator[Array]:
+        """Likewise, with the areas' rows after the increments'."""
+        return _gathered(self, ("stream", "stream_areas"), grid, paths, particles, steps)
 
     def bridge(
         self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
@@ -96,9 +122,31 @@ class BrownianPath(Component):
         ------
         ndarray, shape (len(paths), particles)
         """
-        first = next(iter(self.stream(grid, range(1), increment.shape[1])))
-        normals = KeyedNormals(hashed("bridge", digest(first)), paths, increment.shape[1])
+        normals = KeyedNormals(
+            self._bridge_key(grid, increment.shape[1]), paths, increment.shape[1]
+        )
         return bridge_step(normals, grid, step, hashed(step), increment, times)
+
+    def _bridge_key(self, grid: TimeGrid, particles: int) -> int:
+        return hashed("bridge", digest(next(iter(self.stream(grid, range(1), particles)))))
+
+    @rests_on("stream", "stream_areas", "bridge")
+    def _bridge_with_areas(
+        self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
+    ) -> Iterator[Array]:
+        """`bridge`, with the areas' columns after the increments'. A user's own still gives W."""
+        particles, start, end = whole.shape[1] // 2, grid.time(step), grid.time(step + 1)
+        normals = KeyedAreas(self._bridge_key(grid, particles), paths, particles)
+        drawn = bridge_step(normals, grid, step, hashed(step), whole, times)
+        if is_ours(unwrapped(self.bridge)):
+            yield from drawn
+            return
+        given = self.bridge(grid, paths, step, whole[:, :particles].copy(), times)
+        for time, part, increment in zip(times, drawn, given, strict=True):
+            # The areas of the two parts must make up for the other height between them.
+            s = (time - start) / (end - start)
+            change = (part[:, :particles] - increment) / 2 * s**2 / (s**3 + (1 - s) ** 3)
+            yield np.hstack([increment, part[:, particles:] + change])
 
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
         """Raise an error if this source cannot serve a run. Called before the run starts.
@@ -121,6 +169,11 @@ class BrownianPath(Component):
     def _is_built_in_motion(self) -> bool:
         return False
 
+    @rests_on("stream")
+    def _rests_on_areas(self) -> bool:
+        """Whether its motion within a step depends on the step's area, under any scheme."""
+        return False
+
     def _finest_grid(self, grid: TimeGrid) -> TimeGrid:
         """That of the increments which are added up to serve this one."""
         return grid
@@ -129,6 +182,36 @@ class BrownianPath(Component):
     def _needs_brownian_bridge(self, grid: TimeGrid, times: Sequence[float]) -> bool:
         """Whether `bridge` takes the noise for Brownian at these times. A user's own does not."""
         return True
+
+
+def _gathered(
+    source: BrownianPath,
+    names: tuple[str, ...],
+    grid: TimeGrid,
+    paths: range,
+    particles: int,
+    steps: int,
+) -> Iterator[Array]:
+    """Batches with the rows of each of these streams in turn."""
+    shape = len(paths), particles
+    streams = {
+        f"{type(source).__name__}.{name}": iter(getattr(source, name)(grid, paths, particles))
+        for name in names
+    }
+    for first in range(0, grid.steps, steps):
+        batch = np.empty((min(steps, grid.steps - first), len(names) * particles, len(paths)))
+        for k in range(len(batch)):
+            for n, (title, stream) in enumerate(streams.items()):
+                if (values := next(stream, None)) is None:
+                    if k:
+                        yield batch[:k]  # a fault in these comes first
+                    raise ContractError(f"{title} ended after {first + k} of {grid.steps} steps.")
+                if getattr(values, "shape", None) != shape:
+                    raise ContractError(
+                        f"{title} must yield arrays of shape {shape}, got shape {np.shape(values)}."
+                    )
+                batch[k, n * particles : (n + 1) * particles] = real_array(title, values).T
+        yield batch
 
 
 def bridge_step(

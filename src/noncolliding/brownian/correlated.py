@@ -15,8 +15,9 @@ from .._support.arrays import Array, finite_array, rounding_of, same_arrays
 from ..errors import ArgumentError
 from ..grid import TimeGrid
 from .base import BrownianPath
-from .levy import hashed, seed_or_fresh
+from .levy import hashed, parabola_between, seed_or_fresh
 from .seeded import SeededBrownianPath
+from .with_areas import MotionWithAreas
 
 _ROUNDING = 1e-10
 _FACTOR_ERROR = 1e-7
@@ -131,6 +132,9 @@ class CorrelatedBrownianPath(BrownianPath):
     def _is_built_in_motion(self) -> bool:
         return True
 
+    def with_areas(self) -> BrownianPath:
+        return CorrelatedPathWithAreas(self.correlation, seed=self.seed)
+
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
         for batch in CorrelatedBrownianPath._batches(self, grid, paths, particles, 1):
             yield batch[0].T
@@ -149,3 +153,26 @@ class CorrelatedBrownianPath(BrownianPath):
             times, self._source.bridge(grid, paths, step, zero, times), strict=True
         ):
             yield (time - start) / length * increment + self._mixed(by_particle(pinned)[None])[0].T
+
+
+class CorrelatedPathWithAreas(MotionWithAreas, CorrelatedBrownianPath):
+    """What `CorrelatedBrownianPath.with_areas` returns. It keeps that class's promises."""
+
+    def _mixed_with_areas(self, independent: Array) -> Array:
+        steps, _, paths = independent.shape
+        return self._mixed(independent.reshape(2 * steps, -1, paths)).reshape(steps, -1, paths)
+
+    def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
+        self.check(grid, paths.stop, particles)
+        source, rank = self._source.with_areas(), self._factor.shape[1]
+        return map(self._mixed_with_areas, source._batches_with_areas(grid, paths, rank, steps))
+
+    def _motions_within(
+        self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
+    ) -> Iterator[Array]:
+        start, length = grid.time(step), grid.span(step, step + 1)
+        zero = np.zeros((len(paths), 2 * self._factor.shape[1]))
+        bridge = self._source.with_areas()._bridge_with_areas(grid, paths, step, zero, times)
+        for time, pinned in zip(times, bridge, strict=True):
+            mean = parabola_between(whole.T, 0.0, (time - start) / length)
+            yield (mean + self._mixed_with_areas(by_particle(pinned)[None])[0]).T

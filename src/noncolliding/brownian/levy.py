@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.language.worker import this_worker
-from .._kernels.noise.normals import MAX_PARTICLES, MAX_PATHS, splitter_for
+from .._kernels.noise.areas import AreaSplitter
+from .._kernels.noise.normals import MAX_PARTICLES, MAX_PATHS, Splitter, splitter_for
 from .._support.arguments import integer
 from .._support.arrays import Array
 from ..errors import ArgumentError
@@ -51,19 +52,26 @@ class BrownianInterval(NamedTuple):
 class KeyedNormals:
     """The normal variates of one key, for one block of paths."""
 
+    rows_a_particle, most_particles = 1, MAX_PARTICLES
+
     def __init__(self, key: int, paths: range, particles: int) -> None:
-        if (
-            paths.step != 1
-            or paths.start < 0
-            or paths.stop > MAX_PATHS
-            or particles > MAX_PARTICLES
-        ):
+        are_numbered = paths.step == 1 and paths.start >= 0 and paths.stop <= MAX_PATHS
+        if not are_numbered or particles > self.most_particles:
             raise ArgumentError(
-                f"paths must be consecutive numbers below 2**40, for at most 2**25 particles; got "
-                f"{paths} and {particles} particles."
+                f"paths must be consecutive numbers below 2**40, for at most {self.most_particles} "
+                f"particles; got {paths} and {particles} particles."
             )
-        self.key, self.first, self.shape = key, paths.start, (particles, len(paths))
-        self.splitter = splitter_for(*self.shape)
+        self.key, self.first = key, paths.start
+        self.shape = self.rows_a_particle * particles, len(paths)
+
+    @property
+    def splitter(self) -> Splitter:
+        return splitter_for(*self.shape)
+
+    @staticmethod
+    def joined(first: Array, second: Array, before: float, after: float) -> Array:
+        """The increment over two consecutive intervals, which have these lengths."""
+        return first + second
 
     def draw(self, label: int, length: float) -> Array:
         """An unconditioned increment."""
@@ -84,6 +92,27 @@ class KeyedNormals:
         return left
 
 
+class KeyedAreas(KeyedNormals):
+    """Here an increment has further rows, for the areas; see `_kernels/noise/areas.py`."""
+
+    rows_a_particle, most_particles = 2, MAX_PARTICLES // 2
+    splitter = AreaSplitter()
+
+    @staticmethod
+    def joined(first: Array, second: Array, before: float, after: float) -> Array:
+        s, r, half = before / (before + after), after / (before + after), len(first) // 2
+        height = r * first[:half] - s * second[:half]
+        area = s * first[half:] + r * second[half:] + height / 2
+        return np.concatenate([first[:half] + second[:half], area])
+
+
+def parabola_between(whole: Array, start: float, end: float) -> Array:
+    """The mean increment and area between two shares of an interval, given its own."""
+    increment, area = np.split(whole, 2)
+    bulge = 6 * (end * (1 - end) - start * (1 - start))
+    return np.concatenate([(end - start) * increment + bulge * area, (end - start) ** 2 * area])
+
+
 class Cursor:
     """Walks forward through consecutive intervals, bisecting down to any float exactly."""
 
@@ -94,13 +123,13 @@ class Cursor:
 
     def advance(self, time: float) -> Array:
         """Move to `time`, and return the increment on the way as (paths, particles)."""
-        total = np.zeros(self._normals.shape)
+        total, origin = np.zeros(self._normals.shape), self._now
         while self._now < time:
             start, end, label, increment = (
                 self._ahead.pop() if self._ahead else next(self._intervals)
             )
             if end <= time:
-                total += increment
+                total = self._normals.joined(total, increment, start - origin, end - start)
                 self._now = end
                 continue
             middle = start + (end - start) / 2
@@ -111,7 +140,8 @@ class Cursor:
 
     def offsets(self, times: list[float]) -> Iterator[Array]:
         """W(t) − W(now) for increasing times."""
-        total = np.zeros(self._normals.shape).T
+        total, origin = np.zeros(self._normals.shape), self._now
         for time in times:
-            total = total + self.advance(time)
-            yield total
+            if time > (now := self._now):
+                total = self._normals.joined(total, self.advance(time).T, now - origin, time - now)
+            yield total.T

@@ -41,6 +41,17 @@ def doubts_of(z: Array) -> Doubts:
     return Doubts(of_variance, _memory(z, copies), _not_normal(z, copies), of_particles)
 
 
+@np.errstate(all="ignore")
+def doubt_of_areas(z: Array, areas: Array) -> str | None:
+    """The areas are divided by √h too. Antithetic pairs and common noise are allowed for."""
+    copies = 2 * z.shape[2] if z.shape[2] > 1 and _correlated_particles(z) else 2
+    if _wrong_variance(12**0.5 * areas, copies):
+        return f"their mean square is {np.mean(areas**2):.3g} times the step's length"
+    if correlation := _plain_correlation(_side_by_side(z, areas), copies):
+        return f"they have the correlation {correlation:.2g} with the increments"
+    return None
+
+
 def _wrong_variance(z: Array, copies: int) -> str | None:
     from scipy.special import chdtr, chdtrc  # slow to import
 

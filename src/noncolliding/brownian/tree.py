@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 
 import attrs
+import numpy as np
 
 from .._support.arguments import checked
 from .._support.arrays import Array
 from ..grid import TimeGrid
 from .base import BrownianPath
-from .levy import BrownianInterval, Cursor, KeyedNormals, hashed, seed_or_fresh
+from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed, seed_or_fresh
+from .with_areas import MotionWithAreas
 
 
 @attrs.frozen(slots=False)
@@ -29,10 +31,10 @@ class BrownianTree(BrownianPath):
     seed: int = checked("seed", seed_or_fresh, default=None)
 
     def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
-        normals = KeyedNormals(hashed("tree", self.seed), paths, particles)
-        cursor = Cursor(normals, _roots(normals, time))
-        cursor.advance(time)
-        return cursor
+        return _cursor_at(time, KeyedNormals(hashed("tree", self.seed), paths, particles))
+
+    def with_areas(self) -> BrownianPath:
+        return TreeWithAreas(self.seed)
 
     def _is_built_in_motion(self) -> bool:
         return True
@@ -46,6 +48,33 @@ class BrownianTree(BrownianPath):
         self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
     ) -> Iterator[Array]:
         return self._cursor(grid.time(step), paths, increment.shape[1]).offsets(list(times))
+
+
+@attrs.frozen(slots=False)
+class TreeWithAreas(MotionWithAreas):
+    """What `BrownianTree.with_areas` returns. It keeps that class's promises."""
+
+    seed: int
+
+    def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
+        return _cursor_at(time, KeyedAreas(hashed("tree with areas", self.seed), paths, particles))
+
+    def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
+        cursor = self._cursor(grid.t_start, paths, particles)
+        for first in range(0, grid.steps, steps):
+            points = range(first + 1, min(first + steps, grid.steps) + 1)
+            yield np.array([cursor.advance(grid.time(k)).T for k in points])
+
+    def _motions_within(
+        self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
+    ) -> Iterator[Array]:
+        return self._cursor(grid.time(step), paths, whole.shape[1] // 2).offsets(list(times))
+
+
+def _cursor_at(time: float, normals: KeyedNormals) -> Cursor:
+    cursor = Cursor(normals, _roots(normals, time))
+    cursor.advance(time)
+    return cursor
 
 
 def _roots(normals: KeyedNormals, time: float) -> Iterator[BrownianInterval]:

@@ -48,8 +48,17 @@ def _uniform(high: Value, low: Value) -> Value:
 
 
 @helper
-def _integer(whole: Value) -> Value:
+def integer_of(whole: Value) -> Value:
     return reinterpret(whole + 2.0**52) & (2**52 - 1)
+
+
+@helper
+def uniform_pair(key: int, node: Value, path: Value, item: Value) -> tuple[Value, Value]:
+    """`node` holds integers, and `path` and `item` whole floats."""
+    path = integer_of(path)
+    high = (path >> 32) | (integer_of(item) << 8)
+    w0, w1, w2, w3 = philox(path, high, node, node >> 32, key, key >> 32)
+    return _uniform(w0, w1), _uniform(w2, w3)
 
 
 class Splitter(Struct):
@@ -96,17 +105,13 @@ class BoxMuller(Splitter):
         rest = total.size - half
         lower = section(flat(total), 0, half), section(flat(left), 0, half)
         upper = section(flat(total), half, rest), section(flat(left), half, rest)
-        words = reinterpret(numbers)
-        node_low, node_high = splat(node, words), splat(node >> 32, words)
+        nodes = splat(node, reinterpret(numbers))
         for start in range(0, half, self.width):
             index = numbers + start
             pair = floor((index + 0.5) * (1.0 / paths))
-            path = _integer(index - pair * paths + first_path)
-            w0, w1, w2, w3 = philox(
-                path, (path >> 32) | (_integer(pair) << 8), node_low, node_high, key, key >> 32
-            )
-            radius = sqrt(-2.0 * log(_uniform(w0, w1))) * spread
-            sine, cosine = sincos(2 * math.pi * _uniform(w2, w3))
+            first, second = uniform_pair(key, nodes, index - pair * paths + first_path, pair)
+            radius = sqrt(-2.0 * log(first)) * spread
+            sine, cosine = sincos(2 * math.pi * second)
             for (wholes, parts), wave in (lower, cosine), (upper, sine):
                 if start < wholes.size:
                     whole = load(wholes, start, numbers)
