@@ -89,7 +89,8 @@ def test_a_model_is_checked_at_each_time_that_a_step_uses():
     class Heun(OwnSIEM):
         def step(self, model, solver, t, x, h, dw):
             drift = (model.drift(t, x) + model.drift(t + h, x)) / 2
-            return solver.solve(model.interaction, x + drift * h + dw, h)
+            sigma = (model.diffusion(t, x) + model.diffusion(t + h, x)) / 2
+            return solver.solve(model.interaction, x + drift * h + sigma * dw, h)
 
     job = make_job(nc.Simulator(Crowd(3, 1), scheme=Heun()), X0, Times(0, 1, 4))
     assert job.step.time_shares == (0, 1) and job.step.route.needs_no_python
@@ -112,7 +113,7 @@ def test_a_further_field_is_carried_recorded_and_resampled(is_recorded, monkeypa
         monkeypatch.setenv("NONCOLLIDING_NUMPY", "1")
     sim, layout = nc.Simulator(Crowd(3, 1), seed=1), Layout(x=3, integral=3)
     job = make_job(sim, X0, Times(0, 1, 16), 5)
-    step = Integrating(sim.model, sim.scheme, sim.solver, job.step.noise, layout)
+    step = Integrating(sim.model, sim.scheme, sim.solver, job.step.noise, layout=layout)
     job = with_checked_step(attrs.evolve(job, step=step))
     assert job.step.route.needs_no_python == is_recorded
     trajectories, past = Trajectories(job), np.empty((5, 0, 3))

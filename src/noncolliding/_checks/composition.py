@@ -1,5 +1,7 @@
 """The checks of components that need no start and no grid."""
 
+from collections.abc import Collection
+
 from .._support.arguments import integer
 from .._support.resources import require_memory
 from .._support.signatures import accepts, signature_of
@@ -8,6 +10,7 @@ from ..brownian.base import BrownianPath
 from ..errors import ArgumentError, ContractError
 from ..interactions.base import Interaction
 from ..models.base import Model
+from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
 
@@ -25,23 +28,38 @@ def _check_interaction(model: Model) -> None:
     require_memory(256 * particles, f"A step with particles={particles}", "Take fewer particles.")
 
 
-def _check_signature(component: object, base: type, name: str) -> None:
+def _check_signature(component: object, base: type, name: str, asked: Collection[str] = ()) -> None:
     parameters = list(signature_of(getattr(base, name)).parameters)
-    if not accepts(getattr(component, name), len(parameters) - 1):
+    if not accepts(getattr(component, name), len(parameters) - 1, asked):
+        more = ", and ask for any of area, memory and random after a *" if base is Scheme else ""
         raise ContractError(
             f"{type(component).__name__}.{name} has the wrong arguments. Write "
-            f"def {name}({', '.join(parameters)})."
+            f"def {name}({', '.join(parameters)}){more}."
         )
+
+
+def source_with_areas(brownian: BrownianPath) -> BrownianPath:
+    source = brownian.with_areas()
+    if not isinstance(source, BrownianPath):
+        raise ContractError(
+            f"{type(brownian).__name__}.with_areas must return a BrownianPath, such as self; got "
+            f"{show(source)}."
+        )
+    BrownianPath.with_areas(source)  # which refuses one that has none
+    _check_signature(source, BrownianPath, "stream_areas")
+    return source
 
 
 def check_composition(
     model: Model, scheme: Scheme, solver: ImplicitSolver, brownian: BrownianPath | None
 ) -> None:
     _check_interaction(model)
-    _check_signature(scheme, Scheme, "step")
+    _check_signature(scheme, Scheme, "step", asked := asked_by(scheme))
     _check_signature(solver, ImplicitSolver, "solve")
     if brownian is not None:
         _check_signature(brownian, BrownianPath, "stream")
+        if "area" in asked:
+            source_with_areas(brownian)
     if model.interaction._needs_implicit_steps and not scheme.preserves_order:
         raise ArgumentError(
             f"scheme={type(scheme).__name__} lets particles cross, which the reflecting bounds of "

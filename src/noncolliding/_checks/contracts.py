@@ -45,7 +45,7 @@ def warn_of_hidden_state(job: Job, probes: Array) -> None:
             "apart. So it keeps state between calls, or draws random numbers of its own. But one "
             "scheme serves all blocks of paths, step counts and checks, in any order, so the "
             "results depend on those and may be wrong. Make the step a function of its arguments "
-            "alone.",
+            "alone: it can ask for `memory` and `random`, as in step(..., dw, *, memory, random).",
             AccuracyWarning,
         )
 

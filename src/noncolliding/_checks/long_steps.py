@@ -45,13 +45,19 @@ class _Retake:
         self._time = job.time_in(step.number)
         self.sigma = np.abs(job.step.evaluate("diffusion", self._time, step.before[None])[0])
 
-    def outcomes(self, shares: Array, noises: Array) -> tuple[Array, Array]:
-        """Where the step ends in parts, and whole, as (particle, row), for the parts' noises."""
-        bound, rows, parts = self.job.step, noises.shape[-1], len(shares)
+    def outcomes(self, shares: Array, motions: Array) -> tuple[Array, Array]:
+        """Where the step ends in parts, and whole, as (particle, row), for the parts' motions.
+
+        Each part is taken as a first step, since a memory may rest on steps being equal. All have
+        the step's own draws.
+        """
+        bound, rows, parts = self.job.step, motions.shape[-1], len(shares)
         lengths = self.h * np.append(shares, 1)
         times = self._time - bound.time_shares[0] * lengths
-        noises = np.concatenate([noises, bound.noise.joined(*noises)[None]])
-        batch = Batch(np.empty((parts + 2, bound.layout.size, rows)), noises, times, lengths)
+        noises = np.tile(self.step.noise, (parts + 1, 1, rows))
+        noises[:, : bound.noise.motion_rows] = [*motions, bound.noise.joined(motions, shares)]
+        states, numbers = np.empty((parts + 2, bound.layout.size, rows)), [0] * parts
+        batch = Batch(states, noises, times, lengths, [*numbers, self.step.number])
         stepper = Stepper(self.job, rows)
 
         def advance(first: int, last: int) -> Array:
@@ -89,23 +95,24 @@ class _Retake:
         return None
 
     def fault(self, affordable_rows: float, *, with_spread: bool) -> str | None:
-        own, noise = self.step.noise, self.job.step.noise
+        noise = self.job.step.noise
+        own = self.step.noise[: noise.motion_rows]
         shares, wholes = (
             (_PARTS, np.hstack([own, 0 * own])) if affordable_rows >= 2 else (_HALVES, own)
         )
-        noises, count = noise.cut(wholes, shares), wholes.shape[1]
+        motions, count = noise.cut(wholes, shares), wholes.shape[1]
         if with_spread:
             normals = np.random.default_rng(0).standard_normal((len(shares), len(own), _NOISES))
             others = noise.from_normals(normals, self.h * shares[:, None, None])
-            noises = np.concatenate([noises, others], axis=2)
-        in_parts, whole = self.outcomes(shares, noises)
+            motions = np.concatenate([motions, others], axis=2)
+        in_parts, whole = self.outcomes(shares, motions)
         found = [self.misplacement(in_parts[:, k], whole[:, k], wholes[:, k]) for k in range(count)]
         if with_spread:
             found.append(self.wrong_spread(in_parts[:, count:], whole[:, count:]))
         fault = next(filter(None, found), None)
         # Code that draws its own random numbers differs from itself at any step size.
         if fault and np.allclose(whole[:, 0], self.step.after, rtol=1e-6, atol=0):
-            return fault if np.array_equal(self.outcomes(shares, noises)[0], in_parts) else None
+            return fault if np.array_equal(self.outcomes(shares, motions)[0], in_parts) else None
         return None
 
 

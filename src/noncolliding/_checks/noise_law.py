@@ -15,7 +15,7 @@ from .._support.arrays import Array
 from .._support.copies import spare_copy
 from .._support.wording import warn
 from ..brownian.base import BrownianPath
-from ..brownian.plausibility import Doubts, doubts_of
+from ..brownian.plausibility import Doubts, doubt_of_areas, doubts_of
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, with_steps
 from ..models.base import PARTS
@@ -112,6 +112,27 @@ def warn_of_grading(job: Job) -> None:
             f"The increments of {type(job.brownian).__name__} do not fit the graded steps: "
             f"{doubt}. Give each the length of its own step for variance, or use grading=1. If "
             "they are meant to be other noise, declare is_brownian=False.",
+            AccuracyWarning,
+        )
+
+
+def warn_of_areas(job: Job) -> None:
+    """Other integrals of W than H are easily given for it."""
+    if _declaration(job.brownian) is not None:
+        return
+    grid, doubt = job.brownian._finest_grid(job.grid), None
+    paths = min(len(job.paths), max(_ENTRIES // (grid.steps * job.particles), 1), _MOST_PATHS)
+    steps = max(min(_ENTRIES // (paths * job.particles), _MOST_STEPS), 1)
+    with contextlib.suppress(Exception):  # the run itself reports a real fault
+        batches = spare_copy(job.brownian)._batches_with_areas
+        motions = next(batches(grid, range(paths), job.particles, steps)).transpose(2, 0, 1)
+        lengths = grid._steps_at(0, motions.shape[1], 1)[1]
+        doubt = doubt_of_areas(*np.split(motions / np.sqrt(lengths)[:, None], 2, axis=2))
+    if doubt:
+        warn(
+            f"The areas of {type(job.brownian).__name__} are not those of a Brownian motion: "
+            f"{doubt}. An area is H = (1/h)∫(W(s) − W(t)) ds − ΔW/2, which has the variance h/12 "
+            "and is independent of ΔW. If they are meant to differ, declare is_brownian=False.",
             AccuracyWarning,
         )
 

@@ -19,10 +19,10 @@ _BLOWN_UP = 1e15
 
 
 class FailedStep:
-    def __init__(self, job: Job, batch: Batch, first: int) -> None:
-        """The batch's current step. `first` is the number of its first one."""
+    def __init__(self, job: Job, batch: Batch) -> None:
+        """The batch's current step."""
         k = batch.current
-        self._job, self._number = job, first + k
+        self._job, self._number = job, batch.numbers[k]
         self._t, self._h = batch.times.item(k), batch.lengths.item(k)
         self._state, self._noise = batch.states[k], batch.noises[k]
         self._x, self._outcome = map(job.step.positions, batch.states[k : k + 2])
@@ -76,7 +76,8 @@ class FailedStep:
 
         state, noise = self._state[:, [row]], self._noise[:, [row]]
         with contextlib.suppress(SolverError), using(counters=None):
-            self._job.step.diverted(watched).take(self._t, self._h, state, noise)
+            step = self._job.step.numbered(self._number).diverted(watched)
+            step.take(self._t, self._h, state, noise)
 
     def _finite(self, name: str, row: int, t: float, x: Array) -> Array:
         model, values = self._job.model, self._job.step.evaluate(name, t, x)
@@ -100,8 +101,8 @@ class FailedStep:
             raise ContractError(f"{where}: {error}") from None
         raise ContractError(
             f"{where}: {type(job.scheme).__name__}.step, or a method of "
-            f"{type(job.model.interaction).__name__}, changed x or dw in place. Return a new "
-            "array: x + move, not x += move."
+            f"{type(job.model.interaction).__name__}, changed x, dw or another argument in place. "
+            "Return a new array: x + move, not x += move."
         ) from None
 
     def _blame_start(self, row: int) -> None:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._kernels.language.lanes import WIDTH
 from .._support.resources import BATCH_BYTES
 from ..interactions._internals.pairs import MOST_PARTICLES_FOR_STORED_PAIRS
@@ -12,6 +14,10 @@ _FEWEST_ELEMENTS, _MOST_ELEMENTS = 12_000, 48_000
 _FEWEST_COMPILED_ELEMENTS = 8192
 USUAL_WORKERS = 8
 
+# glibc returns free memory to the system once it exceeds twice the largest array yet freed. Without
+# this untouched one, each block would fault its pages in anew, for a fifth of a short run's time.
+np.empty(2**21)
+
 
 def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
     """Equal blocks, enough of them for the workers if that leaves each large enough.
@@ -21,7 +27,9 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
     paths, elements, most = len(job.paths), len(job.paths) * job.particles, _MOST_ELEMENTS
     is_compiled = job.step.route.needs_no_python
     if is_compiled:  # then only a block's setup is to be spread, over all its steps
-        most = min(most, max(_FEWEST_COMPILED_ELEMENTS, 2**21 // job.grid.steps))
+        # Further fields mean more work for that, and fill the cache sooner.
+        width = (job.step.layout.size + job.step.noise.motion_rows) / (2 * job.particles)
+        most = min(most, max(_FEWEST_COMPILED_ELEMENTS, int(2**21 / job.grid.steps / width**2)))
     blocks = max(math.ceil(elements / most), min(workers, elements // _FEWEST_ELEMENTS))
     if is_compiled and elements * job.grid.steps >= 2**23:
         blocks = max(blocks, min(2, paths))

@@ -3,10 +3,12 @@
 The loop slices, copies and resamples whole blocks. Only the bound step reads their fields.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support.arrays import Array
 
@@ -23,15 +25,20 @@ class Layout:
             self.rows[name] = slice(self.size, self.size + count)
             self.size += count
 
+    @property
+    def edges(self) -> NDArray[np.int64]:
+        """The first row of each field, and the end of the last."""
+        return np.array([0, *(rows.stop for rows in self.rows.values())], np.int64)
+
     def fields(self, block: Array) -> Fields:
         """Views of the block."""
         return {name: block[rows].T for name, rows in self.rows.items()}
 
     def block(self, fields: Fields, paths: int) -> Array:
-        """A new one, from values that broadcast to their fields."""
+        """A new one, from values that broadcast to their fields. Any that is missing is 0."""
         block = np.empty((self.size, paths))
         for name, rows in self.rows.items():
-            block[rows].T[...] = fields[name]
+            block[rows].T[...] = fields.get(name, 0.0)
         return block
 
 
@@ -43,10 +50,13 @@ class Batch:
     noises: Array
     times: Array
     lengths: Array
+    numbers: Sequence[int]  # of the steps, in their run
     current: int = 0  # the step that Python last worked on
 
     @classmethod
-    def of_one_step(cls, t: float, h: float, state: Array, noise: Array) -> "Batch":
+    def of_one_step(cls, number: int, t: float, h: float, state: Array, noise: Array) -> "Batch":
         states = np.empty((2, *state.shape))
         states[0] = state
-        return cls(states, np.ascontiguousarray(noise)[None], np.array([t]), np.array([h]))
+        return cls(
+            states, np.ascontiguousarray(noise)[None], np.array([t]), np.array([h]), [number]
+        )

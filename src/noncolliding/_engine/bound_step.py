@@ -20,10 +20,13 @@ from .._tracing.tracer import Tracer
 from ..errors import ContractError
 from ..models._probing import evaluate
 from ..models.base import Model
+from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
 from .blocks import Fields, Layout
 from .compiled.program import COEFFICIENTS, OF_INTERACTION, SOLVES, Route
+from .draws import RandomDraws
+from .memory import Form, Kind, field_names, leaves_of, narrowed, packed, unpacked
 from .noise import StepNoise
 from .scaled_force import ScaledForce, scaling_solver
 
@@ -41,20 +44,52 @@ def _by_position(
 
 @attrs.frozen(eq=False)
 class BoundStep:
-    """Positions are in working coordinates. The checks of a run fill in the last three fields."""
+    """Positions are in working coordinates. The checks of a run fill in what has a default."""
 
     model: Model
     scheme: Scheme
     solver: ImplicitSolver
     noise: StepNoise
+    asked: frozenset[str] = attrs.field()  # by the scheme
     layout: Layout = attrs.field()  # of the state
+    # The form of the memory that steps 0, 1, … are given. The last holds for all later ones.
+    memories: tuple[Form, ...] = (None,)
+    phase: int = 0  # which of those this step is given
     time_shares: tuple[float, ...] = (0.0,)  # how far into a step the scheme evaluates the model
     noisy: bool = True  # whether σ was anywhere other than 0
     route: Route = attrs.field(factory=Route)
 
+    @asked.default
+    def _by_the_scheme(self) -> frozenset[str]:
+        return asked_by(self.scheme)
+
     @layout.default
     def _positions_alone(self) -> Layout:
         return Layout(x=self.noise.particles)
+
+    def remembering(self, memories: tuple[Form, ...]) -> Self:
+        names = ["x", *max(map(field_names, memories), key=len)]
+        layout = Layout(**dict.fromkeys(names, self.noise.particles))
+        return attrs.evolve(self, layout=layout, memories=memories)
+
+    def phase_of(self, number: int) -> int:
+        return min(number, len(self.memories) - 1)
+
+    def numbered(self, number: int) -> Self:
+        """The step that has this number in a run."""
+        phase = self.phase_of(number)
+        return self if phase == self.phase else attrs.evolve(self, phase=phase)
+
+    def _remembered(self, phase: int) -> dict[str, Kind]:
+        form = self.memories[self.phase_of(phase)]
+        return dict(zip(field_names(form), leaves_of(form), strict=True))
+
+    def fields(self, state: Array) -> Fields:
+        """Those of a block, as this step takes them."""
+        fields = self.layout.fields(state)
+        for name, kind in self._remembered(self.phase).items() if self.phase else ():
+            fields[name] = narrowed(kind, fields[name])
+        return fields
 
     def start(self, x: Array, paths: int) -> Array:
         """The state of paths that begin at x, which has one row or a row for each."""
@@ -73,29 +108,60 @@ class BoundStep:
         x, (low, high) = self.positions(state), self.model.interaction.bounds
         return np.asarray(~(np.isfinite(x) & (x >= low) & (x <= high)).all(axis=1))
 
+    def hold(self, paths: Mask, before: Array, after: Array) -> None:
+        """Undo this step for some paths. A remembered number must stay the same on all."""
+        kinds = self._remembered(self.phase + 1)
+        for name, rows in self.layout.rows.items():
+            if kinds.get(name, Kind.ARRAY) >= Kind.COLUMN:
+                after[rows, paths] = before[rows, paths]
+
     def time_in(self, t: float, h: float, share: float | None = None) -> float:
         """When a step from t evaluates the model: first, or at another of its `time_shares`."""
         return t + (self.time_shares[0] if share is None else share) * h
 
     def outcome(self, t: float, h: float, state: Fields, noise: Fields) -> Fields:
         """The next state. It takes tracers too, and is then recorded."""
-        x = state["x"]
+        if "memory" not in self.asked:
+            return {"x": self.moved(t, h, state["x"], None, noise)[0]}
+        x, memory = self.moved(t, h, state["x"], unpacked(self.memories[self.phase], state), noise)
+        form = self.memories[self.phase_of(self.phase + 1)]
+        return {"x": x} | packed(self.title, form, memory, x)
+
+    @property
+    def title(self) -> str:
+        return f"{type(self.scheme).__name__}.step"
+
+    def moved(self, t: float, h: float, x: Array, memory: Any, noise: Fields) -> tuple[Array, Any]:
+        """The next positions and memory."""
         model, solver = self._for_scheme(t, x)
-        moved = self.scheme.step(model, solver, t, x, h, noise["dw"])
+        extras = {"area": noise["area"]} if "area" in self.asked else {}
+        if "random" in self.asked:
+            extras["random"] = RandomDraws(noise["labels"], self.noise.particles)
+        if "memory" in self.asked:
+            extras["memory"] = memory
+        moved: Any = self.scheme.step(model, solver, t, x, h, noise["dw"], **extras)
+        if "memory" in self.asked:
+            if not isinstance(moved, tuple) or len(moved) != 2:
+                raise ContractError(
+                    f"{self.title} asks for memory, so it must return (x, memory); got "
+                    f"{show(moved)}."
+                )
+            moved, memory = moved
         if getattr(moved, "shape", None) != x.shape:
             raise ContractError(
-                f"{type(self.scheme).__name__}.step must return an array of shape {x.shape}, got "
-                f"{show(moved)}."
+                f"{self.title} must return an array of shape {x.shape}, got {show(moved)}."
+                + " To return a memory too, ask for it: step(..., dw, *, memory)."
+                * (isinstance(moved, tuple) and "memory" not in self.asked)
             )
         if not isinstance(moved, Tracer):
             moved = real_array("The step", moved)
         # A scaled force mirrors along the move from x, which need not be done twice.
         mirroring = self.model if self.scheme._mirrors_its_moves() else model
-        return {"x": mirroring.interaction.reflect(moved)}
+        return mirroring.interaction.reflect(moved), memory
 
     def take(self, t: float, h: float, state: Array, noise: Array) -> Fields:
         """`outcome`, from blocks."""
-        return self.outcome(t, h, self.layout.fields(state), self.noise.layout.fields(noise))
+        return self.outcome(t, h, self.fields(state), self.noise.layout.fields(noise))
 
     def ease_start(self, t: float, h: float, state: Array) -> None:
         """Let the scheme move the positions from which it will take a first step."""

@@ -4,8 +4,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.arrays import Array
+from .._support.arrays import Array, digest
+from .._support.copies import spare_copy
 from ..brownian.base import BrownianPath
+from ..brownian.levy import hashed
 from ..grid import TimeGrid
 from ..models.base import Model
 from ..schemes.base import Scheme
@@ -50,6 +52,13 @@ class Job:
     def seed(self) -> int | None:
         seed = getattr(self.brownian, "seed", None)
         return int(seed) if isinstance(seed, int | np.integer) else None
+
+    def noise_key(self, purpose: str) -> int:
+        """For other random numbers. It follows the seed, or else the noise itself."""
+        if self.seed is not None:
+            return hashed(purpose, self.seed, self.grid.t_start)
+        increments = spare_copy(self.brownian).stream(self.grid, range(1), self.particles)
+        return hashed(purpose, digest(next(iter(increments))), self.grid.t_start)
 
     def time_in(self, k: int, share: float | None = None) -> float:
         """As `BoundStep.time_in`, for step k of the grid."""

@@ -1,6 +1,7 @@
 """The time loop. Runs, studies and estimators all consume `march`."""
 
 from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,7 @@ class Trajectories:
     def __init__(self, job: Job, stride: int = 1, *, watched: bool = False) -> None:
         self.job, self.stride, paths = job, stride, len(job.paths)
         self._stepper, start = Stepper(job), job.start()
-        self._coarsening = Coarsening(job.grid, stride, (job.step.noise.layout.size, paths))
+        self._coarsening = Coarsening(job.step.noise, job.grid, job.paths, stride)
         self._watch = StepWatch(job, start, self._stepper.clearance) if watched else None
         margin = self._stepper.clearance(start)
         self.smallest_margin = np.where(margin > 0, margin, np.inf)
@@ -41,9 +42,9 @@ class Trajectories:
         self.collided, self.lost = np.zeros((2, paths), bool)
         self._lost_at, self._any_lost = np.full(paths, np.inf), False
 
-    def feed(self, k: int, noises: Array) -> None:
-        """Take in the noises of the grid's steps from k on."""
-        steps = self._coarsening.feed(k, noises)
+    def feed(self, k: int, motions: Array) -> None:
+        """Take in the motions of the grid's steps from k on."""
+        steps = self._coarsening.feed(k, motions)
         if not (count := len(steps.times)):
             return
         if len(self._room) <= count:  # room for a few batches saves copying the state for each
@@ -54,12 +55,12 @@ class Trajectories:
         self.states, self._room = self._room[: count + 1], self._room[count:]
         self._first, batch, done = k // self.stride, Batch(self.states, *steps), 0
         while done < count:
-            done, lost = self._advance(batch, self._first, done, self.smallest_margin)
+            done, lost = self._advance(batch, done, self.smallest_margin)
             if lost is not None:
                 self._lost_at[lost & ~self.lost] = self._first + done
                 self.lost, self._any_lost = lost, True
         if self._watch:
-            self._watch.see(batch, self._first)
+            self._watch.see(batch)
 
     @property
     def suspects(self) -> Suspects:
@@ -90,12 +91,13 @@ class Trajectories:
         positions = self._natural(columns.T, (self._lost_at <= steps[:, None]).ravel())
         return positions.T.reshape(particles, len(points), -1).T
 
-    def between(self, k: int, time: float, noise: Array) -> Array:
-        """The dense output in the step that holds grid step k, for the noise since its start."""
+    def between(self, k: int, time: float, motion: Array) -> Array:
+        """The dense output in the step that holds grid step k, for the motion since its start."""
         step, paths = k // self.stride, len(self.lost)
         t = self.job.grid.time(step * self.stride)
-        batch = Batch.of_one_step(t, time - t, self.states[step - self._first], noise)
-        _, lost = self._advance(batch, step, 0, np.empty(paths))
+        (noise,) = self._coarsening.labelled(motion[None], step)
+        batch = Batch.of_one_step(step, t, time - t, self.states[step - self._first], noise)
+        _, lost = self._advance(batch, 0, np.empty(paths))
         x = self.job.step.positions(batch.states[1])
         return self._natural(x, np.zeros(paths, bool) if lost is None else lost)
 
@@ -104,11 +106,9 @@ class Trajectories:
             x = np.asarray(self.job.model.to_natural(x.copy(order="K")))
         return read_only(np.where(lost[:, None], np.nan, x) if lost.any() else x)
 
-    def _advance(
-        self, batch: Batch, first: int, done: int, smallest: Array
-    ) -> tuple[int, Mask | None]:
+    def _advance(self, batch: Batch, done: int, smallest: Array) -> tuple[int, Mask | None]:
         """Take steps of the batch until one needs a look. Return the steps done, and any lost."""
-        any_lost = self._any_lost and bool(self._lost_at.min() <= first + done)
+        any_lost = self._any_lost and bool(self._lost_at.min() <= batch.numbers[done])
         last = done + 1 if any_lost else len(batch.times)
         try:
             if self._stepper.run(batch, done, last, smallest) == last and not any_lost:
@@ -116,27 +116,35 @@ class Trajectories:
             step = batch.current
             clearance = self._stepper.clearance(batch.states[step + 1])
         except (SolverError, ArgumentChanged) as error:
-            FailedStep(self.job, batch, first).blame_for_error(error)
+            FailedStep(self.job, batch).blame_for_error(error)
         if lower_to(smallest, clearance) and not any_lost:
             return step + 1, None
-        FailedStep(self.job, batch, first).blame_for_leaving(~(clearance > 0), self.collided)
+        FailedStep(self.job, batch).blame_for_leaving(~(clearance > 0), self.collided)
         self.collided |= ~(clearance > 0)
-        lost = self.job.step.is_lost(batch.states[step + 1]) | (self._lost_at <= first + done)
-        batch.states[step + 1][:, lost] = batch.states[step][:, lost]
+        lost = self.job.step.is_lost(batch.states[step + 1]) | (
+            self._lost_at <= batch.numbers[done]
+        )
+        self.job.step.numbered(batch.numbers[step]).hold(lost, *batch.states[step : step + 2])
         return step + 1, lost if lost.any() else None
 
 
+class Follower(Protocol):
+    collided: Mask
+
+    def feed(self, k: int, motions: Array) -> None: ...
+
+
 def march(
-    job: Job, followers: Sequence[Trajectories], most_steps: int | None = None
+    job: Job, followers: Sequence[Follower], most_steps: int | None = None
 ) -> Iterator[tuple[int, Array]]:
-    """Drive them all with the job's noise. After each batch, yield its first step and noises."""
+    """Drive them all with the job's noise. After each batch, yield its first step and motions."""
     fitting = _ELEMENTS_A_BATCH // max(len(job.paths) * job.particles, 8)
     size, k = most_steps or max(1, min(fitting, max(16, fitting // 2))), 0
-    for noises in job.step.noise.batches(job.grid, job.paths, size):
+    for motions in job.step.noise.batches(job.grid, job.paths, size):
         stop_if_cancelled()
         for trajectories in followers:
-            trajectories.feed(k, noises)
+            trajectories.feed(k, motions)
         if current.advance is not None:
-            current.advance(len(noises) / job.grid.steps)
-        yield k, noises
-        k += len(noises)
+            current.advance(len(motions) / job.grid.steps)
+        yield k, motions
+        k += len(motions)

@@ -1,6 +1,12 @@
-"""The noise of a step as a block: where it comes from, and how that of several steps is joined."""
+"""The noise of a step as a block: where it comes from, and how that of several steps is joined.
+
+The *motion* is what the source gives: increments, and any areas. All step counts share it. For a
+scheme that draws random numbers, the noise also has *labels*, from which those are computed.
+"""
 
 import functools
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,82 +14,140 @@ import attrs
 import numpy as np
 
 from .._kernels.bookkeeping import add_increments
+from .._kernels.noise.areas import join_areas
 from .._support.arrays import Array
 from ..brownian.base import BrownianPath
+from ..brownian.levy import KeyedAreas, KeyedNormals, hashed, parabola_between
 from ..errors import ContractError
 from ..grid import TimeGrid
 from .blocks import Layout
 
+_FIRST_LABELS = 2**51  # a float holds these, and the steps that are counted on from them
 
-@attrs.frozen(eq=False)
+
+@attrs.frozen(eq=False, slots=False)
 class StepNoise:
     source: BrownianPath
     particles: int
-    layout: Layout = attrs.field()
+    has_areas: bool = False
+    draws_key: int | None = None
 
-    @layout.default
-    def _increments_alone(self) -> Layout:
-        return Layout(dw=self.particles)
+    @functools.cached_property
+    def layout(self) -> Layout:
+        areas = {"area": self.particles} if self.has_areas else {}
+        labels = {} if self.draws_key is None else {"labels": 2}
+        return Layout(dw=self.particles, **areas, **labels)
+
+    @property
+    def motion_rows(self) -> int:
+        """They come first in a block."""
+        return self.particles * (2 if self.has_areas else 1)
 
     def batches(self, grid: TimeGrid, paths: range, steps: int) -> Iterator[Array]:
-        """Stacks of up to that many steps."""
-        return self.source._batches(grid, paths, self.particles, steps)
+        """Stacks of up to that many steps' motions."""
+        batches = self.source._batches_with_areas if self.has_areas else self.source._batches
+        return batches(grid, paths, self.particles, steps)
 
     def within(
-        self, grid: TimeGrid, paths: range, step: int, noise: Array, times: Sequence[float]
+        self, grid: TimeGrid, paths: range, step: int, motion: Array, times: Sequence[float]
     ) -> Iterator[Array]:
-        """From the start of a step, whose own noise is given, to each of these times in it."""
-        offsets = self.source.bridge(grid, paths, step, noise.T.copy(order="K"), times)
-        for offset in offsets:
-            if np.shape(offset) != (len(paths), self.particles):
+        """From the start of a step, whose own motion is given, to each of these times in it."""
+        bridge = self.source._bridge_with_areas if self.has_areas else self.source.bridge
+        for offset in bridge(grid, paths, step, motion.T.copy(order="K"), times):
+            if np.shape(offset) != motion.T.shape:
                 raise ContractError(
                     f"{type(self.source).__name__}.bridge gave shape {np.shape(offset)}."
                 )
-            yield self.layout.block({"dw": offset}, len(paths))
+            yield np.array(np.transpose(offset), np.float64, order="C")
 
-    def joined(self, *parts: Array) -> Array:
-        """That of one step, from that of its consecutive parts."""
-        return functools.reduce(np.add, parts)
+    def joined(self, parts: Sequence[Array] | Array, lengths: Sequence[float] | Array) -> Array:
+        """The motion of one step, from those of its consecutive parts."""
+        join = KeyedAreas.joined if self.has_areas else KeyedNormals.joined
+        whole, elapsed = parts[0], lengths[0]
+        for part, length in zip(parts[1:], lengths[1:], strict=True):
+            whole, elapsed = join(whole, part, elapsed, length), elapsed + length
+        return whole
 
-    def cut(self, noise: Array, shares: Array) -> Array:
-        """The smoothest stack that joins to this noise, for parts with these shares of its step."""
-        return shares[:, None, None] * noise
+    def cut(self, motion: Array, shares: Array) -> Array:
+        """The smoothest stack that joins to this motion, for parts with these shares of a step."""
+        if not self.has_areas:
+            return shares[:, None, None] * motion
+        edges = itertools.pairwise([0.0, *shares.cumsum()])
+        return np.array([parabola_between(motion, start, end) for start, end in edges])
 
     def from_normals(self, normals: Array, h: float | Array) -> Array:
-        """For a check, from standard normals that have the shape of a block or of a stack."""
-        return np.sqrt(h) * normals
+        """For a check, from standard normals in the shape of a motion or of a stack of them."""
+        motion: Array = np.sqrt(h) * normals
+        motion[..., self.particles :, :] /= math.sqrt(12)
+        return motion
 
-    def reach(self, noise: Array) -> Array:
+    def increments(self, motions: Array) -> Array:
+        """A view (steps, particles, paths) of a stack."""
+        return motions[:, : self.particles]
+
+    def reach(self, motion: Array) -> Array:
         """How far it moves each particle for σ = 1, as (particles, ...)."""
-        return np.abs(noise[self.layout.rows["dw"]])
+        return np.abs(motion[: self.particles])
+
+    def labelled(self, motions: Array, paths: range, first: int, steps: object) -> Array:
+        """The noises of the steps from number `first` on. Other `steps` get other draws."""
+        if self.draws_key is None:
+            return motions
+        first += hashed(self.draws_key, steps) % _FIRST_LABELS
+        noises = np.empty((len(motions), self.layout.size, len(paths)))
+        noises[:, :-2] = motions
+        noises[:, -2] = np.arange(paths.start, paths.stop)
+        noises[:, -1] = np.arange(first, first + len(motions))[:, None]
+        return noises
 
 
 class CoarseSteps(NamedTuple):
     noises: Array
     times: Array
     lengths: Array
+    numbers: range
 
 
 class Coarsening:
-    """Joins every `stride` steps of a grid, as their noise comes. Any rest makes a last step."""
+    """Joins every `stride` steps of a grid, as their motion comes. Any rest makes a last step."""
 
-    def __init__(self, grid: TimeGrid, stride: int, block_shape: tuple[int, int]) -> None:
-        self._grid, self._stride = grid, stride
-        self._unfinished = np.empty(block_shape)
+    def __init__(self, noise: StepNoise, grid: TimeGrid, paths: range, stride: int) -> None:
+        self._noise, self._grid, self._paths, self._stride = noise, grid, paths, stride
+        self._unfinished = np.empty((noise.motion_rows, len(paths)))
 
-    def feed(self, k: int, noises: Array) -> CoarseSteps:
-        """The steps that are completed by the grid's steps from k on, which have these noises."""
-        grid, stride, end = self._grid, self._stride, k + len(noises)
-        done = k % stride
-        count = (done + len(noises)) // stride
+    def labelled(self, motions: Array, first: int) -> Array:
+        """As in a run on the coarse steps alone."""
+        grid, stride = self._grid, self._stride
+        steps = grid.span(0, stride) if grid.is_uniform else -(-grid.steps // stride)
+        return self._noise.labelled(motions, self._paths, first, steps)
+
+    def feed(self, k: int, motions: Array) -> CoarseSteps:
+        """The steps that are completed by the grid's steps from k on, which have these motions."""
+        grid, stride, end = self._grid, self._stride, k + len(motions)
+        first, done = divmod(k, stride)
+        count = (done + len(motions)) // stride
         times, lengths = grid._steps_at(k - done, count, stride)
-        if stride == 1:
-            return CoarseSteps(noises, times, lengths)
-        carry, joined = self._unfinished.reshape(-1), np.empty((count, *noises.shape[1:]))
-        flat_noises, flat_joined = noises.reshape(-1, carry.size), joined.reshape(-1, carry.size)
-        add_increments(flat_noises, done, stride, carry, flat_joined)
+        if stride > 1:
+            motions = self._joined(k, motions, count)
         if end == grid.steps and (rest := end % stride):
             time, length = grid._steps_at(end - rest, 1, rest)
-            joined = np.concatenate([joined, self._unfinished[None]])
+            motions = np.concatenate([motions, self._unfinished[None]])
             times, lengths = np.append(times, time), np.append(lengths, length)
-        return CoarseSteps(joined, times, lengths)
+        numbers = range(first, first + len(times))
+        return CoarseSteps(self.labelled(motions, first), times, lengths, numbers)
+
+    def _joined(self, k: int, motions: Array, count: int) -> Array:
+        carry, joined = self._unfinished.reshape(-1), np.empty((count, *motions.shape[1:]))
+        rows, stride = motions.reshape(-1, carry.size), self._stride
+        progress = k % stride, stride, carry, joined.reshape(-1, carry.size)
+        if not self._noise.has_areas:
+            add_increments(rows, *progress)
+            return joined
+        steps = np.arange(k, k + len(motions))
+        shares = 1 / (steps % stride + 1)
+        if not self._grid.is_uniform:
+            times = self._grid.times
+            ends = times[steps + 1]
+            shares = (ends - times[steps]) / (ends - times[steps - steps % stride])
+        join_areas(rows, shares, *progress)
+        return joined

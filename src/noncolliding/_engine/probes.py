@@ -1,22 +1,42 @@
 """The times and the states at which a run is checked."""
 
+from typing import Any
+
 import numpy as np
 
 from .._support.arrays import Array, scattered, within
 from ..errors import ContractError
 from ..grid import TimeGrid
+from ..models.base import PARTS
 from .compiled.program import COEFFICIENTS
 from .job import Job
 from .rehearsal import Rehearsal
 
 
-def time_shares_of(job: Job) -> tuple[float, ...]:
-    """How far into a step the scheme evaluates the model: 0 at its start, ½ at its middle."""
-    rehearsal, t, h = Rehearsal(job.step, calls_model=False), job.grid.t_start, job.grid.span(0, 1)
-    rehearsal.succeeds(t, h, job.part(0, 1).start())
-    times = [time for time, *_ in rehearsal.arguments_of(*COEFFICIENTS) if not np.ndim(time)]
-    shares = dict.fromkeys(round(float(time - t) / h, 6) for time in times)
-    return tuple(share for share in shares if 0 <= share <= 1) or (0.0,)
+def times_asked(job: Job) -> dict[str, list[Any]]:
+    """For each coefficient, in the order of their first calls: the t that a first step gives it."""
+    rehearsal = Rehearsal(job.step, calls_model=False)
+    rehearsal.succeeds(job.grid.t_start, job.grid.span(0, 1), job.part(0, 1).start())
+    times: dict[str, list[Any]] = {}
+    for name, arguments in rehearsal.requests:
+        if name in COEFFICIENTS and arguments:
+            for part in PARTS if name == "coefficients" else [name]:
+                times.setdefault(part, []).append(arguments[0])
+    return times
+
+
+def time_shares_of(times: dict[str, list[Any]], grid: TimeGrid) -> tuple[float, ...]:
+    """How far into a step both b and σ may be evaluated: 0 at its start, ½ at its middle."""
+
+    def shares(name: str) -> list[float]:
+        t, h = grid.t_start, grid.span(0, 1)
+        found = (0.5 if np.ndim(time) else round((time - t) / h, 6) for time in times.get(name, ()))
+        return [float(share) for share in found if 0 <= share <= 1]
+
+    if common := [share for share in shares("diffusion") if share in shares("drift")]:
+        return tuple(dict.fromkeys(common))
+    every = [share for name in times for share in shares(name)]
+    return (0.5,) if 0.5 in every else tuple(every[:1]) or (0.0,)
 
 
 def probed_steps(grid: TimeGrid) -> list[int]:

@@ -32,24 +32,25 @@ class Rehearsal:
 
     def __init__(self, step: BoundStep, *, calls_model: bool = True) -> None:
         self._bounds, self._calls_model = step.model.interaction.bounds, calls_model
-        self._requests: list[tuple[str, tuple[Any, ...]]] = []
+        self.requests: list[tuple[str, tuple[Any, ...]]] = []
         self.step = attrs.evolve(step, scheme=spare_copy(step.scheme)).diverted(self._answer)
 
     def _answer(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
-        self._requests.append((name, arguments))
+        self.requests.append((name, arguments))
         if name in COEFFICIENTS and not self._calls_model:
             return (1.0,) * len(PARTS) if name == "coefficients" else 1.0
         if name in COEFFICIENTS or name == "reflect":
             return method(*arguments)
         return _stand_in(self._bounds, name, *arguments)
 
-    def arguments_of(self, *names: str) -> list[tuple[Any, ...]]:
-        """Of each call that the steps so far made to a method of one of these names, in order."""
-        return [arguments for name, arguments in self._requests if name in names]
+    def arguments_of(self, name: str) -> list[tuple[Any, ...]]:
+        """Of each call that the steps so far made to this method, in order."""
+        return [arguments for called, arguments in self.requests if called == name]
 
     def usual_noise(self, h: float, paths: int) -> Array:
         noise = self.step.noise
-        return noise.from_normals(scattered(noise.layout.size, paths), h)
+        motion = noise.from_normals(scattered(noise.motion_rows, paths), h)
+        return noise.labelled(motion[None], range(paths), 0, h)[0]  # type: ignore[no-any-return]
 
     def take(self, t: float, h: float, state: Array) -> Array:
         """The next state, under `usual_noise`."""

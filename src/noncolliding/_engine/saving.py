@@ -64,10 +64,10 @@ def snapshots(
     """Yield the positions at the saved times, in order, as (paths, some times, particles)."""
     done = int(np.searchsorted(plan.points, 0, "right"))
     yield np.broadcast_to(np.atleast_2d(job.x0)[:, None], (len(job.paths), done, job.particles))
-    for first, noises in batches:
-        if done == len(plan.points) or plan.points[done] > first + len(noises):
+    for first, motions in batches:
+        if done == len(plan.points) or plan.points[done] > first + len(motions):
             continue
-        end = int(np.searchsorted(plan.points, first + len(noises), "right"))
+        end = int(np.searchsorted(plan.points, first + len(motions), "right"))
         # Runs of times on the grid go together, and so do the times inside one step.
         groups = np.where(plan.on_grid[done:end], -1, plan.points[done:end])
         for stop in [*(done + 1 + np.flatnonzero(np.diff(groups))).tolist(), end]:
@@ -76,10 +76,10 @@ def snapshots(
             else:
                 step, times = int(plan.points[done]) - 1, plan.times[done:stop].tolist()
                 parts = job.step.noise.within(
-                    job.grid, job.paths, step, noises[step - first], times
+                    job.grid, job.paths, step, motions[step - first], times
                 )
-                for time, noise in zip(times, parts, strict=True):
-                    yield trajectories.between(step, time, noise)[:, None]
+                for time, motion in zip(times, parts, strict=True):
+                    yield trajectories.between(step, time, motion)[:, None]
             done = stop
 
 
@@ -112,9 +112,9 @@ def _watch_natural_gaps(
     start = smallest_gaps(job.model, job.x0)
     strict = job.scheme.preserves_order and not job.model.interaction._touches
     record[:] = np.where(start > 0, start, np.inf)
-    for first, noises in batches:
+    for first, motions in batches:
         gaps = smallest_gaps(
-            job.model, trajectories.positions_at(first + 1 + np.arange(len(noises)))
+            job.model, trajectories.positions_at(first + 1 + np.arange(len(motions)))
         )
         smallest = np.fmin.reduce(gaps, axis=1)
         if not lower_to(record, np.ascontiguousarray(smallest, float)) and strict:
@@ -122,7 +122,7 @@ def _watch_natural_gaps(
             error = inseparable(job.paths[row])
             error.step, error.time = first + k, job.grid.time(first + k)
             raise error
-        yield first, noises
+        yield first, motions
 
 
 def watching_gaps(

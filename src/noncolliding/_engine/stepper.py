@@ -10,6 +10,7 @@ from .._support.arrays import Array
 from .._support.context import stop_if_cancelled, using
 from ..solvers.base import naming_rows
 from .blocks import Batch
+from .bound_step import BoundStep
 from .compiled.program_runner import ProgramRunner
 from .job import Job
 
@@ -18,30 +19,37 @@ class Stepper:
     def __init__(self, job: Job, paths: int | None = None) -> None:
         """For the job's paths, or for some other `paths` with the kernels that it has compiled."""
         self.step, self._caller = job.step.on_its_route(), ReadOnlyCaller()
-        program, own = job.step.route.program, len(job.paths)
-        self._runner = program and ProgramRunner(program, self.step, paths or own, own)
+        self._phases = [self.step.numbered(k) for k in range(len(self.step.memories))]
+        own = len(job.paths)
+        self._runners = [
+            ProgramRunner(program, self.step, paths or own, own)
+            for program in self.step.route.programs
+        ]
 
     def run(self, batch: Batch, first: int, last: int, smallest: Array) -> int:
-        """As `ProgramRunner.run`, but the step whose number is returned has its whole outcome."""
-        if not self._runner:
+        """As `ProgramRunner.run`, but the step whose place is returned has its whole outcome."""
+        phase = self.step.phase_of(batch.numbers[first])
+        if not self._runners:
             stop_if_cancelled()
             batch.current = first
-            self._through_numpy(batch, slice(None))
+            self._through_numpy(self._phases[phase], batch, slice(None))
             return first
-        step, skipped = self._runner.run(batch, first, last, smallest)
+        is_starting = phase < len(self._phases) - 1  # then the next step has another program
+        last = first + 1 if is_starting else last
+        step, skipped = self._runners[phase].run(batch, first, last, smallest)
         batch.current = min(step, last - 1)
         if skipped is not None:
             # numpy may mend a derivative there, and otherwise tells what went wrong.
             with using(counters=None), naming_rows(np.flatnonzero(skipped)):
-                self._through_numpy(batch, skipped)
-        return step
+                self._through_numpy(self._phases[phase], batch, skipped)
+        return first if is_starting else step
 
-    def _through_numpy(self, batch: Batch, paths: Any) -> None:
+    def _through_numpy(self, step: BoundStep, batch: Batch, paths: Any) -> None:
         k = batch.current
-        take = functools.partial(self.step.take, batch.times.item(k), batch.lengths.item(k))
+        take = functools.partial(step.take, batch.times.item(k), batch.lengths.item(k))
         outcome = self._caller(take, batch.states[k][:, paths], batch.noises[k][:, paths])
-        for name, field in self.step.layout.fields(batch.states[k + 1]).items():
-            field[paths] = outcome[name]
+        for name, field in step.layout.fields(batch.states[k + 1]).items():
+            field[paths] = outcome.get(name, 0.0)
 
     def clearance(self, state: Array) -> Array:
         values = self._caller(self.step.model.interaction.clearance, self.step.positions(state))

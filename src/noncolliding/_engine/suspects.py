@@ -59,20 +59,20 @@ class StepWatch:
         self._start = job.step.positions(start).copy(order="K")
         self._longest_move, self.suspects = 0.0, Suspects()
 
-    def see(self, batch: Batch, first: int) -> None:
-        """`first` is the number of the batch's first step."""
+    def see(self, batch: Batch) -> None:
         x = self._job.step.stacked_positions(batch.states)
 
         def step_of(k: int, path: int) -> TakenStep:
             blocks = batch.states[k][:, [path]], batch.noises[k][:, [path]]
             before, after = x[k : k + 2, :, path].copy()
-            return TakenStep(first + k, *blocks, self._start[path].copy(), before, after)
+            return TakenStep(batch.numbers[k], *blocks, self._start[path].copy(), before, after)
 
-        place = find_longer_move(x.ravel(), self._start.size, self._longest_move)
+        size = batch.states[0].size
+        place = find_longer_move(batch.states.ravel(), size, self._start.size, self._longest_move)
         if place >= 0:
-            longest = step_of(place // self._start.size, place % len(self._start))
+            longest = step_of(place // size, place % len(self._start))
             self.suspects, self._longest_move = Suspects(longest), longest.move
-        if first + len(batch.times) == self._job.grid.steps:
+        if batch.numbers[-1] + 1 == self._job.grid.steps:
             clearances = self._clearance(batch.states[-1])
             tightest = Tight(float(clearances.min()), x[-1, :, clearances.argmin()].copy())
             last = step_of(len(batch.times) - 1, 0)

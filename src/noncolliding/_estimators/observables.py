@@ -250,9 +250,9 @@ def observe(job: Job, followers: list[Trajectories], observables: Sequence[Obser
         [observable.start(grid.t_start, start) for observable in observables] for _ in followers
     ]
     running = any(type(observable).update is not Observable.update for observable in observables)
-    for first, noises in march(job, followers):
+    for first, motions in march(job, followers):
         for follower, own in zip(followers, states, strict=True) if running else ():
-            for before, k in follower.steps_within(first, first + len(noises)):
+            for before, k in follower.steps_within(first, first + len(motions)):
                 step = grid.time(k), grid.span(before, k), follower.positions(k)
                 own[:] = [o.update(state, *step) for o, state in zip(observables, own, strict=True)]
     tables = []

@@ -5,9 +5,6 @@ from typing import Any
 import attrs
 
 from .._engine.job import Job
-from .._support.arrays import digest
-from .._support.copies import spare_copy
-from ..brownian.levy import hashed
 from ..errors import NoncollidingError
 from ..grid import with_steps
 
@@ -19,18 +16,10 @@ def extrapolated(change: Any, order: Any, factor: Any) -> Any:
 
 def resampled(job: Job, steps: int, paths: range) -> Job:
     """The job on other steps and paths. Starts that differ by path are drawn at random."""
-    grid = with_steps(job.grid, steps)
-    return attrs.evolve(job, grid=grid, paths=paths, starts_key=_starts_key(job))
-
-
-def _starts_key(job: Job) -> int | None:
-    """It follows the seed, or else the noise itself."""
-    if job.x0.ndim == 1 or job.starts_key is not None:
-        return job.starts_key
-    if (seed := job.seed) is not None:
-        return hashed("starts", seed, job.grid.t_start)
-    increments = spare_copy(job.brownian).stream(job.grid, range(1), job.particles)
-    return hashed("starts", digest(next(iter(increments))))
+    key = job.starts_key
+    if key is None and job.x0.ndim == 2:
+        key = job.noise_key("starts")
+    return attrs.evolve(job, grid=with_steps(job.grid, steps), paths=paths, starts_key=key)
 
 
 def has_noise(job: Job) -> bool:

@@ -1,7 +1,7 @@
 """The sample behind a study or an estimate: its job, and its moments block by block."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, Self, TypeVar
 
 import attrs
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
-from .._engine.loop import Trajectories
 from .._engine.suspects import Suspects
 from .._runs.prepare import Times, make_job
 from .._support.arguments import instance
@@ -46,11 +45,14 @@ class Moments:
     non_finite: NDArray[np.int64]  # for each quantity
     collided: NDArray[np.int64]  # for each follower
     suspects: Suspects
+    blown_up: NDArray[np.int64] = attrs.field()  # for each quantity; it includes the non-finite
+
+    @blown_up.default
+    def _the_non_finite(self) -> NDArray[np.int64]:
+        return self.non_finite
 
     @classmethod
-    def of(
-        cls, values: Array, followers: list[Trajectories], *, covariances: bool = False
-    ) -> "Moments":
+    def of(cls, values: Array, followers: Sequence[Any], *, covariances: bool = False) -> "Moments":
         rows = np.ascontiguousarray(values.T, np.float64)
         mean = rows.mean(axis=1)
         centred = rows - mean[:, None]
@@ -80,6 +82,7 @@ class Moments:
             self.non_finite + other.non_finite,
             self.collided + other.collided,
             self.suspects + other.suspects,
+            self.blown_up + other.blown_up,
         )
 
     @property
@@ -112,10 +115,12 @@ def student_quantile(confidence: float, paths: int) -> float:
     return float(stdtrit(paths - 1, (1 + confidence) / 2))
 
 
-def sample_job(simulator: Simulator, x0: Any, times: Times, paths: Any) -> Job:
+def sample_job(
+    simulator: Simulator, x0: Any, times: Times, paths: Any, *, needs_areas: bool = False
+) -> Job:
     """A job with enough paths for an error bar."""
     instance("simulator", simulator, Simulator)
-    job = make_job(simulator, x0, times, paths)
+    job = make_job(simulator, x0, times, paths, needs_areas=needs_areas)
     if len(job.paths) < 2:
         raise ArgumentError(
             f"paths={paths}, but an error bar needs at least 2 paths. Try paths=1000."

@@ -63,14 +63,16 @@ def add_increments(increments: Block, phase: int, stride: int, carry: Vector, su
 
 
 @brief_kernel
-def find_longer_move(states: Vector, size: int, record: float) -> int:
+def find_longer_move(states: Vector, size: int, positions: int, record: float) -> int:
     """Where the longest move starts, in consecutive states of `size` numbers, or −1 if no record.
 
-    Counting is done in vectors and searching is not, so only a stretch with a record is searched.
+    Each state begins with that many positions. Counting is done in vectors and searching is not,
+    so only a stretch with a record is searched.
     """
-    place, moves = -1, states.size - size
-    for first in range(0, moves, _STRETCH):
-        length = _STRETCH if first + _STRETCH < moves else moves - first
+    place, first, moves = -1, 0, states.size - size
+    while first < moves:
+        left = moves - first if positions == size else positions - first % size
+        length = _STRETCH if left > _STRETCH else left
         before, after = section(states, first, length), section(states, first + size, length)
         records = 0
         for i in range(length):
@@ -79,4 +81,5 @@ def find_longer_move(states: Vector, size: int, record: float) -> int:
             move = abs(at(after, i) - at(before, i))
             if move > record:
                 place, record = first + i, move
+        first += length + (size - positions if length == left else 0)
     return place

@@ -28,6 +28,8 @@ def metadata_of(job: Job) -> dict[str, Any]:
     notes: dict[str, Any] = {"period": period} if on_a_ring else {}
     if grid._grading != 1:
         notes["grading"] = grid._grading
+    if job.step.noise.has_areas:
+        notes["areas"] = True
     if not job.step.noisy:
         notes["noisy"] = False
     return notes | {

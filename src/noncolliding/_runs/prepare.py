@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 
+from .._checks.asked_for import check_times_by_path, memory_forms
+from .._checks.composition import source_with_areas
 from .._checks.contracts import warn_of_hidden_state, warn_of_inexact_solver
 from .._checks.mixtures import check_scale_is_honoured, warn_of_two_temperatures
-from .._checks.noise_law import warn_of_grading, warn_of_milsteins_term
+from .._checks.noise_law import warn_of_areas, warn_of_grading, warn_of_milsteins_term
 from .._checks.preflight import check_argument_order, check_components, warn_of_costly_jumps
 from .._checks.sharp_mobility import refuse_jumping_mobility
 from .._checks.start import checked_start
@@ -15,7 +17,7 @@ from .._engine.bound_step import BoundStep
 from .._engine.compiled.recording import choose_route
 from .._engine.job import Job
 from .._engine.noise import StepNoise
-from .._engine.probes import probe_states, time_shares_of
+from .._engine.probes import probe_states, time_shares_of, times_asked
 from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
 from .._support.arrays import rounding_of
@@ -24,6 +26,9 @@ from ..brownian.seeded import SeededBrownianPath
 from ..errors import ArgumentError
 from ..grid import make_grid
 from ..result import Result
+from ..schemes.asking import asked_by
+from ..schemes.base import Scheme
+from ..solvers.base import ImplicitSolver
 
 if TYPE_CHECKING:
     from ..simulator import Simulator
@@ -56,12 +61,26 @@ def _start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
     return t_start
 
 
+def bound_to(job: Job, scheme: Scheme, solver: ImplicitSolver) -> Job:
+    """The job under another scheme, on the same motion. Its step is not yet checked."""
+    key = job.noise_key("draws") if "random" in asked_by(scheme) else None
+    noise = attrs.evolve(job.step.noise, draws_key=key)
+    return attrs.evolve(job, step=BoundStep(job.model, scheme, solver, noise))
+
+
 def with_checked_step(job: Job) -> Job:
     """Check the model as the job's scheme uses it, near the start, and record the step."""
-    job = attrs.evolve(job, step=attrs.evolve(job.step, time_shares=time_shares_of(job)))
+    times = times_asked(job)
+    job = attrs.evolve(
+        job, step=attrs.evolve(job.step, time_shares=time_shares_of(times, job.grid))
+    )
     model, probes = job.model, probe_states(job)
     points = job.step.positions(probes)
     noisy = check_components(job, points)
+    check_times_by_path(job, times, points)
+    if "memory" in job.step.asked:
+        job = attrs.evolve(job, step=job.step.remembering(memory_forms(job, points)))
+        probes = probe_states(job)
     if model._scales_force:
         check_scale_is_honoured(job, probes)
     if job.scheme.preserves_order:
@@ -73,7 +92,13 @@ def with_checked_step(job: Job) -> Job:
 
 
 def make_job(
-    simulator: "Simulator", x0: Any, times: Times, paths: Any = None, seed: Any = None
+    simulator: "Simulator",
+    x0: Any,
+    times: Times,
+    paths: Any = None,
+    *,
+    seed: Any = None,
+    needs_areas: bool = False,
 ) -> Job:
     """Check everything that can be checked before the first step.
 
@@ -100,12 +125,18 @@ def make_job(
         )
     brownian.check(grid, paths, start.shape[-1])
     check_argument_order(model)
-    step = BoundStep(model, scheme, simulator.solver, StepNoise(brownian, start.shape[-1]))
-    job = with_checked_step(Job(step, grid, start, range(paths)))
+    if needs_areas := needs_areas or "area" in asked_by(scheme):
+        brownian = source_with_areas(brownian)
+        brownian.check(grid, paths, start.shape[-1])
+    noise = StepNoise(brownian, start.shape[-1], needs_areas or brownian._rests_on_areas())
+    job = Job(BoundStep(model, scheme, simulator.solver, noise), grid, start, range(paths))
+    job = with_checked_step(bound_to(job, scheme, simulator.solver))
     refuse_jumping_mobility(job)
     warn_of_reuse(job)
     warn_of_inexact_solver(job)
     warn_of_grading(job)
+    if needs_areas:
+        warn_of_areas(job)
     if scheme.uses_derivative:
         warn_of_milsteins_term(job)
     return job

@@ -39,7 +39,7 @@ class Request(NamedTuple):
 
     def prepared(self, seed: Any, held: int | None, remedy: str) -> tuple[Job, SavePlan]:
         """The job and its saved times, if `held` of its paths, by default all, fit in memory."""
-        job = make_job(self.simulator, self.x0, self.times, self.paths, seed)
+        job = make_job(self.simulator, self.x0, self.times, self.paths, seed=seed)
         paths, saved = len(job.paths), count_saved(job.grid, self.save_at)
         require_output_fits(min(held or paths, paths), saved, job.particles, remedy)
         given = self.times.t_start, self.times.t_end, self.times.grid

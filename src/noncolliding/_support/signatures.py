@@ -3,7 +3,7 @@
 import functools
 import inspect
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ParamSpec, TypeVar
 
 from ..errors import ArgumentTypeError
@@ -31,10 +31,10 @@ def signature_of(target: Any) -> inspect.Signature:
     return known[bound]
 
 
-def accepts(target: Any, count: int) -> bool:
+def accepts(target: Any, count: int, keywords: Collection[str] = ()) -> bool:
     """Whether it can be called with that many positional arguments, as far as can be told."""
     try:
-        signature_of(target).bind(*range(count))
+        signature_of(target).bind(*range(count), **dict.fromkeys(keywords))
     except ValueError:  # some built-in functions have no signature
         return True
     except TypeError:

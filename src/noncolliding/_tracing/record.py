@@ -18,13 +18,14 @@ class Untraceable(Exception):
 class Node:
     """An operation on earlier nodes. `uniform` means one value for all paths and particles."""
 
-    __slots__ = ("arguments", "name", "number", "sample", "uniform")
+    __slots__ = ("arguments", "key", "name", "number", "sample", "uniform")
 
     def __init__(
         self, number: int, name: str, arguments: tuple["Node", ...], sample: Any, uniform: bool
     ) -> None:
         self.number, self.name, self.arguments = number, name, arguments
         self.sample, self.uniform = sample, uniform
+        self.key: Any = None
 
 
 class Record:
@@ -61,11 +62,12 @@ class Record:
         uniform: bool | None = None,
     ) -> Node:
         """Equal operations share a node. `key` tells apart those that only look equal."""
-        key = name, key, *(argument.number for argument in arguments)
-        if key not in self._nodes:
+        identity = name, key, *(argument.number for argument in arguments)
+        if identity not in self._nodes:
             uniform = all(each.uniform for each in arguments) if uniform is None else uniform
-            self._nodes[key] = self.new_node(name, arguments, sample, uniform)
-        return self._nodes[key]
+            self._nodes[identity] = self.new_node(name, arguments, sample, uniform)
+            self._nodes[identity].key = key
+        return self._nodes[identity]
 
     def integer_node(self, name: str, arguments: Sequence[Node], sample: Any, bound: float) -> Node:
         """A tape holds integers as floats, which is exact while they stay within `bound`."""

@@ -148,6 +148,7 @@ def tracer_for(record: Record, node: Node, sample: Any, *, writable: bool = True
 
 
 def input_tracer(record: Record, name: str, sample: Any) -> Tracer:
+    sample = float(sample) if type(sample) is int else sample
     node = record.node(name, (), sample, uniform=isinstance(sample, float))
     return tracer_for(record, node, sample, writable=False)
 

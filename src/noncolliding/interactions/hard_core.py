@@ -9,6 +9,7 @@ import numpy as np
 
 from .._support.arguments import checked, integer, non_negative, optional, positive
 from .._support.arrays import Array, finite_array, same_arrays
+from .._support.fields import kept_from_subclasses
 from .._support.wording import show
 from ..errors import ArgumentError
 from ._internals.binding import Binding
@@ -26,15 +27,7 @@ def _lengths(name: str, value: Any) -> float | Array:
     return lengths
 
 
-def _keep_ring_from_subclasses(cls: type, fields: list[Any]) -> list[Any]:
-    """An attrs subclass may have a field `period` of its own, and one `__init__` cannot take two.
-
-    attrs does not hand down a field that is marked as inherited.
-    """
-    return [field.evolve(inherited=True) if field.name == "_ring" else field for field in fields]
-
-
-@attrs.frozen(slots=False, field_transformer=_keep_ring_from_subclasses)
+@attrs.frozen(slots=False, field_transformer=kept_from_subclasses("_ring"))
 class HardCore(Ordered):
     """Particles that exert no force, and reflect on contact: single-file diffusion.
 

@@ -126,7 +126,7 @@ class OverdampedLangevin(Model):
             for path, i in np.argwhere(~np.broadcast_to(is_valid, x.shape) & np.isfinite(x))[:1]:
                 raise ContractError(
                     f"mobility gave {np.broadcast_to(values, x.shape)[path, i]:g} for particle {i} "
-                    f"at t = {t:g}, x = {x[path, i]:.6g}. It must be finite and not negative, "
-                    "wherever a step can land."
+                    f"at t = {np.broadcast_to(t, x.shape)[path, i]:g}, x = {x[path, i]:.6g}. It "
+                    "must be finite and not negative, wherever a step can land."
                 )
         return np.where(is_valid, values + _AT_REST, np.nan)

@@ -11,12 +11,25 @@ from ..solvers.base import ImplicitSolver
 
 
 class Scheme(Component):
-    """A one-step method.
+    """A time-stepping method.
 
     A subclass writes `step` and sets the attributes that apply. `step` works in the model's
     working coordinates, treats each row by itself, leaves its arguments unchanged, keeps no state,
     and may be called from several threads at once. Called with part of a step's h and ΔW, it is
     also the dense output. Check a subclass with `noncolliding.testing.check_scheme`.
+
+    `step` asks for more by required keyword-only parameters, alone or together:
+
+    ``area``
+        H = (1/h)∫(W(s) − W(t)) ds − ΔW/2 over the step, shaped like ΔW. The run then uses the
+        source's `BrownianPath.with_areas`.
+    ``memory``
+        What the step before returned, and None on a run's first step. The step then returns
+        ``(x, memory)``. A memory is a number, an array shaped like x, or a tuple of them.
+    ``random``
+        ``random.uniform(columns=None)`` and ``random.normal(columns=None)`` give new variates of
+        shape (paths, columns), by default like x. They follow the seed and do not disturb W. Such
+        a step may give the model a t of shape (paths, 1).
 
     Attributes
     ----------

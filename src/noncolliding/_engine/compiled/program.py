@@ -17,7 +17,7 @@ OVER_PARTICLES = "sum", "spread"
 COEFFICIENTS = (*PARTS, "coefficients", "_force_scale")
 SOLVES = "solve", "_solve_with_mobility"
 OF_INTERACTION = "force", "fold", "clearance", "_collide"
-_CALLS = frozenset({*COEFFICIENTS, *OVER_PARTICLES, *SOLVES, *OF_INTERACTION, "reflect"})
+_CALLS = frozenset({*COEFFICIENTS, *OVER_PARTICLES, *SOLVES, *OF_INTERACTION, "reflect", "draw"})
 
 
 def takes_number(name: str) -> bool:
@@ -40,6 +40,7 @@ class Call(NamedTuple):
     targets: tuple[int, ...]
     others: tuple[int, ...] = ()  # further arrays: any origin of a move, and then the mobility
     tape: Stage | None = None  # a tape's stage is the same for every block
+    key: Any = None  # of its node
 
 
 @attrs.frozen(eq=False)
@@ -55,7 +56,7 @@ class Route:
     """How a run takes its steps. By default, all through numpy."""
 
     interaction: Interaction | None = None  # the model's copy with recorded forces
-    program: Program | None = None
+    programs: tuple[Program, ...] = ()  # for each phase of the memory
     # For each part that goes through numpy, the operation to blame.
     obstacles: dict[str, str] = attrs.field(factory=dict)
     needs_no_python: bool = False  # as a rule; it only tunes the size of blocks
@@ -86,16 +87,12 @@ def make_program(inputs: Sequence[Node], last: Node) -> Program:
 
 def _identity(node: Node) -> tuple[Any, ...]:
     """All that a program takes from a node. So equal records, as of repeated runs, share one."""
-    value = (
-        node.sample.hex()
-        if node.name == "constant"
-        else node.name == "array" and node.sample.tobytes()
-    )
-    return node.number, node.name, node.uniform, value, *(each.number for each in node.arguments)
+    return node.number, node.name, node.uniform, node.key, *(each.number for each in node.arguments)
 
 
 def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
-    last, outcome, outcome_slot = nodes[-1], nodes[-1].arguments[0], len(inputs)
+    last, outcome_slot = nodes[-1], len(inputs)
+    outcomes = {node: outcome_slot + last.arguments.index(node) for node in last.arguments}
     calls = [node for node in nodes if node.name in _CALLS]
     kinds: list[Slot | Array] = []
 
@@ -110,7 +107,7 @@ def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
         if call.name == "coefficients":
             targets[call] = tuple(new_slot(Slot.BLOCK) for _ in PARTS)
         else:
-            slots[call] = outcome_slot if call is outcome else new_slot(_kind(call))
+            slots[call] = outcomes.get(call) or new_slot(_kind(call))
             targets[call] = (slots[call],)
     slots |= {
         node: targets[node.arguments[0]][PARTS.index(node.name[1:])]
@@ -134,7 +131,7 @@ def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
     stages = []
     for n, call in enumerate(calls):
         stored = [
-            TapeOutput(node, outcome_slot if node is outcome else new_slot(Slot.BLOCK))
+            TapeOutput(node, outcomes.get(node) or new_slot(Slot.BLOCK))
             for node in nodes
             if node in shared and tape_of[node] == n
         ]
@@ -147,7 +144,8 @@ def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
         other_slots = []
         for k, other in enumerate(others, 1):
             if call is last:
-                stored.append(TapeOutput(other, outcome_slot + k))
+                if known.get(other) != outcome_slot + k:
+                    stored.append(TapeOutput(other, outcome_slot + k))
             elif other.uniform or other not in known:
                 stored.append(TapeOutput(other, new_slot(Slot.BLOCK)))
                 other_slots.append(stored[-1].slot)
@@ -161,6 +159,8 @@ def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
             written = tuple(store.slot for store in stored if not store.is_number)
             tape = Stage(tape=assemble(slots, stored))
             stages.append(Call("tape", TIME, LENGTH, written, tape=tape))
-        stages.append(Call(call.name, source, time, targets[call], tuple(other_slots)))
+        stages.append(
+            Call(call.name, source, time, targets[call], tuple(other_slots), key=call.key)
+        )
         slots = known
     return Program(stages, kinds)

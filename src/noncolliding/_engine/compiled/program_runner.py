@@ -21,6 +21,7 @@ from ..._support.compiled_forms import compiled_form
 from ..._support.context import current, stop_if_cancelled
 from ..blocks import Batch
 from ..bound_step import BoundStep
+from ..draws import kernel_for
 from .program import COEFFICIENTS, SOLVES, Call, Program, Slot
 
 _WORTH_BORROWING = 2048  # elements
@@ -56,7 +57,13 @@ class ProgramRunner:
         self._held = list(self._own)
         self._slots = VectorList(each.ravel("F") for each in self._own)
         stages = tuple(map(self._stage, self._calls))
-        self._loop = StepLoop(particles=self._particles, stages=stages, slots=self._slots)
+        self._loop = StepLoop(
+            particles=self._particles,
+            state_edges=step.layout.edges,
+            noise_edges=step.noise.layout.edges,
+            stages=stages,
+            slots=self._slots,
+        )
 
     def _new(self, slot: Slot | Array) -> Array:
         if isinstance(slot, np.ndarray):
@@ -73,6 +80,8 @@ class ProgramRunner:
             return between(spreads=True)
         if call.name == "sum":
             return between(reduction=_PARTICLE_SUM)
+        if call.name == "draw":
+            return between(map=kernel_for(call.key))
         if call.others:
             between = functools.partial(between, mobility=call.others[-1])
         if call.name in SOLVES:
@@ -129,8 +138,8 @@ class ProgramRunner:
         return getattr(batch, stack)[batch.current + steps_ahead, rows].T  # type: ignore[no-any-return]
 
     def _number(self, batch: Batch, slot: int) -> float:
-        if slot >= self._first_own:
-            return self._held[slot].item()
+        if slot >= FIRST_FIELD:
+            return self._values(batch, slot).item(0)
         return (batch.times if slot == TIME else batch.lengths).item(batch.current)
 
     def _set_aside(self, batch: Batch, call: Call) -> Mask:

@@ -111,9 +111,7 @@ def _record(step: BoundStep, t: float, h: float, state: Array) -> tuple[Program,
     points = step.positions(state)
     trace = _Trace(points)
     record, no_noise = trace.record, np.zeros((step.noise.layout.size, len(points)))
-    samples = {"t": t, "h": h} | step.layout.fields(state) | step.noise.layout.fields(no_noise)
-    if any(np.shape(sample) not in ((), points.shape) for sample in samples.values()):
-        raise Untraceable("a field with other columns than the particles")
+    samples = {"t": t, "h": h} | step.fields(state) | step.noise.layout.fields(no_noise)
     inputs = {name: input_tracer(record, name, sample) for name, sample in samples.items()}
     blocks = [
         {name: inputs[name] for name in each.rows} for each in (step.layout, step.noise.layout)
@@ -122,7 +120,7 @@ def _record(step: BoundStep, t: float, h: float, state: Array) -> tuple[Program,
     outcome = _call_for(step.scheme.step)(record, take, inputs["t"], inputs["h"], *blocks)
     if not isinstance(outcome["x"], Tracer):
         raise Untraceable("a step that does not depend on its state")
-    outcomes = [node_of(record, outcome[name]) for name in step.layout.rows]
+    outcomes = [node_of(record, outcome.get(name, 0.0)) for name in step.layout.rows]
     last = record.node("clearance", outcomes, points, key="last", uniform=False)
     program = make_program([each._node for each in inputs.values()], last)
     used = {call.name for call in program.calls}
@@ -141,7 +139,9 @@ class _Trial(NamedTuple):
 
 def _trials(rehearsal: Rehearsal, job: Job, state: Array) -> list[_Trial]:
     grid, trials = job.grid, []
-    for step in probed_steps(grid):
+    phase = rehearsal.step.phase
+    is_taken_once = phase < len(job.step.memories) - 1
+    for step in [min(phase, grid.steps - 1)] if is_taken_once else probed_steps(grid):
         # A long step could overflow. The shorter one evaluates the model at the same time.
         length = grid.span(step, step + 1)
         h = min(length, grid.span(0, grid.steps) / 32)
@@ -155,7 +155,7 @@ def _confirm(program: Program, rehearsal: Rehearsal, state: Array, trials: list[
     paths = state.shape[1]
     runner = ProgramRunner(program, rehearsal.step, paths)
     for t, h, direct in trials:
-        batch = Batch.of_one_step(t, h, state, rehearsal.usual_noise(h, paths))
+        batch = Batch.of_one_step(0, t, h, state, rehearsal.usual_noise(h, paths))
         _, skipped = runner.run(batch, 0, 1, np.empty(paths))
         # Paths that were skipped go through numpy in a run too. If all were, nothing was checked.
         kept = slice(None) if skipped is None or skipped.all() else ~skipped
@@ -163,28 +163,43 @@ def _confirm(program: Program, rehearsal: Rehearsal, state: Array, trials: list[
             raise Untraceable(DISAGREES)
 
 
+@np.errstate(all="ignore")
+def _record_phase(
+    job: Job, step: BoundStep, probes: Array
+) -> tuple[Program, dict[str, str], Array]:
+    """As `_record`, and then the probes with the memory that this step leaves."""
+    traced = probes[:, : 3 if job.particles == 2 else 2]  # not as many paths as particles
+    others = probes.take([0] if probes.size > 10_000 else [2, 1, 0, 2], axis=1)
+    # These come first, so that a cache which fills is not taken for a change of state.
+    rehearsal = Rehearsal(step)
+    trials = _trials(rehearsal, job, others)
+    t, h, _ = trials[0]
+    program, causes = _record(attrs.evolve(step, scheme=rehearsal.step.scheme), t, h, traced)
+    _confirm(program, rehearsal, others, trials)
+    if step.phase < len(step.memories) - 1:
+        x, probes = step.positions(probes), rehearsal.take(t, h, probes)
+        step.positions(probes)[...] = x
+    return program, causes, probes
+
+
 def choose_route(job: Job, probes: Array) -> Route:
     """`probes` are the states of three or more paths."""
     if not recording_is_on():
         return Route(obstacles={"step": "NONCOLLIDING_NUMPY is set"})
     interaction, obstacles = job.model.interaction._recorded()
-    traced = probes[:, : 3 if job.particles == 2 else 2]  # not as many paths as particles
-    others = probes.take([0] if probes.size > 10_000 else [2, 1, 0, 2], axis=1)
+    programs, more = [], dict[str, str]()
     try:
-        with np.errstate(all="ignore"):
-            # These come first, so that a cache which fills is not taken for a change of state.
-            rehearsal = Rehearsal(job.step)
-            trials = _trials(rehearsal, job, others)
-            rehearsed = attrs.evolve(job.step, scheme=rehearsal.step.scheme)
-            program, more = _record(rehearsed, trials[0].t, trials[0].h, traced)
-            _confirm(program, rehearsal, others, trials)
+        for phase in range(len(job.step.memories)):
+            program, causes, probes = _record_phase(job, job.step.numbered(phase), probes)
+            programs.append(program)
+            more |= causes
     except Untraceable as cause:
-        return Route(interaction, None, obstacles | {"step": str(cause)})
+        return Route(interaction, (), obstacles | {"step": str(cause)})
     except Exception as error:  # the run itself reports it, if it gets there
         failure = f"a failure while it was checked ({type(error).__name__}: {error})"
-        return Route(interaction, None, obstacles | {"step": failure})
-    names = {call.name for call in program.calls} - {"tape", *SOLVES, *OVER_PARTICLES}
+        return Route(interaction, (), obstacles | {"step": failure})
+    names = {call.name for call in program.calls} - {"tape", "draw", *SOLVES, *OVER_PARTICLES}
     methods: list[Any] = [job.step.solver.solve, interaction.quick_solve]
     methods += [getattr(interaction, name, None) for name in names]
     compiled = not obstacles and all(map(declares_compiled_form, methods))
-    return Route(interaction, program, obstacles | more, compiled)
+    return Route(interaction, tuple(programs), obstacles | more, compiled)

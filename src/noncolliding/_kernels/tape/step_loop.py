@@ -7,9 +7,10 @@ and length, and then the fields of its state, of its noise and of its outcome.
 import math
 
 from ..bookkeeping import Counters, all_positive, count_solves, lower_to
+from ..compiler.jit import helper
 from ..kinds import BlockMap, Collisions, Reduction, Solver
 from ..language.structs import Struct, compiled
-from ..language.views import Blocks, Vector, as_block, flat, section
+from ..language.views import Block, Blocks, Integers, Vector, as_block, flat, section
 from ..language.words import VectorList
 from ..language.worker import Worker, floats, spend
 from .interpreter import Tape
@@ -45,10 +46,20 @@ class Steps(Struct):
     counters: Counters
 
 
+@helper
+def _point_to_fields(slots: VectorList, first_slot: int, block: Block, edges: Integers) -> None:
+    paths = block.shape[1]
+    for k in range(edges.size - 1):
+        size = (edges[k + 1] - edges[k]) * paths
+        slots[first_slot + k] = section(flat(block), edges[k] * paths, size)
+
+
 class StepLoop(Struct):
     """The last stage reduces the outcome to each path's clearance."""
 
-    particles: int  # the rows of each field
+    particles: int
+    state_edges: Integers  # the first row of each field, and the end of the last
+    noise_edges: Integers
     stages: tuple[Stage, ...]
     slots: VectorList
 
@@ -62,17 +73,15 @@ class StepLoop(Struct):
         slots, count, states, counters = self.slots, len(self.stages), steps.states, steps.counters
         particles, paths, noises = self.particles, states.shape[2], steps.noises
         size = particles * paths
-        of_state, of_noise = states.shape[1] // particles, noises.shape[1] // particles
+        of_state, of_noise = self.state_edges.size - 1, self.noise_edges.size - 1
         first_noise = FIRST_FIELD + of_state
         first_outcome = first_noise + of_noise
         iterations, step, number = floats(worker, paths), position // count, position % count
         while position < end:
             spend(worker, count * (size + 32))
-            for k in range(of_state):
-                slots[FIRST_FIELD + k] = section(flat(states[step]), k * size, size)
-                slots[first_outcome + k] = section(flat(states[step + 1]), k * size, size)
-            for k in range(of_noise):
-                slots[first_noise + k] = section(flat(noises[step]), k * size, size)
+            _point_to_fields(slots, FIRST_FIELD, states[step], self.state_edges)
+            _point_to_fields(slots, first_noise, noises[step], self.noise_edges)
+            _point_to_fields(slots, first_outcome, states[step + 1], self.state_edges)
             slots[TIME] = section(steps.times, step, 1)
             slots[LENGTH] = section(steps.lengths, step, 1)
             while number < count and position < end:
@@ -101,8 +110,8 @@ class StepLoop(Struct):
                             return position
                         lower_to(steps.smallest_clearance, target)
                 elif stage.map:
-                    x, out = as_block(source, particles, paths), as_block(target, particles, paths)
-                    stage.map.apply(worker, x, out)
+                    x = as_block(source, source.size // paths, paths)
+                    stage.map.apply(worker, x, as_block(target, particles, paths))
                 elif stage.collisions:
                     x, out = as_block(source, particles, paths), as_block(target, particles, paths)
                     origin = as_block(slots[stage.origin], particles, paths)

@@ -1,0 +1,60 @@
+"""The `random` that a scheme's step may ask for."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.language.views import by_particle
+from .._kernels.language.worker import this_worker
+from .._kernels.noise.normals import MAX_PARTICLES
+from .._kernels.noise.variates import Variates
+from .._support.arguments import integer
+from .._support.arrays import Array
+from .._tracing.tracer import Tracer, sample_of, tracer_for
+from ..brownian.levy import hashed
+from ..errors import ArgumentError
+
+
+class Draw(NamedTuple):
+    """One call within a step."""
+
+    number: int
+    columns: int
+    is_normal: bool
+
+
+@functools.lru_cache(maxsize=256)
+def kernel_for(draw: Draw) -> Variates:
+    return Variates(key=hashed("draw", draw.number), columns=draw.columns, is_normal=draw.is_normal)
+
+
+class RandomDraws:
+    """Independent variates, new at each call, and fixed by the path, the step and that call."""
+
+    def __init__(self, labels: Any, particles: int) -> None:
+        """`labels` has two columns: each path's number, and its step's."""
+        self._labels, self._particles, self._calls = labels, particles, 0
+
+    def uniform(self, columns: int | None = None) -> Array:
+        """Return uniform variates in (0, 1), shape (paths, columns); by default shaped like x."""
+        return self._next(columns, is_normal=False)
+
+    def normal(self, columns: int | None = None) -> Array:
+        """Return standard normal variates, with the shape of `uniform`."""
+        return self._next(columns, is_normal=True)
+
+    def _next(self, columns: int | None, *, is_normal: bool) -> Any:
+        columns = self._particles if columns is None else integer("columns", columns)
+        if columns > MAX_PARTICLES:
+            raise ArgumentError(f"columns must be at most 2**25, got {columns}.")
+        draw, labels = Draw(self._calls, columns, is_normal), self._labels
+        self._calls += 1
+        values = np.empty((columns, len(labels)))
+        kernel_for(draw).apply(this_worker(), by_particle(sample_of(labels)), values)
+        if not isinstance(labels, Tracer):
+            return values.T
+        record = labels._record
+        if columns not in (1, self._particles):
+            record.refuse("a draw with other columns than 1 or the particles")
+        return tracer_for(record, record.node("draw", [labels._node], values.T, key=draw), values.T)
