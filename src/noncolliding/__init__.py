@@ -58,6 +58,7 @@ from .models.wishart import WishartProcess
 from .result import Result, SolverCounters, load
 from .schemes.base import Scheme
 from .schemes.euler import Euler
+from .schemes.high_order_splitting import HighOrderSplitting
 from .schemes.milstein import Milstein
 from .schemes.semi_implicit_euler import SemiImplicitEuler
 from .schemes.semi_implicit_milstein import SemiImplicitMilstein
@@ -94,6 +95,7 @@ __all__ = [
     "FixedPointSolver",
     "HalfLine",
     "HardCore",
+    "HighOrderSplitting",
     "ImplicitSolver",
     "Interaction",
     "Interval",

@@ -26,6 +26,7 @@ from .models.sine_chain import SineChain
 from .models.wishart import WishartProcess
 from .schemes.base import Scheme
 from .schemes.euler import Euler
+from .schemes.high_order_splitting import HighOrderSplitting
 from .schemes.milstein import Milstein
 from .schemes.semi_implicit_euler import SemiImplicitEuler
 from .schemes.semi_implicit_milstein import SemiImplicitMilstein
@@ -59,6 +60,7 @@ BUILTINS: dict[str, dict[str, type]] = {
         "sim": SemiImplicitMilstein,
         "siem": SemiImplicitEuler,
         "splitting": StrangSplitting,
+        "high-order": HighOrderSplitting,
         "euler": Euler,
         "milstein": Milstein,
         "tamed-euler": TamedEuler,
