@@ -24,7 +24,7 @@ from ._support.signatures import explains_arguments
 from ._support.wording import warn
 from .brownian.base import BrownianPath
 from .brownian.seeded import SeededBrownianPath
-from .errors import AccuracyWarning, ContractError, NoncollidingError, SolverError
+from .errors import AccuracyWarning, ArgumentError, ContractError, NoncollidingError, SolverError
 from .grid import TimeGrid
 from .interactions._internals.pairs import PARTICLES_ON_EACH_ROUTE
 from .interactions.all_pairs import AllPairs
@@ -43,6 +43,7 @@ from .solvers.residual import is_unfounded
 __all__ = ["check_brownian", "check_interaction", "check_model", "check_scheme", "check_solver"]
 
 _SIGMAS = 5.0
+_ROUNDING = 1e-10
 _ORDER_SLACK = 0.15
 _ACCURACY = 1e-8  # of a solution
 _STRAIGHT = 1e-4  # a share of a gap, within which Newton's step does measure the error
@@ -283,6 +284,30 @@ def _route_report(title: str, route: Route) -> str:
     return f"{title} runs through numpy in part: {'; '.join(causes)}."
 
 
+def _check_single_steps(simulator: Simulator, scheme: Scheme, x: Array) -> None:
+    model, (paths, particles) = simulator.model, x.shape
+    noise = StepNoise(SeededBrownianPath(0), particles, has_areas=True, draws_key=0)
+    bound = BoundStep(model, scheme, simulator.solver, noise)
+    normals = np.random.default_rng(0).normal(size=(1, noise.motion_rows, paths))
+    for h in 1e-6, 0.01, 1.0, 10.0:
+
+        def step(x: Array, noise_by_path: Array, h: float = h) -> Array:
+            fields = noise.layout.fields(noise_by_path.T)
+            x, memory = bound.moved(0.0, h, x, None, fields)
+            return x if memory is None else bound.moved(0.0, h, x, memory, fields)[0]
+
+        # The second's increments carry particles past each other whatever h is.
+        usual, large = (
+            noise.labelled(noise.from_normals(normals, variance), range(paths), 0, h)[0].T
+            for variance in (h, 9.0)
+        )
+        _pure(scheme, "step", step, x, usual)
+        if scheme.preserves_order:
+            inside = model.interaction.clearance(step(x, large)) > 0
+            fault = f"it claims preserves_order, but left the chamber at h = {h:g}"
+            _require(inside, scheme, fault)
+
+
 @explains_arguments
 def check_scheme(
     scheme: Scheme, *, model: Model | None = None, x0: ArrayLike | None = None
@@ -313,20 +338,7 @@ def check_scheme(
     particles = model.interaction.particles
     x0 = 2.0 * np.arange(1, particles + 1) if x0 is None else x0
     x = model.to_working(simulator.run(x0, t_end=1.0, steps=8, paths=200).final)
-    noise = np.random.default_rng(0).normal(size=x.shape)
-    bound = BoundStep(model, scheme, simulator.solver, StepNoise(SeededBrownianPath(0), particles))
-    for h in 1e-6, 0.01, 1.0, 10.0:
-
-        def step(x: Array, dw: Array, h: float = h) -> Array:
-            return bound.outcome(0.0, h, {"x": x}, {"dw": dw})["x"]  # type: ignore[no-any-return]
-
-        _pure(scheme, "step", step, x, np.sqrt(h) * noise)
-        if scheme.preserves_order:
-            # Increments this large carry particles past each other whatever h is.
-            inside = model.interaction.clearance(step(x, 3 * noise)) > 0
-            _require(
-                inside, scheme, f"it claims preserves_order, but left the chamber at h = {h:g}"
-            )
+    _check_single_steps(simulator, scheme, x)
     study = compare(
         simulator,
         x0,
@@ -352,13 +364,27 @@ def check_scheme(
     print(_route_report(type(scheme).__name__, job.step.route))
 
 
-def _increments(brownian: BrownianPath, grid: TimeGrid, paths: range, particles: int) -> Array:
+def _streamed(
+    brownian: BrownianPath, name: str, grid: TimeGrid, paths: range, particles: int
+) -> Array:
     """Shape (paths, steps, particles). Arrays that are overwritten later show as a wrong law."""
-    parts = list(itertools.islice(brownian.stream(grid, paths, particles), grid.steps + 1))
+    parts = list(itertools.islice(getattr(brownian, name)(grid, paths, particles), grid.steps + 1))
     shapes, shape = [np.shape(part) for part in parts], (len(paths), particles)
-    fault = f"stream must yield {grid.steps} arrays of shape {shape}"
+    fault = f"{name} must yield {grid.steps} arrays of shape {shape}"
     _require(shapes == [shape] * grid.steps, brownian, fault)
     return np.stack(parts, axis=1)
+
+
+def _on_two_grids(
+    brownian: BrownianPath, name: str, grid: TimeGrid, paths: range, particles: int
+) -> tuple[Array, Array]:
+    """A stream on the grid, and on its halved steps."""
+    halved = TimeGrid.uniform(grid.t_end, 2 * grid.steps)
+    coarse, fine = (_streamed(brownian, name, each, paths, particles) for each in (grid, halved))
+    block = paths[len(paths) // 3 :][:7]
+    same = np.array_equal(_streamed(brownian, name, grid, block, particles), coarse[block])
+    _require(same, brownian, "a path depends on which others are asked for, or on earlier calls")
+    return coarse, fine
 
 
 def _check_standard_normal(brownian: BrownianPath, what: str, z: Array) -> None:
@@ -380,6 +406,8 @@ def check_brownian(
 ) -> None:
     """Check shapes, the Gaussian law, independence from blocks, refinement and the bridge.
 
+    If the source has areas, the same is checked of those, and of the motion that has them.
+
     Parameters
     ----------
     brownian : BrownianPath
@@ -389,20 +417,43 @@ def check_brownian(
     particles : int, default 3
     """
     instance("brownian", brownian, BrownianPath)
-    paths = range(min(brownian.path_count or 4000, 4000))
-    grid, halved = TimeGrid.uniform(t_end, steps), TimeGrid.uniform(t_end, 2 * steps)
-    coarse, fine = (_increments(brownian, each, paths, particles) for each in (grid, halved))
-    h = t_end / steps
+    grid, paths = TimeGrid.uniform(t_end, steps), range(min(brownian.path_count or 4000, 4000))
+    increments = _check_increments(brownian, grid, paths, particles)
+    try:
+        source = brownian.with_areas()
+    except ArgumentError:
+        return
+    if source is not brownian:
+        increments = _check_increments(source, grid, paths, particles)
+    _check_areas(source, grid, paths, increments)
+
+
+def _check_areas(brownian: BrownianPath, grid: TimeGrid, paths: range, increments: Array) -> None:
+    """The increments are those of the halved steps."""
+    coarse, fine = _on_two_grids(brownian, "stream_areas", grid, paths, increments.shape[2])
+    root_h = np.sqrt(grid.span(0, 1) / 2)
+    z = fine * 12**0.5 / root_h
+    _check_standard_normal(brownian, "the areas, for the variance h/12,", z)
+    mixed = (z + increments / root_h) / 2**0.5
+    _check_standard_normal(brownian, "the areas depend on the increments: their sums", mixed)
+    joined = (fine[:, 0::2] + fine[:, 1::2]) / 2 + (increments[:, 0::2] - increments[:, 1::2]) / 4
+    refines = np.allclose(joined, coarse, rtol=0, atol=_ROUNDING * np.sqrt(grid.t_end))
+    _require(refines, brownian, "halving the steps does not refine the same areas")
+
+
+def _check_increments(
+    brownian: BrownianPath, grid: TimeGrid, paths: range, particles: int
+) -> Array:
+    """Return those of the halved steps."""
+    coarse, fine = _on_two_grids(brownian, "stream", grid, paths, particles)
+    h = grid.span(0, 1)
     _check_standard_normal(brownian, "the increments", fine / np.sqrt(h / 2))
-    block = paths[len(paths) // 3 :][:7]
-    same = np.array_equal(_increments(brownian, grid, block, particles), coarse[block])
-    _require(same, brownian, "a path depends on which others are asked for, or on earlier calls")
     refines = np.allclose(
-        fine[:, 0::2] + fine[:, 1::2], coarse, rtol=0, atol=1e-10 * np.sqrt(t_end)
+        fine[:, 0::2] + fine[:, 1::2], coarse, rtol=0, atol=_ROUNDING * np.sqrt(grid.t_end)
     )
     _require(refines, brownian, "halving the steps does not refine the same motion")
     pieces = []
-    for k in range(steps):
+    for k in range(grid.steps):
         times = [grid.time(k) + 0.3 * h, grid.time(k) + 0.6 * h]
         first, second = brownian.bridge(grid, paths, k, coarse[:, k], times)
         pieces += [
@@ -411,3 +462,4 @@ def check_brownian(
             (coarse[:, k] - second) / 0.4**0.5,
         ]
     _check_standard_normal(brownian, "the bridge's increments", np.stack(pieces, 1) / np.sqrt(h))
+    return fine
