@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._checks.resolution import warn_if_coarse
 from ._studies.comparison import Comparison
+from ._studies.labels import distinct_labels
 from ._studies.rates import ConvergenceStudy
 from ._support.arguments import instance, integer
 from ._support.arrays import Array, finite_array
@@ -196,7 +197,8 @@ def _by_label(studies: Any) -> list[tuple[str, ConvergenceStudy]]:
         pairs = list(given.items())
     else:
         listed = given if isinstance(given, Sequence) else [given]
-        pairs = [(getattr(study, "label", ""), study) for study in listed]
+        named = [(getattr(each, "label", ""), getattr(each, "settings", {})) for each in listed]
+        pairs = list(zip(distinct_labels(named), listed, strict=True))
     if not pairs or not all(isinstance(study, ConvergenceStudy) for _, study in pairs):
         raise ArgumentTypeError(
             f"studies must be a study, a list or dict of them, or a Comparison; "
@@ -210,7 +212,8 @@ def _error_label(study: ConvergenceStudy) -> str:
 
 
 def _remarks(study: ConvergenceStudy) -> str:
-    return ", not finite" if study.non_finite.any() else ", crossed" if study.collided.any() else ""
+    counts = {"not finite": study.non_finite, "blew up": study.blown_up, "crossed": study.collided}
+    return next((f", {remark}" for remark, count in counts.items() if count.any()), "")
 
 
 @explains_arguments

@@ -131,7 +131,9 @@ def test_compare_solvers():
 
 def test_non_finite_paths_are_counted_and_spoil_the_error():
     sim = nc.Simulator(nc.WishartProcess(2, 2, 2), seed=1)
-    study = nc.compare(sim, [0.1, 1], schemes=["euler"], t_end=1, steps=[4, 8], paths=100)["euler"]
+    with pytest.warns(nc.AccuracyWarning, match="blew up"):
+        found = nc.compare(sim, [0.1, 1], schemes=["euler"], t_end=1, steps=[4, 8], paths=100)
+    study = found["euler"]
     assert (study.non_finite > 0).all() and np.isnan(study.errors).all() and np.isnan(study.rate)
     assert study.to_dict()["rate"] is None
 

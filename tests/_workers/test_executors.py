@@ -30,9 +30,9 @@ def everything(sim, **where):
         nc.estimate(sim, PAPER_START, last, steps=4, **options).to_dict(),
         nc.strong_convergence(sim, PAPER_START, steps=[2, 4, 8], **options).to_dict(),
         nc.weak_convergence(sim, PAPER_START, last, steps=[2, 4, 8], **options).to_dict(),
-        nc.compare(sim, PAPER_START, schemes=["siem"], steps=[2, 4], reference=8, **options)[
-            "siem"
-        ].to_dict(),
+        nc.compare(
+            sim, PAPER_START, schemes=["siem", "high-order"], steps=[2, 4], reference=32, **options
+        )["siem"].to_dict(),
         nc.gap_moments(sim, PAPER_START, steps=4, **options).to_dict(),
         nc.multilevel(sim, PAPER_START, last, t_end=1, rmse=0.01, **where).to_dict(),
     ]

@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._checks.noise_law import warn_of_milsteins_term, warn_of_sums
 from .._checks.outcome import warn_of_collisions
-from .._engine.bound_step import BoundStep
 from .._engine.job import Job
 from .._engine.loop import Trajectories, march
 from .._estimators.sample import sample_job, total
-from .._runs.prepare import Times, with_checked_step
-from .._support.arguments import fraction, positive
+from .._runs.prepare import Times, bound_to, with_checked_step
+from .._support.arguments import fraction, instance, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
@@ -26,11 +25,15 @@ from .._workers.runner import Runner
 from ..errors import ArgumentError
 from ..grid import with_steps
 from ..result import Result
+from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
 from ..simulator import Simulator
 from ..solvers.base import ImplicitSolver
-from .rates import ConvergenceStudy, make_study, percentage, without_rate_if_exact
-from .step_counts import Level, checked_dense_steps, checked_steps, strong_errors
+from .exact import ClosedForm, Solution, checked_solution, require_same_start
+from .labels import distinct_labels, settings_of
+from .rates import ConvergenceStudy, make_study, percentage, without_false_rate
+from .reference import choose_reference, warn_if_reached
+from .step_counts import Level, checked_dense_steps, checked_steps, errors_against
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -71,6 +74,7 @@ class Comparison(Report):
         notes = (
             "Crossed paths are counted, and a few can dominate an error and its rate.",
         ) * crossed
+        notes += tuple(note for study in self.studies.values() for note in study._blow_ups())
         return Table(f"{first._what()}, seed {first.seed}", header, rows, notes)
 
 
@@ -81,7 +85,12 @@ def _labelled(name: str, given: Any) -> dict[str, Any]:
         raise ArgumentError(
             f"{name} must be a list or a dict with an entry or more, got {show(given)}."
         )
-    labels = [value if isinstance(value, str) else type(value).__name__ for value in given]
+    labels = distinct_labels(
+        [
+            (value, {}) if isinstance(value, str) else (type(value).__name__, settings_of(value))
+            for value in given
+        ]
+    )
     if len(set(labels)) < len(labels):
         raise ArgumentError(
             f"{name} repeats a label in {labels}. Pass a dict with your own labels."
@@ -103,6 +112,24 @@ def _variants(simulator: Simulator, schemes: Any, solvers: Any) -> dict[str, Sim
         for first, scheme in by_scheme.items()
         for second, solver in by_solver.items()
     }
+
+
+def _shared_job(
+    simulator: Simulator, variants: dict[str, Simulator], x0: Any, times: Times, paths: Any
+) -> Job:
+    """The simulator's, on a motion that serves every variant."""
+    schemes = [variant.scheme for variant in variants.values()]
+    needs_areas = any("area" in asked_by(scheme) for scheme in schemes)
+    job = sample_job(simulator, x0, times, paths, needs_areas=needs_areas)
+    if any(scheme.uses_derivative for scheme in schemes) and not job.scheme.uses_derivative:
+        warn_of_milsteins_term(job)
+    warn_of_sums(job)
+    return job
+
+
+def _levels(job: Job, variant: Simulator, counts: list[int]) -> list[Level]:
+    step = with_checked_step(bound_to(job, variant.scheme, variant.solver)).step
+    return [Level(step, count) for count in counts]
 
 
 def _walk(job: Job) -> int:
@@ -130,6 +157,7 @@ def compare(
     error: Literal["final", "grid", "sup"] = "final",
     p: float = 2.0,
     reference: int | None = None,
+    exact: Solution | None = None,
     dense_steps: int | None = None,
     confidence: float = 0.95,
     t_start: float | None = None,
@@ -140,7 +168,9 @@ def compare(
     """Compare schemes or solvers on the same Brownian paths: rate, error, time and crossings.
 
     All are measured against one reference, `simulator` itself on a fine grid, so a scheme that
-    converges to the wrong limit shows it. Each is then timed in a run of its own.
+    converges to the wrong limit shows it. If a method is too accurate for that, and a trial on 128
+    paths shows that it has the same limit, that method takes the fine grid instead. Each is then
+    timed in a run of its own. If any scheme asks for areas, all run on the motion that has them.
 
     Parameters
     ----------
@@ -151,39 +181,51 @@ def compare(
         Instances or names; a dict's keys are labels. With both, every combination runs.
     reference : int, optional
         The steps of the reference; by default 16 times the least common multiple of `steps`.
-    t_end, steps, paths, error, p, dense_steps, confidence, t_start, workers, executor, progress
+    t_end, steps, paths, error, p, exact, dense_steps, confidence
         As for `strong_convergence`.
+    t_start, workers, executor, progress
+        As for `Simulator.run`.
 
     Returns
     -------
     Comparison
+
+    Warns
+    -----
+    AccuracyWarning
+        If a method's error reaches the reference's own, or if paths blow up.
     """
+    solution = checked_solution(exact, reference)
     counts, reference = checked_steps(steps, reference, paired=False)
-    reference = reference or 16 * math.lcm(*counts)
-    dense_steps = checked_dense_steps(error, dense_steps, reference, reference)
+    finest = reference or math.lcm(*counts) * (1 if solution else 16)
+    dense_steps = checked_dense_steps(error, dense_steps, finest, finest * (8 if solution else 1))
     p, confidence = positive("p", p), fraction("confidence", confidence)
     runner = Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or reference), paths)
+    instance("simulator", simulator, Simulator)
     variants = _variants(simulator, schemes, solvers)
-    uses_derivative = any(variant.scheme.uses_derivative for variant in variants.values())
-    if uses_derivative and not job.scheme.uses_derivative:
-        warn_of_milsteins_term(job)
-    warn_of_sums(job)
-    levels = []
-    for variant in variants.values():
-        unchecked = BoundStep(job.model, variant.scheme, variant.solver, job.step.noise)
-        step = with_checked_step(attrs.evolve(job, step=unchecked)).step
-        levels += [Level(step, count) for count in counts]
-    pairs = [(i, len(levels)) for i in range(len(levels))]
-    levels.append(Level(job.step, reference))
-    moments = total(runner, functools.partial(strong_errors, levels, pairs, error, p), job)
-    # The table reports the variants' crossings, but has no row for the reference's.
-    warn_of_collisions(job, int(moments.collided[-1]), moments.count, 0, "They are all counted.")
-    fields = {"error": error, "reference": reference, "dense_steps": dense_steps}
+    job = _shared_job(simulator, variants, x0, Times(t_start, t_end, dense_steps or finest), paths)
+    levels = {label: _levels(job, variant, counts) for label, variant in variants.items()}
+    fields = {"error": error, "reference": "exact", "dense_steps": dense_steps}
+    against: Level | ClosedForm
+    chosen = None
+    if solution:
+        require_same_start(solution, job)
+        against = solution
+    else:
+        chosen = choose_reference(runner, job, finest, {k: v[-1] for k, v in levels.items()}, p)
+        against = chosen.level
+        fields |= {"reference": finest, "reference_method": chosen.label}
+    every_level = [level for own in levels.values() for level in own]
+    moments = total(runner, functools.partial(errors_against, against, every_level, error, p), job)
+    if chosen:  # the table reports the variants' crossings, but has no row for the reference's
+        of_reference = attrs.evolve(job, step=chosen.level.step)
+        collided = int(moments.collided[-1])
+        warn_of_collisions(of_reference, collided, moments.count, 0, "They are all counted.")
     studies, seconds = {}, {}
-    for first, label in zip(range(0, len(pairs), len(counts)), variants, strict=True):
+    for first, label in zip(range(0, len(every_level), len(counts)), variants, strict=True):
         study = make_study(job, moments, counts, first, p, confidence, label=label, **fields)
-        studies[label] = without_rate_if_exact(study, job)
-        own = levels[first : first + len(counts)]
-        seconds[label] = np.array([_seconds(runner, job, level) for level in own])
+        studies[label] = without_false_rate(study, job)
+        if chosen:
+            warn_if_reached(chosen, studies[label])
+        seconds[label] = np.array([_seconds(runner, job, level) for level in levels[label]])
     return Comparison(studies=studies, seconds=seconds)

@@ -14,6 +14,7 @@ from .._support.arrays import Array
 from .._support.tables import Report, Table
 from .._support.wording import warn
 from ..errors import AccuracyWarning
+from .labels import settings_of, with_settings
 from .step_counts import ERRORS
 
 ROUNDING = 1e-13
@@ -26,6 +27,8 @@ class ConvergenceStudy(Report):
     Attributes
     ----------
     label : str
+    settings : dict of str to str
+        The scheme's parameters, which tables and plots add to the label.
     error : {"final", "grid", "sup", "weak"}
     p : float
         The errors are L^p norms; 1 for weak errors.
@@ -34,6 +37,8 @@ class ConvergenceStudy(Report):
         coarser of each consecutive pair.
     reference : int, "next" or "exact"
         What each was compared with: that many steps, the next step count, or an exact value.
+    reference_method : str
+        In a comparison, the scheme or the label that took those steps; otherwise empty.
     dense_steps : int or None
         The grid on which the supremum was taken.
     errors, standard_errors : ndarray, shape (entries,)
@@ -41,7 +46,7 @@ class ConvergenceStudy(Report):
         The mean square of the pathwise difference, whatever `p` is.
     rate : float
         Minus the least-squares slope of log(errors) against log(steps). NaN if an error is zero
-        or not finite.
+        or not finite, or if a path blew up.
     rate_interval : tuple of float
         By the delta method, from the covariance between the entries. It covers the sampling
         error, not the distance from the asymptotic rate.
@@ -50,6 +55,9 @@ class ConvergenceStudy(Report):
     collided, non_finite : ndarray of int, shape (entries,)
         Paths that left the chamber at that step count, and whose error was not finite. None is
         dropped.
+    blown_up : ndarray of int, shape (entries,)
+        Paths whose error was not finite or, in a strong study, ended at over 100 times the
+        distance that they had come.
     seed : int or None
     limit : tuple of float, or None
         For weak errors: the expectation extrapolated to a step of 0, and its standard error. The
@@ -73,21 +81,43 @@ class ConvergenceStudy(Report):
     non_finite: NDArray[np.int64]
     seed: int | None
     limit: tuple[float, float] | None = None
+    reference_method: str = ""
+    settings: dict[str, str] = attrs.field(factory=dict)
+    blown_up: NDArray[np.int64] = attrs.field()
+
+    @blown_up.default
+    def _the_non_finite(self) -> NDArray[np.int64]:
+        return self.non_finite
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases' pickles lack the later fields."""
+        ConvergenceStudy.__init__(self, **state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
 
     def _what(self) -> str:
         what = "weak error" if self.error == "weak" else f"L^{self.p:g} error {ERRORS[self.error]}"
         dense = f" (on {self.dense_steps} steps)" if self.dense_steps else ""
         names: dict[int | str, str] = {"next": "the next step count", "exact": "the exact value"}
         against = names.get(self.reference, f"{self.reference} steps")
+        against += f" of {self.reference_method}" if self.reference_method else ""
         return f"{what}{dense}, against {against}, {self.paths} paths"
 
     def _rate(self) -> str:
         return f"{self.rate:.3f} [{self.rate_interval[0]:.3f}, {self.rate_interval[1]:.3f}]"
 
+    def _blow_ups(self) -> tuple[str, ...]:
+        """A sentence, if there were any."""
+        entries = zip(self.blown_up, self.steps, strict=True)
+        places = ", ".join(f"{count} on {steps} steps" for count, steps in entries if count)
+        sentence = f"Of {self.paths} paths under {self.label}, some blew up: {places}."
+        return (sentence,) if places else ()
+
     def _table(self) -> Table:
         columns = self.steps, self.errors, self.standard_errors, self.collided, self.non_finite
         return Table(
-            f"{self.label}: {self._what()}",
+            f"{with_settings(self.label, self.settings)}: {self._what()}",
             ["steps", "error", "std. error", "crossed", "not finite"],
             [
                 [
@@ -100,7 +130,8 @@ class ConvergenceStudy(Report):
                 for steps, error, spread, crossed, lost in zip(*columns, strict=True)
             ],
             (f"rate {self._rate()} ({self.confidence:.0%} interval), seed {self.seed}",)
-            + (("extrapolated to {:.6g} ± {:.2g}".format(*self.limit),) if self.limit else ()),
+            + (("extrapolated to {:.6g} ± {:.2g}".format(*self.limit),) if self.limit else ())
+            + self._blow_ups(),
         )
 
 
@@ -159,13 +190,15 @@ def make_study(
         moments.count,
         confidence,
     )
-    fields.setdefault("label", type(job.scheme).__name__)
+    if "label" not in fields:
+        fields |= {"label": type(job.scheme).__name__, "settings": settings_of(job.scheme)}
     return ConvergenceStudy(
         **fit,
         **fields,
         mse=moments.mean[len(moments.mean) // 2 :][own],
         collided=moments.collided[own],
         non_finite=moments.non_finite[own],
+        blown_up=moments.blown_up[own],
         seed=job.seed,
     )
 
@@ -184,7 +217,14 @@ def as_exact(study: ConvergenceStudy) -> ConvergenceStudy:
     return without_rate(study)
 
 
-def without_rate_if_exact(study: ConvergenceStudy, job: Job) -> ConvergenceStudy:
+def without_false_rate(study: ConvergenceStudy, job: Job) -> ConvergenceStudy:
+    """For a strong study, whose errors may be rounding, or those of a few paths that blew up."""
+    for blow_ups in study._blow_ups():
+        warn(
+            f"{blow_ups} They decide the errors, so no rate is fitted. Take more steps.",
+            AccuracyWarning,
+        )
+        return without_rate(study)
     is_exact = study.errors.max() <= ROUNDING * (np.abs(job.x0).max() + _travel(job))
     return as_exact(study) if is_exact else study
 

@@ -1,6 +1,7 @@
 """Step counts that are run on one Brownian motion, and the distances between them."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,11 +13,13 @@ from .._engine.job import Job
 from .._engine.loop import Trajectories, march
 from .._estimators.sample import Moments
 from .._support.arguments import choice, integer
-from .._support.arrays import Array
+from .._support.arrays import Array, Mask
 from .._support.wording import show
 from ..errors import ArgumentError
+from .exact import ClosedForm
 
 ERRORS = {"final": "at the final time", "grid": "over the grid", "sup": "between grid points"}
+_BLOW_UP = 100.0  # an error, over the distance that the path has come
 
 
 def checked_steps(steps: Any, reference: Any, *, paired: bool) -> tuple[list[int], int | None]:
@@ -64,11 +67,25 @@ class Level(NamedTuple):
         return Trajectories(attrs.evolve(job, step=self.step), job.grid.steps // self.steps)
 
 
+def _have_blown_up(job: Job, coarse: Array, fine: Array) -> Mask:
+    """Whether a path's two ends are vastly further apart than the nearer is from its start."""
+    start = job.step.positions(job.start())
+    sigma = job.step.diffusion(job.time_in(0), start)
+    reach = math.sqrt(job.grid.span(0, job.grid.steps)) * np.abs(sigma) + 1e-6 * np.abs(start)
+    nudged = np.asarray(job.model.to_natural(start + reach))
+    near, one, other = (np.abs(x - job.x0).max(axis=1) for x in (nudged, coarse, fine))
+    return np.abs(coarse - fine).max(axis=1) > _BLOW_UP * (near + np.minimum(one, other))  # type: ignore[no-any-return]
+
+
 def strong_errors(
-    levels: Sequence[Level], pairs: Sequence[tuple[int, int]], error: str, p: float, job: Job
+    levels: Sequence[Level | ClosedForm],
+    pairs: Sequence[tuple[int, int]],
+    error: str,
+    p: float,
+    job: Job,
 ) -> Moments:
     """Moments of error**p for each (coarse, fine) pair of levels, then of error**2."""
-    followers = [level.trajectories(job) for level in levels]
+    followers: list[Any] = [level.trajectories(job) for level in levels]
     largest = np.zeros((len(pairs), len(job.paths)))
     since = [np.zeros(0)] * len(followers)  # the noise since each level's current step began
 
@@ -77,12 +94,13 @@ def strong_errors(
             return followers[i].between(k - 1, job.grid.time(k), since[i])
         return followers[i].positions(k)
 
-    for first, noises in march(job, followers):
-        last = first + len(noises)
+    for first, motions in march(job, followers):
+        last = first + len(motions)
         for k in range(job.grid.steps if error == "final" else first + 1, last + 1):
             for i, follower in enumerate(followers if error == "sup" else ()):
-                noise, is_under_way = noises[k - 1 - first], (k - 1) % follower.stride
-                since[i] = job.step.noise.joined(since[i], noise) if is_under_way else noise
+                done, motion = (k - 1) % follower.stride, motions[k - 1 - first]
+                lengths = job.grid.span(k - 1 - done, k - 1), job.grid.span(k - 1, k)
+                since[i] = job.step.noise.joined([since[i], motion], lengths) if done else motion
             due = [
                 n
                 for n, pair in enumerate(pairs)
@@ -93,7 +111,10 @@ def strong_errors(
                 coarse, fine = pairs[n]
                 squared = ((states[coarse] - states[fine]) ** 2).sum(axis=1)
                 np.maximum(largest[n], squared, out=largest[n])
-    return Moments.of(np.vstack([largest ** (p / 2), largest]).T, followers, covariances=True)
+    moments = Moments.of(np.vstack([largest ** (p / 2), largest]).T, followers, covariances=True)
+    has_blown_up = [_have_blown_up(job, states[coarse], states[fine]) for coarse, fine in pairs]
+    counts = np.count_nonzero(has_blown_up | ~np.isfinite(largest), axis=1)
+    return attrs.evolve(moments, blown_up=np.tile(counts, 2))
 
 
 def paired_levels(
@@ -102,3 +123,10 @@ def paired_levels(
     counts = [*counts, reference] if reference else counts
     pairs = [(i, len(counts) - 1 if reference else i + 1) for i in range(len(counts) - 1)]
     return [Level(job.step, count) for count in counts], pairs
+
+
+def errors_against(
+    reference: Level | ClosedForm, levels: Sequence[Level], error: str, p: float, job: Job
+) -> Moments:
+    pairs = [(i, len(levels)) for i in range(len(levels))]
+    return strong_errors([*levels, reference], pairs, error, p, job)

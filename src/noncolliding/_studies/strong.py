@@ -1,21 +1,30 @@
 """Strong rates of convergence."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from .._checks.noise_law import warn_of_sums
-from .._estimators.sample import report_trouble, sample_job, total
+from .._checks.outcome import warn_of_collisions
+from .._estimators.sample import sample_job, total
 from .._runs.prepare import Times
 from .._support.arguments import fraction, positive
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
 from ..result import Result
 from ..simulator import Simulator
-from .rates import ConvergenceStudy, make_study, without_rate_if_exact
-from .step_counts import checked_dense_steps, checked_steps, paired_levels, strong_errors
+from .exact import Solution, checked_solution, require_same_start
+from .rates import ConvergenceStudy, make_study, without_false_rate
+from .step_counts import (
+    checked_dense_steps,
+    checked_steps,
+    errors_against,
+    paired_levels,
+    strong_errors,
+)
 
 
 @explains_arguments
@@ -29,6 +38,7 @@ def strong_convergence(
     error: Literal["final", "grid", "sup"] = "final",
     p: float = 2.0,
     reference: int | None = None,
+    exact: Solution | None = None,
     dense_steps: int | None = None,
     confidence: float = 0.95,
     t_start: float | None = None,
@@ -47,7 +57,7 @@ def strong_convergence(
     x0 : array_like, shape (particles,) or (paths, particles), or Result
     t_end : float
     steps : sequence of int
-        Increasing. Without `reference`, at least three that grow by one whole factor.
+        Increasing. Without `reference` or `exact`, at least three that grow by one whole factor.
     paths : int
     error : {"final", "grid", "sup"}, default "final"
         The Euclidean distance at `t_end`, its maximum over the coarser grid, or its maximum over
@@ -57,6 +67,9 @@ def strong_convergence(
     reference : int, optional
         Compare each step count with this one, a multiple of them all, and not with the next.
         Unless it is much finer, the rate comes out too high.
+    exact : callable, optional
+        Compare each with the solution ``exact(t, x0, w)``, in natural coordinates. `x0`, ``w`` =
+        W(t) − W(t_start) and the value have the shape (paths, particles).
     dense_steps : int, optional
         For ``error="sup"``. By default `reference`, or 8 times the finest of `steps`.
     confidence : float, default 0.95
@@ -67,16 +80,24 @@ def strong_convergence(
     -------
     ConvergenceStudy
     """
-    counts, reference = checked_steps(steps, reference, paired=reference is None)
-    finest = reference or counts[-1]
+    solution = checked_solution(exact, reference)
+    counts, reference = checked_steps(steps, reference, paired=reference is None and not solution)
+    finest = reference or math.lcm(*counts)
     dense_steps = checked_dense_steps(error, dense_steps, finest, reference or 8 * finest)
     p, confidence = positive("p", p), fraction("confidence", confidence)
     runner = Runner(workers, executor, progress)
     job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or finest), paths)
     warn_of_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
-    moments = total(runner, functools.partial(strong_errors, levels, pairs, error, p), job)
-    report_trouble(job, moments)
-    fields = {"error": error, "reference": reference or "next", "dense_steps": dense_steps}
-    study = make_study(job, moments, counts[: len(pairs)], 0, p, confidence, **fields)
-    return without_rate_if_exact(study, job)
+    if solution:
+        require_same_start(solution, job)
+        work = functools.partial(errors_against, solution, levels, error, p)
+    else:
+        work = functools.partial(strong_errors, levels, pairs, error, p)
+        counts = counts[: len(pairs)]
+    moments = total(runner, work, job)
+    collided, lost = int(moments.collided.max()), int(moments.non_finite.max())
+    warn_of_collisions(job, collided, moments.count, lost, "They are all counted.")
+    against = "exact" if solution else reference or "next"
+    fields = {"error": error, "reference": against, "dense_steps": dense_steps}
+    return without_false_rate(make_study(job, moments, counts, 0, p, confidence, **fields), job)
