@@ -145,3 +145,30 @@ def test_a_fault_in_the_users_own_code_is_located_in_one_line(cli):
 def test_a_file_name_may_look_like_a_negative_number(cli):
     assert cli(f"{DYSON} --spread -1e-3 -.0005 -o -2.csv")[0] == 0
     assert [path.name for path in Path().iterdir()] == ["-2.csv"]
+
+
+def test_compare_writes_the_table_and_the_plot(cli):
+    Path("my_schemes.py").write_text(
+        "import noncolliding as nc\n"
+        "class Scaled(nc.Scheme):\n"
+        "    def __init__(self, by): self.by = by\n"
+        "    def step(self, model, solver, t, x, h, dw, *, area):\n"
+        "        return solver.solve(model.interaction, x + dw + self.by * h * area, h)\n"
+    )
+    problem = (
+        "compare --model dyson particles=3 beta=8 --spread 0 4 --steps 8 16 --paths 50 --seed 1"
+    )
+    schemes = "--schemes sim my_schemes:Scaled by=1 my_schemes:Scaled by=2 high-order"
+    status, out, err = cli(f"{problem} {schemes} -o a.csv -o a.json -o a.svg")
+    assert (status, err) == (0, "") and "my_schemes:Scaled by=2" in out
+    sim, size = nc.Simulator(nc.DysonBrownianMotion(3, 8), seed=1), {"steps": [8, 16], "paths": 50}
+    expected = nc.compare(sim, [0, 2, 4], schemes=["sim", "high-order"], t_end=1, **size)
+    rows = list(csv.DictReader(Path("a.csv").read_text().splitlines()))
+    errors = [float(row["errors"]) for row in rows if row["method"] == "high-order"]
+    assert len(rows) == 8 and errors == pytest.approx(expected["high-order"].errors)
+    assert json.loads(Path("a.json").read_text())["studies"]["high-order"]["errors"] == errors
+    assert "Scaled by=1" in Path("a.svg").read_text()
+    assert "newton tolerance=1e-9" in cli(f"{problem} --solvers newton newton tolerance=1e-9")[1]
+    for words, message in ("", "Nothing to compare"), ("--schemes sim sim", "twice"):
+        status, _, err = cli(f"{problem} {words}")
+        assert status == 2 and message in err

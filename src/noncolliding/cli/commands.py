@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import plotting, registry
 from .._estimators.step_choice import StepChoice, choose_steps
+from .._studies.comparison import Comparison, compare
 from .._studies.paper import PaperTable, reproduce_paper
 from .._studies.rates import ConvergenceStudy
 from .._studies.strong import strong_convergence
@@ -24,7 +25,7 @@ from ..errors import ArgumentError, PluginError
 from ..registry import BUILTINS
 from ..result import Result
 from ..simulator import Simulator
-from .components import flatten, problem
+from .components import flatten, methods, problem
 from .outputs import PICTURES, checked_outputs, free_name, is_picture, write
 
 _STUDY_COLUMNS = ("steps", "errors", "standard_errors", "mse", "collided", "non_finite")
@@ -162,11 +163,14 @@ def _study_rows(study: ConvergenceStudy) -> Iterator[tuple[Any, ...]]:
     return zip(*(getattr(study, name).tolist() for name in _STUDY_COLUMNS), strict=True)
 
 
+def _study_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    names = "t_start", "t_end", "paths", "error", "p", "reference", "dense_steps", "workers"
+    return {name: getattr(arguments, name) for name in names} | {"steps": flatten(arguments.steps)}
+
+
 def converge(arguments: argparse.Namespace) -> None:
     outputs = checked_outputs(arguments.output, (".csv", ".json", *PICTURES), force=arguments.force)
-    names = "t_start", "t_end", "paths", "error", "p", "reference", "dense_steps", "workers"
-    options = {name: getattr(arguments, name) for name in names}
-    study = strong_convergence(*problem(arguments), steps=flatten(arguments.steps), **options)
+    study = strong_convergence(*problem(arguments), **_study_options(arguments))
     for path in outputs:
         write(
             path,
@@ -175,6 +179,40 @@ def converge(arguments: argparse.Namespace) -> None:
             draw=lambda figure: plotting.convergence(study, ax=figure.subplots()),
         )
     _show(arguments, study, study.to_dict())
+
+
+def _comparison_rows(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
+    yield "method", "rate", *_STUDY_COLUMNS, "blown_up", "seconds"
+    for label, study in comparison.studies.items():
+        further = study.blown_up.tolist(), comparison.seconds[label].tolist()
+        for row, *rest in zip(_study_rows(study), *further, strict=True):
+            yield label, study.rate, *row, *rest
+
+
+def _draw_comparison(comparison: Comparison, figure: Any) -> None:
+    figure.set_size_inches(10, 4)
+    by_steps, by_cost = figure.subplots(1, 2, sharey=True)
+    plotting.convergence(comparison, ax=by_steps)
+    plotting.error_against_cost(comparison, ax=by_cost).label_outer()
+
+
+def compare_methods(arguments: argparse.Namespace) -> None:
+    if arguments.schemes is None and arguments.solvers is None:
+        raise ArgumentError("Nothing to compare: give --schemes sim siem, --solvers or both.")
+    outputs = checked_outputs(arguments.output, (".csv", ".json", *PICTURES), force=arguments.force)
+    simulator, x0 = problem(arguments)
+    schemes, solvers = methods("schemes", arguments.schemes), methods("solvers", arguments.solvers)
+    comparison = compare(
+        simulator, x0, schemes=schemes, solvers=solvers, **_study_options(arguments)
+    )
+    for path in outputs:
+        write(
+            path,
+            data=comparison.to_dict,
+            rows=lambda: _comparison_rows(comparison),
+            draw=lambda figure: _draw_comparison(comparison, figure),
+        )
+    _show(arguments, comparison, comparison.to_dict())
 
 
 def draw_paper(table: PaperTable, figure: Any) -> None:

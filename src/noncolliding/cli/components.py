@@ -57,6 +57,18 @@ def _build(kind: str, words: list[str] | None, **defaults: Any) -> Any:
     return component
 
 
+def methods(kind: str, words: list[str] | None) -> dict[str, Any] | None:
+    """By their labels. Each name is followed by its own parameters."""
+    if words is None:
+        return None
+    starts = [k for k, word in enumerate(words) if not k or "=" not in word]
+    groups = [words[start:end] for start, end in itertools.pairwise([*starts, len(words)])]
+    labels = [" ".join(group) for group in groups]
+    if len(set(labels)) < len(labels):
+        raise ArgumentError(f"--{kind} names one method twice, in {labels}.")
+    return {label: _build(kind, group) for label, group in zip(labels, groups, strict=True)}
+
+
 def problem(arguments: argparse.Namespace) -> tuple[Simulator, Any]:
     """The simulator and its start."""
     seeding = {} if arguments.seed is None else {"seed": arguments.seed}

@@ -55,11 +55,12 @@ def _add_execution(parser: Any, paths: int, seed: int | None) -> None:
     parser.add_argument("--force", action="store_true", help="overwrite existing files")
 
 
-def _add_problem(parser: Any, suffixes: str) -> None:
+def _add_problem(parser: Any, suffixes: str, role: str = "") -> None:
+    """`role` goes before the flags of the scheme and the solver."""
     component = {"nargs": "+", "metavar": ("NAME", "KEY=VALUE")}
     parser.add_argument("--model", required=True, **component, help="the particle system")
-    parser.add_argument("--scheme", **component, help="default: sim")
-    parser.add_argument("--solver", **component, help="default: newton")
+    parser.add_argument(f"--{role}scheme", dest="scheme", **component, help="default: sim")
+    parser.add_argument(f"--{role}solver", dest="solver", **component, help="default: newton")
     parser.add_argument("--brownian", **component, help="default: seeded")
     start = parser.add_mutually_exclusive_group()
     start.add_argument(
@@ -89,12 +90,29 @@ def _add_problem(parser: Any, suffixes: str) -> None:
     )
 
 
+def _add_study(parser: Any, reference: str) -> None:
+    parser.add_argument(
+        "--steps",
+        nargs="+",
+        type=_counts,
+        default=[[16, 32, 64, 128, 256]],
+        help="default: 16 32 64 128 256",
+    )
+    parser.add_argument("--error", choices=ERRORS, default="final", help="where (default: final)")
+    parser.add_argument("--p", type=float, default=2.0, help="the L^p norm (default: 2)")
+    parser.add_argument("--reference", type=int, help=reference)
+    parser.add_argument("--dense-steps", type=int, help="the grid of --error sup")
+    _add_execution(parser, paths=1000, seed=None)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="noncolliding", description="Simulate particles that repel and never collide."
     )
     parser.add_argument("--version", action="version", version=f"noncolliding {__version__}")
-    subparsers = parser.add_subparsers(required=True, metavar="{list,simulate,converge,paper}")
+    subparsers = parser.add_subparsers(
+        required=True, metavar="{list,simulate,converge,compare,paper}"
+    )
 
     def add(name: str, command: Any, summary: str, example: str = "") -> Any:
         epilog = f"{_COMPONENTS}\nexample:\n  noncolliding {name} {example}" if example else None
@@ -137,20 +155,22 @@ def build_parser() -> argparse.ArgumentParser:
         "converge", commands.converge, "Measure the strong rate of convergence.", example
     )
     _add_problem(converge, ".csv, .json, .png, .pdf or .svg")
-    converge.add_argument(
-        "--steps",
-        nargs="+",
-        type=_counts,
-        default=[[16, 32, 64, 128, 256]],
-        help="default: 16 32 64 128 256",
+    _add_study(converge, reference="compare with this many steps, not the next")
+
+    example = "--model sine-chain --spread 1 10 --schemes sim high-order -o table.csv -o plot.png"
+    compare = add(
+        "compare", commands.compare_methods, "Compare schemes or solvers on one noise.", example
     )
-    converge.add_argument("--error", choices=ERRORS, default="final", help="where (default: final)")
-    converge.add_argument("--p", type=float, default=2.0, help="the L^p norm (default: 2)")
-    converge.add_argument(
-        "--reference", type=int, help="compare with this many steps, not the next"
-    )
-    converge.add_argument("--dense-steps", type=int, help="the grid of --error sup")
-    _add_execution(converge, paths=1000, seed=None)
+    for kind in "schemes", "solvers":
+        compare.add_argument(
+            f"--{kind}",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help="each followed by any KEY=VALUE of its own",
+        )
+    _add_problem(compare, ".csv, .json, .png, .pdf or .svg", role="reference-")
+    _add_study(compare, reference="its steps (default: 16 times the most of --steps)")
 
     paper = add("paper", commands.paper, "Reproduce Table 1 and Figure 1 of Luong & Ngo.")
     paper.add_argument(
