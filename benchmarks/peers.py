@@ -11,6 +11,7 @@ from numba import njit
 
 jax.config.update("jax_enable_x64", True)
 ADDITIVE = "SEA", "ShARK", "SRA1"  # diffrax's solvers for additive noise
+WITH_AREAS = *ADDITIVE, "SlowRK"
 
 
 @njit(fastmath=True)
@@ -67,13 +68,19 @@ def with_pyito(problem, method, x0, steps, paths, *, every_step=False):
     return run
 
 
-def with_diffrax(problem, method, x0, steps, paths, *, every_step=False):
-    """jit and vmap over keys, a diagonal operator, and the cheap path meant for fixed steps."""
+def with_diffrax(problem, method, x0, steps, paths, *, every_step=False, shared_motion=False):
+    """jit and vmap over keys, a diagonal operator, and the cheap path meant for fixed steps.
+
+    With `shared_motion`, a dearer path serves, which is the same for all step counts up to 2,048.
+    """
 
     def drift(t, x, args):
         if problem == "chain":
             push = 1 / jnp.diff(x)
-            return jnp.sin(x) + jnp.pad(push, (1, 0)) - jnp.pad(push, (0, 1))
+            own = (
+                jnp.sin(x) - jnp.sin(4 * x) / 8 if method == "SlowRK" else jnp.sin(x)
+            )  # Stratonovich
+            return own + jnp.pad(push, (1, 0)) - jnp.pad(push, (0, 1))
         eye = jnp.eye(len(x))
         return ((1 - eye) / (x[:, None] - x + eye)).sum(axis=1)
 
@@ -82,8 +89,10 @@ def with_diffrax(problem, method, x0, steps, paths, *, every_step=False):
         return lineax.DiagonalLinearOperator(sigma)
 
     def solve(key):
-        area = diffrax.SpaceTimeLevyArea if method in ADDITIVE else diffrax.BrownianIncrement
+        area = diffrax.SpaceTimeLevyArea if method in WITH_AREAS else diffrax.BrownianIncrement
         noise = diffrax.UnsafeBrownianPath(shape=x0.shape, key=key, levy_area=area)
+        if shared_motion:
+            noise = diffrax.VirtualBrownianTree(0, 1, 2**-12, x0.shape, key, levy_area=area)
         terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, noise))
         solution = diffrax.diffeqsolve(
             terms,
