@@ -19,6 +19,14 @@ def truncated(t, x):
     return -y
 
 
+def by_columns(t, x):
+    drift = np.zeros_like(x)
+    drift[:, 0] = x[:, 1] * t
+    drift[:, 1:] = np.sin(x[:, :-1])
+    drift[..., [2, 0]] = [1.0, -2.0] * drift.copy()[:, :0:-1].sum(axis=1, keepdims=True)
+    return np.tanh(drift)
+
+
 def swallowing(t, x):
     try:
         return math.cos(t) if t > 0.9 else 0.0
@@ -35,6 +43,10 @@ RECORDED = {
     "pulse": lambda t, x: np.where((t > 0.3) & (t < 0.6), 1.0, -x) + ((t > 0.1) + (t > 0.2)),
     "filled": lambda t, x: np.ones(x.shape) + np.full_like(x, t) + np.zeros((len(x), 1)),
     "assignment": truncated,
+    "columns": lambda t, x: x[:, ::-1] - x + np.sin(x[:, 0] - x[:, -1])[:, None] - x[:, [1]],
+    "assigned columns": by_columns,
+    "joined": lambda t, x: np.column_stack([np.tanh(np.diff(x)), np.full(len(x), 0.3)]),
+    "stacked": lambda t, x: np.stack([-x[:, 2], t * (x > 0)[:, 1], np.diff(x, 2)[:, 0]], axis=1),
     "by type": lambda t, x: (
         9.0 * (t > 0.7) * (t < 0.8) * np.isscalar(t) * isinstance(x, np.ndarray)
     ),
@@ -43,7 +55,7 @@ RECORDED = {
 THROUGH_NUMPY = {
     "`if`": lambda t, x: -x if t > 0.5 else 1.0,
     "np.interp": lambda t, x: np.interp(x, [0, 1], [1, 0]),
-    "indexing": lambda t, x: x[:, ::-1] - x,
+    "indexing of the paths": lambda t, x: np.vstack([x[[k]] for k in range(len(x))]),
     "`math`": lambda t, x: math.sin(t),
     "np.cumsum": lambda t, x: -np.cumsum(x, axis=1) / 3,
     "`if`, `and`": swallowing,

@@ -68,9 +68,11 @@ class BoundStep:
         return Layout(x=self.noise.particles)
 
     def remembering(self, memories: tuple[Form, ...]) -> Self:
-        names = ["x", *max(map(field_names, memories), key=len)]
-        layout = Layout(**dict.fromkeys(names, self.noise.particles))
-        return attrs.evolve(self, layout=layout, memories=memories)
+        rows = {name: own.stop - own.start for name, own in self.layout.rows.items()}
+        for form in memories:
+            for name, kind in zip(field_names(form), leaves_of(form), strict=True):
+                rows[name] = self.noise.particles if kind is Kind.ARRAY else rows.get(name, 1)
+        return attrs.evolve(self, layout=Layout(**rows), memories=memories)
 
     def phase_of(self, number: int) -> int:
         return min(number, len(self.memories) - 1)

@@ -26,7 +26,7 @@ class Draw(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def kernel_for(draw: Draw) -> Variates:
-    return Variates(key=hashed("draw", draw.number), columns=draw.columns, is_normal=draw.is_normal)
+    return Variates(key=hashed("draw", draw.number), is_normal=draw.is_normal)
 
 
 class RandomDraws:
@@ -55,6 +55,6 @@ class RandomDraws:
         if not isinstance(labels, Tracer):
             return values.T
         record = labels._record
-        if columns not in (1, self._particles):
-            record.refuse("a draw with other columns than 1 or the particles")
-        return tracer_for(record, record.node("draw", [labels._node], values.T, key=draw), values.T)
+        record.check_shape(values.T.shape)
+        node = record.node("draw", [labels._node], values.T, key=draw, columns=columns)
+        return tracer_for(record, node, values.T)

@@ -1,7 +1,7 @@
 """What a scheme remembers from step to step, as fields of the state.
 
 A memory's *form* is the same tuple, or other value, with a `Kind` in the place of each number or
-array. Each of those is a field with a row for every particle.
+array. Each of those is a field, with one row or a row for every particle.
 """
 
 import enum

@@ -16,24 +16,31 @@ class Untraceable(Exception):
 
 
 class Node:
-    """An operation on earlier nodes. `uniform` means one value for all paths and particles."""
+    """An operation on earlier nodes, with that many `columns` of values for each path.
 
-    __slots__ = ("arguments", "key", "name", "number", "sample", "uniform")
+    With none it is *uniform*: one value for all. Its sample may be broadcast to more columns.
+    """
+
+    __slots__ = ("arguments", "columns", "key", "name", "number", "sample")
 
     def __init__(
-        self, number: int, name: str, arguments: tuple["Node", ...], sample: Any, uniform: bool
+        self, number: int, name: str, arguments: tuple["Node", ...], sample: Any, columns: int
     ) -> None:
         self.number, self.name, self.arguments = number, name, arguments
-        self.sample, self.uniform = sample, uniform
+        self.sample, self.columns = sample, columns
         self.key: Any = None
+
+    @property
+    def uniform(self) -> bool:
+        return not self.columns
 
 
 class Record:
     """The nodes of one trace, and the causes that spoil it.
 
     With the `shape` (paths, particles) of a block, whose two entries differ, the record is for a
-    tape. It then admits only the operations in `known`, and values that broadcast to a block of
-    any length. Without a shape it serves one derivative, at the samples themselves.
+    tape. It then admits only the operations in `known`, and values that broadcast to some columns
+    for any number of paths. Without a shape it serves one derivative, at the samples themselves.
     """
 
     def __init__(self, shape: tuple[int, int] | None = None, known: Container[str] = ()) -> None:
@@ -48,9 +55,9 @@ class Record:
         self.refusals.append(cause)
         raise Untraceable(cause)
 
-    def new_node(self, name: str, arguments: Sequence[Node], sample: Any, uniform: bool) -> Node:
+    def new_node(self, name: str, arguments: Sequence[Node], sample: Any, columns: int) -> Node:
         self._count += 1
-        return Node(self._count, name, tuple(arguments), sample, uniform)
+        return Node(self._count, name, tuple(arguments), sample, columns)
 
     def node(
         self,
@@ -59,15 +66,34 @@ class Record:
         sample: Any,
         *,
         key: Any = None,
-        uniform: bool | None = None,
+        columns: int | None = None,
     ) -> Node:
-        """Equal operations share a node. `key` tells apart those that only look equal."""
+        """Equal operations share a node. `key` tells apart those that only look equal.
+
+        Without `columns` it is elementwise, and any argument of one column is spread over the rest.
+        """
+        if columns is None:
+            columns = max((each.columns for each in arguments), default=0)
+            arguments = [self.spread(each, columns) for each in arguments]
         identity = name, key, *(argument.number for argument in arguments)
         if identity not in self._nodes:
-            uniform = all(each.uniform for each in arguments) if uniform is None else uniform
-            self._nodes[identity] = self.new_node(name, arguments, sample, uniform)
+            self._nodes[identity] = self.new_node(name, arguments, sample, columns)
             self._nodes[identity].key = key
         return self._nodes[identity]
+
+    def gathered(self, node: Node, sources: Sequence[int]) -> Node:
+        """The node's columns with these numbers. One that has only one gives it for any number."""
+        sources = tuple(sources) if node.columns > 1 else (0,) * len(sources)
+        if node.uniform or sources == tuple(range(node.columns)):
+            return node
+        sample = np.reshape(node.sample, (-1, np.shape(node.sample)[-1] if node.columns > 1 else 1))
+        chosen = self.node("gather", [node], sample[:, sources], key=sources, columns=len(sources))
+        if node in self.integer_bounds:
+            self.integer_bounds[chosen] = self.integer_bounds[node]
+        return chosen
+
+    def spread(self, node: Node, columns: int) -> Node:
+        return self.gathered(node, [0] * columns) if node.columns == 1 else node
 
     def integer_node(self, name: str, arguments: Sequence[Node], sample: Any, bound: float) -> Node:
         """A tape holds integers as floats, which is exact while they stay within `bound`."""
@@ -81,7 +107,7 @@ class Record:
     def constant(self, value: Any) -> Node:
         if self.shape is None:  # a copy, as the code may go on to change its array
             return Node(
-                0, "constant", (), value if type(value) in (float, int) else np.array(value), True
+                0, "constant", (), value if type(value) in (float, int) else np.array(value), 0
             )
         if type(value) is int:
             if abs(value) > 1e300 or float(value) != value:
@@ -104,12 +130,13 @@ class Record:
             return self.constant(array[0])
         if (array == array[0]).all():
             return self.constant(float(array[0]))
-        return self.node("array", (), array, key=array.tobytes(), uniform=False)
+        return self.node("array", (), array, key=array.tobytes(), columns=len(array))
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
-        if self.shape is not None and shape and shape != self.shape:
-            paths, particles = self.shape
-            if shape not in ((paths,), (paths, 1), (particles,), (1, particles), (1,), (1, 1)):
+        """An axis as long as the sample's paths is taken for theirs, and so must be the first."""
+        if self.shape is not None and len(shape) > 1:
+            paths = self.shape[0]
+            if len(shape) > 2 or shape[0] not in (1, paths) or shape[1] in (0, paths):
                 self.refuse(f"an array of shape {shape}")
 
 

@@ -26,6 +26,7 @@ _HOUSEKEEPING = frozenset(  # special methods that any object needs, and that re
     {"new", "dir", "getattribute", "setattr", "delattr"}
     | {"init_subclass", "subclasshook", "class_getitem"}
 )
+_JOINING = np.concatenate, np.hstack, np.column_stack, np.stack
 _ON_BOOLEANS = {"add": "logical_or", "multiply": "logical_and"}
 
 
@@ -98,6 +99,8 @@ class Tracer:
         record = self._record
         if function is np.where and len(args) == 3:
             return apply(record, "where", np.where, *args)
+        if function in _JOINING:
+            return _joined(record, function, *args, **kwargs)
         if args and args[0] is self:
             if function in _DESCRIPTIVE_FUNCTIONS:
                 return function(self._sample, *args[1:], **kwargs)
@@ -120,26 +123,74 @@ class ArrayTracer(Tracer):
 
     @_spoiling
     def __getitem__(self, index: Any) -> Tracer:
-        """Only sums[:, None], which makes a column of one value for each path."""
-        record = self._record
-        adds_an_axis = type(index) is tuple and len(index) == 2 and index[1] is None
-        takes_all = adds_an_axis and (index[0] is ... or _is_full_slice(index[0]))
-        if not takes_all or record.shape is None or self._sample.shape != record.shape[:1]:
-            record.refuse("indexing")
-        self._writable = False  # the two would share their memory
-        return tracer_for(record, self._node, self._sample[:, None], writable=False)
+        """Only the choice of columns."""
+        sources = _chosen_columns(self, index)
+        self._writable = False  # the two may share their memory
+        node = self._record.gathered(self._node, sources)
+        return tracer_for(self._record, node, self._sample[index], writable=False)
 
     @_spoiling
-    def __setitem__(self, mask: Any, value: Any) -> None:
-        """Only y[mask] = number."""
-        is_mask = isinstance(mask, Tracer) and np.result_type(mask._sample) == BOOLEAN
-        if not is_mask or np.shape(mask) != self._sample.shape or np.ndim(value):
-            self._record.refuse("assignment to elements")
-        _overwrite(self, np.where(mask, value, self))
+    def __setitem__(self, index: Any, value: Any) -> None:
+        """Only y[mask] = number, and y[:, columns] = values."""
+        record, sample = self._record, self._sample.copy()
+        if isinstance(index, Tracer):
+            is_mask = np.result_type(index._sample) == BOOLEAN and np.shape(index) == sample.shape
+            if not is_mask or np.ndim(value):
+                record.refuse("assignment to elements")
+            _overwrite(self, np.where(index, value, self))
+            return
+        places = _chosen_columns(self, index)
+        if sample.dtype != FLOAT or sample.ndim != 2 or len(set(places)) < len(places):
+            record.refuse("assignment to elements")
+        sample[index] = sample_of(value)
+        node = _placed(record, self._node, sample, places, node_of(record, value))
+        _overwrite(self, tracer_for(record, node, sample))
 
 
-def _is_full_slice(index: Any) -> bool:
-    return type(index) is slice and index == slice(None)
+def _chosen_columns(tracer: Tracer, index: Any) -> list[int]:
+    """For an index that keeps every path."""
+    record, sample = tracer._record, tracer._sample
+    first, *rest = index if type(index) is tuple and index else (index,)
+    keeps_paths = first is ... or (type(first) is slice and first == slice(None))
+    if record.shape is None or sample.shape[:1] != record.shape[:1] or not keeps_paths:
+        record.refuse("indexing of the paths")
+    if any(isinstance(part, Tracer) for part in rest) or len(sample[index]) != len(sample):
+        record.refuse("an index that depends on t or x")
+    record.check_shape(sample[index].shape)
+    return np.arange(sample[:1].size).reshape(sample[:1].shape)[index].ravel().tolist()  # type: ignore[no-any-return]
+
+
+def _placed(record: Record, rest: Node, sample: Any, places: list[int], part: Node) -> Node:
+    """The node of a sample whose columns are those of `part` at these places, else of `rest`."""
+    sources, is_part = np.zeros((2, sample.shape[1]), int)
+    sources[places], is_part[places] = range(len(places)), 1
+    if is_part.all():
+        return record.gathered(part, sources.tolist())
+    operands = record.constant(is_part), record.gathered(part, sources.tolist()), rest
+    return record.node("where", operands, sample)
+
+
+def _joined(record: Record, function: Any, parts: Any, *axis: Any, **options: Any) -> Tracer:
+    """Arrays with a row for each path, side by side."""
+    samples = [np.asarray(sample_of(part)) for part in parts]
+    sample, paths = function(samples, *axis, **options), (record.shape or ())[:1]
+    has_rows = all(each.shape[:1] == paths for each in (*samples, sample))
+    if not has_rows or sample.ndim != 2 or sample.dtype != FLOAT or options.keys() - {"axis"}:
+        record.refuse(f"np.{function.__name__} other than of columns")
+    record.check_shape(sample.shape)
+    node, first = record.constant(0.0), 0
+    for part, each in zip(parts, samples, strict=True):
+        places = list(range(first, first := first + each[:1].size))
+        node = _placed(record, node, sample, places, node_of(record, part))
+    return tracer_for(record, node, sample)
+
+
+def _diff(tracer: Any, n: int = 1, axis: int = -1) -> Any:
+    if np.ndim(tracer) != 2 or axis not in (1, -1) or n < 1 or tracer.dtype != FLOAT:
+        tracer._record.refuse("np.diff other than between columns")
+    whole = _copy(tracer)
+    differences = whole[:, 1:] - whole[:, :-1]  # type: ignore[index]
+    return differences if n == 1 else _diff(differences, n - 1)
 
 
 def tracer_for(record: Record, node: Node, sample: Any, *, writable: bool = True) -> Tracer:
@@ -149,7 +200,8 @@ def tracer_for(record: Record, node: Node, sample: Any, *, writable: bool = True
 
 def input_tracer(record: Record, name: str, sample: Any) -> Tracer:
     sample = float(sample) if type(sample) is int else sample
-    node = record.node(name, (), sample, uniform=isinstance(sample, float))
+    columns = 0 if isinstance(sample, float) else (sample.shape or (1,))[-1]
+    node = record.node(name, (), sample, columns=columns)
     return tracer_for(record, node, sample, writable=False)
 
 
@@ -177,7 +229,7 @@ def apply(record: Record, name: str, function: Callable[..., Any], *operands: An
     if dtype not in accepted.DTYPES:
         record.refuse(f"np.{name} with a result of type {dtype}")
     if record.shape is None:  # only a derivative will be taken, at once
-        return tracer_for(record, record.new_node(name, nodes, sample, False), sample)
+        return tracer_for(record, record.new_node(name, nodes, sample, 1), sample)
     record.check_shape(getattr(sample, "shape", ()))
     if dtype == FLOAT:
         node = record.node(name, nodes, sample)
@@ -243,16 +295,19 @@ def _clip(tracer: Any, min: Any = None, max: Any = None) -> Any:
 
 def _sum(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Tracer:
     record = tracer._record
-    if record.shape is None or np.shape(tracer._sample) != record.shape or axis not in (1, -1):
-        record.refuse("a sum other than over the particles")
-    sample = tracer._sample.sum(axis=1, keepdims=keepdims)
-    total = record.node("sum", [tracer._node], sample, uniform=False)
-    if sample.dtype == FLOAT:
-        return tracer_for(record, record.node("spread", [total], sample), sample)
-    if sample.dtype != INTEGER:
+    shape = np.shape(tracer._sample)
+    if record.shape is None or shape[:-1] != record.shape[:1] or axis not in (1, -1):
+        record.refuse("a sum other than over the columns")
+    sample, terms = tracer._sample.sum(axis=1, keepdims=keepdims), tracer._node
+    if sample.dtype not in (FLOAT, INTEGER):
         record.refuse(f"a sum of type {sample.dtype}")
-    bound = _largest_size(record, tracer) * record.shape[1]
-    return tracer_for(record, record.integer_node("spread", [total], sample, bound), sample)
+    if shape[1] > 1:
+        terms = record.spread(terms, shape[1])
+        terms = record.node("sum", [terms], sample, key=shape[1], columns=1)
+    if sample.dtype == INTEGER:
+        bound = _largest_size(record, tracer) * shape[1]
+        terms = record.integer_node("positive", [terms], sample, bound)
+    return tracer_for(record, terms, sample)
 
 
 def _mean(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Any:
@@ -263,6 +318,7 @@ def _mean(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Any:
 _FUNCTIONS: dict[Any, Any] = {np.copy: _copy, np.clip: _clip, np.sum: _sum, np.mean: _mean}
 _METHODS = {function.__name__: _spoiling(method) for function, method in _FUNCTIONS.items()}
 _METHODS["astype"] = _spoiling(_astype)
+_FUNCTIONS[np.diff] = _diff
 
 
 def _define_operator(symbol: str, name: str) -> None:

@@ -1,6 +1,5 @@
 """A recorded step, cut into stages: tapes, and the calls between them."""
 
-import enum
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,22 +12,16 @@ from ..._tracing.record import Node, ancestors
 from ...interactions.base import Interaction
 from ...models.base import PARTS
 
-OVER_PARTICLES = "sum", "spread"
+OUR_OWN = "sum", "gather", "draw"  # calls that always have a kernel
 COEFFICIENTS = (*PARTS, "coefficients", "_force_scale")
 SOLVES = "solve", "_solve_with_mobility"
 OF_INTERACTION = "force", "fold", "clearance", "_collide"
-_CALLS = frozenset({*COEFFICIENTS, *OVER_PARTICLES, *SOLVES, *OF_INTERACTION, "reflect", "draw"})
+_CALLS = frozenset({*COEFFICIENTS, *OUR_OWN, *SOLVES, *OF_INTERACTION, "reflect"})
 
 
 def takes_number(name: str) -> bool:
     """Whether a call's first array is followed by t or h. Any further arguments are arrays."""
     return name in COEFFICIENTS or name in SOLVES
-
-
-class Slot(enum.Enum):
-    BLOCK = enum.auto()
-    ROW = enum.auto()  # a value for each path
-    NUMBER = enum.auto()
 
 
 class Call(NamedTuple):
@@ -48,7 +41,8 @@ class Program:
     """It holds no user's object, so it can go to any worker."""
 
     calls: list[Call]
-    slots: list[Slot | Array]  # those after the fields; an array is a constant for each particle
+    # Those after the fields: each one's rows, 0 for a number, or a constant for each of its rows.
+    slots: list[int | Array]
 
 
 @attrs.frozen(eq=False)
@@ -66,18 +60,15 @@ _programs: dict[Any, Program] = {}
 _REMEMBERED, _LARGEST_REMEMBERED = 64, 10_000
 
 
-def _kind(node: Node) -> Slot:
-    return Slot.ROW if node.name in ("sum", "clearance") else Slot.BLOCK
-
-
-def make_program(inputs: Sequence[Node], last: Node) -> Program:
+def make_program(inputs: Sequence[Node], last: Node, rows: Sequence[int]) -> Program:
     """`inputs` are t, h, and the fields of the state and of the noise.
 
-    `last` is the clearance. Its arguments are the fields of the outcome, with the positions first.
+    `last` is the clearance. Its arguments are the fields of the outcome, with the positions first,
+    which have these `rows`.
     """
     nodes = ancestors([last], lambda node: False)
-    key = *(node.number for node in inputs), *map(_identity, nodes)
-    program = _programs.get(key) or _cut(inputs, nodes)
+    key = *rows, *(node.number for node in inputs), *map(_identity, nodes)
+    program = _programs.get(key) or _Cutter(inputs, nodes, rows).program()
     if len(_programs) >= _REMEMBERED:
         _programs.clear()
     if not any(node.name == "array" and node.sample.size > _LARGEST_REMEMBERED for node in nodes):
@@ -87,80 +78,103 @@ def make_program(inputs: Sequence[Node], last: Node) -> Program:
 
 def _identity(node: Node) -> tuple[Any, ...]:
     """All that a program takes from a node. So equal records, as of repeated runs, share one."""
-    return node.number, node.name, node.uniform, node.key, *(each.number for each in node.arguments)
+    return node.number, node.name, node.columns, node.key, *(each.number for each in node.arguments)
 
 
-def _cut(inputs: Sequence[Node], nodes: list[Node]) -> Program:
-    last, outcome_slot = nodes[-1], len(inputs)
-    outcomes = {node: outcome_slot + last.arguments.index(node) for node in last.arguments}
-    calls = [node for node in nodes if node.name in _CALLS]
-    kinds: list[Slot | Array] = []
+class _Cutter:
+    """A value belongs to the tape before the first call that needs it. Uniform ones recur."""
 
-    def new_slot(kind: Slot | Array) -> int:
-        kinds.append(kind)
-        return outcome_slot + len(last.arguments) + len(kinds) - 1
+    def __init__(self, inputs: Sequence[Node], nodes: list[Node], rows: Sequence[int]) -> None:
+        self._nodes, self._last, self._particles = nodes, nodes[-1], rows[0]
+        self._slots = {node: slot for slot, node in enumerate(inputs)}  # of what has been computed
+        self._rows = dict(enumerate(rows, len(inputs)))  # of the outcome's slots, and later ones
+        self._outcomes = list(self._rows)
+        self._own_slots: list[int | Array] = []
 
-    slots = {node: slot for slot, node in enumerate(inputs)}
-    slots |= {node: new_slot(node.sample) for node in nodes if node.name == "array"}
-    targets = {}
-    for call in calls:
-        if call.name == "coefficients":
-            targets[call] = tuple(new_slot(Slot.BLOCK) for _ in PARTS)
-        else:
-            slots[call] = outcomes.get(call) or new_slot(_kind(call))
-            targets[call] = (slots[call],)
-    slots |= {
-        node: targets[node.arguments[0]][PARTS.index(node.name[1:])]
-        for node in nodes
-        if node.name[0] == "."
-    }
+    def _new_slot(self, kind: int | Array) -> int:
+        slot = self._outcomes[-1] + 1 + len(self._own_slots)
+        self._own_slots.append(kind)
+        self._rows[slot] = kind if isinstance(kind, int) else len(kind)
+        return slot
 
-    # A value belongs to the tape before the first call that needs it. Uniform ones are repeated.
-    tape_of: dict[Node, int] = {}
-    shared = set()
+    def _slot_for(self, node: Node) -> int:
+        """A field of the outcome is computed in its place."""
+        if node in self._last.arguments:
+            return self._outcomes[self._last.arguments.index(node)]
+        return self._new_slot(node.columns)
 
-    def is_known(node: Node) -> bool:
-        return node in slots or node in tape_of
+    def _kept_values(self, calls: list[Node]) -> list[list[Node]]:
+        """For each call, the values of its tape that a call or a later tape needs."""
+        tape_of: dict[Node, int] = {}
+        kept = set()
 
-    for n, call in enumerate(calls):
-        own = ancestors(call.arguments, is_known)
-        tape_of |= {node: n for node in own if not node.uniform}
-        shared |= {each for node in own for each in node.arguments if tape_of.get(each, n) < n}
-        shared |= {each for each in call.arguments if each in tape_of}
+        def is_known(node: Node) -> bool:
+            return (
+                node in self._slots or node in tape_of or node.name in _CALLS or node.name[0] == "."
+            )
 
-    stages = []
-    for n, call in enumerate(calls):
-        stored = [
-            TapeOutput(node, outcomes.get(node) or new_slot(Slot.BLOCK))
-            for node in nodes
-            if node in shared and tape_of[node] == n
-        ]
-        known, (array, *others) = slots | {s.node: s.slot for s in stored}, call.arguments
-        number = [others.pop(0)] if takes_number(call.name) else []
-        source = known.get(array, -1) if not array.uniform else -1
-        if source < 0 or (call is last and source != outcome_slot):
-            source = outcome_slot if call is last else new_slot(Slot.BLOCK)
-            stored.append(TapeOutput(array, source))
-        other_slots = []
-        for k, other in enumerate(others, 1):
-            if call is last:
-                if known.get(other) != outcome_slot + k:
-                    stored.append(TapeOutput(other, outcome_slot + k))
-            elif other.uniform or other not in known:
-                stored.append(TapeOutput(other, new_slot(Slot.BLOCK)))
-                other_slots.append(stored[-1].slot)
+        for n, call in enumerate(calls):
+            own = ancestors(call.arguments, is_known)
+            tape_of |= {node: n for node in own if not node.uniform}
+            kept |= {each for node in own for each in node.arguments if tape_of.get(each, n) < n}
+            kept |= {each for each in call.arguments if each in tape_of}
+        in_order = [node for node in self._nodes if node in kept]
+        return [[node for node in in_order if tape_of[node] == n] for n in range(len(calls))]
+
+    def program(self) -> Program:
+        constants = (node for node in self._nodes if node.name == "array")
+        self._slots |= {node: self._new_slot(node.sample) for node in constants}
+        calls, stages = [node for node in self._nodes if node.name in _CALLS], []
+        for call, kept in zip(calls, self._kept_values(calls), strict=True):
+            computed = {node: self._slot_for(node) for node in kept}
+            stored = [TapeOutput(node, slot) for node, slot in computed.items()]
+            arguments = self._argument_slots(call, self._slots | computed, stored)
+            stages += self._tapes(stored)
+            self._slots |= computed
+            source, *others = arguments[:1] if call is self._last else arguments
+            number = others.pop(0) if takes_number(call.name) else LENGTH
+            targets = self._targets(call)
+            stages.append(Call(call.name, source, number, targets, tuple(others), key=call.key))
+        return Program(stages, self._own_slots)
+
+    def _argument_slots(
+        self, call: Node, known: dict[Node, int], stored: list[TapeOutput]
+    ) -> list[int]:
+        """It adds to `stored` what must be put in them."""
+        slots = []
+        for k, node in enumerate(call.arguments):
+            is_number = k == 1 and takes_number(call.name)
+            if call is self._last:
+                slot = self._outcomes[k]
+            elif node in known and (is_number or not node.uniform):
+                slot = known[node]
             else:
-                other_slots.append(known[other])
-        time = known.get(number[0]) if number else LENGTH
-        if time is None:
-            time = new_slot(Slot.NUMBER)
-            stored.append(TapeOutput(number[0], time, is_number=True))
-        if stored:
-            written = tuple(store.slot for store in stored if not store.is_number)
-            tape = Stage(tape=assemble(slots, stored))
+                rows = call.key if call.name == "sum" else self._particles
+                slot = self._new_slot(0 if is_number else rows)
+            if known.get(node) != slot:
+                stored.append(TapeOutput(node, slot, is_number))
+            slots.append(slot)
+        return slots
+
+    def _tapes(self, stored: list[TapeOutput]) -> list[Call]:
+        """One for each number of rows. Numbers are stored by the first."""
+        by_rows: dict[int, list[TapeOutput]] = {}
+        for store in sorted(stored, key=lambda store: store.is_number):
+            rows = next(iter(by_rows), 1) if store.is_number else self._rows[store.slot]
+            by_rows.setdefault(rows, []).append(store)
+        stages = []
+        for rows, stores in by_rows.items():
+            written = tuple(store.slot for store in stores if not store.is_number)
+            tape = Stage(tape=assemble(self._slots, stores), tape_rows=rows)
             stages.append(Call("tape", TIME, LENGTH, written, tape=tape))
-        stages.append(
-            Call(call.name, source, time, targets[call], tuple(other_slots), key=call.key)
-        )
-        slots = known
-    return Program(stages, kinds)
+        return stages
+
+    def _targets(self, call: Node) -> tuple[int, ...]:
+        if call.name != "coefficients":
+            self._slots[call] = self._slot_for(call)
+            return (self._slots[call],)
+        targets = tuple(self._new_slot(self._particles) for _ in PARTS)
+        for node in self._nodes:
+            if node.name[0] == "." and node.arguments == (call,):
+                self._slots[node] = targets[PARTS.index(node.name[1:])]
+        return targets

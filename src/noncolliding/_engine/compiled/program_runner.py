@@ -5,6 +5,7 @@ compiled form or the form failed, and then goes on. Both compute the same bits.
 """
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..._calling.values import as_values
 from ..._kernels.bookkeeping import new_counters
 from ..._kernels.language.words import VectorList
 from ..._kernels.language.worker import this_worker
-from ..._kernels.tape.particle_sum import ParticleSum
+from ..._kernels.tape.across_columns import Gather, ParticleSum
 from ..._kernels.tape.step_loop import FIRST_FIELD, TIME, Stage, StepLoop, Steps
 from ..._support.arrays import Array, Mask
 from ..._support.compiled_forms import compiled_form
@@ -22,7 +23,7 @@ from ..._support.context import current, stop_if_cancelled
 from ..blocks import Batch
 from ..bound_step import BoundStep
 from ..draws import kernel_for
-from .program import COEFFICIENTS, SOLVES, Call, Program, Slot
+from .program import COEFFICIENTS, SOLVES, Call, Program
 
 _WORTH_BORROWING = 2048  # elements
 _PARTICLE_SUM, _IN_PYTHON = ParticleSum(), Stage()
@@ -65,19 +66,17 @@ class ProgramRunner:
             slots=self._slots,
         )
 
-    def _new(self, slot: Slot | Array) -> Array:
+    def _new(self, slot: int | Array) -> Array:
         if isinstance(slot, np.ndarray):
             return np.repeat(slot[:, None], self._paths, axis=1).T
-        if slot is Slot.BLOCK:
-            return np.empty((self._paths, self._particles), order="F")
-        return np.empty(self._paths if slot is Slot.ROW else 1)
+        return np.empty((self._paths, slot) if slot else 1, order="F")
 
     def _stage(self, call: Call) -> Stage:
         if call.tape:
             return call.tape
         between = functools.partial(Stage, source=call.source, target=call.targets[0])
-        if call.name == "spread":
-            return between(spreads=True)
+        if call.name == "gather":
+            return between(map=Gather(sources=np.array(call.key, np.int64)))
         if call.name == "sum":
             return between(reduction=_PARTICLE_SUM)
         if call.name == "draw":
@@ -123,6 +122,8 @@ class ProgramRunner:
                 return step, skipped
             stop_if_cancelled()
             batch.current, call = step, self._calls[number]
+            if call.name in SOLVES and math.isnan(self._number(batch, call.number)):
+                return step, np.ones(self._paths, bool)
             if call.tape:
                 rows = self._set_aside(batch, call)
                 skipped, end = rows if skipped is None else skipped | rows, (step + 1) * count - 1
@@ -147,8 +148,9 @@ class ProgramRunner:
         blocks = [self._values(batch, slot) for slot in call.targets]
         rows = ~np.all([np.isfinite(block).all(axis=1) for block in blocks], axis=0)
         mobilities = {each.others[-1] for each in self._calls if each.others}
+        x = self._values(batch, FIRST_FIELD)
         for slot, block in zip(call.targets, blocks, strict=True):
-            block[rows] = 1.0 if slot in mobilities else self._values(batch, FIRST_FIELD)[rows]
+            block[rows] = x[rows] if block.shape == x.shape and slot not in mobilities else 1.0
         return rows  # type: ignore[no-any-return]
 
     def _call_python(self, batch: Batch, call: Call) -> None:
@@ -167,6 +169,7 @@ class ProgramRunner:
         else:
             owner = self._interaction
             values = getattr(owner, name)(source.copy(order="K"), *others)
+            values = np.reshape(values, (-1, 1)) if name == "clearance" else values
         results = values if name == "coefficients" else [values]
         for slot, value in zip(call.targets, results, strict=True):
             is_outcome = slot < self._first_own

@@ -5,6 +5,7 @@ operations of the record. So does any coefficient that cannot be traced, which t
 """
 
 import copy
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ from ..probes import probed_steps
 from ..rehearsal import Rehearsal
 from .program import (
     COEFFICIENTS,
-    OVER_PARTICLES,
+    OUR_OWN,
     SOLVES,
     Program,
     Route,
@@ -36,6 +37,8 @@ from .program import (
     takes_number,
 )
 from .program_runner import ProgramRunner
+
+_UNUSUAL, _FEWEST_OF_MANY, _MANY_ROWS = 17, 3, 1000  # paths, paths, and rows of the state
 
 
 def _call_for(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -63,11 +66,12 @@ class _Trace:
         record, points = self.record, self._points
         if np.shape(x) != points.shape or (takes_number(name) and np.ndim(rest[0])):
             record.refuse(f"{name} on an array of another shape")
-        node = record.node(
-            name, [node_of(record, each) for each in (x, *rest)], points, uniform=False
-        )
+        particles = points.shape[1]
+        nodes = [record.spread(node_of(record, each), particles) for each in (x, *rest)]
         if name == "clearance":
-            return tracer_for(record, record.node("spread", [node], points), np.ones(len(points)))
+            ones = np.ones(len(points))
+            return tracer_for(record, record.node(name, nodes, ones, columns=1), ones)
+        node = record.node(name, nodes, points, columns=particles)
         if name == "coefficients":
             return tuple(
                 tracer_for(record, record.node(f".{part}", [node], points), points, writable=False)
@@ -120,9 +124,11 @@ def _record(step: BoundStep, t: float, h: float, state: Array) -> tuple[Program,
     outcome = _call_for(step.scheme.step)(record, take, inputs["t"], inputs["h"], *blocks)
     if not isinstance(outcome["x"], Tracer):
         raise Untraceable("a step that does not depend on its state")
-    outcomes = [node_of(record, outcome.get(name, 0.0)) for name in step.layout.rows]
-    last = record.node("clearance", outcomes, points, key="last", uniform=False)
-    program = make_program([each._node for each in inputs.values()], last)
+    rows = [each.stop - each.start for each in step.layout.rows.values()]
+    values = (node_of(record, outcome.get(name, 0.0)) for name in step.layout.rows)
+    outcomes = list(map(record.spread, values, rows))
+    last = record.node("clearance", outcomes, points, key="last", columns=1)
+    program = make_program([each._node for each in inputs.values()], last, rows)
     used = {call.name for call in program.calls}
     used |= {"drift", "diffusion"} if "coefficients" in used else set()
     causes = {name: cause for name, cause in trace.obstacles.items() if name in used}
@@ -163,12 +169,20 @@ def _confirm(program: Program, rehearsal: Rehearsal, state: Array, trials: list[
             raise Untraceable(DISAGREES)
 
 
+def _paths_to_trace(step: BoundStep) -> int:
+    """A number that no array is likely to have as its columns."""
+    widths = {rows.stop - rows.start for rows in step.layout.rows.values()}
+    widths |= {width + change for width in widths for change in (-1, 1)}
+    candidates = itertools.count(_FEWEST_OF_MANY if step.layout.size > _MANY_ROWS else _UNUSUAL, 2)
+    return next(paths for paths in candidates if paths not in widths)
+
+
 @np.errstate(all="ignore")
 def _record_phase(
     job: Job, step: BoundStep, probes: Array
 ) -> tuple[Program, dict[str, str], Array]:
     """As `_record`, and then the probes with the memory that this step leaves."""
-    traced = probes[:, : 3 if job.particles == 2 else 2]  # not as many paths as particles
+    traced = probes.take(range(_paths_to_trace(step)), axis=1, mode="wrap")
     others = probes.take([0] if probes.size > 10_000 else [2, 1, 0, 2], axis=1)
     # These come first, so that a cache which fills is not taken for a change of state.
     rehearsal = Rehearsal(step)
@@ -198,7 +212,7 @@ def choose_route(job: Job, probes: Array) -> Route:
     except Exception as error:  # the run itself reports it, if it gets there
         failure = f"a failure while it was checked ({type(error).__name__}: {error})"
         return Route(interaction, (), obstacles | {"step": failure})
-    names = {call.name for call in program.calls} - {"tape", "draw", *SOLVES, *OVER_PARTICLES}
+    names = {call.name for call in program.calls} - {"tape", *SOLVES, *OUR_OWN}
     methods: list[Any] = [job.step.solver.solve, interaction.quick_solve]
     methods += [getattr(interaction, name, None) for name in names]
     compiled = not obstacles and all(map(declares_compiled_form, methods))

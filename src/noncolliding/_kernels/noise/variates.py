@@ -12,20 +12,16 @@ from .normals import integer_of, uniform_pair
 
 
 class Variates(BlockMap):
-    """x has two rows of whole numbers: each path's own, and its step's.
-
-    `columns` rows are drawn, and any further rows of `out` repeat them.
-    """
+    """x has two rows of whole numbers: each path's own, and its step's."""
 
     key: int
-    columns: int
     is_normal: bool
 
     @compiled
     def apply(self, worker: Worker, x: Block, out: Block) -> None:
         paths, numbers, values = out.shape[1], lane_numbers(WIDTH), flat(out)
         spend(worker, 4 * out.size)
-        pairs, size = (self.columns + 1) // 2, self.columns * paths
+        pairs, size = (len(out) + 1) // 2, out.size
         half = pairs * paths
         path_numbers, step_numbers = floats(worker, half), floats(worker, half)
         for pair in range(pairs):
@@ -44,7 +40,3 @@ class Variates(BlockMap):
             store(lower, start, first)
             if start < upper.size:
                 store(upper, start, second)
-        for copy in range(size, out.size, size):
-            repeated = section(values, copy, size)
-            for i in range(size):
-                repeated[i] = at(values, i)

@@ -20,7 +20,7 @@ NO_SLOT = -1
 
 
 class Stage(Struct):
-    """It has at most one routine. With none, it spreads or is Python's. The numbers are slots."""
+    """It has at most one routine. With none, it is Python's. The numbers are slots."""
 
     source: int = TIME
     target: int = TIME
@@ -28,11 +28,11 @@ class Stage(Struct):
     mobility: int = NO_SLOT  # of a solve or of collisions
     origin: int = NO_SLOT  # of the move that collides
     tape: Tape | None = None
+    tape_rows: int = 0  # of each of its blocks
     map: BlockMap | None = None
     reduction: Reduction | None = None
     solver: Solver | None = None
     collisions: Collisions | None = None
-    spreads: bool = False  # gives each particle its path's value
 
 
 class Steps(Struct):
@@ -88,7 +88,7 @@ class StepLoop(Struct):
                 stage = self.stages[number]
                 source, target = slots[stage.source], slots[stage.target]
                 if stage.tape:
-                    if not stage.tape.run(worker, slots, size):
+                    if not stage.tape.run(worker, slots, stage.tape_rows * paths):
                         return position
                 elif stage.solver:
                     h = slots[stage.length][0]
@@ -104,24 +104,21 @@ class StepLoop(Struct):
                     count_solves(iterations, counters)
                     counters[0]["linear_iterations"] += linear_iterations
                 elif stage.reduction:
-                    stage.reduction.reduce(worker, as_block(source, particles, paths), target)
+                    stage.reduction.reduce(
+                        worker, as_block(source, source.size // paths, paths), target
+                    )
                     if number == count - 1:
                         if not all_positive(target):
                             return position
                         lower_to(steps.smallest_clearance, target)
                 elif stage.map:
                     x = as_block(source, source.size // paths, paths)
-                    stage.map.apply(worker, x, as_block(target, particles, paths))
+                    stage.map.apply(worker, x, as_block(target, target.size // paths, paths))
                 elif stage.collisions:
                     x, out = as_block(source, particles, paths), as_block(target, particles, paths)
                     origin = as_block(slots[stage.origin], particles, paths)
                     mobility = as_block(slots[stage.mobility], particles, paths)
                     stage.collisions.collide(worker, x, origin, mobility, out)
-                elif stage.spreads:
-                    for i in range(particles):
-                        row = section(target, i * paths, paths)
-                        for path in range(paths):
-                            row[path] = source[path]
                 else:
                     return position
                 number, position = number + 1, position + 1

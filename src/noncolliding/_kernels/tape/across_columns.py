@@ -1,10 +1,10 @@
-"""x.sum(axis=1), for a recorded step."""
+"""x.sum(axis=1) and x[:, columns], for a recorded step."""
 
 import math
 
-from ..kinds import Reduction
+from ..kinds import BlockMap, Reduction
 from ..language.structs import compiled
-from ..language.views import Block, Vector
+from ..language.views import Block, Integers, Vector, at
 from ..language.worker import Worker, floats
 
 
@@ -26,3 +26,14 @@ class ParticleSum(Reduction):
                 out[path] = total
         for path in range(paths):
             out[path] += lost[path] if abs(lost[path]) < math.inf else 0.0
+
+
+class Gather(BlockMap):
+    sources: Integers  # for each row of the outcome
+
+    @compiled
+    def apply(self, worker: Worker, x: Block, out: Block) -> None:
+        for i in range(len(out)):
+            source, target = x[self.sources[i]], out[i]
+            for path in range(target.size):
+                target[path] = at(source, path)
