@@ -1,5 +1,6 @@
 """Calling a user's function of x at a few rows, with its mistakes explained."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.precision import precision_of
-from .._support.signatures import accepts
+from .._support.signatures import accepts, signature_of
 from .._support.wording import show
 from ..errors import ArgumentTypeError, ContractError, NoncollidingError
 from .values import advice_on_shapes
@@ -17,18 +18,45 @@ _ULPS = 16  # of a coarser precision
 _SHARE_OF_LARGEST = 1e-3  # of that tolerance, for a value that has cancelled to nearly 0
 
 
-def taking(*parameters: str) -> Callable[[str, Any], Any]:
-    """The check of an argument that must be a function of these parameters."""
+def taking(*parameters: str, or_y: bool = False) -> Callable[[str, Any], Any]:
+    """The check of an argument that must be a function of these parameters, or of y too."""
 
     def check(name: str, value: Any) -> Any:
-        if not accepts(value, len(parameters)):
+        fits = accepts(value, len(parameters)) or (or_y and wants_y(value, len(parameters)))
+        if not fits or (or_y and _is_out_of_place(value, parameters)):
+            shape = ", with x of shape (paths, particles)" * (parameters != ("t",))
             raise ArgumentTypeError(
-                f"{name} must be a function like `lambda {', '.join(parameters)}: ...`, with x of "
-                f"shape (paths, particles); got {show(value)}."
+                f"{name} must be a function like `lambda {', '.join(parameters)}: ...`{shape}; got "
+                f"{show(value)}." + " For an ExtendedModel it may take y after those." * or_y
             )
         return value
 
     return check
+
+
+def _is_out_of_place(function: Any, parameters: tuple[str, ...]) -> bool:
+    """With one parameter more allowed, (t, x) could pass for (x, y), and (x, y) for (t, x)."""
+    with contextlib.suppress(ValueError):  # it has no signature
+        names = list(signature_of(function).parameters)
+        return names[:2] == (["x", "y"] if parameters[0] == "t" else ["t", "x"])
+    return False
+
+
+def wants_y(function: Any, others: int) -> bool:
+    """Whether it has one more required parameter than that many."""
+    return not accepts(function, others) and accepts(function, others + 1)
+
+
+def with_y(name: str, function: Callable[..., Any], *arguments: Any, y: Array | None) -> Any:
+    """Call a function with y too, if it asks for that. y is None for a plain model."""
+    if not wants_y(function, len(arguments)):
+        return function(*arguments)
+    if y is None:
+        raise ArgumentTypeError(
+            f"{name} has a parameter for y, but only an ExtendedModel has one; got "
+            f"{show(function)}. Leave it out, or give it a default."
+        )
+    return function(*arguments, y)
 
 
 def probe(title: str, function: Callable[[Array], Any], x: Array) -> Any:

@@ -14,13 +14,21 @@ from ..errors import ContractError
 
 _ONE_VALUE_FOR_ALL = (
     "A parameter may have one value for each particle, but not one for each path: x holds only a "
-    "block of the paths. To sweep a parameter, run once for each value with the same seed, which "
-    "gives every value the same noise."
+    "block of the paths. To sweep a parameter, make it the y of an ExtendedModel, or run once for "
+    "each value with the same seed, which gives every value the same noise."
 )
 _KEEP_THE_AXIS = (
-    "A sum or mean over the particles has shape (paths,), which does not line up with x. Keep its "
-    "axis, as in x.mean(axis=1, keepdims=True)."
+    "One column, or a sum over the particles, has shape (paths,), which does not line up with x. "
+    "Keep its axis, as in y[:, [0]] and x.mean(axis=1, keepdims=True)."
 )
+
+
+class PathFault(ContractError):
+    """A wrong value for one row of a block. A run puts the path's number before the text."""
+
+    def __init__(self, text: str, path: int = 0) -> None:
+        super().__init__(text)
+        self.path = path
 
 
 def advice_on_shapes(complaint: str, x: Array) -> str:
@@ -68,6 +76,21 @@ def as_values(title: str, value: Any, x: Array) -> Any:
 def as_block(title: str, value: Any, x: Array) -> Array:
     """A new array with the shape of x."""
     return np.full_like(x, as_values(title, value, x), np.float64)
+
+
+def as_column(title: str, value: Any, paths: int) -> Any:
+    """One number for all paths, or a column with one for each. It takes tracers too."""
+    values: Any = (
+        value if type(value) is float or isinstance(value, Tracer) else real_array(title, value)
+    )
+    if np.shape(values) not in ((), (1,), (paths,), (paths, 1)):
+        raise ContractError(
+            f"{title} must give one number for each path, with shape (paths,) or (paths, 1), or "
+            f"one for all; got shape {np.shape(values)} for {paths} paths."
+        )
+    if not isinstance(values, Tracer):
+        values = np.asarray(values, np.float64) if np.ndim(values) else float(values)
+    return values[:, None] if np.ndim(values) == 1 else values
 
 
 class EachPath(enum.Enum):

@@ -12,7 +12,7 @@ from ..errors import AccuracyWarning, ContractError, NoncollidingError
 from .wording import warn
 
 _OURS = __name__.partition(".")[0]
-_TRUSTED = frozenset({_OURS, "numpy", *sys.stdlib_module_names})
+_TRUSTED = frozenset({_OURS, "numpy", "attr", *sys.stdlib_module_names})
 # An error that is raised within one of these is the fault of whoever called it.
 _TOOLS = _TRUSTED | {"numba", "attr", "attrs"}
 
@@ -36,7 +36,7 @@ def is_ours(value: Any) -> bool:
 
 
 def is_trusted(module: str) -> bool:
-    """Whether it is ours, numpy's or the standard library's."""
+    """Whether it is ours, numpy's, attrs' or the standard library's."""
     return _package_of(module) in _TRUSTED
 
 

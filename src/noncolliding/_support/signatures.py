@@ -20,6 +20,9 @@ _signatures: "weakref.WeakKeyDictionary[Any, dict[bool, inspect.Signature]]" = (
 )
 
 
+_accepted: "weakref.WeakKeyDictionary[Any, dict[Any, bool]]" = weakref.WeakKeyDictionary()
+
+
 def signature_of(target: Any) -> inspect.Signature:
     """`inspect.signature`, remembered for plain functions and methods, as it is slow."""
     function, bound = (target.__func__, True) if inspect.ismethod(target) else (target, False)
@@ -33,6 +36,15 @@ def signature_of(target: Any) -> inspect.Signature:
 
 def accepts(target: Any, count: int, keywords: Collection[str] = ()) -> bool:
     """Whether it can be called with that many positional arguments, as far as can be told."""
+    is_method = inspect.ismethod(target)
+    function = target.__func__ if is_method else target
+    known = _accepted.setdefault(function, {}) if inspect.isfunction(function) else {}
+    if (call := (is_method, count, *keywords)) not in known:
+        known[call] = _binds(target, count, keywords)
+    return known[call]
+
+
+def _binds(target: Any, count: int, keywords: Collection[str]) -> bool:
     try:
         signature_of(target).bind(*range(count), **dict.fromkeys(keywords))
     except ValueError:  # some built-in functions have no signature

@@ -56,14 +56,12 @@ def _mended(
     the order, and 0 makes that one step Euler's.
     """
     broken = ~np.isfinite(slope)
-    rows = broken.any(axis=-1) if x.ndim == 2 else ...
-    x, step = x[rows], 1e-7 * np.maximum(np.abs(x[rows]), 1)
+    step = 1e-7 * np.maximum(np.abs(x), 1)
     below, above = np.maximum(x - step, bounds[0]), np.minimum(x + step, bounds[1])
     low, centre, high = (np.asarray(function(y.copy()), np.float64) for y in (below, x, above))
     close, wide = _by_differences(function, x, bounds), (high - low) / (above - below)
     smooth = np.where(np.abs(close - wide) <= 0.01 * np.abs(wide), close, 0.0)
-    slope[rows] = np.where(broken[rows] & np.isfinite(centre), smooth, slope[rows])
-    return slope
+    return np.where(broken & np.isfinite(centre), smooth, slope)
 
 
 def _by_differences(

@@ -13,7 +13,7 @@ from .base import Model
 
 def call_coefficient(model: Model, name: str, t: float, x: Array) -> Any:
     """Whatever the method returns."""
-    method, title = getattr(model, name), f"{type(model).__name__}.{name}"
+    method, title = getattr(model, name), f"{model._title}.{name}"
     try:
         return probe(title, functools.partial(method, t), x)
     except RecursionError:
@@ -37,4 +37,4 @@ def call_coefficient(model: Model, name: str, t: float, x: Array) -> Any:
 
 def evaluate(model: Model, name: str, t: float, x: Array) -> Array:
     """One coefficient, with the shape of x."""
-    return as_block(f"{type(model).__name__}.{name}", call_coefficient(model, name, t, x), x)
+    return as_block(f"{model._title}.{name}", call_coefficient(model, name, t, x), x)

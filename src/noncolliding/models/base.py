@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,10 +66,20 @@ class Model(Component):
 
     _scales_force = False  # whether `_force_scale` may be other than 1
     _scale_field: Callable[[float, Array], Any] | None = None  # a function behind it, unchecked
+    _has_strength = False  # whether that scale is a strength, and not a mobility
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        _warn_of_misspellings(cls)
+        warn_of_misspellings(cls, PARTS[:2], PARTS)
+
+    @property
+    def _as_given(self) -> Any:
+        """The model that the user passed."""
+        return self
+
+    @property
+    def _title(self) -> str:
+        return type(self._as_given).__name__
 
     @rests_on("coefficients", instead=_read_off(0))
     @abc.abstractmethod
@@ -176,11 +186,11 @@ def changes_variables(model: Model) -> bool:
     return type(model).to_natural is not Model.to_natural
 
 
-def _warn_of_misspellings(cls: type) -> None:
+def warn_of_misspellings(cls: type, wanted: Sequence[str], known: Sequence[str]) -> None:
     """A misspelt override would leave the inherited coefficient in force."""
-    missing = [name for name in PARTS[:2] if depth(cls, name) > 0]
+    missing = [name for name in wanted if depth(cls, name) > 0]
     for name, member in vars(cls).items():
-        if isinstance(member, types.FunctionType) and name not in PARTS and name[0] != "_":
+        if isinstance(member, types.FunctionType) and name not in known and name[0] != "_":
             for meant in difflib.get_close_matches(name.lower(), missing, n=1, cutoff=0.8):
                 message = f"{cls.__name__}.{name} overrides nothing. Did you mean {meant}?"
                 warn(message, NoncollidingWarning)

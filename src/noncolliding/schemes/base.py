@@ -90,6 +90,11 @@ class Scheme(Component):
         return x
 
     @rests_on("step")
+    def _middle(self) -> float:
+        """The middle of the time that a step's force acts for, as a share of the step."""
+        return 0.5
+
+    @rests_on("step")
     def _mirrors_its_moves(self) -> bool:
         """Whether each part of a step is brought back into the chamber by the scheme itself."""
         return False

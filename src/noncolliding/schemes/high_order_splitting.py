@@ -71,6 +71,10 @@ class HighOrderSplitting(Scheme):
         end, velocity = backward(t + h - outer, y, velocity, outer)
         return end, (velocity, h)
 
+    def _middle(self) -> float:
+        """Its force acts from the end of its first flow to the end of the next step's."""
+        return 0.5 + _A
+
 
 def _in_domain(model: Model, y: Array, start: Array) -> Array:
     """A trial point on a wall or beyond it gives way to the step's start."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._calling.values import PathFault
 from .._kernels.bookkeeping import count_solves
 from .._support.arguments import instance, positive
 from .._support.arrays import Array, require_plain
@@ -62,17 +63,21 @@ class ImplicitSolver(Component):
     def _solve_with_mobility(
         self, interaction: Interaction, a: Array, h: float, mobility: Array
     ) -> Array:
-        """Solve x − hμF(x) = a, where μ broadcasts to a. Any solver can if μ is one number."""
-        values = np.unique(mobility)
-        if len(values) > 1:
+        """Solve x − hμF(x) = a, where μ broadcasts to a. Any solver can if a row has one μ."""
+        table, x = np.broadcast_to(mobility, a.shape), np.empty(a.shape, order="F")
+        if np.ptp(table, axis=1).any():
             self._check_unequal_mobility()
-        return self.solve(interaction, a, h * float(values[0]))
+        for value in np.unique(table[:, 0]).tolist():
+            rows = np.flatnonzero(table[:, 0] == value)
+            with naming_rows(rows):
+                x[rows] = self.solve(interaction, np.asfortranarray(a[rows]), h * value)
+        return x
 
     @rests_on("solve")
     def _check_unequal_mobility(self) -> None:
         raise ArgumentError(
-            f"solver={type(self).__name__} knows no mobility that differs between particles or "
-            "paths. Use NewtonSolver()."
+            f"solver={type(self).__name__} knows no mobility that differs between particles. "
+            "Use NewtonSolver()."
         )
 
     def report_iterations(self, iterations: ArrayLike) -> None:
@@ -112,7 +117,7 @@ def naming_rows(rows: NDArray[np.intp]) -> Iterator[None]:
     """For the solve of these rows alone, whose error must name a row among all."""
     try:
         yield
-    except SolverError as error:
+    except (SolverError, PathFault) as error:
         error.path = int(rows[error.path or 0])
         raise
 
