@@ -8,7 +8,8 @@ from helpers import Crowd, run
 import noncolliding as nc
 from noncolliding._engine.blocks import Layout
 from noncolliding._engine.bound_step import BoundStep
-from noncolliding._engine.loop import Trajectories, march
+from noncolliding._engine.loop import march
+from noncolliding._engine.trajectories import Trajectories
 from noncolliding._runs.prepare import Times, make_job, with_checked_step
 
 X0 = [0.2, 0.5, 0.8]
@@ -99,7 +100,7 @@ def test_a_model_is_checked_at_each_time_that_a_step_uses():
 class Integrating(BoundStep):
     """It has a second field of state: the integral of the positions."""
 
-    def start(self, x, paths):
+    def start(self, x, y, paths):
         return self.layout.block({"x": x, "integral": 0.0}, paths)
 
     def outcome(self, t, h, state, noise):
@@ -118,7 +119,7 @@ def test_a_further_field_is_carried_recorded_and_resampled(is_recorded, monkeypa
     assert job.step.route.needs_no_python == is_recorded
     trajectories, past = Trajectories(job), np.empty((5, 0, 3))
     for k, _ in march(job, [trajectories], most_steps=1):
-        past = np.concatenate([past, trajectories.positions()[:, None]], axis=1)
+        past = np.concatenate([past, trajectories.variables()[:, None]], axis=1)
         if k == 7:
             rows = np.array([4, 4, 0, 1, 1])
             trajectories.replace_paths(rows)

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._calling.read_only import ArgumentChanged
+from .._calling.values import PathFault, as_block
 from .._support.arrays import Array, Mask
 from .._support.context import using
 from .._support.wording import show
@@ -30,7 +31,9 @@ class FailedStep:
     def _where(self, row: int) -> str:
         return f"path {self._job.paths[row]}, step {self._number}, t = {self._t:g}"
 
-    def blame_for_error(self, error: SolverError | ArgumentChanged) -> NoReturn:
+    def blame_for_error(self, error: SolverError | PathFault | ArgumentChanged) -> NoReturn:
+        if isinstance(error, PathFault):
+            raise ContractError(f"{self._where(error.path)}: {error}") from None
         if isinstance(error, ArgumentChanged):
             self._blame_writer()
         if error.path is not None:
@@ -67,26 +70,27 @@ class FailedStep:
 
         def watched(name: str, method: Callable[..., Any], *arguments: Any) -> Any:
             if name == "coefficients":
-                return [self._finite(part, row, *arguments) for part in PARTS]
+                values = zip(PARTS, method(*arguments), strict=True)
+                return [self._finite(part, value, row, arguments[1]) for part, value in values]
             if name in PARTS:
-                return self._finite(name, row, *arguments)
+                return self._finite(name, method(*arguments), row, arguments[1])
             if name == "force" and np.array_equal(arguments[0][0], self._x[row]):
                 self._blame_start(row)
             return method(*arguments)
 
         state, noise = self._state[:, [row]], self._noise[:, [row]]
-        with contextlib.suppress(SolverError), using(counters=None):
+        with contextlib.suppress(SolverError, PathFault), using(counters=None):
             step = self._job.step.numbered(self._number).diverted(watched)
             step.take(self._t, self._h, state, noise)
 
-    def _finite(self, name: str, row: int, t: float, x: Array) -> Array:
-        model, values = self._job.model, self._job.step.evaluate(name, t, x)
+    def _finite(self, name: str, value: Any, row: int, x: Array) -> Array:
+        model, values = self._job.model, as_block(name, value, x)
         sound = np.isfinite(values) | ~(np.abs(x) < _BLOWN_UP).all()
         # A scheme's trial point may lie on a wall, where a pole is the scheme's to avoid.
         sound |= np.isin(x, model.interaction.bounds) & (x != self._x[row])
         for path, i in np.argwhere(~sound)[:1]:
             raise ContractError(
-                f"{self._where(row)}: {type(model).__name__}.{name} is not finite: it gave "
+                f"{self._where(row)}: {model._title}.{name} is not finite: it gave "
                 f"{'NaN' if np.isnan(values[path, i]) else values[path, i]} for particle {i} at "
                 f"x = {x[path, i]:.6g}. Define it wherever a step can land, or take smaller steps."
             ) from None

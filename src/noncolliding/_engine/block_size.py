@@ -12,6 +12,7 @@ from .job import Job
 # Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.
 _FEWEST_ELEMENTS, _MOST_ELEMENTS = 12_000, 48_000
 _FEWEST_COMPILED_ELEMENTS = 8192
+_HELD_INCREMENTS = 2**23
 USUAL_WORKERS = 8
 
 # glibc returns free memory to the system once it exceeds twice the largest array yet freed. Without
@@ -24,12 +25,14 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
 
     Sums over blocks keep the default `workers`, so that they are the same wherever they run.
     """
-    paths, elements, most = len(job.paths), len(job.paths) * job.particles, _MOST_ELEMENTS
-    is_compiled = job.step.route.needs_no_python
+    paths, elements, most = len(job.paths), len(job.paths) * job.variables, _MOST_ELEMENTS
+    is_compiled = job.step.route.needs_no_python and job.step.noise.jumps_key is None
     if is_compiled:  # then only a block's setup is to be spread, over all its steps
         # Further fields mean more work for that, and fill the cache sooner.
         width = (job.step.layout.size + job.step.noise.motion_rows) / (2 * job.particles)
         most = min(most, max(_FEWEST_COMPILED_ELEMENTS, int(2**21 / job.grid.steps / width**2)))
+    if job.brownian._hurst_index():
+        most = min(most, max(1, _HELD_INCREMENTS // job.grid.steps))
     blocks = max(math.ceil(elements / most), min(workers, elements // _FEWEST_ELEMENTS))
     if is_compiled and elements * job.grid.steps >= 2**23:
         blocks = max(blocks, min(2, paths))
@@ -42,5 +45,5 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
 
 def output_block_size(job: Job, saved: int, threads: int | None) -> int:
     """The default size, lowered so that the blocks in flight stay small."""
-    fitting = BATCH_BYTES // (8 * job.particles * (saved + 1))
+    fitting = BATCH_BYTES // (8 * job.variables * (saved + 1))
     return max(1, min(default_block_size(job, threads or USUAL_WORKERS), fitting))

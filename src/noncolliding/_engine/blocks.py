@@ -22,7 +22,8 @@ class Layout:
         self.rows: dict[str, slice] = {}
         self.size = 0
         for name, count in columns.items():
-            self.rows[name] = slice(self.size, self.size + count)
+            if count:
+                self.rows[name] = slice(self.size, self.size + count)
             self.size += count
 
     @property

@@ -6,7 +6,7 @@ added here, or in `noise.py`. So is any steering of the noise by the state.
 
 import functools
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, cast
 
 import attrs
 import numpy as np
@@ -20,6 +20,7 @@ from .._tracing.tracer import Tracer
 from ..errors import ContractError
 from ..models._probing import evaluate
 from ..models.base import Model
+from ..models.held import HeldModel
 from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
@@ -28,6 +29,7 @@ from .compiled.program import COEFFICIENTS, OF_INTERACTION, SOLVES, Route
 from .draws import RandomDraws
 from .memory import Form, Kind, field_names, leaves_of, narrowed, packed, unpacked
 from .noise import StepNoise
+from .other_variables import OF_EXTRAS, coefficient_of_y, diffused, drifted
 from .scaled_force import ScaledForce, scaling_solver
 
 # It is called as handler(name, method, *arguments), in the place of method(*arguments).
@@ -42,9 +44,20 @@ def _by_position(
     return handler(name, method, *arguments)
 
 
+class _Diversion(NamedTuple):
+    """A handler, and the components that it was put in front of."""
+
+    handler: Handler
+    model: Model
+    solver: ImplicitSolver
+
+
 @attrs.frozen(eq=False)
 class BoundStep:
-    """Positions are in working coordinates. The checks of a run fill in what has a default."""
+    """Positions are in working coordinates. The checks of a run fill in what has a default.
+
+    The *variables* are x and then y, side by side. `model` holds y at the first path's start.
+    """
 
     model: Model
     scheme: Scheme
@@ -58,14 +71,19 @@ class BoundStep:
     time_shares: tuple[float, ...] = (0.0,)  # how far into a step the scheme evaluates the model
     noisy: bool = True  # whether σ was anywhere other than 0
     route: Route = attrs.field(factory=Route)
+    diversion: _Diversion | None = None
 
     @asked.default
     def _by_the_scheme(self) -> frozenset[str]:
         return asked_by(self.scheme)
 
     @layout.default
-    def _positions_alone(self) -> Layout:
-        return Layout(x=self.noise.particles)
+    def _variables_alone(self) -> Layout:
+        return Layout(x=self.noise.particles, y=self.extras)
+
+    @property
+    def extras(self) -> int:
+        return self.model._extended.extras if isinstance(self.model, HeldModel) else 0
 
     def remembering(self, memories: tuple[Form, ...]) -> Self:
         rows = {name: own.stop - own.start for name, own in self.layout.rows.items()}
@@ -93,9 +111,23 @@ class BoundStep:
             fields[name] = narrowed(kind, fields[name])
         return fields
 
-    def start(self, x: Array, paths: int) -> Array:
-        """The state of paths that begin at x, which has one row or a row for each."""
-        return self.layout.block({"x": x}, paths)
+    def start(self, x: Array, y: Array, paths: int) -> Array:
+        """The state of paths that begin at x and y, which have one row or a row for each."""
+        return self.layout.block({"x": x, "y": y}, paths)
+
+    def variables(self, state: Array) -> Array:
+        """A view (paths, variables) of a block, or (paths, variables, steps) of a stack."""
+        return state[..., : self.noise.particles + self.extras, :].T
+
+    def at(self, state: Array) -> Self:
+        """With the y of a block held, or of its variables as (variables, paths)."""
+        return self.holding(state[self.layout.rows["y"]].T) if self.extras else self
+
+    def holding(self, y: Array, y_for_noise: Array | None = None) -> Self:
+        handler, model, solver = self.diversion or (None, self.model, self.solver)
+        held = cast(HeldModel, model)._holding(y, y_for_noise)
+        step = attrs.evolve(self, model=held, solver=solver, diversion=None)
+        return step.diverted(handler) if handler else step
 
     def positions(self, state: Array) -> Array:
         """A view (paths, particles) of a block."""
@@ -123,6 +155,22 @@ class BoundStep:
 
     def outcome(self, t: float, h: float, state: Fields, noise: Fields) -> Fields:
         """The next state. It takes tracers too, and is then recorded."""
+        if not self.extras:
+            return self._outcome_for_particles(t, h, state, noise)
+        model, x = cast(HeldModel, self.model), state["x"]
+        y = middle = for_noise = drifted(model, t, h / 2, x, state["y"])
+        if self.noise.source_of_extras:
+            normals = RandomDraws(noise["labels"], self.extras, first_call=-1).normal()
+            middle, y = diffused(model, t, h, x, y, noise["dv"], normals)
+            for_noise = middle
+        elif self.noise.extras:  # y's noise may be correlated with x's, so σ must not see it yet
+            middle, y = diffused(model, t, h, x, y, noise["dv"], None)
+        if isinstance(x, Tracer):  # y was computed from x, but σ′ must hold it still
+            state = state | {"x": np.positive(x)}
+        outcome = self.holding(middle, for_noise)._outcome_for_particles(t, h, state, noise)
+        return outcome | {"y": drifted(model, t + h / 2, h / 2, outcome["x"], y)}
+
+    def _outcome_for_particles(self, t: float, h: float, state: Fields, noise: Fields) -> Fields:
         if "memory" not in self.asked:
             return {"x": self.moved(t, h, state["x"], None, noise)[0]}
         x, memory = self.moved(t, h, state["x"], unpacked(self.memories[self.phase], state), noise)
@@ -135,7 +183,7 @@ class BoundStep:
 
     def moved(self, t: float, h: float, x: Array, memory: Any, noise: Fields) -> tuple[Array, Any]:
         """The next positions and memory."""
-        model, solver = self._for_scheme(t, x)
+        model, solver = self._for_scheme(t, h, x)
         extras = {"area": noise["area"]} if "area" in self.asked else {}
         if "random" in self.asked:
             extras["random"] = RandomDraws(noise["labels"], self.noise.particles)
@@ -168,16 +216,22 @@ class BoundStep:
     def ease_start(self, t: float, h: float, state: Array) -> None:
         """Let the scheme move the positions from which it will take a first step."""
         x = self.positions(state)
-        x[...] = self.scheme._eased_start(*self._for_scheme(t, x), t, x, h)
+        x[...] = self.scheme._eased_start(*self.at(state)._for_scheme(t, h, x), t, x, h)
 
-    def _for_scheme(self, t: float, x: Array) -> tuple[Model, ImplicitSolver]:
+    def _for_scheme(self, t: float, h: float, x: Array) -> tuple[Model, ImplicitSolver]:
         """The user's own, unless they must honour a scale of the force."""
         if not self.model._scales_force:
             return self.model, self.solver
-        scaled = ScaledForce(self.model.interaction, self.solver, self.force_scale, t, x)
-        return copy_with(self.model, interaction=scaled.as_interaction()), scaling_solver(
-            self.solver
-        )
+        is_strength = self.model._has_strength
+        time = self.time_of_scale(t, h) if is_strength else t
+        interaction = self.model.interaction
+        scaled = ScaledForce(interaction, self.solver, self.force_scale, time, x, is_strength)
+        model = copy_with(self.model, interaction=scaled.as_interaction())
+        return model, scaling_solver(self.solver)
+
+    def time_of_scale(self, t: float, h: float) -> float:
+        """When a step from t asks for `force_scale`."""
+        return self.time_in(t, h, self.scheme._middle() if self.model._has_strength else None)
 
     def force_scale(self, t: float, x: Array) -> Any:
         """What multiplies F: a float if it is always the same, or else what broadcasts to x."""
@@ -188,6 +242,16 @@ class BoundStep:
     def diffusion(self, t: float, x: Array) -> Any:
         """σ within a run: a float, or what broadcasts to x."""
         return as_values("diffusion", self.model.diffusion(t, x), x)
+
+    def noise_strengths(self, t: float, variables: Array) -> Any:
+        """σ, and beside it y's own."""
+        if not self.extras:
+            return self.diffusion(t, variables)
+        (x, y), strengths = np.hsplit(variables, [self.noise.particles]), np.empty_like(variables)
+        strengths[:, : x.shape[1]] = self.holding(y).diffusion(t, x)
+        model = cast(HeldModel, self.model)
+        strengths[:, x.shape[1] :] = coefficient_of_y(model, "_extra_diffusion", t, x, y)
+        return strengths
 
     def evaluate(self, name: str, t: float, x: Array) -> Array:
         """A coefficient for a check: it has the shape of x, and mistakes in it are explained."""
@@ -223,5 +287,7 @@ class BoundStep:
 
         divert(interaction, (*OF_INTERACTION, "reflect"), handler)
         divert(model, COEFFICIENTS, handler)
+        divert(model, OF_EXTRAS if self.extras else (), handler)
         divert(solver, SOLVES, solve)
-        return attrs.evolve(self, model=model, solver=solver)
+        diversion = _Diversion(handler, self.model, self.solver)
+        return attrs.evolve(self, model=model, solver=solver, diversion=diversion)

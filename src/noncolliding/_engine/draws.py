@@ -32,9 +32,9 @@ def kernel_for(draw: Draw) -> Variates:
 class RandomDraws:
     """Independent variates, new at each call, and fixed by the path, the step and that call."""
 
-    def __init__(self, labels: Any, particles: int) -> None:
+    def __init__(self, labels: Any, particles: int, first_call: int = 0) -> None:
         """`labels` has two columns: each path's number, and its step's."""
-        self._labels, self._particles, self._calls = labels, particles, 0
+        self._labels, self._particles, self._calls = labels, particles, first_call
 
     def uniform(self, columns: int | None = None) -> Array:
         """Return uniform variates in (0, 1), shape (paths, columns); by default shaped like x."""

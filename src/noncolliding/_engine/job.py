@@ -10,6 +10,7 @@ from ..brownian.base import BrownianPath
 from ..brownian.levy import hashed
 from ..grid import TimeGrid
 from ..models.base import Model
+from ..models.held import HeldModel
 from ..schemes.base import Scheme
 from .bound_step import BoundStep
 
@@ -28,9 +29,9 @@ def _random_rows(paths: range, rows: int, key: int) -> NDArray[np.intp]:
 class Job:
     step: BoundStep
     grid: TimeGrid
-    x0: Array  # natural coordinates: (particles,), or a row for each of `paths`
+    starts: Array  # x in natural coordinates, and y: (variables,), or a row for each of `paths`
     paths: range
-    starts_key: int | None = None  # with one, each path takes a row of x0 at random
+    starts_key: int | None = None  # with one, each path takes a row of `starts` at random
 
     @property
     def model(self) -> Model:
@@ -49,6 +50,27 @@ class Job:
         return self.step.noise.particles
 
     @property
+    def columns(self) -> int:
+        """Those that `brownian` is asked for."""
+        return self.step.noise.columns_of_source
+
+    @property
+    def variables(self) -> int:
+        return self.starts.shape[-1]
+
+    def split(self, variables: Array) -> tuple[Array, Array]:
+        """Views of x and y, along the last axis."""
+        return variables[..., : self.particles], variables[..., self.particles :]
+
+    def for_users(self, variables: Array) -> tuple[Array, Array | None]:
+        """Likewise, but y is None for a plain model."""
+        return self.split(variables) if isinstance(self.model, HeldModel) else (variables, None)
+
+    @property
+    def x0(self) -> Array:
+        return self.split(self.starts)[0]
+
+    @property
     def seed(self) -> int | None:
         seed = getattr(self.brownian, "seed", None)
         return int(seed) if isinstance(seed, int | np.integer) else None
@@ -57,7 +79,8 @@ class Job:
         """For other random numbers. It follows the seed, or else the noise itself."""
         if self.seed is not None:
             return hashed(purpose, self.seed, self.grid.t_start)
-        increments = spare_copy(self.brownian).stream(self.grid, range(1), self.particles)
+        grid = self.brownian._finest_grid(self.grid)
+        increments = spare_copy(self.brownian).stream(grid, range(1), self.columns)
         return hashed(purpose, digest(next(iter(increments))), self.grid.t_start)
 
     def time_in(self, k: int, share: float | None = None) -> float:
@@ -66,16 +89,17 @@ class Job:
 
     def part(self, start: int, stop: int) -> "Job":
         """The job for self.paths[start:stop]."""
-        paths, x0 = self.paths[start:stop], self.x0
-        if x0.ndim == 2 and self.starts_key is not None:
-            x0 = x0[_random_rows(paths, len(x0), self.starts_key)]
-        elif x0.ndim == 2:
-            x0 = x0[start:stop]
-        return attrs.evolve(self, x0=x0, paths=paths, starts_key=None)
+        paths, starts = self.paths[start:stop], self.starts
+        if starts.ndim == 2 and self.starts_key is not None:
+            starts = starts[_random_rows(paths, len(starts), self.starts_key)]
+        elif starts.ndim == 2:
+            starts = starts[start:stop]
+        return attrs.evolve(self, starts=starts, paths=paths, starts_key=None)
 
     def start(self) -> Array:
         """A new block of the paths' first states."""
-        return self.step.start(self.model.to_working(np.array(self.x0, ndmin=2)), len(self.paths))
+        x, y = self.split(np.array(self.starts, ndmin=2))
+        return self.step.start(self.model.to_working(x), y, len(self.paths))
 
     def first_start(self) -> Array:
         """The first path's working positions, as one row."""

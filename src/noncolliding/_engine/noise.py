@@ -2,6 +2,7 @@
 
 The *motion* is what the source gives: increments, and any areas. All step counts share it. For a
 scheme that draws random numbers, the noise also has *labels*, from which those are computed.
+Its *columns* are the particles, and then any of y's variables that have noise.
 """
 
 import functools
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels.bookkeeping import add_increments
 from .._kernels.noise.areas import join_areas
@@ -22,7 +24,7 @@ from ..errors import ContractError
 from ..grid import TimeGrid
 from .blocks import Layout
 
-_FIRST_LABELS = 2**51  # a float holds these, and the steps that are counted on from them
+FIRST_LABELS = 2**51  # a float holds these, and the steps that are counted on from them
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -31,34 +33,83 @@ class StepNoise:
     particles: int
     has_areas: bool = False
     draws_key: int | None = None
+    extras: int = 0  # the columns for y
+    source_of_extras: BrownianPath | None = None  # None if `source` gives those too
+    jumps_key: int | None = None
 
     @functools.cached_property
     def layout(self) -> Layout:
-        areas = {"area": self.particles} if self.has_areas else {}
-        labels = {} if self.draws_key is None else {"labels": 2}
-        return Layout(dw=self.particles, **areas, **labels)
+        rows = {"dw": self.particles, "dv": self.extras}
+        rows |= {"area": self.particles, "area of v": self.extras} if self.has_areas else {}
+        return Layout(**rows, labels=0 if self.draws_key is None else 2)
+
+    @property
+    def columns(self) -> int:
+        return self.particles + self.extras
+
+    @property
+    def columns_of_source(self) -> int:
+        return self.particles if self.source_of_extras else self.columns
 
     @property
     def motion_rows(self) -> int:
         """They come first in a block."""
-        return self.particles * (2 if self.has_areas else 1)
+        return self.columns * (2 if self.has_areas else 1)
+
+    def _sources(self) -> list[tuple[BrownianPath, NDArray[np.intp]]]:
+        """Each with its rows of a motion."""
+        rows = np.arange(self.motion_rows).reshape(-1, self.columns)
+        own, others = (part.ravel() for part in np.hsplit(rows, [self.columns_of_source]))
+        if self.source_of_extras is None:
+            return [(self.source, own)]
+        second = self.source_of_extras
+        return [(self.source, own), (second.with_areas() if self.has_areas else second, others)]
+
+    def _side_by_side(self, streams: list[Iterator[Array]]) -> Iterator[Array]:
+        """Motions or stacks of them, from those of each source."""
+        if len(streams) == 1:
+            yield from streams[0]
+            return
+        sources = self._sources()
+        for parts in zip(*streams, strict=True):
+            whole = np.empty((*parts[0].shape[:-2], self.motion_rows, parts[0].shape[-1]))
+            for part, (_, rows) in zip(parts, sources, strict=True):
+                whole[..., rows, :] = part
+            yield whole
 
     def batches(self, grid: TimeGrid, paths: range, steps: int) -> Iterator[Array]:
         """Stacks of up to that many steps' motions."""
-        batches = self.source._batches_with_areas if self.has_areas else self.source._batches
-        return batches(grid, paths, self.particles, steps)
+
+        def of_one(source: BrownianPath, rows: NDArray[np.intp]) -> Iterator[Array]:
+            if self.has_areas:
+                return source._batches_with_areas(grid, paths, len(rows) // 2, steps)
+            return source._batches(grid, paths, len(rows), steps)
+
+        return self._side_by_side([of_one(*each) for each in self._sources()])
 
     def within(
         self, grid: TimeGrid, paths: range, step: int, motion: Array, times: Sequence[float]
     ) -> Iterator[Array]:
         """From the start of a step, whose own motion is given, to each of these times in it."""
-        bridge = self.source._bridge_with_areas if self.has_areas else self.source.bridge
-        for offset in bridge(grid, paths, step, motion.T.copy(order="K"), times):
-            if np.shape(offset) != motion.T.shape:
-                raise ContractError(
-                    f"{type(self.source).__name__}.bridge gave shape {np.shape(offset)}."
-                )
-            yield np.array(np.transpose(offset), np.float64, order="C")
+
+        def of_one(source: BrownianPath, rows: NDArray[np.intp]) -> Iterator[Array]:
+            bridge = source._bridge_with_areas if self.has_areas else source.bridge
+            for offset in bridge(grid, paths, step, motion[rows].T, times):
+                if np.shape(offset) != (len(paths), len(rows)):
+                    raise ContractError(
+                        f"{type(source).__name__}.bridge gave shape {np.shape(offset)}."
+                    )
+                yield np.array(np.transpose(offset), np.float64, order="C")
+
+        return self._side_by_side([of_one(*each) for each in self._sources()])
+
+    def correlation(self, columns: int) -> Array | None:
+        """Between that many first columns, of which any without noise count as independent."""
+        if (known := self.source._correlation_of_particles()) is None:
+            return None
+        matrix = np.eye(max(columns, len(known)))
+        matrix[: len(known), : len(known)] = known
+        return matrix[:columns, :columns]
 
     def joined(self, parts: Sequence[Array] | Array, lengths: Sequence[float] | Array) -> Array:
         """The motion of one step, from those of its consecutive parts."""
@@ -78,7 +129,7 @@ class StepNoise:
     def from_normals(self, normals: Array, h: float | Array) -> Array:
         """For a check, from standard normals in the shape of a motion or of a stack of them."""
         motion: Array = np.sqrt(h) * normals
-        motion[..., self.particles :, :] /= math.sqrt(12)
+        motion[..., self.columns :, :] /= math.sqrt(12)
         return motion
 
     def increments(self, motions: Array) -> Array:
@@ -93,7 +144,7 @@ class StepNoise:
         """The noises of the steps from number `first` on. Other `steps` get other draws."""
         if self.draws_key is None:
             return motions
-        first += hashed(self.draws_key, steps) % _FIRST_LABELS
+        first += hashed(self.draws_key, steps) % FIRST_LABELS
         noises = np.empty((len(motions), self.layout.size, len(paths)))
         noises[:, :-2] = motions
         noises[:, -2] = np.arange(paths.start, paths.stop)

@@ -54,10 +54,10 @@ def probe_states(job: Job) -> Array:
     """The first paths' own states, with positions moved to generic places that they could reach."""
     step, duration = job.step, job.grid.span(0, job.grid.steps)
     # A count unlike the particles' exposes a coefficient of shape (paths,).
-    count = 4 if job.particles == 3 else 3
+    count = min({3, 4, 5} - {job.particles, job.step.extras})
     state = job.part(0, count).start().take(range(count), axis=1, mode="wrap")
     x, interaction = step.positions(state), job.model.interaction
-    sigma = step.evaluate("diffusion", job.time_in(0), x)
+    sigma = step.at(state).evaluate("diffusion", job.time_in(0), x)
     sigma = np.where(np.isfinite(sigma), sigma, 0)
     reach = 0.25 * np.sqrt(duration) * np.abs(sigma) + 1e-6 * np.abs(x)
     points = interaction.initial_guess(x + reach * scattered(*x.shape), duration / 16)
@@ -73,3 +73,8 @@ def probe_states(job: Job) -> Array:
 def probe_points(job: Job) -> Array:
     """The working positions of `probe_states`."""
     return job.step.positions(probe_states(job))
+
+
+def probe_variables(job: Job) -> Array:
+    """Those with their y beside them."""
+    return job.step.variables(probe_states(job))

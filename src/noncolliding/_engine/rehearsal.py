@@ -13,6 +13,7 @@ from .._support.copies import spare_copy
 from ..models.base import PARTS
 from .bound_step import BoundStep
 from .compiled.program import COEFFICIENTS
+from .other_variables import OF_EXTRAS
 
 
 def _stand_in(bounds: tuple[float, float], name: str, x: Array, *rest: Any) -> Array:
@@ -37,9 +38,9 @@ class Rehearsal:
 
     def _answer(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
         self.requests.append((name, arguments))
-        if name in COEFFICIENTS and not self._calls_model:
+        if name in (*COEFFICIENTS, *OF_EXTRAS) and not self._calls_model:
             return (1.0,) * len(PARTS) if name == "coefficients" else 1.0
-        if name in COEFFICIENTS or name == "reflect":
+        if name in (*COEFFICIENTS, *OF_EXTRAS, "reflect"):
             return method(*arguments)
         return _stand_in(self._bounds, name, *arguments)
 

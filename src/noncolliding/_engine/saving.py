@@ -16,8 +16,9 @@ from ..grid import TimeGrid, increasing_times, locate
 from ..models.base import Model, changes_variables
 from ..solvers.base import inseparable
 from .job import Job
-from .loop import Trajectories, march
+from .loop import march
 from .suspects import Suspects
+from .trajectories import Trajectories
 
 
 @attrs.frozen(eq=False)
@@ -61,9 +62,9 @@ def plan_saves(
 def snapshots(
     job: Job, plan: SavePlan, trajectories: Trajectories, batches: Iterator[tuple[int, Array]]
 ) -> Iterator[Array]:
-    """Yield the positions at the saved times, in order, as (paths, some times, particles)."""
+    """Yield x and y at the saved times, in order, as (paths, some times, variables)."""
     done = int(np.searchsorted(plan.points, 0, "right"))
-    yield np.broadcast_to(np.atleast_2d(job.x0)[:, None], (len(job.paths), done, job.particles))
+    yield np.broadcast_to(np.atleast_2d(job.starts)[:, None], (len(job.paths), done, job.variables))
     for first, motions in batches:
         if done == len(plan.points) or plan.points[done] > first + len(motions):
             continue
@@ -72,7 +73,7 @@ def snapshots(
         groups = np.where(plan.on_grid[done:end], -1, plan.points[done:end])
         for stop in [*(done + 1 + np.flatnonzero(np.diff(groups))).tolist(), end]:
             if plan.on_grid[done]:
-                yield trajectories.positions_at(plan.points[done:stop])
+                yield trajectories.variables_at(plan.points[done:stop])
             else:
                 step, times = int(plan.points[done]) - 1, plan.times[done:stop].tolist()
                 parts = job.step.noise.within(
@@ -84,12 +85,19 @@ def snapshots(
 
 
 class Output(NamedTuple):
-    positions: Array
+    saved: Array  # this and the next have x and y side by side
     final: Array
     collided: NDArray[np.bool_]
     min_gap: Array
     counters: NDArray[np.int64]  # in the order of the fields of SolverCounters
     suspects: Suspects
+
+    def arrays(self, job: Job) -> dict[str, Any]:
+        """By their names in a result."""
+        (positions, extras), (final, final_extras) = job.split(self.saved), job.split(self.final)
+        arrays = {"positions": positions, "final": final}
+        arrays |= {"extras": extras, "final_extras": final_extras} if job.step.extras else {}
+        return arrays | {"collided": self.collided, "min_gap": self.min_gap}
 
 
 def smallest_gaps(model: Model, positions: Array) -> Array:
@@ -113,9 +121,8 @@ def _watch_natural_gaps(
     strict = job.scheme.preserves_order and not job.model.interaction._touches
     record[:] = np.where(start > 0, start, np.inf)
     for first, motions in batches:
-        gaps = smallest_gaps(
-            job.model, trajectories.positions_at(first + 1 + np.arange(len(motions)))
-        )
+        x, _ = job.split(trajectories.variables_at(first + 1 + np.arange(len(motions))))
+        gaps = smallest_gaps(job.model, x)
         smallest = np.fmin.reduce(gaps, axis=1)
         if not lower_to(record, np.ascontiguousarray(smallest, float)) and strict:
             k, row = np.argwhere(~(gaps.T > 0))[0].tolist()
@@ -137,14 +144,14 @@ def watching_gaps(
 
 
 def simulate_block(plan: SavePlan, job: Job) -> Output:
-    positions, saved = np.empty((len(job.paths), len(plan.times), job.particles)), 0
+    positions, saved = np.empty((len(job.paths), len(plan.times), job.variables)), 0
     trajectories, counters = Trajectories(job, watched=True), new_counters()
     batches, min_gap = watching_gaps(trajectories, march(job, [trajectories]))
     with using(counters=counters):
         for some in snapshots(job, plan, trajectories, batches):
             positions[:, saved : saved + some.shape[1]], saved = some, saved + some.shape[1]
     min_gap[trajectories.lost] = np.nan
-    final = np.array(trajectories.positions(), order="C")
+    final = np.array(trajectories.variables(), order="C")
     return Output(
         positions,
         final,

@@ -34,6 +34,7 @@ class ScaledForce:
     scale_at: Callable[[float, Array], Any]
     t: float
     origin: Array
+    is_strength: bool  # then it is one for all particles, and t stays
 
     def as_interaction(self) -> Interaction:
         """An instance of the user's class, with its attributes."""
@@ -47,7 +48,7 @@ class ScaledForce:
     def solve(self, a: Array, h: float) -> Array:
         """The x with x − hμF(x) = a."""
         scale = self._scale
-        if type(scale) is float:
+        if type(scale) is float or (self.is_strength and not np.ndim(scale)):
             return self.solver.solve(self.interaction, a, h * scale)
         return self.solver._solve_with_mobility(self.interaction, a, h, scale)
 
@@ -88,9 +89,11 @@ class ScaledForce:
         return self.interaction.reflect(self.fold(x))
 
     def _moving_from(self, t: float, x: Array) -> Interaction:
-        return attrs.evolve(self, t=t, origin=x).as_interaction()
+        return attrs.evolve(self, t=self.t if self.is_strength else t, origin=x).as_interaction()
 
     def _collided(self, x: Array) -> Array:
+        if self.is_strength:
+            return x
         # At the origin, colliding particles are always too far apart, which costs half an order.
         scale = self.scale_at(self.t, (self.origin + x) / 2)
         return x if type(scale) is float else self.interaction._collide(x, self.origin, scale)

@@ -16,8 +16,9 @@ class TakenStep(NamedTuple):
     """One step of one path."""
 
     number: int
-    state: Array  # before it; this and the noise are blocks
+    state: Array  # before it; this and the next two are blocks
     noise: Array
+    outcome: Array
     start: Array  # of the whole path; this and the rest are working positions, (particles,)
     before: Array
     after: Array
@@ -29,7 +30,7 @@ class TakenStep(NamedTuple):
 
 class Tight(NamedTuple):
     clearance: float
-    positions: Array  # of one path
+    state: Array  # a block of one path
 
 
 @attrs.frozen(eq=False)
@@ -63,9 +64,11 @@ class StepWatch:
         x = self._job.step.stacked_positions(batch.states)
 
         def step_of(k: int, path: int) -> TakenStep:
-            blocks = batch.states[k][:, [path]], batch.noises[k][:, [path]]
+            blocks = (b[:, [path]] for b in (batch.states[k], batch.noises[k], batch.states[k + 1]))
             before, after = x[k : k + 2, :, path].copy()
-            return TakenStep(batch.numbers[k], *blocks, self._start[path].copy(), before, after)
+            return TakenStep._make(
+                [batch.numbers[k], *blocks, self._start[path].copy(), before, after]
+            )
 
         size = batch.states[0].size
         place = find_longer_move(batch.states.ravel(), size, self._start.size, self._longest_move)
@@ -74,6 +77,6 @@ class StepWatch:
             self.suspects, self._longest_move = Suspects(longest), longest.move
         if batch.numbers[-1] + 1 == self._job.grid.steps:
             clearances = self._clearance(batch.states[-1])
-            tightest = Tight(float(clearances.min()), x[-1, :, clearances.argmin()].copy())
+            tightest = Tight(float(clearances.min()), batch.states[-1][:, [clearances.argmin()]])
             last = step_of(len(batch.times) - 1, 0)
             self.suspects = Suspects(self.suspects.longest, last, tightest)

@@ -157,6 +157,11 @@ class BrownianPath(Component):
         paths, particles : int
         """
 
+    @rests_on("stream")
+    def _source_of_extras(self, particles: int) -> "BrownianPath | None":
+        """An independent one for y's noise. With None, this one is asked for those columns too."""
+        return None
+
     def _correlation_of_particles(self) -> Array | None:
         """Between the particles' motions; None if they are independent."""
         return None
@@ -173,6 +178,11 @@ class BrownianPath(Component):
     def _rests_on_areas(self) -> bool:
         """Whether its motion within a step depends on the step's area, under any scheme."""
         return False
+
+    @rests_on("stream")
+    def _hurst_index(self) -> float | None:
+        """If it is fractional Brownian motion, of which a block's whole paths are held at once."""
+        return None
 
     def _finest_grid(self, grid: TimeGrid) -> TimeGrid:
         """That of the increments which are added up to serve this one."""

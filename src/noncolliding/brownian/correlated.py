@@ -92,7 +92,7 @@ class CorrelatedBrownianPath(BrownianPath):
     ----------
     correlation : array_like, shape (particles, particles)
         C: positive semi-definite, with a unit diagonal, up to the rounding of its own type. All
-        ones gives common noise.
+        ones gives common noise. For an `ExtendedModel`, further rows and columns may be y's.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
         As for `SeededBrownianPath`.
     """
@@ -118,6 +118,10 @@ class CorrelatedBrownianPath(BrownianPath):
 
     def _correlation_of_particles(self) -> Array:
         return self.correlation
+
+    def _source_of_extras(self, particles: int) -> BrownianPath | None:
+        is_for_particles = len(self.correlation) == particles
+        return self._source._source_of_extras(particles) if is_for_particles else None
 
     def _independent_parts(self, z: Array) -> Array:
         return z @ np.linalg.pinv(self._factor).T  # type: ignore[no-any-return]
@@ -161,6 +165,9 @@ class CorrelatedPathWithAreas(MotionWithAreas, CorrelatedBrownianPath):
     def _mixed_with_areas(self, independent: Array) -> Array:
         steps, _, paths = independent.shape
         return self._mixed(independent.reshape(2 * steps, -1, paths)).reshape(steps, -1, paths)
+
+    def _source_of_extras(self, particles: int) -> BrownianPath | None:
+        return CorrelatedBrownianPath._source_of_extras(self, particles)
 
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         self.check(grid, paths.stop, particles)

@@ -40,6 +40,9 @@ class SeededBrownianPath(BrownianPath):
     def _is_built_in_motion(self) -> bool:
         return True
 
+    def _source_of_extras(self, particles: int) -> BrownianPath:
+        return SeededBrownianPath(hashed("extras", self.seed))
+
     def with_areas(self) -> BrownianPath:
         return SeededPathWithAreas(self.seed)
 
@@ -66,6 +69,9 @@ class SeededPathWithAreas(MotionWithAreas):
 
     def _normals(self, grid: TimeGrid, paths: range, particles: int) -> KeyedAreas:
         return KeyedAreas(hashed("areas", self.seed, grid.t_start + 0.0), paths, particles)
+
+    def _source_of_extras(self, particles: int) -> BrownianPath:
+        return SeededBrownianPath(hashed("extras", self.seed))
 
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         return _bisected(self._normals(grid, paths, particles), grid, steps)

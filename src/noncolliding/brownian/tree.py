@@ -33,6 +33,9 @@ class BrownianTree(BrownianPath):
     def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
         return _cursor_at(time, KeyedNormals(hashed("tree", self.seed), paths, particles))
 
+    def _source_of_extras(self, particles: int) -> BrownianPath:
+        return BrownianTree(hashed("extras", self.seed))
+
     def with_areas(self) -> BrownianPath:
         return TreeWithAreas(self.seed)
 
@@ -58,6 +61,9 @@ class TreeWithAreas(MotionWithAreas):
 
     def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
         return _cursor_at(time, KeyedAreas(hashed("tree with areas", self.seed), paths, particles))
+
+    def _source_of_extras(self, particles: int) -> BrownianPath:
+        return BrownianTree(hashed("extras", self.seed))
 
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         cursor = self._cursor(grid.t_start, paths, particles)

@@ -25,6 +25,7 @@ from ...models.base import PARTS, Model
 from ..blocks import Batch
 from ..bound_step import BoundStep
 from ..job import Job
+from ..other_variables import OF_EXTRAS
 from ..probes import probed_steps
 from ..rehearsal import Rehearsal
 from .program import (
@@ -60,6 +61,8 @@ class _Trace:
     def handle(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
         if name in COEFFICIENTS or name == "reflect":
             return self._traced(name, method, *arguments)
+        if name in OF_EXTRAS:
+            return pure_call(self.record, method, *arguments)
         return self._call(name, *arguments)
 
     def _call(self, name: str, x: Any, *rest: Any) -> Any:
@@ -132,7 +135,10 @@ def _record(step: BoundStep, t: float, h: float, state: Array) -> tuple[Program,
     used = {call.name for call in program.calls}
     used |= {"drift", "diffusion"} if "coefficients" in used else set()
     causes = {name: cause for name, cause in trace.obstacles.items() if name in used}
-    return program, {name.replace("_force_scale", "mobility"): why for name, why in causes.items()}
+    if step.extras and used.intersection(COEFFICIENTS):  # such a call would lack y
+        raise Untraceable(next(iter(trace.obstacles.values())))
+    scale = "strength" if step.model._has_strength else "mobility"
+    return program, {name.replace("_force_scale", scale): why for name, why in causes.items()}
 
 
 class _Trial(NamedTuple):
