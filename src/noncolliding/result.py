@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._checks.suspect_noise import remember
 from ._storage import npz
-from ._storage.formats import PATH_ARRAYS, as_path
+from ._storage.formats import PATH_ARRAYS, as_path, present
 from ._storage.zarr_store import ZarrStore
 from ._support.arrays import Array
 from ._support.extras import require
+from ._support.fields import fields_of, set_fields
 from ._support.resources import require_memory
 from .errors import StorageError
 
@@ -73,6 +74,11 @@ class Result:
         NaN for a path that became NaN, and infinite if there is no gap.
     counters : SolverCounters
     x0 : ndarray, shape (particles,) or (paths, particles)
+    extras : ndarray, shape (paths, saved, extras), or None
+        The y of an `ExtendedModel`, held as `positions` is. This and the next two are None if the
+        model has no y.
+    final_extras : ndarray, shape (paths, extras), or None
+    y0 : ndarray, shape (extras,) or (paths, extras), or None
     metadata : dict
         JSON data that, with `x0` and `times`, repeat the run: the class and parameters of the
         ``model``, ``scheme``, ``solver`` and ``brownian`` path, and ``seed``, ``paths``,
@@ -93,6 +99,11 @@ class Result:
     counters: SolverCounters
     x0: Array
     metadata: dict[str, Any]
+    extras: Array | None = None
+    final_extras: Array | None = None
+    y0: Array | None = None
+
+    __getstate__, __setstate__ = fields_of, set_fields
 
     @property
     def seed(self) -> int | None:
@@ -116,9 +127,10 @@ class Result:
 
     def __repr__(self) -> str:
         paths, saved, particles = self.positions.shape
+        extras = "" if self.extras is None else f" and {self.extras.shape[2]} extras"
         resolution = "" if self.resolution is None else f"resolution {self._resolutions()}, "
         return (
-            f"<Result: {paths} paths × {saved} times × {particles} particles, "
+            f"<Result: {paths} paths × {saved} times × {particles} particles{extras}, "
             f"{np.count_nonzero(self.collided)} collided, {resolution}seed {self.seed}>"
         )
 
@@ -140,7 +152,7 @@ class Result:
         )
 
     def to_xarray(self) -> Any:
-        """Return an `xarray.Dataset` with the dimensions path, time and particle.
+        """Return an `xarray.Dataset` with the dimensions path, time, particle and any extra.
 
         It needs the ``io`` extra, and holds everything in memory; open a large store with
         `xarray.open_zarr` instead. `metadata` becomes a JSON attribute.
@@ -149,8 +161,9 @@ class Result:
         if not isinstance(self.positions, np.ndarray):
             needed = self.positions.nbytes + self.final.nbytes
             require_memory(needed, "The dataset", "Open the store with xarray.open_zarr instead.")
+        names = present(PATH_ARRAYS, has_y=self.extras is not None)
         return xarray.Dataset(
-            {name: (dims, np.asarray(getattr(self, name))) for name, dims in PATH_ARRAYS.items()},
+            {name: (PATH_ARRAYS[name], np.asarray(getattr(self, name))) for name in names},
             coords={"time": self.times},
             attrs={"metadata": json.dumps(self.metadata), **attrs.asdict(self.counters)},
         )

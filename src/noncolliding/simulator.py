@@ -24,6 +24,7 @@ from .brownian.seeded import SeededBrownianPath
 from .errors import ArgumentError, ArgumentTypeError
 from .grid import TimeGrid, checked_grading
 from .models.base import Model
+from .models.extended import ExtendedModel
 from .result import Result
 from .schemes.base import Scheme
 from .schemes.semi_implicit_milstein import SemiImplicitMilstein
@@ -41,7 +42,8 @@ def _component(name: str, value: Any, kind: str, base: type, **parameters: Any) 
                 f"{name}={value!r} cannot be built from its name alone ({error}). Pass an "
                 f"instance: {cls.__name__}(...)."
             ) from error
-    instance(name, value, base)
+    if not (base is Model and isinstance(value, ExtendedModel)):
+        instance(name, value, base)
     return value
 
 
@@ -54,7 +56,7 @@ class Simulator:
 
     Parameters
     ----------
-    model : Model or str
+    model : Model, ExtendedModel or str
     scheme : Scheme or str, default SemiImplicitMilstein()
     solver : ImplicitSolver or str, default NewtonSolver()
     brownian : BrownianPath or str, optional
@@ -76,7 +78,7 @@ class Simulator:
     (50, 3)
     """
 
-    model: Model
+    model: Model | ExtendedModel
     scheme: Scheme
     solver: ImplicitSolver
     brownian: BrownianPath | None
@@ -85,7 +87,7 @@ class Simulator:
     @explains_arguments
     def __init__(
         self,
-        model: Model | str,
+        model: Model | ExtendedModel | str,
         *,
         scheme: Scheme | str | None = None,
         solver: ImplicitSolver | str | None = None,
@@ -120,6 +122,7 @@ class Simulator:
         self,
         x0: ArrayLike | Result,
         *,
+        y0: ArrayLike | None = None,
         t_end: float | None = None,
         steps: int | None = None,
         dt: float | None = None,
@@ -140,6 +143,8 @@ class Simulator:
         x0 : array_like, shape (particles,) or (paths, particles), or Result
             In increasing order. Ties and starts on a wall are taken exactly as given. A result is
             continued: its paths go on from its end time, with new noise.
+        y0 : array_like, shape (extras,) or (paths, extras), optional
+            The start of an `ExtendedModel`'s y. A result brings its own, which this replaces.
         t_end : float
         steps : int
             The number of steps, which are equal unless the simulator has a `grading`.
@@ -190,5 +195,5 @@ class Simulator:
         """
         times, runner = Times(t_start, t_end, steps, dt, grid), Runner(workers, executor, progress)
         block_size = None if block_size is None else integer("block_size", block_size)
-        request = Request(self, x0, times, paths, save_at, runner, block_size)
+        request = Request(self, x0, y0, times, paths, save_at, runner, block_size)
         return run_in_memory(request) if store is None else run_to_store(request, store)

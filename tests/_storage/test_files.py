@@ -65,7 +65,7 @@ def test_damaged_foreign_and_newer_files_get_clear_errors(tmp_path):
     good, path = (DATA / "result_v1.npz").read_bytes(), tmp_path / "bad.npz"
     with np.load(DATA / "result_v1.npz") as archive:
         arrays = dict(archive)
-    newer = json.dumps(json.loads(str(arrays["header"])) | {"format_version": 2})
+    newer = json.dumps(json.loads(str(arrays["header"])) | {"format_version": 3})
     damage = good.index(arrays["final"].tobytes())
     for write, message in [
         (lambda: None, "Cannot read"),
@@ -74,7 +74,7 @@ def test_damaged_foreign_and_newer_files_get_clear_errors(tmp_path):
         (lambda: path.write_bytes(b""), "not a noncolliding result"),
         (lambda: path.write_bytes(pickle.dumps([1])), "not a noncolliding result"),
         (lambda: np.savez(path, x=[1]), "not written by noncolliding"),
-        (lambda: np.savez(path, **arrays | {"header": newer}), "version 2.*Upgrade"),
+        (lambda: np.savez(path, **arrays | {"header": newer}), "version 3.*Upgrade"),
         (lambda: np.savez(path, **arrays | {"final": np.array([{}])}), "allow_pickle=False"),
     ]:
         write()

@@ -85,6 +85,6 @@ def check_times_by_path(job: Job, asked: dict[str, list[Any]], x: Array) -> None
 def _needs_one_time(job: Job, name: str, fault: str) -> ContractError:
     return ContractError(
         f"{job.step.title} gives the model a t of shape (paths, 1), with which "
-        f"{type(job.model).__name__}.{name} {fault}. Write it with numpy, as in np.sin(t) and "
+        f"{job.model._title}.{name} {fault}. Write it with numpy, as in np.sin(t) and "
         "np.where(t > 1, ...), and not with math.sin or `if`."
     )

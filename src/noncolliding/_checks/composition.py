@@ -10,12 +10,15 @@ from ..brownian.base import BrownianPath
 from ..errors import ArgumentError, ContractError
 from ..interactions.base import Interaction
 from ..models.base import Model
+from ..models.extended import ExtendedModel
+from ..models.held import as_model
 from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
+from .extensions import check_definition
 
 
-def _check_interaction(model: Model) -> None:
+def _check_interaction(model: Model | ExtendedModel) -> None:
     interaction = getattr(model, "interaction", None)
     if not isinstance(interaction, Interaction):
         raise ContractError(
@@ -51,9 +54,14 @@ def source_with_areas(brownian: BrownianPath) -> BrownianPath:
 
 
 def check_composition(
-    model: Model, scheme: Scheme, solver: ImplicitSolver, brownian: BrownianPath | None
+    model: Model | ExtendedModel,
+    scheme: Scheme,
+    solver: ImplicitSolver,
+    brownian: BrownianPath | None,
 ) -> None:
     _check_interaction(model)
+    if isinstance(model, ExtendedModel):
+        check_definition(model)
     _check_signature(scheme, Scheme, "step", asked := asked_by(scheme))
     _check_signature(solver, ImplicitSolver, "solve")
     if brownian is not None:
@@ -66,4 +74,4 @@ def check_composition(
             f'{type(model.interaction).__name__} would hide. Use scheme="sim" or "splitting".'
         )
     solver.check(model.interaction)
-    scheme.check(model)
+    scheme.check(as_model(model))

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._calling.values import PathFault
 from .._engine.blocks import Batch
 from .._engine.job import Job
 from .._engine.stepper import Stepper
@@ -43,7 +44,9 @@ class _Retake:
         self.h = job.grid.span(step.number, step.number + 1)
         # The model need not be defined at other times, so its clock stands still.
         self._time = job.time_in(step.number)
-        self.sigma = np.abs(job.step.evaluate("diffusion", self._time, step.before[None])[0])
+        held = (job.step.at(state) for state in (step.state, step.outcome))  # y may change σ
+        sigmas = [each.evaluate("diffusion", self._time, step.before[None])[0] for each in held]
+        self.sigma = np.fmax(*np.abs(sigmas))
 
     def outcomes(self, shares: Array, motions: Array) -> tuple[Array, Array]:
         """Where the step ends in parts, and whole, as (particle, row), for the parts' motions.
@@ -129,6 +132,8 @@ def _fault_of(job: Job, step: TakenStep, *, is_last: bool) -> str | None:
         return None
     try:
         return retake.fault(rows, with_spread=is_last and job.step.noisy and rows >= _NOISES)
+    except PathFault:  # a strength need not be positive at the parts' times
+        return None
     except SolverError:  # in the shortest parts, a gap can be too small for float64
         return retake.fault(1, with_spread=False)
 
@@ -140,7 +145,8 @@ def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
     """
     if tightest is None or not 0 < tightest.clearance < math.inf:
         return None
-    model, last, x = job.model, job.grid.steps - 1, tightest.positions[None]
+    step, last = job.step.at(tightest.state), job.grid.steps - 1
+    model, x = step.model, step.positions(tightest.state)
     t, h = job.time_in(last), job.grid.span(last, last + 1)
     if not np.ndim(call_coefficient(model, "drift", t, x)):
         return None
@@ -149,7 +155,7 @@ def _pole_in_drift(job: Job, tightest: Tight | None) -> str | None:
     widening = max(tightest.clearance / 2, FEW_ULPS * np.abs(x).max())
     nudge = (relaxed - x) * widening / model.interaction.clearance(relaxed)
     states = within(x + np.arange(3)[:, None] * nudge, *model.interaction.bounds)
-    changes = np.abs(np.diff(job.step.evaluate("drift", t, states), axis=0)).max(axis=1)
+    changes = np.abs(np.diff(step.evaluate("drift", t, states), axis=0)).max(axis=1)
     slope = changes.min() / np.abs(nudge).max()  # a jump would lie within only one of the nudges
     if not h * slope > _GROSS_STIFFNESS:
         return None
@@ -173,7 +179,7 @@ def warn_of_long_steps(job: Job, suspects: Suspects) -> None:
         if step and fault:
             h, t = job.grid.span(step.number, step.number + 1), job.grid.time(step.number)
             warn(
-                f"The step h = {h:g} is too long for {type(job.model).__name__} under "
+                f"The step h = {h:g} is too long for {job.model._title} under "
                 f"{type(job.scheme).__name__}: at t = {t:g} it {fault}. Take more steps. If the "
                 "model's drift has a pole or is stiff, make that part of the interaction, which is "
                 "solved implicitly.",

@@ -19,12 +19,13 @@ def check_scale_is_honoured(job: Job, probes: Array) -> None:
     rehearsal = Rehearsal(step, calls_model=False)
     was_taken = rehearsal.succeeds(job.grid.t_start, job.grid.span(0, 1), probes)
     if was_taken and not rehearsal.arguments_of("_force_scale"):
+        kind = "strength" if step.model._has_strength else "mobility"
         raise ArgumentError(
-            f"scheme={type(step.scheme).__name__} would ignore the mobility of "
-            f"{type(step.model).__name__}. Its step must get the force from "
+            f"scheme={type(step.scheme).__name__} would ignore the {kind} of "
+            f"{step.model._title}. Its step must get the force from "
             "model.interaction.force, or from solver.solve(model.interaction, ...)."
         )
-    for t in probe_times(job):
+    for t in () if step.model._has_strength else probe_times(job):
         scale = step.force_scale(t, x)
         if np.ndim(scale) and np.ptp(scale):
             step.solver._check_unequal_mobility()
@@ -39,7 +40,7 @@ def warn_of_two_temperatures(model: Model, t: float, x: Array) -> None:
     sigma = np.abs(evaluate(model, "diffusion", t, together))
     if (np.ptp(sigma, axis=1) > 1e-9 * sigma.max(axis=1)).any():
         warn(
-            f"{type(model).__name__} gives hard cores unequal noise but equal mobility, so they "
+            f"{model._title} gives hard cores unequal noise but equal mobility, so they "
             "are at different temperatures and have no thermal equilibrium. For a mixture at one "
             "temperature, use OverdampedLangevin(interaction, mobility=sigma**2). For this system "
             "without the warning, use OverdampedLangevin(interaction, temperature=sigma**2 / 2).",

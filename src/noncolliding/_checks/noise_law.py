@@ -30,18 +30,18 @@ def _increments(job: Job, grid: TimeGrid, paths: int, steps: int) -> Array | Non
     """The first ones, as (paths, steps, particles). None if the source does not give them."""
     source = spare_copy(job.brownian)
     with contextlib.suppress(Exception):  # the run itself reports a real fault
-        source.check(grid, paths, job.particles)
-        stream = itertools.islice(source.stream(grid, range(paths), job.particles), steps)
+        source.check(grid, paths, job.columns)
+        stream = itertools.islice(source.stream(grid, range(paths), job.columns), steps)
         sample = np.stack([np.array(dw, np.float64) for dw in stream], axis=1)
-        if sample.shape[::2] == (paths, job.particles) and np.isfinite(sample).all():
+        if sample.shape[::2] == (paths, job.columns) and np.isfinite(sample).all():
             return sample
     return None
 
 
 def _doubts_on(job: Job, grid: TimeGrid, most_paths: int) -> Doubts | None:
-    paths = max(_ENTRIES // (min(grid.steps, _MOST_STEPS) * job.particles), _FEWEST_PATHS)
-    paths = min(paths, most_paths, _MOST_PATHS, max(_ENTRIES // job.particles, 1))
-    steps = min(max(2 * _ENTRIES // (paths * job.particles), 2), grid.steps, _MOST_STEPS)
+    paths = max(_ENTRIES // (min(grid.steps, _MOST_STEPS) * job.columns), _FEWEST_PATHS)
+    paths = min(paths, most_paths, _MOST_PATHS, max(_ENTRIES // job.columns, 1))
+    steps = min(max(2 * _ENTRIES // (paths * job.columns), 2), grid.steps, _MOST_STEPS)
     if (sample := _increments(job, grid, paths, steps)) is None:
         return None
     # Antithetic pairs are sound, but would count twice.
@@ -81,7 +81,7 @@ def _not_brownian(job: Job, doubt: str) -> str:
     )
 
 
-def _has_milsteins_term(job: Job) -> bool:
+def has_milsteins_term(job: Job) -> bool:
     """Whether σσ′ is other than 0 near the start."""
     with np.errstate(all="ignore"):
         x = probe_points(job)
@@ -93,7 +93,7 @@ def _has_milsteins_term(job: Job) -> bool:
 
 
 def warn_of_milsteins_term(job: Job) -> None:
-    if _declaration(job.brownian) or not _has_milsteins_term(job):
+    if _declaration(job.brownian) or not has_milsteins_term(job):
         return
     doubts = doubts_about(job)
     if doubt := doubts.of_variance or doubts.of_memory:
@@ -121,11 +121,11 @@ def warn_of_areas(job: Job) -> None:
     if _declaration(job.brownian) is not None:
         return
     grid, doubt = job.brownian._finest_grid(job.grid), None
-    paths = min(len(job.paths), max(_ENTRIES // (grid.steps * job.particles), 1), _MOST_PATHS)
-    steps = max(min(_ENTRIES // (paths * job.particles), _MOST_STEPS), 1)
+    paths = min(len(job.paths), max(_ENTRIES // (grid.steps * job.columns), 1), _MOST_PATHS)
+    steps = max(min(_ENTRIES // (paths * job.columns), _MOST_STEPS), 1)
     with contextlib.suppress(Exception):  # the run itself reports a real fault
         batches = spare_copy(job.brownian)._batches_with_areas
-        motions = next(batches(grid, range(paths), job.particles, steps)).transpose(2, 0, 1)
+        motions = next(batches(grid, range(paths), job.columns, steps)).transpose(2, 0, 1)
         lengths = grid._steps_at(0, motions.shape[1], 1)[1]
         doubt = doubt_of_areas(*np.split(motions / np.sqrt(lengths)[:, None], 2, axis=2))
     if doubt:
@@ -185,7 +185,7 @@ def doubt_of_sums(job: Job) -> str | None:
     source gives one path on every grid.
     """
     declared = _declaration(job.brownian)
-    if declared or not job.step.noisy:
+    if declared or job.brownian._hurst_index() or not job.step.noisy:
         return None
     finer = [with_steps(job.grid, _FINER * job.grid.steps)] if job.grid.steps < _FINER else []
     doubts = _measured(job, *finer)

@@ -73,7 +73,7 @@ def check_argument_order(model: Model) -> None:
     else:
         return
     raise ContractError(
-        f"{type(model).__name__}.{name} takes ({', '.join(parameters)}), but the time comes "
+        f"{model._title}.{name} takes ({', '.join(parameters)}), but the time comes "
         f"first: def {name}(self, t, x)."
     )
 
@@ -89,7 +89,7 @@ def check_coefficients(
     model: Model, t: float, x: Array, duration: float, *, milstein: bool
 ) -> Array:
     """Return σ."""
-    title = type(model).__name__
+    title = model._title
     if model._scale_field is not None:
         _check_mobility(model, t, x)
     values = {name: evaluate(model, name, t, x) for name in PARTS[:2]}
@@ -104,7 +104,7 @@ def check_coefficients(
 def _check_derivative(
     model: Model, t: float, x: Array, duration: float, values: dict[str, Array]
 ) -> None:
-    title = type(model).__name__
+    title = model._title
     if (i := _dependent_particle(model, "diffusion", t, x[:1])) is not None:
         raise ContractError(
             f"{title}.diffusion of particle {i} depends on another particle. A scheme of strong "

@@ -1,6 +1,7 @@
 """Whether the steps resolve the spacing of the particles."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -36,32 +37,40 @@ def _window_means(values: Array, width: int) -> Array:
     return (sums[width:] - sums[:-width]) / width
 
 
-def resolutions_of(job: Job, times: Array, positions: Any, final: Any) -> dict[str, float | None]:
+def resolutions_of(job: Job, times: Array, arrays: Mapping[str, Any]) -> dict[str, float | None]:
     """The entries of `Result.metadata`. On even steps the one at the end says enough."""
     grid, rows = job.grid, slice(max(1, min(_PATHS, _ELEMENTS // job.particles)))
-    found = {"resolution": _resolution(job, grid.t_end, final[rows])}
+
+    def variables(names: tuple[str, str], index: Any) -> Array:
+        return np.hstack([arrays[name][index] for name in names[: 2 if job.step.extras else 1]])
+
+    found = {"resolution": _resolution(job, grid.t_end, variables(("final", "final_extras"), rows))}
     earlier = np.flatnonzero((times > grid.t_start) & (times < grid.t_end))
     if earlier.size and not grid.is_uniform:
         some = np.unique(np.quantile(earlier, np.linspace(0, 1, _EARLIER_TIMES), method="lower"))
-        each = [_resolution(job, float(times[k]), positions[rows, int(k)]) for k in some]
+        saved = {times[k]: variables(("positions", "extras"), (rows, k)) for k in map(int, some)}
+        each = [_resolution(job, float(time), values) for time, values in saved.items()]
         found["earlier_resolution"] = max((r for r in each if r is not None), default=None)
     return found
 
 
-def _resolution(job: Job, time: float, positions: Array) -> float | None:
+def _resolution(job: Job, time: float, variables: Array) -> float | None:
     """σ²h / gap² for the mean gap where that is largest."""
-    model, grid, x = job.model, job.grid, np.array(positions, order="F")
+    model, grid, x = job.model, job.grid, np.array(variables, order="F")
     with np.errstate(all="ignore"), skippable("the resolution of gaps"):
         if model.interaction._touches:  # no force acts across a gap, so none is distorted
             return 0.0
-        x = model.to_working(x[np.isfinite(x).all(axis=1)])
+        x, y = job.split(x[np.isfinite(x).all(axis=1)])
+        x = model.to_working(x)
         if not job.scheme.preserves_order and len(x):  # a few blow-ups would set the mean gaps
-            x = x[np.ptp(x, axis=1) <= 3 * np.median(np.ptp(x, axis=1))]
+            is_usual = np.ptp(x, axis=1) <= 3 * np.median(np.ptp(x, axis=1))
+            x, y = x[is_usual], y[is_usual]
         gaps = np.abs(model.interaction.margins(x)).mean(axis=0) if len(x) else None
         if gaps is None or not gaps.size:
             return None if gaps is None else 0.0
         step = grid.steps - 1 if time == grid.t_end else max(locate(grid, "time", time)[0] - 1, 0)
-        variances = job.step.evaluate("diffusion", job.time_in(step), x) ** 2
+        held = job.step.holding(y) if job.step.extras else job.step
+        variances = held.evaluate("diffusion", job.time_in(step), x) ** 2
         variances = np.where(np.isfinite(variances), variances, 0).mean(axis=0)
         by_gap = np.full(gaps.size, variances.max())
         if gaps.size >= job.particles - 1:  # the first margins are usually the gaps

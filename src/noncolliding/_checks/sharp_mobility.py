@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from .._calling.functions import where_defined
 from .._calling.scans import steepest_places
 from .._engine.job import Job
-from .._engine.loop import Trajectories, march
+from .._engine.loop import march
 from .._engine.probes import probe_points, probe_times
+from .._engine.trajectories import Trajectories
 from .._support.arrays import Array, Mask, within
 from .._support.context import using
 from .._support.wording import warn

@@ -107,7 +107,7 @@ def warn_of_reuse(job: Job) -> None:
     if not histories:
         return
     earlier = histories[-1]
-    if _ignores_clock(job.brownian, grid, earlier.t_start - grid.span(0, 1), job.particles):
+    if _ignores_clock(job.brownian, grid, earlier.t_start - grid.span(0, 1), job.columns):
         remedy = (
             f"{type(job.brownian).__name__} gives the same increments on every interval, so give "
             "this stage a Brownian path of its own."

@@ -13,7 +13,7 @@ from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, simulate_block
 from .._engine.suspects import Suspects
 from ..result import Result, SolverCounters
-from .metadata import metadata_of
+from .metadata import metadata_of, starts_of
 from .request import Request
 
 
@@ -37,17 +37,14 @@ def _joined(outputs: Iterable[Output], paths: int) -> Output:
 def result_from(request: Request, job: Job, plan: SavePlan, output: Output) -> Result:
     """For the output of all paths, with the warnings that it calls for."""
     check_steps(job, output.suspects)
+    arrays: Any = {name: np.ascontiguousarray(each) for name, each in output.arrays(job).items()}
     result = Result(
         times=np.array(plan.times),
-        positions=output.positions,
-        final=output.final,
-        collided=output.collided,
-        min_gap=output.min_gap,
         counters=SolverCounters._from_blocks(output.counters),
-        x0=job.x0,
-        metadata=metadata_of(job) | resolutions_of(job, plan.times, output.positions, output.final),
+        metadata=metadata_of(job) | resolutions_of(job, plan.times, arrays),
+        **(arrays | starts_of(job)),
     )
-    remember(output.final, job.x0, result.metadata)
+    remember(result.final, job.x0, result.metadata)
     request.warn_of(job, result)
     return result
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.job import Job
+from .._support.arrays import Array
 from .._support.describe import describe
 from .._support.version import __version__
 from ..models.base import changes_variables
@@ -14,11 +15,16 @@ from ..models.base import changes_variables
 def components_of(job: Job) -> dict[str, Any]:
     step = job.step
     return {
-        "model": step.model,
+        "model": step.model._as_given,
         "scheme": step.scheme,
         "solver": step.solver,
         "brownian": job.brownian,
     }
+
+
+def starts_of(job: Job) -> dict[str, Array]:
+    x0, y0 = job.split(job.starts)
+    return {"x0": x0, "y0": y0} if job.step.extras else {"x0": x0}
 
 
 def metadata_of(job: Job) -> dict[str, Any]:
@@ -30,6 +36,8 @@ def metadata_of(job: Job) -> dict[str, Any]:
         notes["grading"] = grid._grading
     if job.step.noise.has_areas:
         notes["areas"] = True
+    if hurst := job.brownian._hurst_index():
+        notes["hurst"] = hurst
     if not job.step.noisy:
         notes["noisy"] = False
     return notes | {

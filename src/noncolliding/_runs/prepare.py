@@ -3,10 +3,13 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from .._checks.asked_for import check_times_by_path, memory_forms
 from .._checks.composition import source_with_areas
 from .._checks.contracts import warn_of_hidden_state, warn_of_inexact_solver
+from .._checks.extensions import check_starts, with_extras
+from .._checks.integrals import check_integrals, refuse_continuation
 from .._checks.mixtures import check_scale_is_honoured, warn_of_two_temperatures
 from .._checks.noise_law import warn_of_areas, warn_of_grading, warn_of_milsteins_term
 from .._checks.preflight import check_argument_order, check_components, warn_of_costly_jumps
@@ -20,11 +23,15 @@ from .._engine.noise import StepNoise
 from .._engine.probes import probe_states, time_shares_of, times_asked
 from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
-from .._support.arrays import rounding_of
+from .._support.arrays import Array, rounding_of
 from .._support.wording import show
+from ..brownian.base import BrownianPath
 from ..brownian.seeded import SeededBrownianPath
 from ..errors import ArgumentError
-from ..grid import make_grid
+from ..grid import TimeGrid, make_grid
+from ..models.base import Model
+from ..models.extended import ExtendedModel, overrides
+from ..models.held import as_model
 from ..result import Result
 from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
@@ -63,7 +70,8 @@ def _start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
 
 def bound_to(job: Job, scheme: Scheme, solver: ImplicitSolver) -> Job:
     """The job under another scheme, on the same motion. Its step is not yet checked."""
-    key = job.noise_key("draws") if "random" in asked_by(scheme) else None
+    draws = "random" in asked_by(scheme) or job.step.noise.source_of_extras is not None
+    key = job.noise_key("draws") if draws else None
     noise = attrs.evolve(job.step.noise, draws_key=key)
     return attrs.evolve(job, step=BoundStep(job.model, scheme, solver, noise))
 
@@ -76,7 +84,8 @@ def with_checked_step(job: Job) -> Job:
     )
     model, probes = job.model, probe_states(job)
     points = job.step.positions(probes)
-    noisy = check_components(job, points)
+    check_starts(job, probes)
+    noisy = check_components(job, points) or bool(job.step.extras)
     check_times_by_path(job, times, points)
     if "memory" in job.step.asked:
         job = attrs.evolve(job, step=job.step.remembering(memory_forms(job, points)))
@@ -91,12 +100,68 @@ def with_checked_step(job: Job) -> Job:
     return attrs.evolve(job, step=step)
 
 
+def _starts_and_paths(
+    model: Model | ExtendedModel, x0: Any, y0: Any, paths: Any, brownian: BrownianPath
+) -> tuple[Array, int]:
+    if isinstance(x0, Result):
+        remember(x0.final, x0.x0, x0.metadata)
+        brings_y = y0 is None and isinstance(model, ExtendedModel) and model.extras
+        x0, y0 = x0.final, x0.final_extras if brings_y else y0
+    positions = checked_start(as_model(model), x0)
+    starts = with_extras(model, positions, y0)
+    if paths is None:
+        paths = len(starts) if starts.ndim == 2 else brownian.path_count or 1
+    paths = integer("paths", paths)
+    if paths > MAX_PATHS:
+        raise ArgumentError(f"paths={show(paths)} is more than the 2**40 that a run can number.")
+    if starts.ndim == 2 and len(starts) == 1:
+        starts = starts[0]
+    if starts.ndim == 2 and len(starts) != paths:
+        name = "x0" if positions.shape[:-1] == starts.shape[:-1] else "y0"
+        raise ArgumentError(
+            f"{name} has {len(starts)} rows, but paths={paths}. Give one start, or one for each "
+            "path."
+        )
+    return starts, paths
+
+
+def _noise_for(
+    model: Model | ExtendedModel,
+    source: BrownianPath,
+    grid: TimeGrid,
+    paths: int,
+    *,
+    needs_areas: bool,
+) -> StepNoise:
+    particles, extras = model.interaction.particles, 0
+    if isinstance(model, ExtendedModel) and overrides(model, "extra_diffusion"):
+        extras = model.extras
+    second = source._source_of_extras(particles) if extras else None
+    noise = StepNoise(
+        source, particles, source._rests_on_areas(), extras=extras, source_of_extras=second
+    )
+    try:
+        source.check(grid, paths, noise.columns_of_source)
+    except ArgumentError as error:
+        if not extras:
+            raise
+        raise ArgumentError(
+            f"{error} Here y's noise counts too: the source is asked for {particles} + {extras} "
+            "columns, with the particles' first."
+        ) from None
+    if needs_areas:
+        noise = attrs.evolve(noise, source=source_with_areas(source), has_areas=True)
+        noise.source.check(grid, paths, noise.columns_of_source)
+    return noise
+
+
 def make_job(
     simulator: "Simulator",
     x0: Any,
     times: Times,
     paths: Any = None,
     *,
+    y0: Any = None,
     seed: Any = None,
     needs_areas: bool = False,
 ) -> Job:
@@ -106,32 +171,23 @@ def make_job(
     """
     t_start = _start_time(x0, times.t_start, times.grid)
     grid = make_grid(*times._replace(t_start=t_start), simulator.grading)
-    model, scheme = simulator.model, simulator.scheme
+    scheme = simulator.scheme
     brownian = SeededBrownianPath(seed) if simulator.brownian is None else simulator.brownian
-    if isinstance(x0, Result):
-        remember(x0.final, x0.x0, x0.metadata)
-        x0 = x0.final
-    start = checked_start(model, x0)
-    if paths is None:
-        paths = len(start) if start.ndim == 2 else brownian.path_count or 1
-    paths = integer("paths", paths)
-    if paths > MAX_PATHS:
-        raise ArgumentError(f"paths={show(paths)} is more than the 2**40 that a run can number.")
-    if start.ndim == 2 and len(start) == 1:
-        start = start[0]
-    if start.ndim == 2 and len(start) != paths:
-        raise ArgumentError(
-            f"x0 has {len(start)} rows, but paths={paths}. Give one start, or one for each path."
-        )
-    brownian.check(grid, paths, start.shape[-1])
+    starts, paths = _starts_and_paths(simulator.model, x0, y0, paths, brownian)
+    particles = simulator.model.interaction.particles
+    model = as_model(simulator.model, np.atleast_2d(starts)[:1, particles:])
     check_argument_order(model)
-    if needs_areas := needs_areas or "area" in asked_by(scheme):
-        brownian = source_with_areas(brownian)
-        brownian.check(grid, paths, start.shape[-1])
-    noise = StepNoise(brownian, start.shape[-1], needs_areas or brownian._rests_on_areas())
-    job = Job(BoundStep(model, scheme, simulator.solver, noise), grid, start, range(paths))
+    needs_areas = needs_areas or "area" in asked_by(scheme)
+    noise = _noise_for(simulator.model, brownian, grid, paths, needs_areas=needs_areas)
+    job = Job(BoundStep(model, scheme, simulator.solver, noise), grid, starts, range(paths))
+    if isinstance(simulator.model, ExtendedModel) and simulator.model.max_jump_rate:
+        noise = attrs.evolve(noise, jumps_key=job.noise_key("jumps"))
+        job = attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
     job = with_checked_step(bound_to(job, scheme, simulator.solver))
     refuse_jumping_mobility(job)
+    if isinstance(x0, Result):
+        refuse_continuation(job, x0.metadata)
+    check_integrals(job)
     warn_of_reuse(job)
     warn_of_inexact_solver(job)
     warn_of_grading(job)

@@ -71,11 +71,14 @@ def replay(
             block, first = store.rows(path // store.block_size), number * size
             rows = slice(max(first, block.start), min(first + size, block.stop))
             stored = _joined(store.values("positions", rows), store.values("final", rows))
-            fresh = _joined(output.positions, output.final)[rows.start - first : rows.stop - first]
+            if job.step.extras:
+                extras = _joined(store.values("extras", rows), store.values("final_extras", rows))
+                stored = np.concatenate([stored, extras], axis=2)
+            fresh = _joined(output.saved, output.final)[rows.start - first : rows.stop - first]
             crossed = store.values("collided", rows)
             for each, (old, new) in enumerate(zip(stored, fresh, strict=True), rows.start):
                 if each == path or not crossed[each - rows.start]:
-                    start = job.part(each, each + 1).x0
+                    start = job.part(each, each + 1).starts
                     if difference := _difference(old, new, start, tolerance):
                         return f"path {each}, computed again, has {difference}", suspects
     return None, suspects

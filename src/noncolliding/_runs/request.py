@@ -31,6 +31,7 @@ def require_output_fits(
 class Request(NamedTuple):
     simulator: "Simulator"
     x0: Any
+    y0: Any
     times: Times
     paths: Any
     save_at: Any
@@ -39,9 +40,9 @@ class Request(NamedTuple):
 
     def prepared(self, seed: Any, held: int | None, remedy: str) -> tuple[Job, SavePlan]:
         """The job and its saved times, if `held` of its paths, by default all, fit in memory."""
-        job = make_job(self.simulator, self.x0, self.times, self.paths, seed=seed)
+        job = make_job(self.simulator, self.x0, self.times, self.paths, y0=self.y0, seed=seed)
         paths, saved = len(job.paths), count_saved(job.grid, self.save_at)
-        require_output_fits(min(held or paths, paths), saved, job.particles, remedy)
+        require_output_fits(min(held or paths, paths), saved, job.variables, remedy)
         given = self.times.t_start, self.times.t_end, self.times.grid
         plan = plan_saves(job.grid, self.save_at, beside=given)
         warn_of_bridge(job, plan.times[~plan.on_grid])

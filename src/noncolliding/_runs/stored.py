@@ -22,7 +22,7 @@ from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, NoncollidingError, StorageError
 from ..result import Result, load
-from .metadata import components_of, metadata_of
+from .metadata import components_of, metadata_of, starts_of
 from .replay import FromZero, replay
 from .request import Request
 
@@ -73,16 +73,16 @@ def _run_or_resume(request: Request, path: Path) -> Result:
     seed = earlier and earlier.metadata["seed"]
     job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
     record, paths = metadata_of(job), len(job.paths)
-    settings = settings_of(components_of(job), record, job.x0, plan.times)
+    settings = settings_of(components_of(job), record, starts_of(job), plan.times)
     if earlier and (changed := changed_settings(earlier, settings, record, plan.times)):
         raise _refusal(earlier, ", ".join(changed).replace("brownian", "brownian (or seed)"))
     finished = earlier.finished_blocks() if earlier else []
     stored = min(paths, len(finished) * earlier.block_size) if earlier else 0
-    require_room(path, paths - stored, len(plan.times), job.particles)
+    require_room(path, paths - stored, len(plan.times), job.variables)
     if not earlier and not create(
         path,
         saved=len(plan.times),
-        x0_shape=job.x0.shape,
+        starts=starts_of(job),
         metadata=record,
         settings=settings,
         block_size=request.size_of_blocks(job, plan),
@@ -105,14 +105,14 @@ def _completed(
     if missing:
         writer.claim()
     job, suspects = _confirmed(job, plan, runner, store, finished)
-    writer.write_inputs(plan.times, job.x0)
+    writer.write_inputs(plan.times, starts_of(job))
     if missing:
         writer.unmark_damaged_blocks()
         writer.add_versions(metadata_of(job)["versions"])
     work = functools.partial(simulate_block, plan)
     with runner.map(work, job, store.block_size, only=missing) as outputs:
         for number, output in zip(missing, outputs, strict=True):
-            writer.write_block(number, output._asdict())
+            writer.write_block(number, output.arrays(job) | {"counters": output.counters})
             suspects += output.suspects
     check_steps(job, suspects)
     try:
@@ -120,7 +120,7 @@ def _completed(
     finally:
         writer.require_same_store()
     if "resolution" not in result.metadata:
-        resolutions = resolutions_of(job, result.times, result.positions, result.final)
+        resolutions = resolutions_of(job, result.times, attrs.asdict(result, recurse=False))
         result.metadata.update(resolutions)
         if missing:
             writer.amend(**resolutions)

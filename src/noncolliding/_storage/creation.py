@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from .._support.arrays import Array
 from .._support.extras import require
 from .._support.resources import BATCH_BYTES
 from ..errors import StorageError
-from .formats import PATH_ARRAYS, STORE_ARRAYS, make_durable, sibling
-from .header import FORMAT, GROUP, VERSION, as_attributes
+from .formats import PATH_ARRAYS, STARTS, STORE_ARRAYS, make_durable, present, sibling
+from .header import FORMAT, GROUP, VERSION, VERSION_WITHOUT_Y, as_attributes
 
 _PATIENCE_SECONDS, _POLL_SECONDS = 10.0, 0.02
 
@@ -46,7 +47,7 @@ def create(
     path: Path,
     *,
     saved: int,
-    x0_shape: tuple[int, ...],
+    starts: dict[str, Array],
     metadata: dict[str, Any],
     settings: dict[str, str],
     block_size: int,
@@ -55,15 +56,21 @@ def create(
 
     Return False if another process was first, which the first move decides.
     """
-    sizes = {"path": metadata["paths"], "time": saved, "particle": x0_shape[-1]}
-    header = {"format": FORMAT, "format_version": VERSION, "block_size": block_size}
+    has_y = "y0" in starts
+    sizes = {"path": metadata["paths"], "time": saved}
+    sizes |= {STARTS[name][-1]: start.shape[-1] for name, start in starts.items()}
+    version = VERSION if has_y else VERSION_WITHOUT_Y
+    header = {"format": FORMAT, "format_version": version, "block_size": block_size}
     header |= {"settings": settings, "metadata": metadata}
     root = path.resolve()
-    draft, names = sibling(root / "store"), [*STORE_ARRAYS, GROUP, "zarr.json"]
+    draft, names = (
+        sibling(root / "store"),
+        [*present(STORE_ARRAYS, has_y=has_y), GROUP, "zarr.json"],
+    )
     first, *others = names
     try:
         root.mkdir(parents=True, exist_ok=True)
-        _lay_out(draft, header, sizes, block_size, len(x0_shape))
+        _lay_out(draft, header, sizes, block_size, starts["x0"].ndim)
         make_durable(*draft.rglob("*"))
         try:
             os.rename(draft / first, root / first)
@@ -82,7 +89,7 @@ def create(
 
 
 def _lay_out(
-    folder: Path, header: dict[str, Any], sizes: dict[str, int], block_size: int, x0_axes: int
+    folder: Path, header: dict[str, Any], sizes: dict[str, int], block_size: int, start_axes: int
 ) -> None:
     zarr = require("zarr", "io")
     sizes = sizes | {"block": math.ceil(sizes["path"] / block_size), "counter": 4}
@@ -92,7 +99,8 @@ def _lay_out(
         "counters": ("block", "counter"),
         "time": ("time",),
     }
-    axes["x0"] = ("path", "particle")[-x0_axes:]
+    axes |= {name: dimensions[-start_axes:] for name, dimensions in STARTS.items()}
+    axes = {name: axes[name] for name in present(axes, has_y="extra" in sizes)}
     group = zarr.create_group(folder, zarr_format=3, attributes=as_attributes(header))
     group.create_group(GROUP, attributes=as_attributes(header))
     for name, dimensions in axes.items():

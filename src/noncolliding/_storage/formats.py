@@ -6,21 +6,30 @@ import re
 import secrets
 import shutil
 import urllib.parse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from .._support.wording import gigabytes, show
 from ..errors import ArgumentError, ArgumentTypeError, StorageError
 
-# The dimensions of the arrays that have an entry for each path.
+# The dimensions of the arrays that have an entry for each path, and of a start that has one.
 PATH_ARRAYS = {
     "positions": ("path", "time", "particle"),
     "final": ("path", "particle"),
     "collided": ("path",),
     "min_gap": ("path",),
+    "extras": ("path", "time", "extra"),
+    "final_extras": ("path", "extra"),
 }
-STORE_ARRAYS = (*PATH_ARRAYS, "counters", "time", "x0")
+STARTS = {"x0": ("path", "particle"), "y0": ("path", "extra")}
+STORE_ARRAYS = (*PATH_ARRAYS, "counters", "time", *STARTS)
+_OF_Y = "extras", "final_extras", "y0"
+
+
+def present(names: Iterable[str], *, has_y: bool) -> list[str]:
+    """Only the newest version of each format has a y, and it is written only when there is one."""
+    return [name for name in names if has_y or name not in _OF_Y]
 
 
 def as_path(name: str, value: Any) -> Path:

@@ -2,7 +2,7 @@
 
 Version 1 has it in the root group's attributes, which xarray erases when it appends a variable, and
 cannot write to netCDF. Version 2 has it in a subgroup, which xarray leaves alone, with JSON text in
-the place of dictionaries. The root has a copy for other readers.
+the place of dictionaries. The root has a copy for other readers. Version 3 adds the arrays of y.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ from typing import Any
 from ..errors import StorageError
 from .formats import check_header
 
-FORMAT, VERSION = "noncolliding store", 2
+FORMAT, VERSION, VERSION_WITHOUT_Y = "noncolliding store", 3, 2
 GROUP = "noncolliding"
 _NESTED = "settings", "metadata"
 

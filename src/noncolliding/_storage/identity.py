@@ -17,13 +17,13 @@ _DIGESTER = f"{__version__} on {sys.implementation.cache_tag}"
 
 
 def settings_of(
-    components: dict[str, Any], record: dict[str, Any], x0: Array, times: Array
+    components: dict[str, Any], record: dict[str, Any], starts: dict[str, Array], times: Array
 ) -> dict[str, str]:
     """Digests of the arguments that decide the numbers."""
     settings = {name: describe(components[name], with_code=True) for name in COMPONENTS}
     settings |= {name: record[name] for name in ("paths", "t_start", "t_end", "steps", "grid")}
     settings |= {"grading": record["grading"]} if "grading" in record else {}
-    settings |= {"x0": digest(x0), "save_at": digest(times)}
+    settings |= {name: digest(values) for name, values in (starts | {"save_at": times}).items()}
     digests = {name: digest_of_setting(value) for name, value in settings.items()}
     return digests | {"digested by": _DIGESTER}
 
@@ -32,7 +32,7 @@ def changed_settings(
     store: ZarrStore, settings: dict[str, str], record: dict[str, Any], times: Array
 ) -> list[str]:
     changed = [name for name, value in settings.items() if store.settings.get(name) != value]
-    changed += ["grading"] if "grading" in store.settings.keys() - settings.keys() else []
+    changed += sorted({"grading", "y0"} & (store.settings.keys() - settings.keys()))
     if "digested by" not in changed:
         return changed
     excused = [name for name in COMPONENTS if _alike(store.metadata[name], record[name])]

@@ -9,18 +9,19 @@ import numpy as np
 
 from .._support.resources import BATCH_BYTES, require_memory
 from ..errors import NoncollidingError, StorageError
-from .formats import PATH_ARRAYS, check_header, replacing, require_disk
+from .formats import PATH_ARRAYS, STARTS, check_header, present, replacing, require_disk
 
-FORMAT, VERSION = "noncolliding result", 1
-_ARRAYS = ("times", "x0", *PATH_ARRAYS)
+FORMAT, VERSION, VERSION_WITHOUT_Y = "noncolliding result", 2, 1
+_ARRAYS = ("times", *STARTS, *PATH_ARRAYS)
 
 
 def write(path: Path, fields: dict[str, Any]) -> None:
-    header = {"format": FORMAT, "format_version": VERSION}
+    has_y = fields["extras"] is not None
+    header = {"format": FORMAT, "format_version": VERSION if has_y else VERSION_WITHOUT_Y}
     header |= {name: fields[name] for name in ("counters", "metadata")}
-    arrays = {name: fields[name] for name in _ARRAYS}
+    arrays = {name: fields[name] for name in present(_ARRAYS, has_y=has_y)}
     require_disk(path, sum(array.nbytes for array in arrays.values()), "The result")
-    on_disk = {name: arrays.pop(name) for name in _ARRAYS if hasattr(arrays[name], "chunks")}
+    on_disk = {name: arrays.pop(name) for name in list(arrays) if hasattr(arrays[name], "chunks")}
     with replacing(path) as temporary:
         with temporary.open("wb") as file:
             np.savez(file, header=np.array(json.dumps(header, allow_nan=False)), **arrays)
@@ -57,13 +58,13 @@ def read(path: Path) -> dict[str, Any]:
             with np.load(file, allow_pickle=False) as archive:
                 header: Any = json.loads(str(archive["header"])) if "header" in archive else None
                 check_header(path, header, FORMAT, VERSION)
-                fields = {name: archive[name] for name in _ARRAYS}
-        paths, saved, particles = fields["positions"].shape
-        expected = (saved,), (paths, particles), (paths,), (paths,)
-        if (
-            tuple(fields[name].shape for name in ("times", "final", "collided", "min_gap"))
-            != expected
-        ):
+                has_y = header["format_version"] > VERSION_WITHOUT_Y
+                fields = {name: archive[name] for name in present(_ARRAYS, has_y=has_y)}
+        sizes = dict(zip(PATH_ARRAYS["positions"], fields["positions"].shape, strict=True))
+        sizes |= {"extra": fields["y0"].shape[-1]} if has_y else {}
+        axes = {name: PATH_ARRAYS[name] for name in present(PATH_ARRAYS, has_y=has_y)}
+        axes["times"] = ("time",)
+        if any(fields[name].shape != tuple(map(sizes.get, axes[name])) for name in axes):
             raise ValueError("its arrays have shapes that do not match")
         return fields | {name: dict(header[name]) for name in ("counters", "metadata")}
     except NoncollidingError:

@@ -22,7 +22,7 @@ import numpy as np
 from .._support.arrays import Array
 from .._support.extras import require
 from ..errors import StorageError
-from .formats import PATH_ARRAYS, make_durable
+from .formats import make_durable
 from .header import files_with_header
 from .zarr_store import ZarrStore
 
@@ -94,9 +94,9 @@ class Writer:
             array[index] = values
         self._put({f"{name}/{key}": chunk.as_numpy_array().data for key, chunk in chunks.items()})
 
-    def write_inputs(self, times: Array, x0: Array) -> None:
+    def write_inputs(self, times: Array, starts: dict[str, Array]) -> None:
         """Write those that are missing or damaged."""
-        for name, values in ("time", times), ("x0", x0):
+        for name, values in ("time", times), *starts.items():
             if not self._store.is_readable(name):
                 self._write(name, ..., values)
 
@@ -110,7 +110,7 @@ class Writer:
                 f"Another run is writing to the store {str(store.path)!r}, and its paths differ "
                 "from this one's. This run has stopped. Give each run a store of its own."
             )
-        for name in PATH_ARRAYS:
+        for name in store.path_arrays:
             self._write(name, rows, output[name])
         self._write("counters", block, output["counters"])
 

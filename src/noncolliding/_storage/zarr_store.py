@@ -14,8 +14,8 @@ from .._support.resources import require_memory
 from ..errors import StorageError
 from .chunks import Chunks
 from .creation import is_vacant
-from .formats import PATH_ARRAYS, STORE_ARRAYS, require_disk
-from .header import digest_of_setting, read_header
+from .formats import PATH_ARRAYS, STARTS, STORE_ARRAYS, present, require_disk
+from .header import VERSION_WITHOUT_Y, digest_of_setting, read_header
 
 _EAGER_BYTES = 2**30
 
@@ -45,7 +45,10 @@ class ZarrStore:
             self.settings, self.metadata = header["settings"], header["metadata"]
             self.block_size = int(header["block_size"])
             self.release = self.metadata["versions"]["noncolliding"]
-            self._arrays = {name: StoredArray(group[name]._async_array) for name in STORE_ARRAYS}
+            names = present(STORE_ARRAYS, has_y=header["format_version"] > VERSION_WITHOUT_Y)
+            self._arrays = {name: StoredArray(group[name]._async_array) for name in names}
+            self.path_arrays = [name for name in PATH_ARRAYS if name in names]
+            self._starts = [name for name in STARTS if name in names]
             self._require_shapes()
         except StorageError:
             raise
@@ -69,9 +72,10 @@ class ZarrStore:
         )
 
     def _require_shapes(self) -> None:
-        paths, start = self.metadata["paths"], self._arrays["x0"].shape
-        sizes = {"path": paths, "time": self._arrays["time"].shape[0], "particle": start[-1]}
-        shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in PATH_ARRAYS.items()}
+        paths = self.metadata["paths"]
+        sizes = {"path": paths, "time": self._arrays["time"].shape[0]}
+        sizes |= {STARTS[name][-1]: self._arrays[name].shape[-1] for name in self._starts}
+        shapes = {name: tuple(map(sizes.get, PATH_ARRAYS[name])) for name in self.path_arrays}
         shapes["counters"] = math.ceil(paths / self.block_size), 4
         for name, shape in shapes.items():
             if (found := self._arrays[name].shape) != shape:
@@ -80,7 +84,7 @@ class ZarrStore:
                 raise self._disagreement(f"the chunks of {name} are not the run's blocks")
 
     def _require_inputs(self) -> None:
-        for name, setting in ("time", "save_at"), ("x0", "x0"):
+        for name, setting in ("time", "save_at"), *zip(self._starts, self._starts, strict=True):
             recorded = self.settings.get(setting)
             if self.is_readable(name) and digest_of_setting(digest(self.values(name))) != recorded:
                 raise self._disagreement(f"its {name} is not the one that the run was given")
@@ -112,7 +116,7 @@ class ZarrStore:
 
     def is_finished(self, block: int) -> bool:
         """Whether it is marked and still has all its chunks."""
-        return all(self._chunks.is_whole(name, block) for name in ("counters", *PATH_ARRAYS))
+        return all(self._chunks.is_whole(name, block) for name in ("counters", *self.path_arrays))
 
     def finished_blocks(self) -> list[int]:
         return list(filter(self.is_finished, self._chunks.marked_blocks()))
@@ -130,16 +134,10 @@ class ZarrStore:
                 f"The store {str(self.path)!r} is {state}: {missing} of {self.blocks} blocks are "
                 "missing or incomplete. Repeat the call that made it to compute them."
             )
-        is_final_on_disk = final.nbytes > _EAGER_BYTES
-        for name in ["positions", "final"] if is_final_on_disk else ["positions"]:
-            self._folder.checksums |= self._chunks.checksums(name)
-        return {
-            "times": self.values("time"),
-            "positions": self._arrays["positions"],
-            "final": final if is_final_on_disk else self.values("final"),
-            "collided": self.values("collided") != 0,
-            "min_gap": self.values("min_gap"),
-            "counters": self.values("counters"),
-            "x0": self.values("x0"),
-            "metadata": self.metadata,
-        }
+        on_disk = ["positions", "extras"] + ["final"] * (final.nbytes > _EAGER_BYTES)
+        fields = {"times": self.values("time"), "metadata": self.metadata}
+        for name in (*self.path_arrays, *self._starts, "counters"):
+            if name in on_disk:
+                self._folder.checksums |= self._chunks.checksums(name)
+            fields[name] = self._arrays[name] if name in on_disk else self.values(name)
+        return fields | {"collided": fields["collided"] != 0}
