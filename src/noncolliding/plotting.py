@@ -50,7 +50,9 @@ def _positions(name: str, data: Result | ArrayLike) -> Array:
 
 
 @explains_arguments
-def trajectories(result: Result, *, path: int = 0, ax: "Axes | None" = None) -> "Axes":
+def trajectories(
+    result: Result, *, path: int = 0, extras: bool = False, ax: "Axes | None" = None
+) -> "Axes":
     """Draw each particle of one path against time, and mark where neighbours first cross.
 
     Parameters
@@ -58,6 +60,8 @@ def trajectories(result: Result, *, path: int = 0, ax: "Axes | None" = None) -> 
     result : Result
         Best run with ``save_at="steps"``.
     path : int, default 0
+    extras : bool, default False
+        Draw the y of an `ExtendedModel` instead.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -70,6 +74,13 @@ def trajectories(result: Result, *, path: int = 0, ax: "Axes | None" = None) -> 
         raise ArgumentError(
             f"path={path}, but the result has paths 0 to {len(result.collided) - 1}."
         )
+    if extras:
+        if result.extras is None:
+            raise ArgumentError("extras=True, but the result has no y. Leave it out.")
+        ax = _axes(ax)
+        ax.plot(result.times, np.asarray(result.extras[path]), linewidth=0.9)
+        ax.set(xlabel="time", ylabel="y")
+        return ax
     ax, positions = _axes(ax), np.asarray(result.positions[path])
     ax.plot(result.times, positions, linewidth=0.9)
     if result.collided[path]:

@@ -33,6 +33,8 @@ from .interactions.neighbours import NearestNeighbours
 from .interactions.walls import Circle, HalfLine
 from .models._probing import evaluate
 from .models.base import Model
+from .models.extended import ExtendedModel
+from .models.held import as_model
 from .models.sine_chain import SineChain
 from .schemes.base import Scheme
 from .simulator import Simulator
@@ -242,26 +244,35 @@ def _check_at_its_own_size(interaction: Interaction) -> None:
 
 
 @explains_arguments
-def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bool = True) -> None:
+def check_model(
+    model: Model | ExtendedModel,
+    x0: ArrayLike,
+    *,
+    y0: ArrayLike | None = None,
+    t_end: float = 1.0,
+    milstein: bool = True,
+) -> None:
     """Check the interaction, and the coefficients' shapes and σ′ all along some paths.
 
     It prints whether the model takes the compiled route, and what keeps any part of it in numpy.
 
     Parameters
     ----------
-    model : Model
+    model : Model or ExtendedModel
     x0 : array_like, shape (particles,)
         A typical start, in natural coordinates.
+    y0 : array_like, shape (extras,), optional
     t_end : float, default 1
     milstein : bool, default True
         Also check σ′, `coefficients`, and that σ_i depends on particle i alone.
     """
-    instance("model", model, Model)
+    instance("model", as_model(model), Model)
     simulator = Simulator(model, scheme="sim" if milstein else "siem", seed=0)
     _check_at_its_own_size(model.interaction)
     paths = 32 + (model.interaction.particles == 32)
-    result = simulator.run(x0, t_end=t_end, steps=32, paths=paths, save_at="steps")
+    result = simulator.run(x0, y0=y0, t_end=t_end, steps=32, paths=paths, save_at="steps")
     for k in range(1, 33, 3):
+        model = as_model(simulator.model, None if result.extras is None else result.extras[:1, k])
         t, positions = float(result.times[k]), result.positions[:, k]
         x = _pure(model, "to_working", model.to_working, positions)
         back = _pure(model, "to_natural", model.to_natural, x)
@@ -272,8 +283,8 @@ def check_model(model: Model, x0: ArrayLike, *, t_end: float = 1.0, milstein: bo
         )
         check_coefficients(model, t, x, t_end, milstein=milstein)
         _require(np.isfinite(evaluate(model, "diffusion", t, x)), model, "diffusion is not finite")
-    job = make_job(simulator, x0, Times(0.0, t_end, 32))
-    print(_route_report(type(model).__name__, job.step.route))
+    job = make_job(simulator, x0, Times(0.0, t_end, 32), y0=y0)
+    print(_route_report(job.model._title, job.step.route))
 
 
 def _route_report(title: str, route: Route) -> str:
@@ -285,7 +296,7 @@ def _route_report(title: str, route: Route) -> str:
 
 
 def _check_single_steps(simulator: Simulator, scheme: Scheme, x: Array) -> None:
-    model, (paths, particles) = simulator.model, x.shape
+    model, (paths, particles) = as_model(simulator.model), x.shape
     noise = StepNoise(SeededBrownianPath(0), particles, has_areas=True, draws_key=0)
     bound = BoundStep(model, scheme, simulator.solver, noise)
     normals = np.random.default_rng(0).normal(size=(1, noise.motion_rows, paths))
@@ -334,6 +345,7 @@ def check_scheme(
     """
     instance("scheme", scheme, Scheme)
     model = SineChain(4) if model is None else model
+    instance("model", model, Model)
     simulator = Simulator(model, seed=0)
     particles = model.interaction.particles
     x0 = 2.0 * np.arange(1, particles + 1) if x0 is None else x0

@@ -76,6 +76,28 @@ def test_dask_changes_no_bit_for_a_model_that_cannot_be_imported(client):
     np.testing.assert_equal(everything(sim, executor=client), everything(sim))
 
 
+def test_dask_carries_y(client):
+    class Local(nc.ExtendedModel):
+        max_jump_rate = 2.0
+
+        def strength(self, t, y):
+            return 1 + y**2
+
+        def extra_diffusion(self, t, x, y):
+            return 1.0
+
+        def jump(self, t, x, y, random):
+            return x, random.normal(1)
+
+    def outcomes(**where):
+        sim, size = nc.Simulator(Local(nc.AllPairs(2, 1), 1), seed=1), {"t_end": 1, "steps": 4}
+        size |= {"y0": np.linspace(0, 1, 100)[:, None], "paths": 100, **where}
+        sample = nc.conditioned(sim, [0, 1], lambda t, x, y: 4 + y - x, bias=False, **size)
+        return sim.run([0, 1], block_size=30, **size).extras, sample.result.final_extras
+
+    np.testing.assert_equal(outcomes(executor=client), outcomes())
+
+
 def test_dask_writes_a_store_and_passes_errors_on(client, tmp_path):
     options = {"paths": 9, "block_size": 2}
     stored = run(nc.SineChain(), PAPER_START, executor=client, store=tmp_path, **options)

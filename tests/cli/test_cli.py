@@ -172,3 +172,18 @@ def test_compare_writes_the_table_and_the_plot(cli):
     for words, message in ("", "Nothing to compare"), ("--schemes sim sim", "twice"):
         status, _, err = cli(f"{problem} {words}")
         assert status == 2 and message in err
+
+
+def test_an_extended_model_takes_y0_and_writes_y(cli):
+    Path("my_extended.py").write_text(
+        "import noncolliding as nc\n"
+        "class Clock(nc.ExtendedModel):\n"
+        "    def __init__(self): super().__init__(nc.AllPairs(2, 1), extras=2)\n"
+        "    def extra_drift(self, t, x, y): return 1.0\n"
+    )
+    problem = "--model my_extended:Clock --x0 0 9 --y0 3,-4 --paths 2 --seed 1"
+    assert cli(f"simulate {problem} --steps 4 -o a.csv -o a.json")[0] == 0
+    last = list(csv.DictReader(Path("a.csv").read_text().splitlines()))[-1]
+    assert (last["y1"], last["y2"]) == ("4.0", "-3.0")
+    assert json.loads(Path("a.json").read_text())["final_extras"] == [[4, -3]] * 2
+    assert cli(f"converge {problem} --steps 2 4 8")[0] == 0

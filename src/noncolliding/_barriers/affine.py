@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Array, Mask, within
+from .._support.arrays import Array, Mask
 from ..models.base import changes_variables
 from .contacts import Contacts
 from .faces import NEARLY_PARALLEL, PARALLEL, Faces
@@ -61,7 +61,7 @@ class AffineBarriers:
         self._margin, self._model, self._correlation = margin, margin.model, correlation
         self._reference = reference
         natural = np.array(self._model.to_natural(reference.copy()))
-        ends = within(reference + np.vstack([-reach, reach]), *self._model.interaction.bounds)
+        ends = margin.within_bounds(reference + np.vstack([-reach, reach]))
         natural_reach = np.fmax.reduce(np.abs(self._model.to_natural(ends) - natural))[None]
         self._tangent = _NaturalTangent(margin, t, natural, natural_reach)
         self._gradients, self._is_flat = self._tangent.slopes, True
@@ -136,9 +136,7 @@ class AffineBarriers:
         middle = (working + self._model.to_working(np.array(after.x))) / 2
         halfway = middle - way[:, None] / 2 * self._directions[nearest[0]]
         is_usable = is_affine & (after.distances > 0).all(axis=0) & np.isfinite(halfway).all(axis=1)
-        return within(
-            np.where(is_usable[:, None], halfway, working), *self._model.interaction.bounds
-        )
+        return self._margin.within_bounds(np.where(is_usable[:, None], halfway, working))
 
     def variances(self, sigma: Array) -> Any:
         """Of each barrier's margin in unit time, for σ of shape (particles, paths)."""

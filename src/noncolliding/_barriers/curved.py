@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.arrays import Array, within
+from .._support.arrays import Array
 from .._support.context import stop_if_cancelled
 from .bridge import survival_chance
 from .contacts import Contacts, ParticleNoise
@@ -92,8 +92,7 @@ class CurvedBarriers:
         # A curved margin that vanishes on a face may seem, from afar, to do so beyond it.
         barriers, paths = np.nonzero(depths < 0)
         if barriers.size:
-            bounds = self._margin.model.interaction.bounds
-            on_face = within(start.x[paths] + faces.moves[barriers, :, paths], *bounds)
+            on_face = self._margin.within_bounds(start.x[paths] + faces.moves[barriers, :, paths])
             left = self._margin.own_values(start.t, on_face, barriers)
             is_on_face = ~(left > _VANISHED * first[barriers, paths])
             depths[barriers[is_on_face], paths[is_on_face]] = 0.0
@@ -123,7 +122,7 @@ class CurvedBarriers:
         ways = by_particle * (values / (gradients**2).sum(axis=1))
         ways[~np.isfinite(ways)] = 0.0
         x = point.x.T[:, None]
-        feet = within(x - ways, *self._margin.model.interaction.bounds)
+        feet = self._margin.within_bounds((x - ways).T).T
         expected = ((x - feet) * by_particle).sum(axis=0)
         rows, barriers = feet.reshape(particles, -1).T, np.arange(count).repeat(paths)
         at_feet = self._margin.own_values(point.t, rows, barriers).reshape(count, paths)

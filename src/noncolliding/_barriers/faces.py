@@ -27,7 +27,7 @@ class Faces:
     """Face k lies between particles k − 1 and k. Faces 0 and d are walls, or 0 closes a ring."""
 
     def __init__(self, interaction: Interaction, inside: Array) -> None:
-        """`inside` is one row within the chamber."""
+        """`inside` is one row within the chamber. Rows may have a y after the positions."""
         self._interaction, self._inside, size = interaction, inside, interaction.particles
         geometry = interaction._ordered_geometry()
         self._lower, self._upper = (geometry or interaction).bounds
@@ -48,6 +48,7 @@ class Faces:
 
     def rooms(self, x: Array) -> Array:
         """How far each face is, as (faces, paths); infinite if it is absent."""
+        x = x[:, : self._interaction.particles]
         rooms = np.full((x.shape[1] + 1, len(x)), np.inf)
         rooms[0], rooms[-1] = x[:, 0] - self._lower, self._upper - x[:, -1]
         if self._offsets is not None:
@@ -59,26 +60,28 @@ class Faces:
     def normal(self, face: int) -> Array:
         """The gradient of a face's room."""
         size = self._interaction.particles
-        normal = np.zeros(size)
+        normal = np.zeros(self._inside.shape[1])
         if face < size:
             normal[face] = 1.0
         if face > 0 or self._is_ring:
-            normal[face - 1] = -1.0
+            normal[(face - 1) % size] = -1.0
         return normal
 
     def approached(self, face: int, x: Array, share: float) -> Array:
         """x, moved straight towards a face until this share of its room is left."""
         normal = self.normal(face)
         way = (1 - share) * self.rooms(x)[face] / (normal @ normal)
-        return np.clip(x - np.outer(way, normal), self._lower, self._upper)  # type: ignore[no-any-return]
+        moved = x - np.outer(way, normal)
+        return np.where(normal != 0, np.clip(moved, self._lower, self._upper), x)
 
     def residue(self, face: int) -> float:
         """The limit of the force across a face times its room; infinite if steeper than 1/r."""
         if face not in self._residues:
             room, normal = self.rooms(self._inside)[face, 0], self.normal(face)
+            size = self._interaction.particles
             share = max(_NEAR, _WIDER * FEW_ULPS * np.abs(self._inside).max() / room)
             x = np.vstack([self.approached(face, self._inside, s * share) for s in (1, _WIDER)])
-            forces = np.asarray(self._interaction.force(x))[:, normal != 0]
+            forces = np.asarray(self._interaction.force(x[:, :size]))[:, np.flatnonzero(normal)]
             near, wider = self.rooms(x)[face] * (forces * normal[normal != 0]).mean(axis=1)
             is_weaker = near <= 0 or near * _SAME_RESIDUE < wider
             is_steeper = not near <= wider * _SAME_RESIDUE
@@ -90,6 +93,7 @@ class Faces:
 
         `gradients` is (barriers, particles, paths), and the result (barriers, paths).
         """
+        gradients = gradients[:, : self._interaction.particles]
         particle = np.abs(gradients).argmax(axis=1)
         faces = particle + (np.take_along_axis(gradients, particle[:, None], 1)[:, 0] < 0)
         return faces % gradients.shape[1] if self._is_ring else faces  # type: ignore[no-any-return]

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._calling.functions import with_y
 from .._checks.noise_law import warn_of_crossing_chances
 from .._engine.job import Job
-from .._engine.probes import probe_points
+from .._engine.probes import probe_variables, probed_steps
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning
@@ -30,19 +31,23 @@ def _by_particle(values: Any, x: Array) -> Array:
     return np.broadcast_to(table, (len(table), x.shape[1])).T
 
 
-def _reach(sigma: Any, duration: float, points: Array) -> Array:
-    """How far noise moves each particle, as (1, particles). One with none borrows a scale."""
+def _reach(sigma: Any, job: Job, points: Array) -> Array:
+    """How far noise moves each variable, as one row. A particle with none borrows a scale."""
     sigmas = np.abs(np.broadcast_to(sigma, points.shape))
-    reach = math.sqrt(duration) * np.where(np.isfinite(sigmas), sigmas, 0).max(axis=0)
-    return np.where(reach > 0, reach, reach.max() or np.abs(points).max() or 1.0)[None]
+    root_time = math.sqrt(job.grid.span(0, job.grid.steps))
+    reach = root_time * np.where(np.isfinite(sigmas), sigmas, 0).max(axis=0, keepdims=True)
+    of_particles, _ = job.split(reach)
+    of_particles[of_particles == 0] = of_particles.max() or np.abs(points).max() or 1.0
+    return reach  # type: ignore[no-any-return]
 
 
 class Barriers:
-    """For one run. It keeps no state, and can go to any worker."""
+    """For one run. It keeps no state, and can go to any worker. Its x includes any y."""
 
     def __init__(self, margin: Margin, job: Job) -> None:
         model, step = job.model, job.step
-        self._step = step
+        self._step, self._margin, self.variables = step, margin, job.variables
+        self.for_users = job.part(0, 1).for_users
         if not model.interaction._has_known_reflection():
             warn(
                 f"{type(model.interaction).__name__} reflects in a way of its own. A barrier "
@@ -50,26 +55,30 @@ class Barriers:
                 AccuracyWarning,
             )
         warn_of_crossing_chances(job)
-        points = probe_points(job)
+        points = probe_variables(job)
         first_time, reference = job.time_in(0), points[:1]
-        sigma = step.diffusion(first_time, points.copy())
+        sigma = step.noise_strengths(first_time, points.copy())
         self._noise_varies = np.ndim(sigma) == 2
-        reach = _reach(sigma, job.grid.span(0, job.grid.steps), points)
+        reach = _reach(sigma, job, points)
         step_reach = reach / math.sqrt(job.grid.steps)
-        checked = CheckedMargin(margin, model).probed(job.grid.t_start, points, step_reach)
-        correlation = job.brownian._correlation_of_particles()
+        checked = CheckedMargin(self._values, model).probed(job.grid.t_start, points, step_reach)
+        correlation = step.noise.correlation(job.variables)
         times = job.grid.t_start, job.grid.t_end
-        inside = model.interaction.fold(reference) if model.interaction._touches else reference
+        inside = reference.copy()
+        if model.interaction._touches:
+            job.split(inside)[0][...] = model.interaction.fold(job.split(reference)[0])
         faces = Faces(model.interaction, inside)
         contacts = Contacts(checked, faces, correlation, times, inside)
         self._affine = AffineBarriers(
             checked, faces, contacts, correlation, times[0], reference, reach
         )
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
-        sigma = _by_particle(step.diffusion(first_time, inside.copy()), inside)
-        noise = ParticleNoise(sigma, self._force_scale(first_time, inside))
-        repelling = (face for face in contacts.numbers if not faces.reflects(face))
-        self.reaches_a_pole = any(contacts.index(face, noise)[0] < 0 for face in repelling)
+        repelling = [face for face in contacts.numbers if not faces.reflects(face)]
+        steps = probed_steps(job.grid) if model._has_strength else [0]
+        noises = (self._noise_on_step(job, k, inside) for k in steps)
+        self.reaches_a_pole = any(
+            contacts.index(face, noise)[0] < 0 for noise in noises for face in repelling
+        )
         if self.reaches_a_pole and job.scheme._widens_small_gaps:
             warn(
                 f"{type(job.scheme).__name__} ends each step by pushing close particles apart, so "
@@ -78,8 +87,19 @@ class Barriers:
                 AccuracyWarning,
             )
 
-    def _force_scale(self, t: float, working: Array) -> Array:
-        return _by_particle(self._step.force_scale(t, working), working)
+    def _values(self, t: float, variables: Array) -> Any:
+        x, y = self.for_users(variables)
+        return with_y("margin", self._margin, t, x, y=y)
+
+    def _noise_on_step(self, job: Job, k: int, working: Array) -> ParticleNoise:
+        sigma = _by_particle(self._step.noise_strengths(job.time_in(k), working.copy()), working)
+        t, h = job.grid.time(k), job.grid.span(k, k + 1)
+        return ParticleNoise(sigma, self._force_scale(t, h, working))
+
+    def _force_scale(self, t: float, h: float, working: Array) -> Array:
+        """For the step from t."""
+        step, x = self._step.at(working.T), self._step.positions(working.T)
+        return _by_particle(step.force_scale(step.time_of_scale(t, h), x), working)
 
     def at(self, t: float, x: Array) -> Point:
         return self._affine.at(t, x)
@@ -94,7 +114,7 @@ class Barriers:
         masks = [each for each in (before.is_affine, after.is_affine) if each is not None]
         is_affine = np.all(masks, axis=0)
         t = self._step.time_in(before.t, h)
-        sigma = self._step.diffusion(t, working)
+        sigma = self._step.noise_strengths(t, working)
         if type(sigma) is float:
             spread = h * sigma**2 * self._affine.unit_variances
         else:
@@ -102,9 +122,12 @@ class Barriers:
             spread = h * self._affine.variances(sigma)
             if self._noise_varies:
                 nearer = self._affine.halfway_to_barrier(before, after, working, spread, is_affine)
-                sigma = _by_particle(self._step.diffusion(t, nearer), working)
+                sigma = _by_particle(self._step.noise_strengths(t, nearer), working)
                 spread = h * self._affine.variances(sigma)
-        ends, mobility = (before.distances, after.distances), self._force_scale(t, working)
+        ends, mobility = (
+            (before.distances, after.distances),
+            self._force_scale(before.t, h, working),
+        )
         if self._affine.has_poles and before.depths is not None:
             indices = bessel_index(h * self._affine.pushes(mobility), spread)
             chances = survival_chance_beside_poles(*ends, spread, before.depths, indices)

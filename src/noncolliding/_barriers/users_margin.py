@@ -15,7 +15,7 @@ from .._support.wording import show, warn
 from ..errors import AccuracyWarning, ContractError
 from ..models.base import Model
 
-Margin = Callable[[float, Array], ArrayLike]
+Margin = Callable[..., ArrayLike]
 # Nudges, as shares of the distance over which a slope is wanted.
 _LEAST_NUDGE, _MOST_NUDGE = 2.0**-20, 2.0**-3
 _LEAST_AFFINE_NUDGE = 2.0**-10  # a wide one loses nothing on an affine margin, and rounds less
@@ -31,7 +31,7 @@ class Point(NamedTuple):
     """A block of paths at one time. The tables are (barriers, paths)."""
 
     t: float
-    x: Array  # natural coordinates
+    x: Array  # natural coordinates, and then any y
     values: Array  # of the margin
     distances: Array  # the same, but affine in the working coordinates where that is possible
     is_affine: Mask | None  # (paths,); None if all are
@@ -49,7 +49,10 @@ class Point(NamedTuple):
 
 @attrs.frozen(eq=False)
 class CheckedMargin:
-    """Its values are (barriers, paths), and its gradients (barriers, particles, paths)."""
+    """Its values are (barriers, paths), and its gradients (barriers, particles, paths).
+
+    Any y counts as further particles, which have no walls. One with no `reach` is never moved.
+    """
 
     _margin: Margin
     model: Model
@@ -64,6 +67,11 @@ class CheckedMargin:
             "but must give numbers that fall continuously to 0 at the barrier. To keep x[:, -1] "
             f"below 3, write `lambda {self.arguments}: 3 - x[:, -1]`."
         )
+
+    def within_bounds(self, working: Array) -> Array:
+        particles, inside = self.model.interaction.particles, working.copy(order="K")
+        inside[..., :particles] = within(working[..., :particles], *self.model.interaction.bounds)
+        return inside
 
     def values(self, t: float, x: Array) -> Array:
         values = for_each_path("margin", self._margin(t, x), x, EachPath.ROW)
@@ -90,10 +98,10 @@ class CheckedMargin:
         """With its precision at these working rows, from which particles move by about `reach`."""
         # The chance of survival would often hide a fault here, by being 0 or 1 regardless.
         probe_rows("margin", lambda y: self.values(t, y).T, self.model.to_natural(x.copy()))
-        bounds, signs = self.model.interaction.bounds, np.sign(scattered(*x.shape))
+        signs = np.sign(scattered(*x.shape)) * (np.asarray(reach) > 0)
         slight, typical = signs * _BELOW_SINGLE * np.maximum(np.abs(x), reach), signs * reach
         here, near, far = (
-            self.working_values(t, within(x + move, *bounds)) for move in (0.0, slight, typical)
+            self.working_values(t, self.within_bounds(x + move)) for move in (0.0, slight, typical)
         )
         is_staircase = ((near == here) & (np.abs(far - here) > 0)).all(axis=1).any()
         precision = rounding_of(np.asarray(self._margin(t, self.model.to_natural(x.copy()))))
@@ -103,8 +111,8 @@ class CheckedMargin:
             position_precision=precision if is_staircase else DOUBLE,
             value_precision=precision,
         )
-        if (_FEWEST_LEVELS * margin.rounding(x[0], reach) > reach).any():
-            margin._warn_of_coarse_rounding(t, x[0], within(x[0] + typical[0], *bounds))
+        if (_FEWEST_LEVELS * margin.rounding(x[0], reach) * np.abs(signs[0]) > reach).any():
+            margin._warn_of_coarse_rounding(t, x[0], self.within_bounds(x[0] + typical[0]))
         return margin
 
     def _warn_of_coarse_rounding(self, t: float, start: Array, end: Array) -> None:
@@ -147,7 +155,7 @@ def _differences(
     """Forward differences, or backward ones beside the upper bound."""
     paths, particles = x.shape
     centre = function(t, x.copy(order="F"))
-    nudge = np.maximum(nudge, FEW_ULPS * np.abs(x))
+    nudge = np.where(nudge > 0, np.maximum(nudge, FEW_ULPS * np.abs(x)), 0.0)
     moved = x + nudge
     np.subtract(x, nudge, out=moved, where=moved >= bounds[1])
     slopes = np.empty((len(centre), particles, paths))
@@ -159,5 +167,5 @@ def _differences(
         points[some, np.arange(len(some))] = moved.T[some]
         values = function(t, points.reshape(particles, -1).T).reshape(len(centre), len(some), paths)
         slopes[:, some] = (values - centre[:, None]) / (moved.T[some] - x.T[some])
-    np.copyto(slopes, 0.0, where=np.isinf(centre)[:, None])
+    np.copyto(slopes, 0.0, where=np.isinf(centre)[:, None] | (nudge == 0).T)
     return slopes

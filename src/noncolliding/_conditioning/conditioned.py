@@ -14,7 +14,7 @@ from .._calling.functions import probe_rows, taking
 from .._checks.noise_law import doubts_about
 from .._engine.block_size import USUAL_WORKERS
 from .._engine.job import Job
-from .._engine.probes import probe_points
+from .._engine.probes import probe_variables
 from .._engine.saving import Output, SavePlan, plan_saves
 from .._engine.suspects import Suspects
 from .._estimators.conditioned_sample import ConditionedSample
@@ -57,10 +57,11 @@ def _checked_killing(margin: Margin | None, rate: Rate | None, job: Job) -> Kill
             'does not. Use scheme="sim" or "splitting".'
         )
     allows_copies = not doubts_about(job).of_memory
-    killing, t = Killing(margin and Barriers(margin, job), rate, allows_copies), job.grid.t_start
-    x = job.model.to_natural(probe_points(job))
+    barriers, t = margin and Barriers(margin, job), job.grid.t_start
+    killing = Killing(barriers, rate, allows_copies, job.part(0, 1).for_users)
+    x = job.model.to_natural(probe_variables(job))
     probe_rows("rate", functools.partial(killing.rates, t), x)
-    starts = np.array(job.x0, ndmin=2)
+    starts = np.array(job.starts, ndmin=2)
     if killing.log_weights_at_start(killing.mark(t, starts), starts).max() == -math.inf:
         raise ArgumentError(
             f"margin is not positive at x0 = {show(job.x0)}, so no path survives. Start inside the "
@@ -79,7 +80,7 @@ def _pooled(populations: list[Population], job: Job) -> tuple[Output, Rows, Rows
         return np.concatenate([getattr(each, name) for each in populations])[rows]
 
     output = Output(
-        positions=pooled("positions"),
+        saved=pooled("positions"),
         final=pooled("final"),
         collided=np.zeros(len(rows), bool),
         min_gap=pooled("min_gap"),
@@ -117,6 +118,7 @@ def conditioned(
     steps: int | None = None,
     dt: float | None = None,
     grid: ArrayLike | TimeGrid | None = None,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     save_at: ArrayLike | Literal["steps"] | None = None,
     bias: bool = True,
@@ -136,11 +138,14 @@ def conditioned(
         With a scheme that keeps the order.
     x0 : array_like, shape (particles,) or (paths, particles), or Result
         With several starts, the chance is the mean over them, and they are conditioned too.
+    y0 : array_like, optional
+        As for `Simulator.run`.
     margin : callable, optional
         As for `Survival`: a path survives while every ``margin(t, x)`` is positive.
     rate : callable, optional
         Maps t and x of shape (paths, particles) to shape (paths,). A path is also weighted by
-        exp(−∫ rate dt). If the rate can be negative, the "chance" is the mean of that weight.
+        exp(−∫ rate dt). If the rate can be negative, the "chance" is the mean of that weight. Both
+        functions may take the y of an `ExtendedModel` as a third parameter.
     paths : int
     t_end, steps, dt, grid, t_start, save_at, workers, executor, progress
         As for `Simulator.run`.
@@ -167,12 +172,13 @@ def conditioned(
     if margin is None and rate is None:
         raise ArgumentError("Give a margin, a rate or both. With neither, use simulator.run.")
     for name, function in ("margin", margin), ("rate", rate):
-        optional(taking("t", "x"))(name, function)
+        optional(taking("t", "x", or_y=True))(name, function)
     paths, runner = integer("paths", paths, minimum=2), Runner(workers, executor, progress)
-    request = Request(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths, save_at, runner)
+    times = Times(t_start, t_end, steps, dt, grid)
+    request = Request(simulator, x0, y0, times, paths, save_at, runner)
     remedy = "Save fewer times or paths."
     job, plan = request.prepared(seed=None, held=None, remedy=remedy)
-    require_output_fits(paths, len(plan.times), job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
+    require_output_fits(paths, len(plan.times), job.variables, remedy, copies=_COPIES_AT_THE_PEAK)
 
     def chance_on(other: Job) -> Chance:
         return chance_of(_populations(killing, plan_saves(other.grid, None), other, runner))
@@ -183,10 +189,10 @@ def conditioned(
         chance = chance_of(populations)
         _report_scarcity(chance, paths)
         output, founders, ancestors = _pooled(populations, job)
-        worth = independent_paths(output.positions, founders, ancestors)
+        worth = independent_paths(job.split(output.saved)[0], founders, ancestors)
         measured = step_bias(job, chance, chance_on) if bias else None
-    x0_of_rows = job.x0 if job.x0.ndim == 1 else job.x0[founders]
-    result = result_from(request, attrs.evolve(job, x0=x0_of_rows), plan, output)
+    starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
+    result = result_from(request, attrs.evolve(job, starts=starts), plan, output)
     estimate = Estimate(
         mean=chance.log,
         standard_error=chance.standard_error,

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Point
+from .._calling.functions import with_y
 from .._calling.values import EachPath, for_each_path, real_array
 from .._support.arrays import Array, Mask
 from .._support.wording import show
 from ..errors import ContractError
 
-Rate = Callable[[float, Array], ArrayLike]
+Rate = Callable[..., ArrayLike]
 Rows = NDArray[np.intp]
 
 _BLUR = 0.3  # of a barrier, in one step's noise. It leaves a path at the barrier some hope.
@@ -38,9 +39,11 @@ class Killing:
     barriers: Barriers | None
     rate: Rate | None
     allows_copies: bool  # whether a path may go on with another's noise
+    for_users: Callable[[Array], tuple[Array, Array | None]]  # splits the x here, which has any y
 
     def rates(self, t: float, x: Array) -> Array:
-        rates = 0.0 if self.rate is None else self.rate(t, x)
+        x, y = self.for_users(x)
+        rates = 0.0 if self.rate is None else with_y("rate", self.rate, t, x, y=y)
         if not np.ndim(rates):
             rates = np.full(len(x), real_array("rate", rates))
         return for_each_path("rate", rates, x, EachPath.NUMBER).astype(np.float64).ravel()

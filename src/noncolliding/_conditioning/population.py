@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.loop import Trajectories, march
+from .._engine.loop import march
 from .._engine.saving import SavePlan, snapshots, watching_gaps
 from .._engine.suspects import Suspects
+from .._engine.trajectories import Trajectories
 from .._kernels.bookkeeping import new_counters
 from .._support.arrays import Array
 from .._support.context import using
@@ -43,7 +44,7 @@ class Population(NamedTuple):
     log_weights: Array  # their exponentials' mean estimates the chance
     founders: Rows  # (paths,): the number of the first path that each descends from
     ancestors: Rows  # (paths, saved): and that of its ancestor at each saved time
-    positions: Array
+    positions: Array  # this and the next have x and y side by side
     final: Array
     min_gap: Array
     counters: NDArray[np.int64]
@@ -78,7 +79,7 @@ class _Genealogy:
     def traced_back(self) -> tuple[Rows, Rows, Array]:
         """The `founders`, `ancestors` and `positions` of a `Population`."""
         rows, count = self._parents, len(self._saves)
-        positions = np.empty((len(rows), count, self._job.particles))
+        positions = np.empty((len(rows), count, self._job.variables))
         ancestors = np.empty((len(rows), count), np.intp)
         for k, (x, parents) in reversed(list(enumerate(self._saves))):
             positions[:, k], ancestors[:, k] = x[rows], rows
@@ -132,7 +133,7 @@ def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
         founders=founders,
         ancestors=ancestors,
         positions=positions,
-        final=np.array(trajectories.positions(), order="C"),
+        final=np.array(trajectories.variables(), order="C"),
         min_gap=min_gap,
         counters=np.array(counters.item()),
         suspects=trajectories.suspects,

@@ -20,7 +20,7 @@ import numpy as np
 from .._checks.noise_law import doubt_of_sums
 from .._engine.block_size import USUAL_WORKERS, default_block_size
 from .._engine.job import Job
-from .._engine.loop import Trajectories
+from .._engine.trajectories import Trajectories
 from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults, skippable
 from .._support.wording import warn

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.loop import Trajectories
+from .._engine.trajectories import Trajectories
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from .evidence import FEWEST_CHECK_PATHS, Decay, check_factor, decay, sums_above

@@ -136,6 +136,7 @@ def multilevel(
     pilot_paths: int = 1000,
     max_cost: float = 1e10,
     max_levels: int = 16,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -153,6 +154,8 @@ def multilevel(
     x0 : array_like, shape (particles,) or (starts, particles), or Result
         With several starts, each path draws one of them at random. The error is then that of the
         mean over these starts, and leaves out any error that they have as a sample.
+    y0 : array_like, optional
+        As for `Simulator.run`.
     observable : Observable or callable
         One number for each path; see `Final`.
     t_end : float
@@ -186,7 +189,7 @@ def multilevel(
             f"max_levels={max_levels} must be at most {MOST_LEVELS}, and max_cost={max_cost:g} at "
             f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
         )
-    job = open_ended_job("multilevel", simulator, x0, Times(t_start, t_end, coarsest_steps))
+    job = open_ended_job("multilevel", simulator, x0, Times(t_start, t_end, coarsest_steps), y0=y0)
     observable, _ = as_observable("observable", observable, job, scalar=True)
     ladder = Ladder(job, observable, Runner(workers, executor, progress))
     pilot_cost = pilot * job.grid.steps * (1.5 * 2**_FIRST_LEVELS - 2)

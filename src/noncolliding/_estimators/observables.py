@@ -9,14 +9,18 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._calling.functions import probe_rows, taking
+from .._calling.functions import probe_rows, taking, with_y
 from .._calling.values import EachPath, for_each_path, real_array
 from .._engine.job import Job
-from .._engine.loop import Trajectories, march
-from .._engine.probes import probe_points
+from .._engine.loop import march
+from .._engine.probes import probe_variables
+from .._engine.trajectories import Trajectories
 from .._support.arguments import checked, instance
 from .._support.arrays import Array, Mask
+from .._support.authorship import is_ours
+from .._support.compiled_forms import unwrapped
 from .._support.component import Component
+from .._support.signatures import accepts
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ContractError
 
@@ -27,6 +31,8 @@ class Observable(Component):
     A subclass writes `finish`, and `start` and `update` if it needs the past. What it must
     remember goes in the `state` that these pass along, never on the object. Positions are
     read-only, in natural coordinates, with shape (paths, particles); rows are independent paths.
+    For an `ExtendedModel`, a method with one more required parameter gets y there. So does any
+    function that a built-in observable takes.
     """
 
     def start(self, t: float, x: Array) -> Any:
@@ -68,7 +74,8 @@ class Observable(Component):
         return 0.0
 
 
-Functional = Observable | Callable[[Array], ArrayLike]
+Extras = Array | None
+Functional = Observable | Callable[..., ArrayLike]
 
 
 @attrs.frozen(slots=False)
@@ -81,23 +88,24 @@ class Final(Observable):
         Maps x of shape (paths, particles) to shape (paths,) or (paths, ...).
     """
 
-    function: Callable[[Array], ArrayLike] = checked("function", taking("x"))
+    function: Callable[..., ArrayLike] = checked("function", taking("x", or_y=True))
 
-    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
-        return self.function(x)
+    def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
+        return with_y("function", self.function, x, y=y)  # type: ignore[no-any-return]
 
 
 @attrs.frozen(slots=False)
 class _Running(Observable):
-    function: Callable[[float, Array], ArrayLike] = checked("function", taking("t", "x"))
+    function: Callable[..., ArrayLike] = checked("function", taking("t", "x", or_y=True))
 
-    def _value(self, t: float, x: Array) -> Array:
-        return np.array(real_array(type(self).__name__, self.function(t, x)), np.float64)
+    def _value(self, t: float, x: Array, y: Extras) -> Array:
+        value = with_y("function", self.function, t, x, y=y)
+        return np.array(real_array(type(self).__name__, value), np.float64)
 
-    def start(self, t: float, x: Array) -> Any:
-        return self._value(t, x)
+    def start(self, t: float, x: Array, y: Extras = None) -> Any:
+        return self._value(t, x, y)
 
-    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+    def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return state
 
 
@@ -111,15 +119,15 @@ class TimeIntegral(_Running):
         Maps t and x of shape (paths, particles) to shape (paths,) or (paths, ...).
     """
 
-    def start(self, t: float, x: Array) -> Any:
-        value = self._value(t, x)
+    def start(self, t: float, x: Array, y: Extras = None) -> Any:
+        value = self._value(t, x, y)
         return np.zeros_like(value), value
 
-    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
-        (integral, previous), value = state, self._value(t, x)
+    def update(self, state: Any, t: float, h: float, x: Array, y: Extras = None) -> Any:
+        (integral, previous), value = state, self._value(t, x, y)
         return integral + 0.5 * h * (previous + value), value
 
-    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+    def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return state[0]
 
 
@@ -133,8 +141,8 @@ class RunningMaximum(_Running):
         As for `TimeIntegral`.
     """
 
-    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
-        return np.maximum(state, self._value(t, x))
+    def update(self, state: Any, t: float, h: float, x: Array, y: Extras = None) -> Any:
+        return np.maximum(state, self._value(t, x, y))
 
     def _value_if_never_met(self, job: Job) -> float:
         return 0.0 if is_indicator(self, job) else math.nan
@@ -150,8 +158,8 @@ class RunningMinimum(_Running):
         As for `TimeIntegral`.
     """
 
-    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
-        return np.minimum(state, self._value(t, x))
+    def update(self, state: Any, t: float, h: float, x: Array, y: Extras = None) -> Any:
+        return np.minimum(state, self._value(t, x, y))
 
     def _value_if_never_met(self, job: Job) -> float:
         return 1.0 if is_indicator(self, job) else math.nan
@@ -171,20 +179,20 @@ class FirstPassage(Observable):
         Maps t and x of shape (paths, particles) to booleans of shape (paths,) or (paths, ...).
     """
 
-    condition: Callable[[float, Array], ArrayLike] = checked("condition", taking("t", "x"))
+    condition: Callable[..., ArrayLike] = checked("condition", taking("t", "x", or_y=True))
 
-    def start(self, t: float, x: Array) -> Any:
-        met = real_array("condition", self.condition(t, x))
+    def start(self, t: float, x: Array, y: Extras = None) -> Any:
+        met = real_array("condition", with_y("condition", self.condition, t, x, y=y))
         if met.dtype != bool:
             raise ContractError(
                 f"condition must return booleans, as x[:, -1] > 2 does; got dtype {met.dtype}."
             )
         return np.where(met, t, np.inf)
 
-    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
-        return np.minimum(state, self.start(t, x))
+    def update(self, state: Any, t: float, h: float, x: Array, y: Extras = None) -> Any:
+        return np.minimum(state, _called(self.start, t, x, y=y))
 
-    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+    def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return np.minimum(state, t)
 
     def _value_if_never_met(self, job: Job) -> float:
@@ -205,6 +213,28 @@ def warn_if_never_met(observable: Observable, job: Job, lowest: Array, highest: 
         warn(NEVER_MET, AccuracyWarning)
 
 
+def _called(method: Callable[..., Any], *arguments: Any, y: Extras) -> Any:
+    """Ours take y as an option, so that a subclass need not pass it on."""
+    if y is not None and is_ours(unwrapped(method)) and accepts(method, len(arguments) + 1):
+        return method(*arguments, y)
+    return with_y("A method of the observable", method, *arguments, y=y)
+
+
+class _OnVariables(NamedTuple):
+    """An observable's methods, for x and y side by side."""
+
+    observable: Observable
+    job: Job
+
+    def __call__(self, name: str, *arguments: Any) -> Any:
+        x, y = self.job.for_users(arguments[-1])
+        return _called(getattr(self.observable, name), *arguments[:-1], x, y=y)
+
+    def over_one_step(self, start: float, end: float, variables: Array) -> Any:
+        state = self("update", self("start", start, variables), end, end - start, variables)
+        return self("finish", state, end, variables)
+
+
 def as_observable(
     name: str, value: Any, job: Job, *, scalar: bool = False
 ) -> tuple[Observable, tuple[int, ...]]:
@@ -219,23 +249,23 @@ def as_observable(
     form = EachPath.NUMBER if scalar else EachPath.VALUE
 
     def over_one_step(x: Array) -> Array:
-        state = value.update(value.start(start, x), end, end - start, x)
-        return for_each_path(name, value.finish(state, end, x), x, form)
+        return for_each_path(name, _OnVariables(value, job).over_one_step(start, end, x), x, form)
 
     with np.errstate(all="ignore"):
-        x = job.model.to_natural(probe_points(job))
+        x = job.model.to_natural(probe_variables(job))
         values = probe_rows(name, over_one_step, x, size=min(np.abs(x).max(), 1.0))
     return value, values.shape[1:]
 
 
 def is_indicator(observable: Observable, job: Job) -> bool:
     """Whether its values are booleans, though they may be held as numbers."""
-    t, x = job.grid.t_start, np.atleast_2d(job.x0)[:1]
+    t, start = job.grid.t_start, np.atleast_2d(job.starts)[:1]
     with np.errstate(all="ignore"):
         if isinstance(observable, RunningMaximum | RunningMinimum):
-            return np.asarray(observable.function(t, x)).dtype == bool
-        state = observable.update(observable.start(t, x), t, job.grid.span(0, 1), x)
-        return np.asarray(observable.finish(state, t, x)).dtype == bool
+            x, y = job.for_users(start)
+            return np.asarray(with_y("function", observable.function, t, x, y=y)).dtype == bool
+        value = _OnVariables(observable, job).over_one_step(t, job.grid.time(1), start)
+        return np.asarray(value).dtype == bool
 
 
 class Observed(NamedTuple):
@@ -245,22 +275,21 @@ class Observed(NamedTuple):
 
 def observe(job: Job, followers: list[Trajectories], observables: Sequence[Observable]) -> Observed:
     grid = job.grid
-    start = np.broadcast_to(job.x0, (len(job.paths), job.particles))
-    states = [
-        [observable.start(grid.t_start, start) for observable in observables] for _ in followers
-    ]
+    start = np.broadcast_to(job.starts, (len(job.paths), job.variables))
+    calls = [_OnVariables(observable, job) for observable in observables]
+    states = [[call("start", grid.t_start, start) for call in calls] for _ in followers]
     running = any(type(observable).update is not Observable.update for observable in observables)
     for first, motions in march(job, followers):
         for follower, own in zip(followers, states, strict=True) if running else ():
             for before, k in follower.steps_within(first, first + len(motions)):
-                step = grid.time(k), grid.span(before, k), follower.positions(k)
-                own[:] = [o.update(state, *step) for o, state in zip(observables, own, strict=True)]
+                step = grid.time(k), grid.span(before, k), follower.variables(k)
+                own[:] = [call("update", s, *step) for call, s in zip(calls, own, strict=True)]
     tables = []
     for follower, own in zip(followers, states, strict=True):
-        final = follower.positions()
+        final = follower.variables()
         values = [
-            real_array("observable", o.finish(state, grid.t_end, final))
-            for o, state in zip(observables, own, strict=True)
+            real_array("observable", call("finish", state, grid.t_end, final))
+            for call, state in zip(calls, own, strict=True)
         ]
         table = np.hstack([np.reshape(value, (len(final), -1)) for value in values], dtype=float)
         table[follower.lost] = np.nan  # a comparison would have turned NaN into a plausible False

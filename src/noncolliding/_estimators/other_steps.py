@@ -24,7 +24,7 @@ def resampled(job: Job, steps: int, paths: range) -> Job:
 
 def has_noise(job: Job) -> bool:
     try:
-        job.brownian.check(job.grid, len(job.paths), job.particles)
+        job.brownian.check(job.grid, len(job.paths), job.columns)
     except (NoncollidingError, ValueError):
         return False
     return True

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin, Point
-from .._calling.functions import taking
+from .._calling.functions import taking, with_y
 from .._calling.values import EachPath, for_each_path
 from .._engine.job import Job
 from .._support.arguments import checked, optional
@@ -19,7 +19,7 @@ from .._support.copies import copy_with
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError, ContractError
 from ..grid import increasing_times, locate
-from .observables import Observable
+from .observables import Extras, Observable
 
 _DEAD = 1e-30  # a chance of survival
 _HARMFUL = 2.0  # a part of the mean that is cut off, in its standard errors
@@ -31,9 +31,13 @@ class _Paths(NamedTuple):
     record: Any  # what the observable gathers
 
 
+def _beside(x: Array, y: Extras) -> Array:
+    return x if y is None else np.concatenate([x.T, y.T]).T
+
+
 @attrs.frozen(slots=False)
 class _Killed(Observable):
-    margin: Margin = checked("margin", taking("t", "x"))
+    margin: Margin = checked("margin", taking("t", "x", or_y=True))
 
     def _for_run(self, job: Job) -> Observable:
         return copy_with(self, _barriers=Barriers(self.margin, job))
@@ -47,6 +51,8 @@ class _Killed(Observable):
                 f"{type(self).__name__} needs the model's noise, so it must be given to estimate, "
                 "multilevel or a study itself, and not be called from another observable."
             )
+        if x.shape[1] != vars(self)["_barriers"].variables:
+            raise ContractError(f"{type(self).__name__} must take y too, and pass it to super().")
         point = vars(self)["_barriers"].at(t, x)
         return point, point.is_inside()
 
@@ -85,7 +91,9 @@ class Survival(_Killed):
     >>> vicious = Survival(lambda t, x: np.diff(x), times=[1, 2, 4])
     """
 
-    then: Callable[[Array], ArrayLike] | None = checked("then", optional(taking("x")), default=None)
+    then: Callable[..., ArrayLike] | None = checked(
+        "then", optional(taking("x", or_y=True)), default=None
+    )
     times: Array | None = checked(
         "times", optional(increasing_times), default=None, kw_only=True, **same_arrays()
     )
@@ -111,31 +119,35 @@ class Survival(_Killed):
 
     def _may_be_a_rare_survival(self, job: Job) -> bool:
         with np.errstate(all="ignore"):
-            _, is_alive = self._begin(job.grid.t_start, np.array(job.x0, ndmin=2))
+            _, is_alive = self._begin(job.grid.t_start, np.array(job.starts, ndmin=2))
         return bool(is_alive.any())
 
     def _limits(self) -> tuple[float, float]:
         return (0.0, 1.0) if self.then is None else super()._limits()
 
-    def _value(self, alive: Array, x: Array) -> Array:
+    def _value(self, alive: Array, variables: Array) -> Array:
         if self.then is None:
             return alive
-        weights = for_each_path("then", self.then(x), x, EachPath.VALUE)
+        x, y = vars(self)["_barriers"].for_users(variables)
+        weights = for_each_path("then", with_y("then", self.then, x, y=y), x, EachPath.VALUE)
         return np.where(alive == 0, 0.0, alive * weights.T).T
 
-    def start(self, t: float, x: Array) -> Any:
-        return _Paths(*self._begin(t, x), record=())
+    def start(self, t: float, x: Array, y: Extras = None) -> Any:
+        return _Paths(*self._begin(t, _beside(x, y)), record=())
 
-    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
-        point, alive = self._advance(state, t, h, x)
+    def update(self, state: Any, t: float, h: float, x: Array, y: Extras = None) -> Any:
+        point, alive = self._advance(state, t, h, _beside(x, y))
         curve, times = state.record, np.empty(0) if self.times is None else self.times
         if len(due := times[len(curve) : times.searchsorted(t, "right")]):
-            before, after = self._value(state.alive, state.point.x), self._value(alive, x)
+            before = self._value(state.alive, state.point.x)
+            after = self._value(alive, _beside(x, y))
             curve += tuple(after + (t - time) / h * (before - after) for time in due)
         return _Paths(point, alive, curve)
 
-    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
-        return self._value(state.alive, x) if self.times is None else np.stack(state.record, axis=1)
+    def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
+        if self.times is None:
+            return self._value(state.alive, _beside(x, y))
+        return np.stack(state.record, axis=1)
 
 
 @attrs.frozen(slots=False)
@@ -152,14 +164,14 @@ class ExitTime(_Killed):
         As for `Survival`.
     """
 
-    def start(self, t: float, x: Array) -> Any:
-        return _Paths(*self._begin(t, x), record=np.full(len(x), t))
+    def start(self, t: float, x: Array, y: Extras = None) -> Any:
+        return _Paths(*self._begin(t, _beside(x, y)), record=np.full(len(x), t))
 
-    def update(self, state: Any, t: float, h: float, x: Array) -> Any:
-        point, alive = self._advance(state, t, h, x)
+    def update(self, state: Any, t: float, h: float, x: Array, y: Extras = None) -> Any:
+        point, alive = self._advance(state, t, h, _beside(x, y))
         return _Paths(point, alive, state.record + 0.5 * h * (state.alive + alive))
 
-    def finish(self, state: Any, t: float, x: Array) -> ArrayLike:
+    def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return state.record  # type: ignore[no-any-return]
 
     def _outlasting(self, state: Any) -> float:

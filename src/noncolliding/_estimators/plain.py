@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks.outcome import check_steps
 from .._engine.job import Job
-from .._engine.loop import Trajectories
+from .._engine.trajectories import Trajectories
 from .._runs.prepare import Times
 from .._support.arrays import Array, Mask
 from .._support.authorship import marking_users_faults
@@ -137,6 +137,7 @@ def estimate(
     steps: int | None = None,
     dt: float | None = None,
     grid: ArrayLike | TimeGrid | None = None,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     paths: int | None = None,
     bias: bool = True,
@@ -150,6 +151,8 @@ def estimate(
     ----------
     simulator : Simulator
     x0 : array_like, shape (particles,) or (paths, particles), or Result
+    y0 : array_like, optional
+        As for `Simulator.run`.
     observable : Observable, callable, or dict of them
         A callable is a function of the final positions; see `Final`. Those in a dict are all
         computed on the same paths.
@@ -165,7 +168,7 @@ def estimate(
     Estimate, or dict of Estimate
     """
     runner = Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths)
+    job = sample_job(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths, y0=y0)
     several = isinstance(observable, Mapping)
     named = dict(observable) if isinstance(observable, Mapping) else {"": observable}
     if not named:

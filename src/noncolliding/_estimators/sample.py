@@ -116,11 +116,11 @@ def student_quantile(confidence: float, paths: int) -> float:
 
 
 def sample_job(
-    simulator: Simulator, x0: Any, times: Times, paths: Any, *, needs_areas: bool = False
+    simulator: Simulator, x0: Any, times: Times, paths: Any, *, y0: Any, needs_areas: bool = False
 ) -> Job:
     """A job with enough paths for an error bar."""
     instance("simulator", simulator, Simulator)
-    job = make_job(simulator, x0, times, paths, needs_areas=needs_areas)
+    job = make_job(simulator, x0, times, paths, y0=y0, needs_areas=needs_areas)
     if len(job.paths) < 2:
         raise ArgumentError(
             f"paths={paths}, but an error bar needs at least 2 paths. Try paths=1000."
@@ -128,10 +128,10 @@ def sample_job(
     return job
 
 
-def open_ended_job(title: str, simulator: Simulator, x0: Any, times: Times) -> Job:
+def open_ended_job(title: str, simulator: Simulator, x0: Any, times: Times, *, y0: Any) -> Job:
     """For a call that chooses its own number of paths."""
     instance("simulator", simulator, Simulator)
-    job = make_job(simulator, x0, times)
+    job = make_job(simulator, x0, times, y0=y0)
     if job.brownian.path_count is not None:
         raise ArgumentError(
             f"{title} draws as many paths as it needs, but {type(job.brownian).__name__} has "

@@ -115,6 +115,7 @@ def choose_steps(
     pilot_paths: int = 256,
     max_steps: int = 2**17,
     max_cost: float = 1e9,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -129,6 +130,8 @@ def choose_steps(
     ----------
     simulator : Simulator
     x0 : array_like, shape (particles,) or (paths, particles), or Result
+    y0 : array_like, optional
+        As for `Simulator.run`.
     t_end : float
     error : float
         The L² norm, over paths, of the Euclidean error of the final state. With `observable`, the
@@ -160,7 +163,7 @@ def choose_steps(
         max_steps=max_steps,
         too_many_steps=f"It needs more than max_steps={max_steps}.",
     )
-    job = open_ended_job("choose_steps", simulator, x0, Times(t_start, t_end, steps=1))
+    job = open_ended_job("choose_steps", simulator, x0, Times(t_start, t_end, steps=1), y0=y0)
     measure: Callable[[Job], Profile] = functools.partial(
         path_profile, error=error, runner=runner, limits=limits
     )

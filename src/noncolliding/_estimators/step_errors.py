@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.loop import Trajectories, march
+from .._engine.loop import march
+from .._engine.trajectories import Trajectories
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from .evidence import FEWEST_CORRECTIONS, Decay, check_factor, decay, sums_above
@@ -105,7 +106,7 @@ def _squared_distances(strides: Sequence[int], job: Job) -> Moments:
     followers = [Trajectories(job, stride) for stride in (1, *strides)]
     for _ in march(job, followers):
         pass
-    fine, *coarse = (follower.positions() for follower in followers)
+    fine, *coarse = (job.split(follower.variables())[0] for follower in followers)
     squares = [((each - fine) ** 2).sum(axis=1) for each in coarse]
     return Moments.of(np.column_stack([*squares, (fine**2).sum(axis=1)]), followers)
 

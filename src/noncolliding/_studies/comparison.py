@@ -10,10 +10,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.integrals import check_integrals
 from .._checks.noise_law import warn_of_milsteins_term, warn_of_sums
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
-from .._engine.loop import Trajectories, march
+from .._engine.loop import march
+from .._engine.trajectories import Trajectories
 from .._estimators.sample import sample_job, total
 from .._runs.prepare import Times, bound_to, with_checked_step
 from .._support.arguments import fraction, instance, positive
@@ -115,12 +117,12 @@ def _variants(simulator: Simulator, schemes: Any, solvers: Any) -> dict[str, Sim
 
 
 def _shared_job(
-    simulator: Simulator, variants: dict[str, Simulator], x0: Any, times: Times, paths: Any
+    simulator: Simulator, variants: dict[str, Simulator], x0: Any, times: Times, paths: Any, y0: Any
 ) -> Job:
     """The simulator's, on a motion that serves every variant."""
     schemes = [variant.scheme for variant in variants.values()]
     needs_areas = any("area" in asked_by(scheme) for scheme in schemes)
-    job = sample_job(simulator, x0, times, paths, needs_areas=needs_areas)
+    job = sample_job(simulator, x0, times, paths, y0=y0, needs_areas=needs_areas)
     if any(scheme.uses_derivative for scheme in schemes) and not job.scheme.uses_derivative:
         warn_of_milsteins_term(job)
     warn_of_sums(job)
@@ -128,8 +130,10 @@ def _shared_job(
 
 
 def _levels(job: Job, variant: Simulator, counts: list[int]) -> list[Level]:
-    step = with_checked_step(bound_to(job, variant.scheme, variant.solver)).step
-    return [Level(step, count) for count in counts]
+    own = with_checked_step(bound_to(job, variant.scheme, variant.solver))
+    if job.brownian._hurst_index():
+        check_integrals(own)
+    return [Level(own.step, count) for count in counts]
 
 
 def _walk(job: Job) -> int:
@@ -160,6 +164,7 @@ def compare(
     exact: Solution | None = None,
     dense_steps: int | None = None,
     confidence: float = 0.95,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -177,6 +182,8 @@ def compare(
     simulator : Simulator
         Gives the model, the noise, the reference, and the component that is not varied.
     x0 : array_like, shape (particles,) or (paths, particles), or Result
+    y0 : array_like, optional
+        As for `Simulator.run`.
     schemes, solvers : list or dict, optional
         Instances or names; a dict's keys are labels. With both, every combination runs.
     reference : int, optional
@@ -203,7 +210,9 @@ def compare(
     runner = Runner(workers, executor, progress)
     instance("simulator", simulator, Simulator)
     variants = _variants(simulator, schemes, solvers)
-    job = _shared_job(simulator, variants, x0, Times(t_start, t_end, dense_steps or finest), paths)
+    job = _shared_job(
+        simulator, variants, x0, Times(t_start, t_end, dense_steps or finest), paths, y0=y0
+    )
     levels = {label: _levels(job, variant, counts) for label, variant in variants.items()}
     fields = {"error": error, "reference": "exact", "dense_steps": dense_steps}
     against: Level | ClosedForm

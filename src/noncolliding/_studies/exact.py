@@ -39,7 +39,7 @@ class ExactPaths:
         increments = self._job.step.noise.increments(motions)
         self._first, self._w = k, np.concatenate([self._w[-1:], increments]).cumsum(axis=0)
 
-    def positions(self, k: int) -> Array:
+    def variables(self, k: int) -> Array:
         t, w = self._job.grid.time(k), self._w[k - self._first].T
         values = probe("exact", lambda w: self._solution(t, self._x0.copy(), w), w)
         return as_block("exact", values, w)
@@ -56,7 +56,7 @@ def checked_solution(exact: Solution | None, reference: int | None) -> ClosedFor
 @np.errstate(all="ignore")
 def require_same_start(exact: ClosedForm, job: Job) -> None:
     first = job.part(0, 1)
-    (found,), x0 = exact.trajectories(first).positions(0), first.x0.ravel()
+    (found,), x0 = exact.trajectories(first).variables(0), first.x0.ravel()
     if np.abs(found - x0).max() > _AGREEMENT * max(np.abs(x0).max(), 1):
         raise ArgumentError(
             f"exact(t, x0, w) gives {show(found)} at the start, where x0 is {show(x0)}. Its t is "

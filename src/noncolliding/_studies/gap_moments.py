@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks.noise_law import warn_of_bridge
 from .._checks.outcome import check_steps, warn_of_collisions
 from .._engine.job import Job
-from .._engine.loop import Trajectories, march
+from .._engine.loop import march
 from .._engine.saving import SavePlan, plan_saves, snapshots
+from .._engine.trajectories import Trajectories
 from .._estimators.sample import Moments, sample_job, total
 from .._runs.prepare import Times
 from .._support.arrays import Array, finite_array
@@ -78,7 +79,9 @@ def _block(plan: SavePlan, orders: Array, job: Job) -> Moments:
     trajectories, model = Trajectories(job, watched=True), job.model
     parts = []
     saved = snapshots(job, plan, trajectories, march(job, [trajectories]))
-    for positions in itertools.chain.from_iterable(some.swapaxes(0, 1) for some in saved):
+    for positions in itertools.chain.from_iterable(
+        job.split(some)[0].swapaxes(0, 1) for some in saved
+    ):
         gaps = np.abs(model.interaction.margins(model.to_working(np.array(positions))))
         parts.append(Moments.of(np.hstack([gaps**-order for order in orders]), [trajectories]))
     names = "mean", "scatter", "lowest", "highest", "non_finite"
@@ -101,6 +104,7 @@ def gap_moments(
     paths: int | None = None,
     orders: Sequence[float] = (2, 6, 18),
     times: ArrayLike | None = None,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -115,6 +119,8 @@ def gap_moments(
     ----------
     simulator : Simulator
     x0 : array_like, shape (particles,) or (paths, particles), or Result
+    y0 : array_like, optional
+        As for `Simulator.run`.
     t_end : float
     steps, paths : int
     orders : sequence of float, default (2, 6, 18)
@@ -132,7 +138,7 @@ def gap_moments(
     if powers.ndim != 1 or not powers.size or powers.min() <= 0:
         raise ArgumentError(f"orders must be a list of positive numbers, got {show(orders)}.")
     runner = Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, Times(t_start, t_end, steps), paths)
+    job = sample_job(simulator, x0, Times(t_start, t_end, steps), paths, y0=y0)
     grid = job.grid
     if times is None:
         points = {-(-k * grid.steps // _DEFAULT_TIMES) for k in range(1, _DEFAULT_TIMES + 1)}

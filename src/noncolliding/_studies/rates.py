@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._engine.job import Job
 from .._estimators.sample import Moments, student_quantile
 from .._support.arrays import Array
+from .._support.fields import fields_of, set_fields
 from .._support.tables import Report, Table
 from .._support.wording import warn
 from ..errors import AccuracyWarning
@@ -89,12 +90,7 @@ class ConvergenceStudy(Report):
     def _the_non_finite(self) -> NDArray[np.int64]:
         return self.non_finite
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases' pickles lack the later fields."""
-        ConvergenceStudy.__init__(self, **state)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
+    __getstate__, __setstate__ = fields_of, set_fields
 
     def _what(self) -> str:
         what = "weak error" if self.error == "weak" else f"L^{self.p:g} error {ERRORS[self.error]}"

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._engine.bound_step import BoundStep
 from .._engine.job import Job
-from .._engine.loop import Trajectories, march
+from .._engine.loop import march
+from .._engine.trajectories import Trajectories
 from .._estimators.sample import Moments
 from .._support.arguments import choice, integer
 from .._support.arrays import Array, Mask
@@ -69,8 +70,9 @@ class Level(NamedTuple):
 
 def _have_blown_up(job: Job, coarse: Array, fine: Array) -> Mask:
     """Whether a path's two ends are vastly further apart than the nearer is from its start."""
-    start = job.step.positions(job.start())
-    sigma = job.step.diffusion(job.time_in(0), start)
+    state = job.start()
+    start = job.step.positions(state)
+    sigma = job.step.at(state).diffusion(job.time_in(0), start)
     reach = math.sqrt(job.grid.span(0, job.grid.steps)) * np.abs(sigma) + 1e-6 * np.abs(start)
     nudged = np.asarray(job.model.to_natural(start + reach))
     near, one, other = (np.abs(x - job.x0).max(axis=1) for x in (nudged, coarse, fine))
@@ -91,8 +93,8 @@ def strong_errors(
 
     def state(i: int, k: int) -> Array:
         if k % followers[i].stride:
-            return followers[i].between(k - 1, job.grid.time(k), since[i])
-        return followers[i].positions(k)
+            return job.split(followers[i].between(k - 1, job.grid.time(k), since[i]))[0]
+        return job.split(followers[i].variables(k))[0]
 
     for first, motions in march(job, followers):
         last = first + len(motions)

@@ -41,6 +41,7 @@ def strong_convergence(
     exact: Solution | None = None,
     dense_steps: int | None = None,
     confidence: float = 0.95,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -55,6 +56,8 @@ def strong_convergence(
     ----------
     simulator : Simulator
     x0 : array_like, shape (particles,) or (paths, particles), or Result
+    y0 : array_like, optional
+        As for `Simulator.run`.
     t_end : float
     steps : sequence of int
         Increasing. Without `reference` or `exact`, at least three that grow by one whole factor.
@@ -86,7 +89,7 @@ def strong_convergence(
     dense_steps = checked_dense_steps(error, dense_steps, finest, reference or 8 * finest)
     p, confidence = positive("p", p), fraction("confidence", confidence)
     runner = Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or finest), paths)
+    job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or finest), paths, y0=y0)
     warn_of_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
     if solution:

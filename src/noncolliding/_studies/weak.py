@@ -70,6 +70,7 @@ def weak_convergence(
     reference: int | None = None,
     exact: float | None = None,
     confidence: float = 0.95,
+    y0: ArrayLike | None = None,
     t_start: float | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -81,6 +82,8 @@ def weak_convergence(
     ----------
     simulator : Simulator
     x0 : array_like, shape (particles,) or (paths, particles), or Result
+    y0 : array_like, optional
+        As for `Simulator.run`.
     observable : Observable or callable
         One number for each path; see `Final`.
     t_end, steps, paths, reference, confidence, t_start, workers, executor, progress
@@ -105,7 +108,9 @@ def weak_convergence(
     exact = None if exact is None else real("exact", exact)
     counts, reference = checked_steps(steps, reference, paired=reference is None and exact is None)
     confidence, runner = fraction("confidence", confidence), Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, Times(t_start, t_end, reference or math.lcm(*counts)), paths)
+    job = sample_job(
+        simulator, x0, Times(t_start, t_end, reference or math.lcm(*counts)), paths, y0=y0
+    )
     observable, _ = as_observable("observable", observable, job, scalar=True)
     has_other_noises = warn_of_sums(job)
     levels, pairs = paired_levels(job, counts, reference)

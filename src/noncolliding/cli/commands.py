@@ -35,6 +35,10 @@ def _show(arguments: argparse.Namespace, text: object, data: Any) -> None:
     print(json.dumps(data, indent=2, allow_nan=False) if arguments.json else text)
 
 
+def _y0(arguments: argparse.Namespace) -> list[float] | None:
+    return flatten(arguments.y0) if arguments.y0 else None
+
+
 def _entry(kind: str, name: str) -> dict[str, str]:
     try:
         cls = registry.get(kind, name)
@@ -57,12 +61,15 @@ def list_components(arguments: argparse.Namespace) -> None:
 
 
 def _position_rows(result: Result) -> Iterator[list[Any]]:
-    paths, saved, particles = result.positions.shape
-    yield ["path", "time", "collided", *(f"x{i + 1}" for i in range(particles))]
+    paths, saved, _ = result.positions.shape
+    arrays = {"x": result.positions} | ({} if result.extras is None else {"y": result.extras})
+    names = [f"{name}{i + 1}" for name, array in arrays.items() for i in range(array.shape[2])]
+    yield ["path", "time", "collided", *names]
     # Indexing a store reads a whole chunk, so take many paths at once.
-    times, batch = result.times.tolist(), max(1, BATCH_BYTES // (8 * max(saved, 1) * particles))
+    times, batch = result.times.tolist(), max(1, BATCH_BYTES // (8 * max(saved, 1) * len(names)))
     for first in range(0, paths, batch):
-        for path, positions in enumerate(result.positions[first : first + batch], first):
+        some = np.concatenate([array[first : first + batch] for array in arrays.values()], axis=2)
+        for path, positions in enumerate(some, first):
             for time, x in zip(times, positions.tolist(), strict=True):
                 yield [path, time, int(result.collided[path]), *x]
 
@@ -70,7 +77,8 @@ def _position_rows(result: Result) -> Iterator[list[Any]]:
 def _whole(result: Result) -> Any:
     needed = 48 * (result.positions.size + result.final.size)  # as Python's floats
     require_memory(needed, "Writing the result as JSON", "Write .npz or .csv instead.")
-    return plain(attrs.evolve(result, positions=result.positions[...], final=result.final[...]))
+    fields = attrs.asdict(result, recurse=False, filter=lambda _, value: value is not None)
+    return plain({name: v[...] if hasattr(v, "chunks") else v for name, v in fields.items()})
 
 
 def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
@@ -116,7 +124,7 @@ def _choose(arguments: argparse.Namespace, simulator: Simulator, x0: Any) -> Ste
     options = {name: getattr(arguments, name) for name in ("t_start", "t_end", "error", "workers")}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "NOT converged")
-        choice = choose_steps(pilot, x0, **options)
+        choice = choose_steps(pilot, x0, y0=_y0(arguments), **options)
     if not choice.converged:
         raise ArgumentError(f"--error: {choice.message} Ask for less, or give --steps.")
     return choice
@@ -134,6 +142,7 @@ def simulate(arguments: argparse.Namespace) -> None:
     steps = 256 if steps is None and arguments.dt is None else steps
     result = simulator.run(
         x0,
+        y0=_y0(arguments),
         t_start=arguments.t_start,
         t_end=arguments.t_end,
         steps=steps,
@@ -165,7 +174,10 @@ def _study_rows(study: ConvergenceStudy) -> Iterator[tuple[Any, ...]]:
 
 def _study_options(arguments: argparse.Namespace) -> dict[str, Any]:
     names = "t_start", "t_end", "paths", "error", "p", "reference", "dense_steps", "workers"
-    return {name: getattr(arguments, name) for name in names} | {"steps": flatten(arguments.steps)}
+    return {name: getattr(arguments, name) for name in names} | {
+        "steps": flatten(arguments.steps),
+        "y0": _y0(arguments),
+    }
 
 
 def converge(arguments: argparse.Namespace) -> None:

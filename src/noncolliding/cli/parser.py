@@ -72,6 +72,7 @@ def _add_problem(parser: Any, suffixes: str, role: str = "") -> None:
     start.add_argument(
         "--spread", nargs=2, type=float, metavar=("FIRST", "LAST"), help="an evenly spaced start"
     )
+    parser.add_argument("--y0", nargs="+", type=_numbers, help="the start of an ExtendedModel's y")
     parser.add_argument("--t-start", type=float, default=0.0, help="default: 0")
     parser.add_argument("--t-end", type=float, default=1.0, help="default: 1")
     parser.add_argument(

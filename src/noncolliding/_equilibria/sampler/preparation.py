@@ -10,8 +10,11 @@ from ..._checks.start import checked_start
 from ..._engine.job import Job
 from ..._runs.prepare import Times, make_job
 from ..._support.arrays import Array, scattered
+from ...errors import ArgumentError
 from ...models._probing import evaluate
 from ...models.base import Model
+from ...models.extended import ExtendedModel
+from ...models.held import as_model
 from ...result import Result
 from ...simulator import Simulator
 from . import reversibility
@@ -51,7 +54,7 @@ def probes_near(coordinates: Coordinates, scales: Scales) -> Array:
 
 
 def _checked_job(simulator: Simulator, coordinates: Coordinates, scales: Scales) -> Job:
-    model, row = simulator.model, scales.row
+    model, row = as_model(simulator.model), scales.row
     gap = coordinates.gaps_of(row).min(initial=scales.width)
     duration = float(
         (_PROBE_STEP * gap / np.abs(evaluate(model, "diffusion", 0.0, row)).max()) ** 2
@@ -63,7 +66,18 @@ def _checked_job(simulator: Simulator, coordinates: Coordinates, scales: Scales)
 def prepared(model: Model, x0: Any) -> tuple[Target, Start, Job]:
     """With a job that has passed a run's own checks."""
     simulator = Simulator(model, seed=0)
+    if isinstance(simulator.model, ExtendedModel):
+        raise ArgumentError(
+            f"model={type(model).__name__} is an ExtendedModel. Its further variables and jumps "
+            "drive the particles, so their stationary law has no known density to sample from. "
+            "Run it until it has forgotten its start, with Simulator.run."
+        )
     model, coordinates = simulator.model, coordinates_of(simulator.model.interaction)
+    if model._has_strength and model._scales_force:
+        raise ArgumentError(
+            f"The gamma of {model._title} is a function of the time, so it has no equilibrium. "
+            "Give it a number."
+        )
     given = _given_rows(model, x0)
     target, row = (
         Target(model, model.interaction._recorded()[0], coordinates),
