@@ -25,6 +25,7 @@ from ._support.version import __version__
 from .brownian.array import ArrayBrownianPath
 from .brownian.base import BrownianPath
 from .brownian.correlated import CorrelatedBrownianPath
+from .brownian.fractional import FractionalBrownianPath
 from .brownian.seeded import SeededBrownianPath
 from .brownian.tree import BrownianTree
 from .errors import (
@@ -50,6 +51,7 @@ from .interactions.pair_potential import PairRepulsion
 from .interactions.walls import Circle, HalfLine, Interval
 from .models.base import Model
 from .models.dyson import CircularDyson, DysonBrownianMotion, DysonOrnsteinUhlenbeck
+from .models.extended import ExtendedModel
 from .models.jacobi import JacobiProcess
 from .models.langevin import OverdampedLangevin
 from .models.particles import BrownianParticles, DysonModel, NearestNeighbourModel
@@ -90,9 +92,11 @@ __all__ = [
     "DysonOrnsteinUhlenbeck",
     "Euler",
     "ExitTime",
+    "ExtendedModel",
     "Final",
     "FirstPassage",
     "FixedPointSolver",
+    "FractionalBrownianPath",
     "HalfLine",
     "HardCore",
     "HighOrderSplitting",

@@ -15,11 +15,13 @@ from ._support.wording import show, suggest
 from .brownian.array import ArrayBrownianPath
 from .brownian.base import BrownianPath
 from .brownian.correlated import CorrelatedBrownianPath
+from .brownian.fractional import FractionalBrownianPath
 from .brownian.seeded import SeededBrownianPath
 from .brownian.tree import BrownianTree
 from .errors import ArgumentError, ArgumentTypeError, PluginError
 from .models.base import Model
 from .models.dyson import CircularDyson, DysonBrownianMotion, DysonOrnsteinUhlenbeck
+from .models.extended import ExtendedModel
 from .models.jacobi import JacobiProcess
 from .models.particles import DysonModel, NearestNeighbourModel
 from .models.sine_chain import SineChain
@@ -71,9 +73,15 @@ BUILTINS: dict[str, dict[str, type]] = {
         "tree": BrownianTree,
         "array": ArrayBrownianPath,
         "correlated": CorrelatedBrownianPath,
+        "fractional": FractionalBrownianPath,
     },
 }
 _registered: dict[str, dict[str, type]] = {kind: dict(BUILTINS[kind]) for kind in _BASES}
+
+
+def _is_of_kind(cls: Any, kind: str) -> bool:
+    bases = (Model, ExtendedModel) if kind == "models" else _BASES[kind]
+    return isinstance(cls, type) and issubclass(cls, bases)
 
 
 class _Claim(NamedTuple):
@@ -127,9 +135,7 @@ def register(name: str, cls: type, *, replace: bool = False) -> None:
     """
     if not isinstance(name, str) or not name or ":" in name:
         raise ArgumentError(f"name must be a non-empty string without ':', got {show(name)}.")
-    kinds = [
-        kind for kind, base in _BASES.items() if isinstance(cls, type) and issubclass(cls, base)
-    ]
+    kinds = [kind for kind in _BASES if _is_of_kind(cls, kind)]
     if not kinds:
         raise ArgumentTypeError(
             f"cls must be a subclass of Model, Scheme, ImplicitSolver or BrownianPath, "
@@ -177,6 +183,6 @@ def get(kind: str, name: str) -> type:
         cls: Any = target if isinstance(target, type) else pkgutil.resolve_name(target)
     except (Exception, SystemExit) as error:
         raise PluginError(f"Cannot load {origin}: {type(error).__name__}: {error}") from error
-    if not (isinstance(cls, type) and issubclass(cls, _BASES[kind])):
+    if not _is_of_kind(cls, kind):
         raise PluginError(f"{origin} is not a subclass of noncolliding.{_BASES[kind].__name__}.")
     return cls
