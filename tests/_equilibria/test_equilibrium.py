@@ -182,9 +182,8 @@ def test_the_usual_standard_error_is_right():
 
 def test_chains_that_cannot_cross_warn(monkeypatch):
     monkeypatch.setattr(tuning, "_WIDE_RATES_BETWEEN_BARRIERS", (0, 0))
-    monkeypatch.setattr(tuning, "_WORK", 1e6)
-    with pytest.warns(nc.AccuracyWarning, match=r"disagree on (x\[0\]|the centre)"):
-        draw(gas(1, lambda x: -(8 * x**3 - 32 * x)), 50)
+    with pytest.warns(nc.AccuracyWarning, match=r"disagree on (x\[0\]|the centre).*effort="):
+        draw(gas(1, lambda x: -(8 * x**3 - 32 * x)), 50, effort=0.03)
 
 
 def test_the_diagnostics_are_arvizs():

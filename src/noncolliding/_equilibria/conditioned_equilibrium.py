@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +16,7 @@ from .._calling.functions import taking
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
-from .._support.arguments import integer
+from .._support.arguments import integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
@@ -28,11 +29,13 @@ from .equilibrium import result_of
 from .normaliser import BRIDGE_COPIES, CORRELATION_FACTOR, halves, normalised
 from .sampler.preparation import prepared
 from .sampler.sampling import Draws, Sampled, Stream, draw, sampled
+from .sampler.work import Budget
 from .spring import Spring, checked_margin, slack_spring
 from .tightening import ENOUGH_IN_THE_EVENT, pulled, tightened
 
 _FEWEST_FOR_THE_CHANCE = 4000  # samples of each of the two laws
 _FIT_FACTOR = 4  # times the fewest samples that fit a copula; only half of them are fitted
+_FREE_SHARE, _TIGHTENING_SHARE = 0.4, 0.4  # of the work that is left
 _SPARE = 1.2  # times the samples that are expected to suffice
 _RAREST_SHARE = 0.01  # in the event, below which the chains have plainly left it again
 _COPIES_AT_THE_PEAK = 2 * BRIDGE_COPIES  # of the samples, as two laws are normalised
@@ -44,21 +47,25 @@ class _LogChance(NamedTuple):
 
 
 def _under_a_stiff_spring(
-    free: Sampled, spring: Spring, hints: Array, stream: Stream, runner: Runner
+    free: Sampled, spring: Spring, hints: Array, stream: Stream, runner: Runner, budget: Budget
 ) -> Sampled:
     """As many samples again, of which a good share lie in the event."""
     target = free.draws.target
     seen = target.coordinates.positions(free.draws.u)
-    stiffened = runner.once(tightened, target, spring, seen, free.tuned.survey, stream.generator())
+    metered = attrs.evolve(target, budget=budget.share(_TIGHTENING_SHARE))
+    stiffened = runner.once(tightened, metered, spring, seen, free.tuned.survey, stream.generator())
+    budget.spend(stiffened.work)
     tilted, start = pulled(target, spring, stiffened, seen)
-    return sampled(tilted, start._replace(given=hints), len(seen), stream, runner)
+    return sampled(tilted, start._replace(given=hints), len(seen), stream, runner, budget)
 
 
 def _in_the_event(draws: Draws, spring: Spring) -> Array:
     return draws.u[spring.holds(draws.target.working_at(draws.u))]
 
 
-def _topped_up(law: Sampled, spring: Spring, samples: int, stream: Stream, runner: Runner) -> Draws:
+def _topped_up(
+    law: Sampled, spring: Spring, samples: int, stream: Stream, runner: Runner, budget: Budget
+) -> Draws:
     """With enough samples in the event."""
     draws, stream = law.draws, stream.branch("more")
     while (found := len(_in_the_event(draws, spring))) < samples:
@@ -69,7 +76,7 @@ def _topped_up(law: Sampled, spring: Spring, samples: int, stream: Stream, runne
                 "stayed in it. Give the margin about the same slope all along the event's edge."
             )
         missing = math.ceil(_SPARE * (samples - found) / share)
-        more = draw(draws.target, law.tuned, missing, stream.branch(len(draws.u)), runner)
+        more = draw(draws.target, law.tuned, missing, stream.branch(len(draws.u)), runner, budget)
         draws = draws._replace(u=np.vstack([draws.u, more.u]))
     return draws
 
@@ -102,14 +109,20 @@ def _bridged_chance(
 
 
 def _conditioned(
-    free: Sampled, spring: Spring, hints: Array, samples: int, stream: Stream, runner: Runner
+    free: Sampled,
+    spring: Spring,
+    hints: Array,
+    samples: int,
+    stream: Stream,
+    runner: Runner,
+    budget: Budget,
 ) -> tuple[Draws, _LogChance]:
     """Draws of which at least that many lie in the event, and its chance."""
     if len(_in_the_event(free.draws, spring)) >= ENOUGH_IN_THE_EVENT * len(free.draws.u):
-        draws = _topped_up(free, spring, samples, stream, runner)
+        draws = _topped_up(free, spring, samples, stream, runner, budget)
         return draws, _counted_chance(draws, spring)
-    tilted = _under_a_stiff_spring(free, spring, hints, stream, runner)
-    draws = _topped_up(tilted, spring, samples, stream, runner)
+    tilted = _under_a_stiff_spring(free, spring, hints, stream, runner, budget)
+    draws = _topped_up(tilted, spring, samples, stream, runner, budget)
     return draws, _bridged_chance(free.draws, draws, spring, stream, runner)
 
 
@@ -121,6 +134,7 @@ def conditioned_equilibrium(
     samples: int,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+    effort: float = 1.0,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -137,7 +151,7 @@ def conditioned_equilibrium(
         towards the event; it is fastest if it is affine.
     samples : int
         The rows of the result. The chance is found from at least 4,000, however few are asked for.
-    x0, seed, workers, executor, progress
+    x0, seed, effort, workers, executor, progress
         As for `equilibrium`.
 
     Returns
@@ -156,7 +170,7 @@ def conditioned_equilibrium(
         As `equilibrium` and `log_density` do.
     """
     samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
-    runner = Runner(workers, executor, progress)
+    effort, runner = positive("effort", effort), Runner(workers, executor, progress)
     taking("x")("margin", margin)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
@@ -165,10 +179,13 @@ def conditioned_equilibrium(
         remedy = "Draw fewer samples at a time."
         require_output_fits(count, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
         stream = Stream(seed)
-        free = sampled(target, start, count, stream, runner)
+        budget = Budget.of_a_call(effort, count, job.particles)
+        for_free = budget.share(_FREE_SHARE)
+        free = sampled(target, start, count, stream, runner, for_free)
+        budget.spend(for_free.spent)
         spring = slack_spring(checked, target.coordinates, target.working_at(free.draws.u))
         draws, chance = _conditioned(
-            free, spring, start.given, samples, stream.branch("conditioned"), runner
+            free, spring, start.given, samples, stream.branch("conditioned"), runner, budget
         )
         result = result_of(draws._replace(u=_in_the_event(draws, spring)[:samples]), job, seed)
     error = math.sqrt(chance.variance)

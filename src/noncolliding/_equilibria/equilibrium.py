@@ -9,7 +9,7 @@ from .._engine.job import Job
 from .._engine.saving import smallest_gaps
 from .._runs.metadata import metadata_of
 from .._runs.request import require_output_fits
-from .._support.arguments import integer
+from .._support.arguments import integer, positive
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
 from ..brownian.levy import seed_or_fresh
@@ -17,6 +17,7 @@ from ..models.base import Model
 from ..result import Result, SolverCounters
 from .sampler.preparation import prepared
 from .sampler.sampling import Draws, Stream, sampled
+from .sampler.work import Budget
 
 _COPIES_AT_THE_PEAK = 2  # of the output, which is made from the chains' coordinates
 
@@ -28,6 +29,7 @@ def equilibrium(
     samples: int,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+    effort: float = 1.0,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -47,6 +49,9 @@ def equilibrium(
         start in its rows.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
         It gives the same rows whatever the workers, and noise unrelated to a `Simulator`'s.
+    effort : float, default 1
+        Scales the bound on the work, which is counted and not timed. At 1 it is about 20 s of one
+        core, and grows in proportion beyond 4,000 samples and beyond 12 particles.
     workers, executor, progress
         As for `Simulator.run`.
 
@@ -67,12 +72,13 @@ def equilibrium(
         If the chains disagree or mix too slowly.
     """
     samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
-    runner = Runner(workers, executor, progress)
+    effort, runner = positive("effort", effort), Runner(workers, executor, progress)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
         remedy = "Draw fewer samples at a time."
         require_output_fits(samples, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
-        draws = sampled(target, start, samples, Stream(seed), runner).draws
+        budget = Budget.of_a_call(effort, samples, job.particles)
+        draws = sampled(target, start, samples, Stream(seed), runner, budget).draws
         return result_of(draws, job, seed)
 
 

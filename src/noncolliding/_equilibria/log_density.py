@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks.start import checked_start
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
-from .._support.arguments import integer
+from .._support.arguments import integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import show
@@ -23,6 +23,7 @@ from .normaliser import BRIDGE_COPIES, normalised
 from .sampler.preparation import prepared
 from .sampler.sampling import Stream, sampled
 from .sampler.target import Target
+from .sampler.work import Budget
 
 
 def _refuse_rows(is_bad: Any, rows: Array, complaint: str) -> None:
@@ -59,6 +60,7 @@ def log_density(
     samples: int = 4000,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+    effort: float = 1.0,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -76,7 +78,7 @@ def log_density(
         Strictly inside the chamber.
     samples : int, default 4000
         Of the equilibrium, from which the normaliser is found.
-    x0, seed, workers, executor, progress
+    x0, seed, effort, workers, executor, progress
         As for `equilibrium`.
 
     Returns
@@ -91,7 +93,7 @@ def log_density(
         As `equilibrium` does, and if the samples are too few for the standard error to hold.
     """
     samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
-    runner = Runner(workers, executor, progress)
+    effort, runner = positive("effort", effort), Runner(workers, executor, progress)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
         given = checked_start(target.model, x.final if isinstance(x, Result) else x, "x")
@@ -100,7 +102,8 @@ def log_density(
         integer("samples", samples, minimum=2 * fewest_samples(u.shape[1]))
         require_output_fits(samples, 1, job.particles, "Take fewer samples.", copies=BRIDGE_COPIES)
         stream = Stream(seed)
-        draws = sampled(target, start, samples, stream, runner).draws
+        budget = Budget.of_a_call(effort, samples, job.particles)
+        draws = sampled(target, start, samples, stream, runner, budget).draws
         law = normalised(draws, stream, runner)
         logs, errors = law.log_density(u, runner)
     _refuse_rows(np.isnan(logs), rows, "lies beyond a place where the model is undefined.")

@@ -10,14 +10,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._support.arrays import Array, Mask
+from .._support.arrays import Array
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning
 from .copulas import CopulaMixture
-from .sampler.quadrature import Integral, integrate_along, intervals_needed
+from .sampler.quadrature import (
+    FOR_ANSWERS,
+    FOR_SAMPLES,
+    Accuracy,
+    Integral,
+    rises,
+)
 from .sampler.sampling import Draws, Stream
 from .sampler.target import Target
 
@@ -28,40 +33,13 @@ _BLOCK_ELEMENTS = 2**15
 _UNSURE = 0.25  # a standard error. Few samples then carry the estimate, and that error too.
 
 
-class _Accuracy(NamedTuple):
-    """Of an integral along a line. The error that is judged is that of half the nodes."""
-
-    absolute: float
-    relative: float
-    fewest_intervals: int
-    may_be_long: bool
-
-
-_FOR_SAMPLES = _Accuracy(0.02, 1e-4, 0, may_be_long=False)  # these errors average out
-_FOR_ANSWERS = _Accuracy(1e-4, 1e-7, 64, may_be_long=True)
-
-
-def _rises(target: Target, reference: Array, u: Array, accuracy: _Accuracy) -> Integral:
-    """Of the log-density without any tilt, from the reference; NaN if the line is blocked."""
-    target, start, move = target.untilted(), np.broadcast_to(reference, u.shape), u - reference
-    ends = target.gradient(reference), target.gradient(u)
-    slopes = np.column_stack([(gradient * move).sum(axis=1) for gradient in ends])
-    needed = np.maximum(intervals_needed(target, start, move), accuracy.fewest_intervals)
-
-    def is_open(rows: NDArray[np.intp], rise: Integral) -> Mask:
-        return rise.error > accuracy.absolute + accuracy.relative * np.abs(rise.value)
-
-    is_wide = accuracy.may_be_long
-    return integrate_along(target, start, move, slopes, needed, is_open, is_wide=is_wide).integral
-
-
-def _block(target: Target, reference: Array, u: Array, accuracy: _Accuracy) -> Array:
-    rise, error = _rises(target, reference, u, accuracy)
+def _block(target: Target, reference: Array, u: Array, accuracy: Accuracy) -> Array:
+    rise, error = rises(target, reference, u, accuracy)
     return np.array([rise + target.log_tilt(u), error])
 
 
 def _log_densities(
-    target: Target, reference: Array, u: Array, accuracy: _Accuracy, runner: Runner
+    target: Target, reference: Array, u: Array, accuracy: Accuracy, runner: Runner
 ) -> Integral:
     """With any tilt, and up to a constant."""
     blocks = np.array_split(u, min(len(u), math.ceil(u.size / _BLOCK_ELEMENTS)))
@@ -80,13 +58,13 @@ class Normalised(NamedTuple):
 
     def log_density(self, u: Array, runner: Runner) -> Integral:
         """In the coordinates u. Its error is that of the integral alone."""
-        logs, errors = _log_densities(self.target, self.reference, u, _FOR_ANSWERS, runner)
+        logs, errors = _log_densities(self.target, self.reference, u, FOR_ANSWERS, runner)
         return Integral(logs - self.log_normaliser, errors)
 
 
 def rough_log_densities(target: Target, u: Array) -> Array:
     """Up to a constant."""
-    return _rises(target, u[:1], u, _FOR_SAMPLES).value + target.log_tilt(u)
+    return rises(target, u[:1], u, FOR_SAMPLES).value + target.log_tilt(u)
 
 
 def _bridged(at_samples: Array, at_draws: Array) -> tuple[float, float]:
@@ -137,7 +115,7 @@ def normalised(draws: Draws, stream: Stream, runner: Runner) -> Normalised:
     q, reference = CopulaMixture(fitted, coordinates), _reference(target, fitted)
     others = q.draw(round(_DRAWS_PER_SAMPLE * len(draws.u)), stream.branch("bridge").generator())
     points = np.vstack([samples, others])
-    logs, _ = _log_densities(target, reference, points, _FOR_SAMPLES, runner)
+    logs, _ = _log_densities(target, reference, points, FOR_SAMPLES, runner)
     at_samples, at_draws = np.split(logs - q.log_density(points), [len(samples)])
     # Points that no line reaches are left out on both sides, which is still a valid bridge.
     is_within_a_turn = (coordinates.with_centre_wrapped(others) == others).all(axis=1)

@@ -5,6 +5,7 @@ That is 1 on the event. So the samples that lie in it have the conditioned law e
 stiffness k.
 """
 
+import math
 from collections.abc import Callable
 
 import attrs
@@ -20,6 +21,7 @@ from .sampler.preparation import probes_near
 from .sampler.scales import Scales
 from .sampler.target import Target
 
+_AFFINE_CALLS, _CURVED_CALLS, _MARGINS_A_SCORE = 0.3, 1.3, 0.1  # as shares of a score's work
 _PROBES = 8  # rows at which the margin's gradients are compared
 _SAME_SLOPES = 1e-4  # relative; differences are no more accurate
 _FEWEST_DISTINCT = 0.1  # of the values that a continuous margin has where it fails
@@ -68,6 +70,12 @@ class Spring:
             gradients = self._gradients(x[is_taut])
             score[is_taut] = np.einsum("br,bir->ri", tensions[:, is_taut], gradients)
         return score
+
+    def scores_worth(self, particles: int) -> tuple[float, float]:
+        barriers = len(self._spreads)
+        if self.slopes is None:  # the margin is differenced in each particle
+            return _CURVED_CALLS, _MARGINS_A_SCORE * (particles + 2) * math.sqrt(barriers)
+        return _AFFINE_CALLS, _MARGINS_A_SCORE * math.sqrt(barriers)
 
     def fitted(self, x: Array) -> "Spring":
         """With `slopes` if the margin has the same gradients at all these rows."""

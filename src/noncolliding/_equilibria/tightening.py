@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from .._support.context import current, using
-from ..errors import ArgumentError
+from ..errors import ArgumentError, SolverError
 from .normaliser import rough_log_densities
 from .sampler.scales import Scales
 from .sampler.target import Target
@@ -17,6 +17,7 @@ from .sampler.wells import WellScan
 from .spring import Spring
 
 ENOUGH_IN_THE_EVENT = 0.25  # a share of the samples. A stiffer spring would slow the chains more.
+_OVERDRAFT = 0.5  # of the work so far. The later stages must then do with less.
 _STIFFENING = 4.0  # from one stage to the next
 _MOST_STAGES = 20  # they resolve an event that is a millionth of the margin's spread thick
 _STALLED_STAGES = 4  # in which the shortfall has not halved, though the spring is 256 times stiffer
@@ -33,6 +34,7 @@ class Tightened(NamedTuple):
     stiffness: float
     rows: Array  # positions, of which the last are those of the chains
     is_in_pieces: bool  # or at least not convex
+    work: float = 0.0  # that it took
 
 
 def pulled(free: Target, spring: Spring, found: Tightened, seen: Array) -> tuple[Target, Start]:
@@ -98,6 +100,12 @@ def _stiffened(
         is_stalled = len(recent) > _STALLED_STAGES and recent[-1] > recent[0] / 2
         if is_stalled or len(shortfalls) > _MOST_STAGES:
             _refuse_event(spring.shortfall(x).min())
+        if free.budget is not None and free.budget.left < -_OVERDRAFT * free.budget.spent:
+            raise SolverError(
+                "The chains had not reached the event when the bound on the work was met: a "
+                f"quarter of them were within {shortfalls[-1]:.2g} of the margin's spread. Raise "
+                "effort=."
+            )
         found = found._replace(stiffness=_STIFFENING * found.stiffness)
         with using(advance=None):
             found = found._replace(rows=settled(*pulled(free, spring, found, seen), wells, rng))
@@ -110,6 +118,13 @@ def tightened(
     free: Target, spring: Spring, seen: Array, wells: WellScan, rng: np.random.Generator
 ) -> Tightened:
     """From the free law's rows and wells."""
+    found = _with_other_pieces(free, spring, seen, wells, rng)
+    return found._replace(work=0.0 if free.budget is None else free.budget.spent)
+
+
+def _with_other_pieces(
+    free: Target, spring: Spring, seen: Array, wells: WellScan, rng: np.random.Generator
+) -> Tightened:
     found, chains = _stiffened(free, spring, seen, wells, rng), chain_count(seen.shape[1])
     scouts = _scouts(free, spring, seen, rng)
     within = found.rows[spring.holds(free.working(found.rows))]

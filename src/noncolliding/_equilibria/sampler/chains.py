@@ -10,6 +10,7 @@ from ..._support.context import current
 from .convergence import watched_quantities
 from .metropolis import State, Transition
 from .moves import Aims, Proposal, relabel, trajectory, wide_move
+from .phases import Phases, change_phase
 from .target import Target
 
 _JITTER = 0.6, 1.4  # of a trajectory's steps, so that no mode returns to its start every time
@@ -22,6 +23,7 @@ class Settings(NamedTuple):
     aims: Aims
     proposals: tuple[Proposal, ...]
     wide_rate: float  # wide moves an iteration, on average
+    phases: Phases | None = None
     thinning: int = 1  # iterations for each sample
 
 
@@ -33,7 +35,6 @@ class ChainRun(NamedTuple):
     kept: Array  # the coordinates at every `thinning`-th iteration: (samples, chains, coordinates)
     acceptance: float  # of trajectories
     unsettled: float  # the share of all moves; see `Transition`
-    gradients: int  # that were evaluated, each for one row
 
 
 def transition(
@@ -51,6 +52,8 @@ def transition(
         proposals.append(relabel)
     for propose in proposals:
         outcomes.append(wide_move(target, outcomes[-1].state, propose, settings.aims, rng))
+    if settings.phases:
+        outcomes.append(change_phase(target, outcomes[-1].state, settings.phases, rng))
     return outcomes
 
 
@@ -69,7 +72,7 @@ def iterate(
 ) -> ChainRun:
     """`share` is how much of a block's progress this is."""
     draws, kept, chains = [], [], len(state.u)
-    acceptance, moves, unsettled, gradients = 0.0, 0, 0, 0
+    acceptance, moves, unsettled = 0.0, 0, 0
     for iteration in range(1, iterations + 1):
         jittered = settings._replace(strides=settings.strides * _stride_factors(chains, rng))
         outcomes = transition(target, state, jittered, rng)
@@ -77,11 +80,10 @@ def iterate(
         acceptance += outcomes[0].acceptance.mean() / iterations
         moves += chains * len(outcomes)
         unsettled += sum(outcome.unsettled for outcome in outcomes)
-        gradients += sum(outcome.gradients for outcome in outcomes)
         draws.append(list(watched_quantities(target.coordinates, state.u).values()))
         if iteration % settings.thinning == 0:
             kept.append(state.u)
         if current.advance is not None:
             current.advance(share / iterations)
     by_quantity = np.moveaxis(np.array(draws), 0, -1)
-    return ChainRun(state, by_quantity, np.array(kept), acceptance, unsettled / moves, gradients)
+    return ChainRun(state, by_quantity, np.array(kept), acceptance, unsettled / moves)

@@ -37,7 +37,6 @@ class Transition(NamedTuple):
     acceptance: Array  # each chain's chance
     rise: Array  # of each chain's log-density; 0 where the move was rejected
     unsettled: int  # verdicts that the finest rule left in doubt, by more than a harmless error
-    gradients: int  # that were evaluated, each for one row
 
 
 def metropolis(
@@ -67,7 +66,7 @@ def metropolis(
         is_close = np.abs(change.value - least_change[rows]) < SAFETY * change.error
         return is_close & (change.error > _ACCURATE)  # type: ignore[no-any-return]
 
-    change, gradients = integrate_along(free, old.u, move, slopes, needed, is_open, is_wide=is_wide)
+    change = integrate_along(free, old.u, move, slopes, needed, is_open, is_wide=is_wide)
     # Across a jump in the force the error falls only as 1/intervals, so a few verdicts are too
     # close for any rule. Either verdict then belongs to a law within that error of ours.
     is_unsettled = is_open(slice(None), change) & (change.error > HARMLESS)
@@ -79,5 +78,4 @@ def metropolis(
         acceptance=np.exp(np.minimum(log_ratio, 0)),
         rise=np.where(accepted[:, 0], change.value + tilt_change, 0.0),
         unsettled=int(is_unsettled.sum()),
-        gradients=gradients,
     )

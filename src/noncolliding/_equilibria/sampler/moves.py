@@ -42,8 +42,7 @@ def trajectory(
         gradient = target.gradient(u)
         momentum += (strides if step < steps - 1 else strides / 2) * gradient
     lost_kinetic = (first_momentum**2 - momentum**2).sum(axis=1) / 2
-    outcome = metropolis(target, state, State(u, gradient), lost_kinetic, rng, is_wide=False)
-    return outcome._replace(gradients=outcome.gradients + steps * len(u))
+    return metropolis(target, state, State(u, gradient), lost_kinetic, rng, is_wide=False)
 
 
 def wide_move(

@@ -94,7 +94,7 @@ def prepared(model: Model, x0: Any) -> tuple[Target, Start, Job]:
     if coordinates.period < math.inf:
         reversibility.check_ring(target, probes)
     else:
-        reversibility.check_confinement(target, scales)
+        target = reversibility.confined(target, scales)
     target = target.recorded(probes[:1])
     # Beside a wall, the logarithms of the gaps already make a power-law tail exponential.
     if (

@@ -86,11 +86,6 @@ def slopes_along(target: Target, start: Array, move: Array, shares: Array) -> Ar
     return slopes
 
 
-class Refined(NamedTuple):
-    integral: Integral  # NaN for a move that was left out, or that passes an undefined point
-    gradients: int  # that were evaluated, each for one row
-
-
 def integrate_along(
     target: Target,
     start: Array,
@@ -100,8 +95,10 @@ def integrate_along(
     is_open: Callable[[NDArray[np.intp], Integral], Mask],
     *,
     is_wide: bool,
-) -> Refined:
+) -> Integral:
     """The change of the log-density along each move whose two `end_slopes` are finite.
+
+    It is NaN for the others, and for one that passes an undefined point.
 
     A move's intervals are doubled until there are as many as `needed`, and then while `is_open`
     says so. That is given the numbers of the moves that are left, and their integrals.
@@ -110,7 +107,7 @@ def integrate_along(
     intervals = _FEWEST_FOR_WIDE_MOVES if is_wide else _FEWEST_INTERVALS
     if target.resolution.has_wells:
         intervals = _FEWEST_BETWEEN_WELLS
-    found, gradients = Integral(*np.full((2, len(move)), np.nan)), 0
+    found = Integral(*np.full((2, len(move)), np.nan))
     rows = np.flatnonzero(np.isfinite(end_slopes.sum(axis=1)))
     slopes = end_slopes[rows]
     while rows.size and intervals <= MOST_INTERVALS:
@@ -119,11 +116,10 @@ def integrate_along(
         known, slopes = slopes, np.empty((len(rows), intervals + 1))
         slopes[:, is_known] = known
         slopes[:, ~is_known] = slopes_along(target, start[rows], move[rows], nodes[~is_known])
-        gradients += slopes.size - known.size
         found.value[rows], found.error[rows] = latest = integrate(slopes, is_graded)
         goes_on = (is_open(rows, latest) | (intervals < needed[rows])) & np.isfinite(latest.value)
         rows, slopes, intervals = rows[goes_on], slopes[goes_on], 2 * intervals
-    return Refined(found, gradients)
+    return found
 
 
 def _lines_across(target: Target, u: Array) -> tuple[Array, Array]:
@@ -169,3 +165,30 @@ def intervals_needed(target: Target, start: Array, move: Array) -> Array:
     return (
         np.zeros(len(start)) if spacing == math.inf else _top_speeds(target, start, move) / spacing
     )
+
+
+class Accuracy(NamedTuple):
+    """Of an integral along a line. The error that is judged is that of half the nodes."""
+
+    absolute: float
+    relative: float
+    fewest_intervals: int
+    may_be_long: bool
+
+
+FOR_SAMPLES = Accuracy(0.02, 1e-4, 0, may_be_long=False)  # these errors average out
+FOR_ANSWERS = Accuracy(1e-4, 1e-7, 64, may_be_long=True)
+
+
+def rises(target: Target, reference: Array, u: Array, accuracy: Accuracy) -> Integral:
+    """Of the log-density without any tilt, from the reference; NaN if the line is blocked."""
+    target, start, move = target.untilted(), np.broadcast_to(reference, u.shape), u - reference
+    ends = target.gradient(reference), target.gradient(u)
+    slopes = np.column_stack([(gradient * move).sum(axis=1) for gradient in ends])
+    needed = np.maximum(intervals_needed(target, start, move), accuracy.fewest_intervals)
+
+    def is_open(rows: NDArray[np.intp], rise: Integral) -> Mask:
+        return rise.error > accuracy.absolute + accuracy.relative * np.abs(rise.value)
+
+    is_wide = accuracy.may_be_long
+    return integrate_along(target, start, move, slopes, needed, is_open, is_wide=is_wide)

@@ -1,8 +1,9 @@
 """Refusing a model that has no equilibrium, or none with a density that its forces give."""
 
 import math
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
+import attrs
 import numpy as np
 
 from ..._support.arrays import FEW_ULPS, Array, scattered
@@ -12,7 +13,9 @@ from .scales import Scales
 from .target import Target
 
 _TIMES = 0.013, 0.11, 0.37, 0.5, 0.83, 1.0, 2.7, 7.3, 31.0, 1009.0, 1e6
-_NEAR, _FAR = 10.0, 1e6  # times the size of the cloud
+# Distances, in sizes of the cloud.
+_NEAR, _FAR, _OUTWARDS = np.geomspace(10, 100, 16), 1e6, np.geomspace(1e-2, 1e7, 2000)
+_RUNAWAY, _UNREACHABLE = 1e4, 40.0  # a fall of the energy, and a rise
 _EXPONENT_ROUNDING = 1e-5  # as the cloud is not a point beside that distance
 _HEAVY = 8.0  # an exponent. An exponential tail has more than this at the nearer distance.
 _SHIFTS = 4096  # round a ring
@@ -123,17 +126,58 @@ def _tail_exponent(target: Target, x: Array, far: float) -> float:
     return float(np.nanmin(exponents))
 
 
-def check_confinement(target: Target, scales: Scales) -> None:
-    if _tail_exponent(target, scales.row, _FAR * scales.size) <= 1 + _EXPONENT_ROUNDING:
-        refuse_escape(target)
+class _Rim(NamedTuple):
+    """Where the outermost particle on one side has its highest energy, before it runs away."""
+
+    place: float
+    height: float  # above the start, in units of the temperature
+
+
+def _rim(target: Target, scales: Scales, side: int) -> _Rim | None:
+    """`side` is 0 for the lowest particle, or −1 for the highest."""
+    sign, rows = (1 if side else -1), np.repeat(scales.row, len(_OUTWARDS), axis=0)
+    rows[:, side] += sign * scales.size * _OUTWARDS
+    pulls = np.nan_to_num(-sign * target.score_within(rows)[:, side], posinf=0, neginf=0)
+    energies = np.cumsum(pulls * np.gradient(scales.size * _OUTWARDS))
+    if not (fallen := np.flatnonzero(energies < -_RUNAWAY)).size:
+        return None
+    top = energies[: fallen[0] + 1].argmax()
+    return _Rim(float(target.working(rows)[top, side]), float(energies[top]))
+
+
+def confined(target: Target, scales: Scales) -> Target:
+    """A force that turns outwards only where no particle would ever go is cut off there.
+
+    A spline does that beyond its table.
+    """
+    if not _is_confining(target, scales):
+        rims = (_rim(target, scales, side) for side in (0, -1))
+        low, high = (rim.place if rim and rim.height > _UNREACHABLE else None for rim in rims)
+        fence = -math.inf if low is None else low, math.inf if high is None else high
+        if not _is_confining(target := attrs.evolve(target, fence=fence), scales):
+            refuse_escape(target, scales)
+    return target
+
+
+def _is_confining(target: Target, scales: Scales) -> bool:
+    return _tail_exponent(target, scales.row, _FAR * scales.size) > 1 + _EXPONENT_ROUNDING
 
 
 def has_heavy_tails(target: Target, scales: Scales) -> bool:
-    distances = _NEAR * scales.size, _FAR * scales.size
-    return min(_tail_exponent(target, scales.row, far) for far in distances) < _HEAVY
+    """Wells that lie farther out are no such tail, and a stretch would make them too narrow."""
+    near = [_tail_exponent(target, scales.row, far * scales.size) for far in _NEAR]
+    far = _tail_exponent(target, scales.row, _FAR * scales.size)
+    return far < _HEAVY or (near[0] < _HEAVY and min(near) > 0)
 
 
-def refuse_escape(target: Target) -> NoReturn:
+def refuse_escape(target: Target, scales: Scales) -> NoReturn:
+    for rim in filter(None, (_rim(target, scales, side) for side in (0, -1))):
+        refuse(
+            target,
+            f"nothing confines the particles beyond x = {rim.place:.4g}, where the force turns "
+            "outwards. If it comes from a table, as a spline does, clip its argument to the table "
+            "with np.clip, and give an x0 within it. Otherwise add a well, or walls with Confined.",
+        )
     refuse(
         target,
         "nothing confines the particles, or not strongly enough. Add a well to the drift, or walls "

@@ -19,7 +19,10 @@ from .metropolis import State
 from .target import Target
 from .tuning import Start, Tuned, chain_count, tune
 from .wells import WellScan
+from .work import MORE_EFFORT, Budget
 
+_TUNING_SHARE = 0.45  # of the work that is left
+_ROWS_A_CALL = 4  # for each chain, on average over trajectories and integrals
 _ELEMENTS_A_BLOCK = 4096
 _FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
 _DIAGNOSED_DRAWS = 2**16  # of each quantity; later blocks repeat the same chains' law
@@ -108,7 +111,7 @@ def _diagnostics(runs: list[ChainRun], names: list[str], thinning: int) -> dict[
     r_hat, effective_size = diagnose(draws)
     share = effective_size * thinning / (chains * iterations)
     unsettled = float(np.mean([run.unsettled for run in runs]))
-    advice = "Do not trust the samples' standard errors, or even their means."
+    advice = f"Do not trust the samples' standard errors, or even their means. {MORE_EFFORT}"
     if r_hat.max() > _DISAGREEING + 2 * min(max(thinning, 3) / iterations, 0.1):
         name = names[r_hat.argmax()]
         warn(
@@ -135,13 +138,26 @@ def _diagnostics(runs: list[ChainRun], names: list[str], thinning: int) -> dict[
     }
 
 
-def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, runner: Runner) -> Draws:
-    """It warns if the samples cannot be trusted."""
-    state, settings, resolution, found = tuned
-    target = attrs.evolve(target, resolution=resolution)
-    blocks, copies, iterations = _layout(
-        samples, len(target.coordinates.offsets), settings.thinning
-    )
+def _work(target: Target, tuned: Tuned, samples: int, thinning: int) -> float:
+    chains, particles = len(tuned.state.u), len(target.coordinates.offsets)
+    blocks, copies, iterations = _layout(samples, particles, thinning)
+    # Further copies add rows, but hardly any calls.
+    rows = _ROWS_A_CALL * chains
+    wider = target.work_of_scores(rows * copies) / target.work_of_scores(rows)
+    return blocks * (iterations + 2 * thinning) * tuned.iteration_work * wider
+
+
+def draw(
+    target: Target, tuned: Tuned, samples: int, stream: Stream, runner: Runner, budget: Budget
+) -> Draws:
+    """It thins less than tuning asked if the budget is short, and warns of doubtful samples."""
+    state, settings, found = tuned.state, tuned.settings, tuned.survey
+    target, thinning = attrs.evolve(target, resolution=tuned.resolution), settings.thinning
+    while thinning > 2 and _work(target, tuned, samples, thinning) > budget.left:
+        thinning -= 1
+    budget.spend(_work(target, tuned, samples, thinning))
+    settings = settings._replace(thinning=thinning)
+    blocks, copies, iterations = _layout(samples, len(target.coordinates.offsets), thinning)
     kept: list[Array] = []
     diagnosed: list[ChainRun] = []
     sampling = _Sampling(target, state, settings, stream, copies, iterations)
@@ -156,14 +172,19 @@ def draw(target: Target, tuned: Tuned, samples: int, stream: Stream, runner: Run
         "leapfrog_steps": settings.steps,
         "jumps": True,
         "wide_moves": settings.wide_rate,
+        "phases": len(settings.phases.peaks) if settings.phases else 1,
     }
     u = np.concatenate(kept)[:samples]
     _warn_of_edges(target, found, target.coordinates.positions(u))
     return Draws(target, u, record)
 
 
-def sampled(target: Target, start: Start, samples: int, stream: Stream, runner: Runner) -> Sampled:
+def sampled(
+    target: Target, start: Start, samples: int, stream: Stream, runner: Runner, budget: Budget
+) -> Sampled:
     """Tune chains from this start, and draw from them."""
-    tuned = runner.once(tune, target, start, stream.branch("tuning").generator())
+    rng = stream.branch("tuning").generator()
+    tuned = runner.once(tune, target, start, budget.share(_TUNING_SHARE), rng)
+    budget.spend(tuned.work)
     _check_at_the_chains(target, tuned.state)
-    return Sampled(draw(target, tuned, samples, stream, runner), tuned)
+    return Sampled(draw(target, tuned, samples, stream, runner, budget), tuned)

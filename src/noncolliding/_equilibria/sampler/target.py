@@ -22,6 +22,7 @@ from ...interactions.base import Interaction
 from ...models.base import Model
 from ...models.langevin import OverdampedLangevin
 from .coordinates import Coordinates
+from .work import Budget, work_of
 
 # That is 1e30 scales. Farther out, a formula such as x³/(1 + x⁴) may overflow to a wrong force.
 _FARTHEST = 70.0
@@ -67,6 +68,9 @@ class Tilt(Protocol):
     def score(self, x: Array) -> Array:
         """It only steers trajectories, so it need not be exact."""
 
+    def scores_worth(self, particles: int) -> tuple[float, float]:
+        """The work of its own, in calls and in rows of the model's."""
+
 
 @attrs.frozen(eq=False)
 class Target:
@@ -78,6 +82,8 @@ class Target:
     resolution: Resolution = Resolution()
     stretch: Stretch | None = None
     tilt: Tilt | None = None
+    fence: tuple[float, float] = (-math.inf, math.inf)  # beyond it, the model counts as undefined
+    budget: Budget | None = None  # that pays for each score, within one task
     _recorded: tuple[float, Tape] | None = None  # `parts`, if they are the same for every particle
 
     def recorded(self, x: Array) -> "Target":
@@ -146,7 +152,7 @@ class Target:
     def drift_score(self, y: Array) -> Array:
         """The score without the interaction's force; NaN where the model is undefined."""
         x = self.working(y)
-        score = where_defined(self._drift_score, x)
+        score = np.where(self._is_fenced(x)[:, None], where_defined(self._drift_score, x), np.nan)
         return score if self.stretch is None else self.stretch.score(x, score)
 
     def score(self, x: Array) -> Array:
@@ -158,15 +164,27 @@ class Target:
     def _tilted_score(self, x: Array) -> Array:
         return self.score(x) if self.tilt is None else self.score(x) + self.tilt.score(x)
 
+    def _is_fenced(self, x: Array) -> Mask:
+        return ~((x[:, 0] < self.fence[0]) | (x[:, -1] > self.fence[1]))  # type: ignore[no-any-return]
+
     def _is_inside(self, x: Array) -> Mask:
         """Neither users' code nor the force sums are shown a point outside the chamber."""
         inside = self.interaction.clearance(x) > 0
+        if self.fence != (-math.inf, math.inf):
+            inside &= self._is_fenced(x)
         if self.coordinates.room < np.inf:
             inside &= x[:, -1] <= self.coordinates.upper
         return inside
 
+    def work_of_scores(self, rows: int) -> float:
+        particles = len(self.coordinates.offsets)
+        calls, copies = (0.0, 0.0) if self.tilt is None else self.tilt.scores_worth(particles)
+        return work_of(1 + calls, rows * (1 + copies), particles)
+
     def score_within(self, y: Array) -> Array:
         """With any tilt. NaN for rows outside the chamber, and where the model is undefined."""
+        if self.budget is not None:
+            self.budget.spend(self.work_of_scores(len(y)))
         x = self.working(y)
         inside = self._is_inside(x)
         if inside.all():

@@ -19,12 +19,14 @@ from .convergence import diagnose
 from .landings import landings_for
 from .metropolis import State
 from .moves import Aims, proposals_for
+from .phases import Phases, find_phases
 from .quadrature import safe_spacing
 from .reversibility import refuse_escape
 from .scales import Scales
 from .starts import scattered_starts
 from .target import Resolution, Target
 from .wells import WellScan, survey
+from .work import Budget
 
 # For few particles an iteration costs its calls to numpy, so more chains are nearly free.
 _FEW_PARTICLES, _CHAINS_FOR_FEW, _CHAINS = 12, 32, 16
@@ -58,8 +60,7 @@ _LOG_GAP_REACHES = np.array([1.0, 3.0])
 _SHORTEST_PILOT = 40
 _PILOTS_AFTER_A_NEW_WARM_UP = 4 * _SHORTEST_PILOT, 16 * _SHORTEST_PILOT
 _PILOT_TIMES = 8  # autocorrelation times that a pilot must last for its estimate to be trusted
-_WORK = 1e8  # forces on one particle, about five seconds, that a pilot may need for few particles
-_OVERHEAD = 8  # what a row costs beyond its particles, in such forces
+_TRAJECTORY_SHARE = 0.25  # of the work that is left, for the trajectories of one warm-up
 _CORRELATION = 0.06  # left between a chain's successive samples
 _ESCAPED = 1e12  # sizes of the cloud
 
@@ -68,7 +69,8 @@ class Start(NamedTuple):
     scales: Scales
     given: Array  # the user's rows; there may be none
     chains: Array | None = None  # a row for each, if they are not to be scattered
-    is_in_pieces: bool = False  # whether a tilt may put barriers in the law
+    is_in_pieces: bool = False  # whether a tilt or phases may put barriers in the law
+    phases: Phases | None = None
 
 
 class Tuned(NamedTuple):
@@ -78,6 +80,8 @@ class Tuned(NamedTuple):
     settings: Settings
     resolution: Resolution  # for the target
     survey: WellScan
+    iteration_work: float  # of these chains
+    work: float  # that tuning took
 
 
 def chain_count(particles: int) -> int:
@@ -169,16 +173,23 @@ def _fitted_lengths(target: Target, visited: State, is_in_pieces: bool) -> Array
     return lengths
 
 
+def _rough_lengths(target: Target, start: Start, u: Array) -> Array:
+    is_centre = np.arange(u.shape[1]) < target.coordinates.has_centre
+    return np.where(is_centre, start.scales.width, 1.0)
+
+
 def _first_settings(target: Target, u: Array, start: Start, found: WellScan) -> Settings:
     """Its strides are for a step size of 1."""
     coordinates = target.coordinates
     mostly_gaps = found.has_barriers and len(found.places.centres) < 2
+    is_split = start.is_in_pieces and target.tilt is not None
     return Settings(
-        strides=np.where(np.arange(u.shape[1]) < coordinates.has_centre, start.scales.width, 1.0),
+        strides=_rough_lengths(target, start, u),
         steps=_FIRST_STEPS,
         aims=_aims(target, u, start, found),
         proposals=proposals_for(coordinates, mostly_gaps=mostly_gaps, is_tilted=bool(target.tilt)),
-        wide_rate=_wide_rate(start.scales.row.size, found.has_barriers or start.is_in_pieces),
+        wide_rate=_wide_rate(start.scales.row.size, found.has_barriers or is_split),
+        phases=start.phases,
     )
 
 
@@ -203,6 +214,10 @@ def _warm_up(
     most_steps: int = _MOST_STEPS,
 ) -> tuple[_Window, Settings]:
     most_steps = min(most_steps, _most_steps(target, start, found))
+    if target.budget is not None:
+        step_work = sum(_WINDOWS) * target.work_of_scores(len(state.u))
+        affordable = int(_TRAJECTORY_SHARE * target.budget.left / step_work)
+        most_steps = min(most_steps, max(affordable, _FIRST_STEPS))
     settings, (chains, dimension) = _first_settings(target, state.u, start, found), state.u.shape
     sizes = np.full((chains, 1), 0.5 / dimension**0.5)  # safe for as many normal coordinates
     number = repeats = 0
@@ -210,6 +225,10 @@ def _warm_up(
         length, is_first = _WINDOWS[number], number == 0
         window = _window(target, state, settings, sizes, length, is_first, rng)
         state, used = window.state, settings.strides
+        if not np.ptp(target.coordinates.positions(state.u)) <= _ESCAPED * start.scales.size:
+            refuse_escape(target, start.scales)
+        if not np.isfinite(_spreads(target, window.visited) / window.size).all():
+            refuse_escape(target, start.scales)
         steps = _steps_needed(target, window, used, most_steps)
         lengths = _fitted_lengths(target, window.visited, start.is_in_pieces)
         sizes = window.sizes * np.median(used / lengths)
@@ -245,11 +264,6 @@ def _thinning(time: float) -> int:
     return max(math.ceil(math.log(_CORRELATION, correlation)), 2)
 
 
-def _is_last_affordable(pilot: ChainRun, particles: int) -> bool:
-    next_work = 2 * pilot.gradients * (particles + _OVERHEAD)
-    return next_work > _WORK * max(1, particles / _FEW_PARTICLES)
-
-
 def _resolving(target: Target, **changes: Any) -> Target:
     return attrs.evolve(target, resolution=target.resolution._replace(**changes))
 
@@ -266,33 +280,49 @@ def _final_settings(
     return settings._replace(aims=aims, thinning=thinning)
 
 
-def tune(target: Target, start: Start, rng: np.random.Generator) -> Tuned:
-    """Chains in equilibrium, if they can be had within a bounded amount of work."""
-    scales, coordinates, particles = start.scales, target.coordinates, start.scales.row.size
+def _first_chains(
+    target: Target, start: Start, found: WellScan, rng: np.random.Generator
+) -> tuple[Array, Start]:
+    """Their coordinates, and the start with any phases."""
+    if start.chains is not None:
+        return target.coordinates.of(start.chains), start
+    chains = chain_count(start.scales.row.size)
+    u = scattered_starts(target, start.scales, found, start.given, chains, rng)
+    if (phases := find_phases(target, u, _rough_lengths(target, start, u), rng)) is None:
+        return u, start
+    _, in_phases = phases.placed(rng.standard_normal(u.shape), rng)
+    is_used = np.isfinite(target.gradient(in_phases)).all(axis=1) & (np.arange(chains) % 2 == 1)
+    return np.where(is_used[:, None], in_phases, u), start._replace(
+        phases=phases, is_in_pieces=True
+    )
+
+
+def tune(target: Target, start: Start, budget: Budget, rng: np.random.Generator) -> Tuned:
+    """Chains in equilibrium, if they can be had within the budget."""
+    scales, coordinates = start.scales, target.coordinates
+    target = attrs.evolve(target, budget=budget)
     found = survey(
         target.untilted(), scales, scales.row + scales.size * np.array([[-1], [1]]), start.given
     )
     target = _resolving(target, has_wells=found.has_barriers)
-    if start.chains is None:
-        u = scattered_starts(target, scales, found, start.given, chain_count(particles), rng)
-    else:
-        u = coordinates.of(start.chains)
+    u, start = _first_chains(target, start, found, rng)
     window, settings = _warm_up(target, State(u, target.gradient(u)), start, found, rng)
     state, length = window.state, _SHORTEST_PILOT
     while True:
+        before = budget.spent
         pilot = iterate(target, state, settings, length, rng, share=10 / length)
-        state, u = pilot.state, np.concatenate(pilot.kept)
+        state, u, work = pilot.state, np.concatenate(pilot.kept), (budget.spent - before) / length
         if np.ptp(coordinates.positions(state.u)) > _ESCAPED * scales.size:
-            refuse_escape(target)
+            refuse_escape(target, scales)
         used, needed = target.resolution.node_spacing, safe_spacing(target.untilted(), u)
         target = _resolving(target, node_spacing=min(used, needed))
         had_the_right_law = needed >= used / 2
         is_trusted = had_the_right_law and _PILOT_TIMES * _autocorrelation_time(pilot) < length
-        if is_trusted or _is_last_affordable(pilot, particles):
+        if is_trusted or 2 * length * work > budget.left:
             settings = _final_settings(target, settings, pilot, start, found)
-            return Tuned(state, settings, target.resolution, found)
+            return Tuned(state, settings, target.resolution, found, work, budget.spent)
         length *= 2
-        if length in _PILOTS_AFTER_A_NEW_WARM_UP:
+        if length in _PILOTS_AFTER_A_NEW_WARM_UP and 2 * length * work < budget.left:
             # Chains this slow are between barriers, whether or not a scan finds them.
             found = survey(target.untilted(), scales, coordinates.positions(u), start.given)
             found, target = found._replace(has_barriers=True), _resolving(target, has_wells=True)
