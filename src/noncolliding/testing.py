@@ -401,7 +401,7 @@ def _on_two_grids(
 
 def _check_standard_normal(brownian: BrownianPath, what: str, z: Array) -> None:
     """z has shape (paths, steps, particles)."""
-    z = brownian._independent_parts(z)
+    z = brownian._independent_parts(z[:: brownian.paths_per_group])
     statistics = {"mean": z, "variance": (z**2 - 1) / 2**0.5, "fourth moment": (z**4 - 3) / 96**0.5}
     for axis, name in enumerate(["paths", "steps", "particles"]):
         along = z.swapaxes(0, axis)

@@ -32,6 +32,8 @@ class Transformed(nc.BrownianPath):
 
 
 class Antithetic(nc.BrownianPath):
+    paths_per_group = 2
+
     def stream(self, grid, paths, particles):
         pairs, numbers = range(paths.start // 2, (paths.stop + 1) // 2), np.array(paths)
         for dw in nc.SeededBrownianPath(1).stream(grid, pairs, particles):
@@ -48,7 +50,7 @@ def fourth_power(x):
 
 
 def test_the_chance_of_a_crossing_needs_a_brownian_bridge():
-    straight = np.repeat(np.resize([1, -1], 200)[:, None, None] / 64, 64, axis=1)
+    straight = np.random.default_rng(0).choice([1, -1], (200, 1, 1)).repeat(64, axis=1) / 64
     sim, margin = simulator(straight), lambda t, x: 1.05 - x[:, 0]
     with pytest.warns(nc.AccuracyWarning, match=f"{NOT_BROWNIAN}.*RunningMinimum"):
         nc.estimate(sim, [0], nc.Survival(margin), **RUN)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._calling.functions import with_y
+from .._checks.between_steps import may_read_time, warn_of_missed_dips
 from .._checks.noise_law import warn_of_crossing_chances
 from .._engine.job import Job
 from .._engine.probes import probe_variables, probed_steps
@@ -62,6 +63,7 @@ class Barriers:
         reach = _reach(sigma, job, points)
         step_reach = reach / math.sqrt(job.grid.steps)
         checked = CheckedMargin(self._values, model).probed(job.grid.t_start, points, step_reach)
+        self._checked = checked
         correlation = step.noise.correlation(job.variables)
         times = job.grid.t_start, job.grid.t_end
         inside = reference.copy()
@@ -100,6 +102,17 @@ class Barriers:
         """For the step from t."""
         step, x = self._step.at(working.T), self._step.positions(working.T)
         return _by_particle(step.force_scale(step.time_of_scale(t, h), x), working)
+
+    def warn_of_missed_dips(self, job: Job, x: Array) -> None:
+        """x has some rows that paths reach."""
+        if not may_read_time(self._margin):
+            return
+        t, working = job.time_in(0), np.array(job.model.to_working(x.copy()))
+        sigma = np.broadcast_to(self._step.noise_strengths(t, working), x.shape)
+        reach = _reach(sigma, job, working) / math.sqrt(job.grid.steps)
+        gradients = self._checked.working_gradients(job.grid.t_start, working, reach)
+        noises = np.linalg.norm(gradients * sigma.T, axis=1)
+        warn_of_missed_dips(self._checked.values, job, x, noises)
 
     def at(self, t: float, x: Array) -> Point:
         return self._affine.at(t, x)

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin
 from .._calling.functions import probe_rows, taking
+from .._checks.between_steps import may_read_time, warn_of_missed_integral
+from .._checks.groups import warn_of_dependence
 from .._checks.noise_law import doubts_about
 from .._engine.block_size import USUAL_WORKERS
 from .._engine.job import Job
@@ -23,6 +25,8 @@ from .._runs.in_memory import result_from
 from .._runs.prepare import Times
 from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
+from .._support.arrays import Array
+from .._support.authorship import skippable
 from .._support.signatures import explains_arguments
 from .._support.wording import show, warn
 from .._workers.runner import Runner
@@ -37,6 +41,7 @@ from .step_bias import step_bias
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 2000, 50_000
 _FEWEST_FAMILIES = 12  # with fewer, the largest ones that are possible have not been seen
+_SCANNED_ROWS = 16
 _COPIES_AT_THE_PEAK = 4  # of the output: as saved, traced back, pooled and resampled
 
 
@@ -56,6 +61,12 @@ def _checked_killing(margin: Margin | None, rate: Rate | None, job: Job) -> Kill
             f"conditioned needs a scheme that keeps the order, and {type(job.scheme).__name__} "
             'does not. Use scheme="sim" or "splitting".'
         )
+    if job.group > 1:
+        raise ArgumentError(
+            f"conditioned needs independent paths, but {type(job.brownian).__name__} has "
+            f"paths_per_group={job.group}. Use Simulator(..., seed=...), or estimate() a Survival."
+        )
+    warn_of_dependence(job, len(job.paths))
     allows_copies = not doubts_about(job).of_memory
     barriers, t = margin and Barriers(margin, job), job.grid.t_start
     killing = Killing(barriers, rate, allows_copies, job.part(0, 1).for_users)
@@ -104,6 +115,17 @@ def _report_scarcity(chance: Chance, paths: int) -> None:
             "paths.",
             AccuracyWarning,
         )
+
+
+def _warn_of_features_between_steps(
+    killing: Killing, job: Job, ends: Array, chance: Chance
+) -> None:
+    rows = np.vstack([job.model.to_natural(probe_variables(job)), ends[:_SCANNED_ROWS]])
+    with skippable("the bias between the grid's times"), np.errstate(all="ignore"):
+        if killing.rate is not None and may_read_time(killing.rate):
+            warn_of_missed_integral("rate", killing.rates, job, rows, chance.standard_error)
+        if killing.barriers is not None:
+            killing.barriers.warn_of_missed_dips(job, rows)
 
 
 @explains_arguments
@@ -190,6 +212,8 @@ def conditioned(
         _report_scarcity(chance, paths)
         output, founders, ancestors = _pooled(populations, job)
         worth = independent_paths(job.split(output.saved)[0], founders, ancestors)
+        if bias:
+            _warn_of_features_between_steps(killing, job, output.final, chance)
         measured = step_bias(job, chance, chance_on) if bias else None
     starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
     result = result_from(request, attrs.evolve(job, starts=starts), plan, output)

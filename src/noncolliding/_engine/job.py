@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.arguments import integer
 from .._support.arrays import Array, digest
 from .._support.copies import spare_copy
 from ..brownian.base import BrownianPath
@@ -53,6 +54,11 @@ class Job:
     def columns(self) -> int:
         """Those that `brownian` is asked for."""
         return self.step.noise.columns_of_source
+
+    @property
+    def group(self) -> int:
+        """How many consecutive paths may depend on each other."""
+        return integer("paths_per_group", self.brownian.paths_per_group)
 
     @property
     def variables(self) -> int:

@@ -42,6 +42,8 @@ _FASTEST, _SLOWEST = 0.25, 0.8  # r for the orders 2 and about 1/3
 _MOST_BIAS_PER_CHANGE = _SLOWEST / (1 - _SLOWEST)
 _LEAST_SPREAD_PER_CHANGE = 0.3  # that of D₈, at strong order 2
 _HARMFUL = 2.0  # a bias, in standard errors of the mean
+_QUIET = 3.0  # a bias, in its own standard errors
+_DOUBT_OF_ORDER = 1.3  # widens the error of a change, as a measure of the bias
 _RESOLVED = 0.3  # a standard error of the bias, as a share of it
 
 
@@ -68,16 +70,26 @@ def _moments_worth(job: Job) -> float:
     return _MOMENT / (len(job.paths) * job.grid.steps * job.particles)
 
 
+def _halved_share(job: Job) -> float:
+    return min(1.0, 2 * max(_HALVING_COST, _moments_worth(job)))
+
+
+def block_size(job: Job) -> int:
+    """The run's own, which lets one block at least be halved."""
+    size, share = default_block_size(job), _halved_share(job)
+    needed = math.ceil(1 / share)
+    return size if len(job.paths) >= needed * size else max(len(job.paths) // needed, 1)
+
+
 def halved_blocks(job: Job) -> frozenset[int]:
     """The first path of each block that is to be taken on half the steps too."""
-    starts = job.paths[:: default_block_size(job)]
-    share = min(1.0, 2 * max(_HALVING_COST, _moments_worth(job)))
-    count = int(share * len(starts)) if job.grid.steps > 1 else 0
+    starts = job.paths[:: job.group * math.ceil(block_size(job) / job.group)]
+    count = int(_halved_share(job) * len(starts)) if job.grid.steps > 1 else 0
     return frozenset(starts[k * len(starts) // count] for k in range(count))
 
 
 def _path_counts(job: Job, run: Evidence) -> tuple[int, int]:
-    """The paths that are repeated on finer steps at first, and at most."""
+    """The groups that are repeated on finer steps at first, and at most."""
     paths, price, moment = len(job.paths), sum(_FACTORS), _moments_worth(job)
     affordable = int(2 * moment * paths / price)
     fewest = min(max(affordable, _FEWEST_PATHS), _ENOUGH_PATHS, paths // 8)
@@ -85,7 +97,9 @@ def _path_counts(job: Job, run: Evidence) -> tuple[int, int]:
     if run.never_happened.any():
         first = max(first, min(_SEARCH_MOMENTS * moment, _MOST_COST))
     most = max(_MOST_COST, min(_MOST_MOMENTS * moment, _MOST_COST_OF_A_MOMENT))
-    return max(int(first * paths / price), fewest), min(int(most * paths / price), paths)
+    counts = max(int(first * paths / price), fewest), min(int(most * paths / price), paths)
+    least = _FEWEST_PATHS if job.group > 1 and paths >= _FEWEST_PATHS * job.group else 0
+    return max(counts[0] // job.group, least), max(counts[1] // job.group, least)
 
 
 def _block_size(job: Job, paths: int) -> int:
@@ -123,6 +137,26 @@ def _sized(finer: Moments, expected_share: float, run: Evidence) -> Bias:
     order = -np.log2(np.sqrt(1 / share - 0.75) - 0.5)
     value, error = extrapolated(np.array([whole, whole_error]), order, _FACTORS[-1])
     return Bias(value, error, order, finer.count)
+
+
+@np.errstate(all="ignore")
+def with_halving(bias: Bias, run: Evidence) -> Bias:
+    """The bias to report. Where neither sample shows one, the larger sample narrows it.
+
+    A change on half the steps is the bias at order 1, and less than it at a lower order.
+    """
+    if not run.halving or run.halving.count < _ENOUGH_PATHS:
+        return bias
+    change, count = run.halving.mean, run.halving.count
+    low, high = run.moments.two_values()
+    noise = np.fmax(np.sqrt(run.halving.variance / count), (high - low) / count)
+    error = np.hypot(_DOUBT_OF_ORDER * noise, change)
+    weight = bias.standard_error**2 / (bias.standard_error**2 + error**2)
+    is_quiet = (np.abs(bias.value) < _QUIET * bias.standard_error) & (weight > 0) & (error > 0)
+    value = np.where(is_quiet, bias.value + weight * (change - bias.value), bias.value)
+    return bias._replace(
+        value=value, standard_error=np.where(is_quiet, error * weight**0.5, bias.standard_error)
+    )
 
 
 def _significant(quantities: int, paths: int) -> float:
@@ -166,8 +200,8 @@ def measure_bias(
     work = functools.partial(_block, observables, expected_share)
 
     def sample(start: int, stop: int) -> Moments:
-        some = attrs.evolve(fine, paths=job.paths[start:stop])
-        return total(runner, work, some, _block_size(job, stop - start))
+        some = attrs.evolve(fine, paths=job.paths[start * job.group : stop * job.group])
+        return total(runner, work, some, _block_size(job, len(some.paths)))
 
     with skippable("the bias on finer steps"), np.errstate(all="ignore"):
         finer = sample(0, paths)
@@ -181,9 +215,18 @@ def measure_bias(
 
 @np.errstate(all="ignore")
 def warn_of_bias(
-    job: Job, observables: Sequence[Observable], bias: Bias, run: Evidence, names: Sequence[str]
+    job: Job,
+    observables: Sequence[Observable],
+    bias: Bias | None,
+    run: Evidence,
+    names: Sequence[str],
 ) -> None:
     """Warn once, of the worst of the quantities that `names` lists."""
+    if bias is None:  # then only the change on half the steps is known
+        if not run.halving or run.halving.count < _FEWEST_PATHS or doubt_of_sums(job):
+            return
+        unknown = np.zeros(run.scale.shape), np.full(run.scale.shape, np.inf)
+        bias = Bias(*unknown, order=unknown[0], paths=run.halving.count)
     size, error = np.abs(bias.value), np.sqrt(run.moments.variance / run.moments.count)
     least = size - _significant(len(names), bias.paths) * bias.standard_error
     is_harmful = (size - bias.standard_error > _HARMFUL * run.scale) & (least > 0)

@@ -18,6 +18,7 @@ from .sample import Moments, total
 
 # Each level draws from its own range of path numbers, which makes the levels independent.
 PATHS_A_LEVEL, MOST_LEVELS = 2**35, 32
+_FEWEST_GROUPS = 16
 _ALL_ZERO = "Every path gave 0. If the event is rare, raise pilot_paths."
 
 
@@ -29,6 +30,11 @@ def _block(observable: Observable, strides: tuple[int, ...], job: Job) -> Moment
     return Moments.of(np.hstack([fine - sum(coarse), fine, shares]), followers)
 
 
+def samples_for(paths: int, group: int) -> int:
+    """The groups that stand for a sample of that many paths. Few would not show their spread."""
+    return paths if group == 1 else max(math.ceil(paths / group), _FEWEST_GROUPS)
+
+
 class Check(NamedTuple):
     """Independent paths on the finest level and on `factor` times its steps."""
 
@@ -37,10 +43,14 @@ class Check(NamedTuple):
 
 
 class Ladder:
-    """The samples drawn so far. The estimate is level `first` plus the corrections above it."""
+    """The samples drawn so far. The estimate is level `first` plus the corrections above it.
+
+    A sample is a group of paths, which is usually one. `paths` and the arguments count those.
+    """
 
     def __init__(self, job: Job, observable: Observable, runner: Runner) -> None:
         self._job, self._observable, self._runner = job, observable, runner
+        self.group = job.group
         self._indicator = is_indicator(observable, job)
         self.levels: list[Moments] = []
         self.first = self.cost = 0
@@ -57,7 +67,7 @@ class Ladder:
     @property
     def prices(self) -> Array:
         """The steps that one sample of each level takes."""
-        return np.where(self.steps > self._job.grid.steps, 1.5, 1.0) * self.steps
+        return np.where(self.steps > self._job.grid.steps, 1.5, 1.0) * (self.steps * self.group)
 
     def column(self, name: str, *, values: bool = False) -> Array:
         """A statistic of each term of the estimate, or of each level's own values."""
@@ -65,13 +75,14 @@ class Ladder:
         return np.array([row[int(values or not k)] for k, row in enumerate(rows)])
 
     def _sample(self, steps: int, strides: tuple[int, ...], paths: range) -> Moments:
+        paths = range(paths.start * self.group, paths.stop * self.group)
         self.cost += len(paths) * sum(steps // stride for stride in strides)
         work = functools.partial(_block, self._observable, strides)
         return total(self._runner, work, resampled(self._job, steps, paths))
 
     def draw(self, level: int, paths: int) -> None:
         known = level < len(self.levels)
-        first = level * PATHS_A_LEVEL + (self.levels[level].count if known else 0)
+        first = level * (PATHS_A_LEVEL // self.group) + (self.levels[level].count if known else 0)
         strides = (1, 2) if level else (1,)
         new = self._sample(self._job.grid.steps << level, strides, range(first, first + paths))
         self.levels[level : level + 1] = [self.levels[level] + new if known else new]
@@ -80,11 +91,12 @@ class Ladder:
     def check_shortfall(self, spread: float) -> tuple[int, int]:
         """The further paths that give the check this standard error, and the steps of each."""
         steps = int(self.steps[-1])
-        price = steps * (check_factor(steps) + 1)
+        price = steps * (check_factor(steps) + 1) * self.group
         if self.check is None:
             # The differences to all finer levels add up to about twice the last one's variance.
             expected = self.column("variance")[-1] / spread**2 + self._jump() / spread
-            return max(FEWEST_CHECK_PATHS, math.ceil(min(expected, PATHS_A_LEVEL))), price
+            fewest = samples_for(FEWEST_CHECK_PATHS, self.group)
+            return max(fewest, math.ceil(min(expected, PATHS_A_LEVEL))), price
         moments, (difference, found) = self.check.moments, self.checked_difference()
         if found <= spread or not abs(difference) <= 2 * spread + 3 * found:
             return 0, price  # precise enough, or plainly in disagreement
@@ -93,7 +105,8 @@ class Ladder:
     def draw_check(self, paths: int) -> None:
         steps = int(self.steps[-1])
         factor, drawn = check_factor(steps), self.check.moments.count if self.check else 0
-        end = len(self.levels) * PATHS_A_LEVEL - drawn  # from the top of the finest level's range
+        # They come from the top of the finest level's range.
+        end = len(self.levels) * (PATHS_A_LEVEL // self.group) - drawn
         new = self._sample(steps * factor, (1, factor), range(end - paths, end))
         self.check = Check(factor, self.check.moments + new if self.check else new)
 
@@ -102,7 +115,7 @@ class Ladder:
         """The check's steps and paths; zeros if there is none."""
         if self.check is None:
             return 0, 0
-        return int(self.steps[-1]) * self.check.factor, self.check.moments.count
+        return int(self.steps[-1]) * self.check.factor, self.check.moments.paths
 
     def checked_difference(self) -> tuple[float, float]:
         """The check's mean difference, and its standard error."""
@@ -130,7 +143,7 @@ class Ladder:
         """For a quantity with at most two values, the size of an event that a sample can miss."""
         low, high = self.column("lowest", values=True), self.column("highest", values=True)
         if self._indicator or low.min() == high.max():
-            return abs(high.max()) or 1.0
+            return 1 / self.group if self._indicator and self.group > 1 else abs(high.max()) or 1.0
         two = [level.two_values()[0][1] for level in self.levels[self.first :]]
         return float(high.max() - low.min()) if (~np.isnan(two) | (low == high)).all() else 0.0
 

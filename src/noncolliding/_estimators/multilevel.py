@@ -20,7 +20,7 @@ from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
 from ..result import Result
 from ..simulator import Simulator
-from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder
+from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, samples_for
 from .observables import Functional, as_observable
 from .passage import warn_if_cut_short
 from .refinement import Limits, MeanGoal, refine
@@ -52,7 +52,8 @@ class MultilevelEstimate(Report):
     steps, paths : ndarray of int, shape (levels,)
         Coarse levels that would only add variance are left out.
     corrections, variances : ndarray, shape (levels,)
-        The mean and variance of a level's value minus that of the level below.
+        The mean and variance of a level's value minus that of the level below. If the noise has
+        groups, a variance is that of a group's mean, times its paths.
     value_variances : ndarray, shape (levels,)
         The variance of the level's own value, which plain Monte Carlo would face.
     collided : ndarray of int, shape (levels,)
@@ -199,7 +200,7 @@ def multilevel(
             f"max_cost={max_cost:g} buys no pilot run. Raise it to {pilot_cost:g} or more."
         )
     for level in range(_FIRST_LEVELS):
-        ladder.draw(level, affordable)
+        ladder.draw(level, samples_for(affordable, job.group))
     too_many = f"The bias needs more than max_levels={max_levels}."
     limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
     # Levels whose noises differ do not telescope, so more samples would be wasted.
@@ -227,7 +228,7 @@ def _outcome(
     warn_if_cut_short(job, ladder.outlasting, rmse)
     collided = np.array([level.collided.max() for level in ladder.levels[ladder.first :]])
     warn_of_collisions(
-        job, int(collided.sum()), int(ladder.paths.sum()), 0, "They are all counted."
+        job, int(collided.sum()), int(ladder.paths.sum()) * job.group, 0, "They are all counted."
     )
     check_steps, check_paths = ladder.check_size
     return MultilevelEstimate(
@@ -239,10 +240,10 @@ def _outcome(
         message=message,
         cost=ladder.cost,
         steps=ladder.steps,
-        paths=ladder.paths,
+        paths=ladder.paths * job.group,
         corrections=ladder.column("mean"),
-        variances=ladder.column("variance"),
-        value_variances=ladder.column("variance", values=True),
+        variances=ladder.column("variance") * job.group,
+        value_variances=ladder.column("variance", values=True) * job.group,
         collided=collided,
         seed=job.seed,
         check_steps=check_steps,

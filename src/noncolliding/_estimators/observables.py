@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._calling.functions import probe_rows, taking, with_y
 from .._calling.values import EachPath, for_each_path, real_array
+from .._checks.between_steps import may_read_time, warn_of_missed_integral
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.probes import probe_variables
@@ -68,6 +69,9 @@ class Observable(Component):
 
     def _suits_the_splitting(self) -> bool:
         return True
+
+    def _warn_of_features_between_steps(self, job: Job, error: float) -> None:
+        """For one whose mean has this statistical error."""
 
     def _outlasting(self, state: Any) -> float:
         """For a time that is cut off at the end of the grid, the paths that it was cut for."""
@@ -129,6 +133,14 @@ class TimeIntegral(_Running):
 
     def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return state[0]
+
+    def _warn_of_features_between_steps(self, job: Job, error: float) -> None:
+        def integrand(t: float, variables: Array) -> Array:
+            return self._value(t, *job.for_users(variables))
+
+        if may_read_time(self.function):
+            rows = job.model.to_natural(probe_variables(job))
+            warn_of_missed_integral("The function of TimeIntegral", integrand, job, rows, error)
 
 
 @attrs.frozen(slots=False)

@@ -13,6 +13,7 @@ from .._barriers.users_margin import Margin, Point
 from .._calling.functions import taking, with_y
 from .._calling.values import EachPath, for_each_path
 from .._engine.job import Job
+from .._engine.probes import probe_variables
 from .._support.arguments import checked, optional
 from .._support.arrays import Array, Mask, same_arrays
 from .._support.copies import copy_with
@@ -44,6 +45,9 @@ class _Killed(Observable):
 
     def _suits_the_splitting(self) -> bool:
         return not vars(self)["_barriers"].reaches_a_pole
+
+    def _warn_of_features_between_steps(self, job: Job, error: float) -> None:
+        vars(self)["_barriers"].warn_of_missed_dips(job, job.model.to_natural(probe_variables(job)))
 
     def _begin(self, t: float, x: Array) -> tuple[Point, Array]:
         if "_barriers" not in vars(self):

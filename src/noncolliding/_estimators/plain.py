@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks.outcome import check_steps
+from .._checks.sharp_drift import warn_of_sharp_drift
 from .._engine.job import Job
 from .._engine.trajectories import Trajectories
 from .._runs.prepare import Times
 from .._support.arrays import Array, Mask
-from .._support.authorship import marking_users_faults
+from .._support.authorship import marking_users_faults, skippable
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
 from .._workers.runner import Runner
@@ -23,7 +24,15 @@ from ..errors import AccuracyWarning, ArgumentError, NoncollidingError
 from ..grid import TimeGrid
 from ..result import Result
 from ..simulator import Simulator
-from .bias import Bias, Evidence, halved_blocks, measure_bias, warn_of_bias
+from .bias import (
+    Bias,
+    Evidence,
+    block_size,
+    halved_blocks,
+    measure_bias,
+    warn_of_bias,
+    with_halving,
+)
 from .intervals import Sample
 from .observables import Functional, Observable, as_observable, observe, warn_if_never_met
 from .passage import warn_if_cut_short
@@ -98,7 +107,8 @@ def _estimate_of(
     return Estimate(
         mean=own(sample.mean),
         standard_error=own(sample.standard_error),
-        paths=moments.count,
+        paths=moments.paths,
+        group=moments.group,
         collided=int(moments.collided[0]),
         non_finite=int(moments.non_finite[part].max(initial=0)),
         seed=job.seed,
@@ -178,28 +188,33 @@ def estimate(
         for key, value in named.items()
     }
     observables = [each for each, _ in checked.values()]
-    halved = halved_blocks(job) if bias else frozenset()
+    halved, size = halved_blocks(job) if bias else frozenset(), block_size(job)
     is_comparable = np.concatenate(
         [each._survives_halving(job, shape).ravel() for each, shape in checked.values()]
     )
-    tally = total(runner, functools.partial(_block, observables, halved, is_comparable), job)
+    tally = total(runner, functools.partial(_block, observables, halved, is_comparable), job, size)
     moments, sample = tally.moments, _sample_of(tally.moments, checked.values())
     rounding = 1e-9 * np.maximum(np.abs(moments.mean), min(np.abs(job.x0).max(), 1))
     is_indicator = ~np.isnan(sample.two_values[0]) & np.isnan(sample.limits[0])
     never_happened = is_indicator & (moments.lowest == moments.highest)
     evidence = Evidence(moments, sample.scale() + rounding, tally.halving, never_happened)
     measured = measure_bias(job, observables, runner, evidence) if bias else None
+    reported = measured and with_halving(measured, evidence)
     estimates, names, start, is_survival = {}, [], 0, np.zeros(len(moments.mean), bool)
     for (key, (each, shape)), outlasting in zip(checked.items(), tally.outlasting, strict=True):
         part = slice(start, start + math.prod(shape))
-        estimates[key] = _estimate_of(job, moments, sample, measured, part, shape)
+        estimates[key] = _estimate_of(job, moments, sample, reported, part, shape)
         warn_if_never_met(each, job, moments.lowest[part], moments.highest[part])
-        warn_if_cut_short(job, outlasting / moments.count, evidence.scale[part].max(initial=0))
+        warn_if_cut_short(job, outlasting / moments.paths, evidence.scale[part].max(initial=0))
         names += _entry_names(key if several else None, shape)
         is_survival[part], start = each._may_be_a_rare_survival(job), part.stop
     report_trouble(job, moments)
     check_steps(job, moments.suspects)
     _warn_of_few_carriers(sample, names, is_survival)
-    if measured:
-        warn_of_bias(job, observables, measured, evidence, names)
+    if bias:
+        with skippable("the bias between the grid's times"), np.errstate(all="ignore"):
+            for each in observables:
+                each._warn_of_features_between_steps(job, evidence.scale.max(initial=0))
+        if not warn_of_sharp_drift(job):
+            warn_of_bias(job, observables, measured, evidence, names)
     return estimates if several else estimates[""]

@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from .._support.arguments import fraction
+from .._support.fields import fields_of, set_fields
 from .._support.tables import plain
 from .intervals import Sample
 
 _UNKNOWN = math.nan, math.nan
 _MOST_ENTRIES_SHOWN = 20
 _SIGNIFICANT = 2.0  # standard errors of the bias
+_VAGUE = 2.0  # standard errors of the mean: a bias of that size is harmful
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -45,9 +47,15 @@ class Estimate:
     bias: Any = None
     bias_standard_error: Any = None
     _has_steps: bool = True
+    _group: int = 1  # paths that may depend on each other
     _two_values: tuple[Any, Any] = _UNKNOWN
     _extremes: tuple[Any, Any] = _UNKNOWN
     _limits: tuple[Any, Any] = _UNKNOWN
+
+    __getstate__ = fields_of
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        set_fields(self, {name.lstrip("_"): value for name, value in state.items()})
 
     @classmethod
     def _at_equilibrium(cls, mean: Any, standard_error: Any, samples: int, seed: int) -> "Estimate":
@@ -66,14 +74,15 @@ class Estimate:
 
     def _sample(self) -> Sample:
         spread = self._two_values, self._extremes, self._limits
-        return Sample(self.paths, self.mean, self.standard_error, *spread)
+        return Sample(self.paths // self._group, self.mean, self.standard_error, *spread)
 
     def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
         """Return the lower and upper end of a confidence interval, each shaped like `mean`.
 
-        It is Student's. For an indicator, or any quantity that took just two values, it is Clopper
-        and Pearson's, which covers however rare the event is, even with no hits. Where a few paths
-        carry the mean, as for a rare survival, it is a skewed one from the gamma law.
+        It is Student's, over the groups if the noise has those. For an indicator, or any quantity
+        that took just two values, it is Clopper and Pearson's, which covers however rare the event
+        is, even with no hits. Where a few paths carry the mean, as for a rare survival, it is a
+        skewed one from the gamma law.
         """
         lower, upper = self._sample().interval(fraction("confidence", confidence))
         return (lower, upper) if lower.ndim else (float(lower), float(upper))
@@ -88,7 +97,8 @@ class Estimate:
         if self.bias is None:
             return "bias not estimated"
         bias, error = (np.asarray(v)[index] for v in (self.bias, self.bias_standard_error))
-        if abs(bias) < _SIGNIFICANT * error and error > np.asarray(self.standard_error)[index]:
+        is_vague = error > _VAGUE * np.asarray(self._sample().scale())[index]
+        if abs(bias) < _SIGNIFICANT * error and is_vague:
             return f"bias not resolved (it may be up to {abs(bias) + _SIGNIFICANT * error:.2g})"
         return f"bias {bias:.2g} ± {error:.2g}"
 
@@ -103,7 +113,8 @@ class Estimate:
     def __repr__(self) -> str:
         trouble = f", {self.collided} collided" if self.collided else ""
         trouble += f", {self.non_finite} not finite" if self.non_finite else ""
-        note = f" (standard error; {self.paths} paths{trouble})"
+        groups = f" in {self.paths // self._group} groups" if self._group > 1 else ""
+        note = f" (standard error; {self.paths} paths{groups}{trouble})"
         if not np.ndim(self.mean):
             return self._entry_text((), note)
         indices = list(np.ndindex(np.shape(self.mean)))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Array
-from .ladder import Ladder
+from .ladder import Ladder, samples_for
 
 NOT_FINITE = "Some paths gave values that are not finite."
 CHECK_UNFINISHED = " The check on far finer steps was not finished."
@@ -97,9 +97,10 @@ class MeanGoal(Goal):
                 if not ladder.top_up(missing, limits.max_cost - ladder.cost):
                     return ladder.blindness or limits.over_budget
             elif self.needs_finer_steps():
-                finest, paths = 2 * int(ladder.steps[-1]), limits.pilot_paths
+                finest = 2 * int(ladder.steps[-1])
+                paths = samples_for(limits.pilot_paths, ladder.group)
                 draw = functools.partial(ladder.draw, len(ladder.levels), paths)
-                return Work(COUPLED_COST * paths * finest, finest, draw)
+                return Work(COUPLED_COST * paths * ladder.group * finest, finest, draw)
             elif not self.tighten():
                 break
         paths, price = ladder.check_shortfall(self.error / 2)

@@ -1,6 +1,7 @@
 """The sample behind a study or an estimate: its job, and its moments block by block."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, Self, TypeVar
 
@@ -8,7 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.groups import require_high_numbers, require_whole_groups, warn_of_dependence
 from .._checks.outcome import warn_of_collisions
+from .._engine.block_size import default_block_size
 from .._engine.job import Job
 from .._engine.suspects import Suspects
 from .._runs.prepare import Times, make_job
@@ -18,6 +21,8 @@ from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
 from ..simulator import Simulator
+
+_USUAL_PILOT = 4096  # paths
 
 
 class _Summable(Protocol):
@@ -29,15 +34,20 @@ S = TypeVar("S", bound=_Summable)
 
 def total(runner: Runner, work: Callable[[Job], S], job: Job, size: int | None = None) -> S:
     """Add up the blocks in their own order, so that the bits do not depend on the workers."""
+    size = job.group * math.ceil((size or default_block_size(job)) / job.group)
     with runner.map(work, job, size) as parts, np.errstate(all="ignore"):
         return functools.reduce(lambda left, right: left + right, parts)
 
 
 @attrs.frozen(eq=False)
 class Moments:
-    """Statistics of the columns of a (paths, quantities) array. `+` pools two samples."""
+    """Statistics of the columns of a (paths, quantities) array. `+` pools two samples.
 
-    count: int
+    They are those of the means of independent groups, which are usually single paths.
+    """
+
+    count: int  # of the groups
+    group: int  # paths in each
     mean: Array
     scatter: Array  # centred sums of squares; a matrix of products if covariances were asked for
     lowest: Array
@@ -53,15 +63,18 @@ class Moments:
 
     @classmethod
     def of(cls, values: Array, followers: Sequence[Any], *, covariances: bool = False) -> "Moments":
-        rows = np.ascontiguousarray(values.T, np.float64)
+        rows, group = np.ascontiguousarray(values.T, np.float64), followers[0].job.group
+        non_finite = np.count_nonzero(~np.isfinite(rows), axis=1)
+        if group > 1:
+            rows = rows.reshape(len(rows), -1, group).mean(axis=2)
         mean = rows.mean(axis=1)
         centred = rows - mean[:, None]
         products = centred[:, None] * centred if covariances else centred**2
         collided = np.array([np.count_nonzero(follower.collided) for follower in followers])
-        non_finite = np.count_nonzero(~np.isfinite(rows), axis=1)
         extremes = rows.min(axis=1), rows.max(axis=1)
         return cls(
-            len(values),
+            len(values) // group,
+            group,
             mean,
             products.sum(axis=-1),
             *extremes,
@@ -75,6 +88,7 @@ class Moments:
         between = np.outer(shift, shift) if self.scatter.ndim == 2 else shift**2
         return Moments(
             count,
+            self.group,
             self.mean + shift * (other.count / count),
             self.scatter + other.scatter + between * (self.count * other.count / count),
             np.minimum(self.lowest, other.lowest),
@@ -84,6 +98,10 @@ class Moments:
             self.suspects + other.suspects,
             self.blown_up + other.blown_up,
         )
+
+    @property
+    def paths(self) -> int:
+        return self.count * self.group
 
     @property
     def variance(self) -> Array:
@@ -125,6 +143,8 @@ def sample_job(
         raise ArgumentError(
             f"paths={paths}, but an error bar needs at least 2 paths. Try paths=1000."
         )
+    require_whole_groups(job)
+    warn_of_dependence(job, len(job.paths))
     return job
 
 
@@ -137,16 +157,18 @@ def open_ended_job(title: str, simulator: Simulator, x0: Any, times: Times, *, y
             f"{title} draws as many paths as it needs, but {type(job.brownian).__name__} has "
             f"only {job.brownian.path_count}. Use Simulator(..., seed=...)."
         )
+    require_high_numbers(title, job)
+    warn_of_dependence(job, _USUAL_PILOT)
     return job
 
 
 def report_trouble(job: Job, moments: Moments) -> None:
     """Warn once of crossed or non-finite paths."""
     collided, non_finite = int(moments.collided.max()), int(moments.non_finite.max(initial=0))
-    warn_of_collisions(job, collided, moments.count, non_finite, "They are all counted.")
+    warn_of_collisions(job, collided, moments.paths, non_finite, "They are all counted.")
     if non_finite and not collided:
         warn(
-            f"{non_finite} of {moments.count} paths gave a value that is not finite. They were "
+            f"{non_finite} of {moments.paths} paths gave a value that is not finite. They were "
             "not dropped, so the mean is not finite either.",
             AccuracyWarning,
         )

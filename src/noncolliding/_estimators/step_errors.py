@@ -14,7 +14,7 @@ from .._engine.trajectories import Trajectories
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from .evidence import FEWEST_CORRECTIONS, Decay, check_factor, decay, sums_above
-from .ladder import PATHS_A_LEVEL, Ladder
+from .ladder import PATHS_A_LEVEL, Ladder, samples_for
 from .observables import Observable
 from .other_steps import extrapolated, resampled
 from .refinement import (
@@ -89,7 +89,7 @@ def bias_profile(
 ) -> Profile:
     ladder = Ladder(job, observable, runner)
     for level in range(FEWEST_CORRECTIONS + 1):
-        ladder.draw(level, limits.pilot_paths)
+        ladder.draw(level, samples_for(limits.pilot_paths, job.group))
     obstacle = refine(_SmallBias(ladder, error, limits), limits)
     if obstacle == NOT_FINITE:
         raise TooCoarse
@@ -97,7 +97,13 @@ def bias_profile(
     remainder = math.inf if ladder.blindness else _REMAINDER_MARKUP * ladder.bias()
     errors = _biases(ladder, _ALLOWANCE) + remainder
     return Profile(
-        ladder.steps, ladder.paths, changes, errors, ladder.check_size, ladder.cost, obstacle
+        ladder.steps,
+        ladder.paths * job.group,
+        changes,
+        errors,
+        ladder.check_size,
+        ladder.cost,
+        obstacle,
     )
 
 
@@ -123,7 +129,8 @@ class _SmallDistance(Goal):
     """Successive differences say when to stop; the check then measures every level's error."""
 
     def __init__(self, job: Job, error: float, runner: Runner, pilot_paths: int) -> None:
-        self._job, self._error, self._runner, self._pilot = job, error, runner, pilot_paths
+        self._job, self._error, self._runner = job, error, runner
+        self._pilot = job.group * samples_for(pilot_paths, job.group)
         self._steps, self._changes, self._spreads = [job.grid.steps], [math.nan], [math.nan]
         self._cost, self._rounding = 0, 0.0
         self._check: Moments | None = None
@@ -137,6 +144,7 @@ class _SmallDistance(Goal):
         return self._steps[-1] * check_factor(self._steps[-1])  # type: ignore[no-any-return]
 
     def _sample(self, fine: int, coarse: list[int], first: int, paths: int) -> Moments:
+        first -= first % self._job.group
         self._cost += paths * (fine + sum(coarse))
         work = functools.partial(_squared_distances, [fine // count for count in coarse])
         return total(self._runner, work, resampled(self._job, fine, range(first, first + paths)))
@@ -151,7 +159,7 @@ class _SmallDistance(Goal):
         self._rounding, self._check = _ROUNDING * moments.mean[-1] ** 0.5, None
 
     def _draw_check(self, paths: int) -> None:
-        drawn = self._check.count if self._check else 0
+        drawn = self._check.paths if self._check else 0
         first = (len(self._steps) - 1) * PATHS_A_LEVEL + PATHS_A_LEVEL // 2 + drawn
         new = self._sample(self._check_steps, self._steps, first, paths)
         self._check = self._check + new if self._check else new
@@ -180,8 +188,8 @@ class _SmallDistance(Goal):
         norms, noise = _norms(self._check)
         is_near = abs(norms - self._error) < _ALLOWANCE * noise + self._error / 2
         is_vague = (is_near & (noise > _VAGUE * norms)).any()
-        has_room = self._check.count < _MOST_CHECK_PILOTS * self._pilot
-        return self._check.count if is_vague and has_room else 0
+        has_room = self._check.paths < _MOST_CHECK_PILOTS * self._pilot
+        return self._check.paths if is_vague and has_room else 0
 
     def next_work(self) -> Work | None:
         finest = self._steps[-1]
@@ -193,7 +201,7 @@ class _SmallDistance(Goal):
         return Work(COUPLED_COST * self._pilot * 2 * finest, 2 * finest, self._draw_level)
 
     def profile(self, obstacle: str | None) -> Profile:
-        check = (self._check_steps, self._check.count) if self._check else (0, 0)
+        check = (self._check_steps, self._check.paths) if self._check else (0, 0)
         steps, paths = np.array(self._steps), np.full(len(self._steps), self._pilot)
         changes = np.array(self._changes)
         return Profile(steps, paths, changes, self._errors(), check, self._cost, obstacle)

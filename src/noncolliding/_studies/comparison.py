@@ -229,7 +229,7 @@ def compare(
     if chosen:  # the table reports the variants' crossings, but has no row for the reference's
         of_reference = attrs.evolve(job, step=chosen.level.step)
         collided = int(moments.collided[-1])
-        warn_of_collisions(of_reference, collided, moments.count, 0, "They are all counted.")
+        warn_of_collisions(of_reference, collided, moments.paths, 0, "They are all counted.")
     studies, seconds = {}, {}
     for first, label in zip(range(0, len(every_level), len(counts)), variants, strict=True):
         study = make_study(job, moments, counts, first, p, confidence, label=label, **fields)

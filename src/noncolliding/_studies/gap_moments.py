@@ -151,7 +151,7 @@ def gap_moments(
         raise ArgumentError("There is no gap to measure: give two particles or more, and a time.")
     moments = total(runner, functools.partial(_block, plan, powers), job)
     count, collided = moments.count, int(moments.collided[0])
-    warn_of_collisions(job, collided, count, 0, "Their gaps count by absolute value.")
+    warn_of_collisions(job, collided, moments.paths, 0, "Their gaps count by absolute value.")
     check_steps(job, moments.suspects)
     shape = len(plan.times), len(powers), -1
     worst = moments.mean.reshape(shape).argmax(axis=2)[..., None]
@@ -168,7 +168,7 @@ def gap_moments(
         standard_errors=np.sqrt(scatter / (count - 1) / count),
         effective_paths=effective,
         dominated=~(effective >= min(100, count / 10)),
-        paths=count,
+        paths=moments.paths,
         collided=collided,
         seed=job.seed,
     )

@@ -186,6 +186,7 @@ def make_study(
         moments.count,
         confidence,
     )
+    fit["paths"] = moments.paths
     if "label" not in fields:
         fields |= {"label": type(job.scheme).__name__, "settings": settings_of(job.scheme)}
     return ConvergenceStudy(

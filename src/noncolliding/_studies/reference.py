@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ def choose_reference(
     runner: Runner, job: Job, steps: int, finest: Mapping[str, Level], p: float
 ) -> Reference:
     """The simulator on these steps, or a method that is better and has the same limit."""
-    pilot = job.part(0, _PILOT_PATHS)
+    pilot = job.part(0, job.group * math.ceil(_PILOT_PATHS / job.group))
     factor = next(k for k in itertools.count(2) if steps % k == 0)
 
     def distances(level: Level, others: list[Level]) -> Array:

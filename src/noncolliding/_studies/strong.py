@@ -100,7 +100,7 @@ def strong_convergence(
         counts = counts[: len(pairs)]
     moments = total(runner, work, job)
     collided, lost = int(moments.collided.max()), int(moments.non_finite.max())
-    warn_of_collisions(job, collided, moments.count, lost, "They are all counted.")
+    warn_of_collisions(job, collided, moments.paths, lost, "They are all counted.")
     against = "exact" if solution else reference or "next"
     fields = {"error": error, "reference": against, "dense_steps": dense_steps}
     return without_false_rate(make_study(job, moments, counts, 0, p, confidence, **fields), job)

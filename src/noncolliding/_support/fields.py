@@ -98,13 +98,13 @@ def _refusing_lost_fields(cls: type) -> Callable[..., None]:
     return checked
 
 
-def kept_from_subclasses(name: str) -> Callable[[type, list[Any]], list[Any]]:
+def kept_from_subclasses(*names: str) -> Callable[[type, list[Any]], list[Any]]:
     """attrs's `field_transformer` for a new field, whose argument a released subclass may have too.
 
     One `__init__` cannot take both, and attrs does not hand down a field that is marked inherited.
     """
     return lambda cls, fields: [
-        field.evolve(inherited=True) if field.name == name else field for field in fields
+        field.evolve(inherited=True) if field.name in names else field for field in fields
     ]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from .._support.arguments import checked, flag, optional
+from .._support.arguments import checked, flag, integer, optional
 from .._support.arrays import Array, digest, finite_array, same_arrays
 from .._support.fields import kept_from_subclasses
 from ..errors import ArgumentError
@@ -15,12 +15,15 @@ from .base import BrownianPath
 from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
 
 
-class _WithoutAreas(BrownianPath):
-    _areas: Array | None = None  # for earlier releases' pickles, and subclasses that set no field
+class _WithDefaults(BrownianPath):
+    """For earlier releases' pickles, and subclasses that set no field."""
+
+    _areas: Array | None = None
+    _paths_per_group: int = 1
 
 
-@attrs.frozen(slots=False, field_transformer=kept_from_subclasses("_areas"))
-class ArrayBrownianPath(_WithoutAreas):
+@attrs.frozen(slots=False, field_transformer=kept_from_subclasses("_areas", "_paths_per_group"))
+class ArrayBrownianPath(_WithDefaults):
     """Brownian increments that you supply.
 
     They cover the run's whole interval and are used unscaled, so each should have its step's
@@ -34,6 +37,7 @@ class ArrayBrownianPath(_WithoutAreas):
     areas : array_like, shape (paths, steps, particles), optional
         For schemes that ask for them: each increment's H, as in `BrownianPath.stream_areas`.
     is_brownian : bool, optional
+    paths_per_group : int, default 1
         As for `BrownianPath`.
     """
 
@@ -49,6 +53,9 @@ class ArrayBrownianPath(_WithoutAreas):
         **same_arrays(),
     )
     is_brownian: bool | None = checked("is_brownian", optional(flag), default=None, kw_only=True)
+    _paths_per_group: int = checked(
+        "paths_per_group", integer, default=1, kw_only=True, repr=False, alias="paths_per_group"
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.increments.ndim != 3 or not self.increments.size:
@@ -70,6 +77,10 @@ class ArrayBrownianPath(_WithoutAreas):
     def areas(self) -> Array | None:
         """The areas, if any were given."""
         return self._areas
+
+    @functools.cached_property
+    def paths_per_group(self) -> int:  # type: ignore[override]
+        return self._paths_per_group
 
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
         own_paths, own_steps, own_particles = self.increments.shape

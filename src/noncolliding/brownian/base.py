@@ -17,7 +17,7 @@ from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
 
 
 class BrownianPath(Component):
-    """Standard Brownian motions, one for each path and particle. Paths are independent.
+    """Standard Brownian motions, one for each path and particle.
 
     A subclass writes `stream`. What it yields for path k must depend only on k, the grid and the
     number of particles: not on which other paths were asked for, on the thread, or on earlier
@@ -36,10 +36,14 @@ class BrownianPath(Component):
         Set it to False for coloured, fractional or discrete noise. Whatever relies on independent
         normal increments of variance h then does without, or warns. By default a sample of the
         increments is tested; True skips that.
+    paths_per_group : int
+        Paths 0 to m − 1 may depend on each other, and so may each later m, as antithetic pairs do.
+        Groups are independent, and error bars count those. By default 1.
     """
 
     path_count: int | None = None
     is_brownian: bool | None = None
+    paths_per_group: int = 1
 
     @abc.abstractmethod
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
@@ -155,6 +159,7 @@ class BrownianPath(Component):
         ----------
         grid : TimeGrid
         paths, particles : int
+            `multilevel` and `choose_steps` give paths=2**40: they use numbers up to that.
         """
 
     @rests_on("stream")

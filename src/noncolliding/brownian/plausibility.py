@@ -14,6 +14,8 @@ from .._support.arrays import Array
 _CHANCE, _SIGMAS = 1e-8, 6.0
 _NEGLIGIBLE = 0.02
 _LONGEST_LAG = 8
+_ROUNDING, _MOST_COLUMNS, _LONGEST_COPIED = 1e-9, 256, 2
+_USUAL = 0.7, 1.4  # ratios of variances that change an error bar by under a fifth
 
 
 class Doubts(NamedTuple):
@@ -49,6 +51,33 @@ def doubt_of_areas(z: Array, areas: Array) -> str | None:
         return f"their mean square is {np.mean(areas**2):.3g} times the step's length"
     if correlation := _plain_correlation(_side_by_side(z, areas), copies):
         return f"they have the correlation {correlation:.2g} with the increments"
+    return None
+
+
+@np.errstate(all="ignore")
+def doubt_of_paths(increments: Array, group: int) -> str | None:
+    """Sums over runs of consecutive groups must vary as those of independent ones do.
+
+    The increments may have any law and scale.
+    """
+    from scipy.special import chdtr, chdtrc  # slow to import
+
+    count = len(increments) // group
+    sums = increments[: count * group].reshape(count, group, -1).sum(axis=1)
+    sums = sums[:, np.ptp(sums, axis=0) > _ROUNDING * np.abs(increments).max()]
+    if not sums.size:
+        return None
+    z = sums / np.sqrt((sums**2).mean(axis=0))
+    # Columns that are correlated count for fewer. Chance alone gives each pair a square of 1/count.
+    table = z[:, :_MOST_COLUMNS]
+    excess = max(((table.T @ table / count) ** 2).mean() - 1 / count, 1 / table.shape[1])
+    for size in dict.fromkeys([*2 ** np.arange(1, count.bit_length()), count]):
+        runs = z[: count // size * size].reshape(count // size, size, -1)
+        ratio, freedom = float((runs.sum(axis=1) ** 2).mean() / size), len(runs) / excess
+        chance = min(chdtr(freedom, freedom * ratio), chdtrc(freedom, freedom * ratio))
+        is_a_common_mean = ratio > 1 and size > _LONGEST_COPIED  # it is no sign of dependence
+        if chance < _CHANCE and not _USUAL[0] < ratio < _USUAL[1] and not is_a_common_mean:
+            return f"the sums over {size * group} of them have {ratio:.2g} times their due variance"
     return None
 
 
