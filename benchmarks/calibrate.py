@@ -1,36 +1,52 @@
 """Count how often the error bars hold on random problems, for docs/trust.md.
 
-    python benchmarks/calibrate.py [call ...] [--first SEED] [--count PROBLEMS] [--workers N]
+    python benchmarks/calibrate.py [call ...] [--kept] [--first SEED] [--count N] [--workers N]
 
-The rules were developed on other seeds than the published ones, which are the default. Only a run
-on those rewrites a call's row of the table. All rows take about an hour and a half of one core.
+The rules were developed on other seeds than the published ones, which are the default, and never on
+the families of --kept. Only a run on the published seeds rewrites a call's row of its table.
 """
 
 import argparse
+import functools
 import statistics
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
-from calibration import equilibria, estimators, rare_states, rare_survival
+from calibration import (
+    equilibria,
+    estimators,
+    expectations,
+    kept_aside,
+    narrow,
+    phases,
+    rare_states,
+    rare_survival,
+)
 from calibration.verdicts import false_alarm_share
 from harness import MEASURED, markdown, publish
 
 
 class Call(NamedTuple):
     trial: Callable
-    problems: int
+    familiar: list  # the families
+    kept: list
+    problems: tuple[int, int]  # of each kind
     first_seed: int = 100_000
 
 
+_EXPECTATIONS = expectations.FAMILIES + narrow.EXPECTATIONS, kept_aside.EXPECTATIONS
+_EQUILIBRIA = equilibria.FAMILIES + phases.FAMILIES, kept_aside.EQUILIBRIA
+_EVENTS = rare_states.FAMILIES + rare_states.SLOW_FAMILIES, kept_aside.EVENTS
+_SURVIVALS = rare_survival.FAMILIES + narrow.SURVIVALS, kept_aside.SURVIVALS
 CALLS = {
-    "estimate": Call(estimators.try_estimate, 1000),
-    "multilevel": Call(estimators.try_multilevel, 100),
-    "choose_steps": Call(estimators.try_choose_steps, 100),
-    "equilibrium": Call(equilibria.try_equilibrium, 500, 200_000),
-    "log_density": Call(rare_states.try_log_density, 60),
-    "conditioned_equilibrium": Call(rare_states.try_conditioned_equilibrium, 70),
-    "conditioned": Call(rare_survival.try_conditioned, 70),
+    "estimate": Call(estimators.try_estimate, *_EXPECTATIONS, (500, 300)),
+    "multilevel": Call(estimators.try_multilevel, *_EXPECTATIONS, (60, 60)),
+    "choose_steps": Call(estimators.try_choose_steps, *_EXPECTATIONS, (40, 40)),
+    "equilibrium": Call(equilibria.try_equilibrium, *_EQUILIBRIA, (100, 60), 200_000),
+    "log_density": Call(rare_states.try_log_density, *_EQUILIBRIA, (30, 30)),
+    "conditioned_equilibrium": Call(rare_states.try_conditioned_equilibrium, *_EVENTS, (30, 24)),
+    "conditioned": Call(rare_survival.try_conditioned, *_SURVIVALS, (40, 50)),
 }
 HEADER = ["problems", "right and quiet", "warned of", "silently wrong", "false alarms"]
 
@@ -56,35 +72,41 @@ def run(trial, seeds, workers):
     rows = [[name, *counts([v for v in verdicts if v.family == name])] for name in families]
     print(markdown(["family", *HEADER], [*rows, ["all", *counts(verdicts)]]))
     seconds = [verdict.seconds for verdict in verdicts]
-    print(
-        f"The median took {statistics.median(seconds):.2g} s, and the slowest {max(seconds):.0f}."
-    )
+    median, ninth = statistics.median(seconds), statistics.quantiles(seconds, n=10)[-1]
+    print(f"The median took {median:.2g} s, 90% at most {ninth:.2g}, and all {max(seconds):.2g}.")
+    for kind in "is_sound", "is_right_and_quiet":
+        notes = [verdict.note for verdict in verdicts if getattr(verdict, kind)]
+        vague = sum("not resolved" in note for note in notes)
+        print(f'"Bias not resolved" is on {vague} of the {len(notes)} with {kind}.')
     return verdicts
 
 
-def publish_row(name, verdicts):
-    table = MEASURED / "calibration.md"
+def publish_row(page, name, verdicts):
+    table = MEASURED / f"{page}.md"
     lines = table.read_text(encoding="utf-8").splitlines()[2:] if table.exists() else []
     cells = [line.strip("| ").split(" | ") for line in lines]
     rows = {call.strip("`"): rest for call, *rest in cells} | {name: counts(verdicts)}
     in_order = [[f"`{call}`", *rows[call]] for call in CALLS if call in rows]
-    publish("calibration", markdown(["call", *HEADER], in_order))
+    publish(page, markdown(["call", *HEADER], in_order))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("calls", nargs="*", help=", ".join(CALLS))
+    parser.add_argument("--kept", action="store_true", help="the families that were kept aside")
     parser.add_argument("--first", type=int)
     parser.add_argument("--count", type=int)
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
     for name in options.calls or CALLS:
-        trial, problems, published = CALLS[name]
+        call, page = CALLS[name], "calibration_kept" if options.kept else "calibration"
+        trial = functools.partial(call.trial, families=call.kept if options.kept else call.familiar)
+        problems, published = call.problems[options.kept], call.first_seed
         first = published if options.first is None else options.first
         seeds = range(first, first + (options.count or problems))
         verdicts = run(trial, seeds, options.workers)
         if seeds == range(published, published + problems):
-            publish_row(name, verdicts)
+            publish_row(page, name, verdicts)
 
 
 if __name__ == "__main__":

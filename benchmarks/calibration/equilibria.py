@@ -124,7 +124,7 @@ def _determinantal_row(grid, basis, labellings=1):
     return row
 
 
-def _in_potential(frame, particles, energy, force, reach):
+def in_potential(frame, particles, energy, force, reach):
     grid = np.linspace(-reach, reach, 100_001)
     basis = orthonormal(grid, energy(grid), particles)
     model = frame.model(nc.AllPairs(particles, 2.0), force)
@@ -137,7 +137,7 @@ def wells_and_barriers(rng, frame):
     def energy(x):
         return x**2 / 2 + sum(bump.energy(x) for bump in bumps)
 
-    return _in_potential(frame, 1, energy, lambda x: sum(b.force(x) for b in bumps) - x, 12)
+    return in_potential(frame, 1, energy, lambda x: sum(b.force(x) for b in bumps) - x, 12)
 
 
 def random_potential(rng):
@@ -155,7 +155,7 @@ def random_potential(rng):
 
 def log_gas(rng, frame):
     energy, force = random_potential(rng)
-    return _in_potential(frame, int(rng.integers(2, 11)), energy, force, 7)
+    return in_potential(frame, int(rng.integers(2, 11)), energy, force, 7)
 
 
 def ring(rng, frame):
@@ -285,9 +285,9 @@ def random_frame(rng):
     return Frame(length, length * pick(rng, [0.0, rng.normal() * log_uniform(rng, 1, 1e4)]))
 
 
-def try_equilibrium(seed):
+def try_equilibrium(seed, families=FAMILIES):
     rng = np.random.default_rng(seed)
-    family = pick(rng, FAMILIES)
+    family = pick(rng, families)
     model, counts, frame, _ = family(rng, random_frame(rng))
     start, worst = time.perf_counter(), math.nan
     with accuracy_warnings() as said:

@@ -6,7 +6,7 @@ import numpy as np
 
 import noncolliding as nc
 
-from .expectations import draw, log_uniform, pick
+from .expectations import FAMILIES, draw, log_uniform, pick
 from .verdicts import Verdict, accuracy_warnings, misses
 
 SMALL_BIAS = 0.5  # standard errors
@@ -15,24 +15,32 @@ _QUIET_PER_JUDGED = 8  # those runs are costly, so only some quiet answers get t
 _MOST_COST = 1e7
 
 
-def _set_up(seed):
+def _set_up(seed, families):
     rng = np.random.default_rng(seed)
     with accuracy_warnings():  # a model with β < 1 says that its particles collide
-        family, problem = draw(rng)
+        family, problem = draw(rng, families)
     scheme, grading = (
         pick(rng, ["sim", "sim", "siem", "splitting", "splitting"]),
         pick(rng, [1, 1, 1, 4]),
     )
 
     def simulator(stream=0):
-        return nc.Simulator(problem.model, scheme=scheme, grading=grading, seed=8 * seed + stream)
+        noise = problem.noise(8 * seed + stream)
+        return nc.Simulator(problem.model, scheme=scheme, grading=grading, brownian=noise)
 
     return rng, family, problem, simulator
 
 
 def _mean(simulator, problem, steps, paths, **options):
     x0, observable, t_end = problem.x0, problem.observable, problem.t_end
-    size = {"t_end": t_end, "steps": steps, "paths": paths, "workers": 1, "progress": False}
+    size = {
+        "t_end": t_end,
+        "steps": steps,
+        "paths": paths,
+        "y0": problem.y0,
+        "workers": 1,
+        "progress": False,
+    }
     return nc.estimate(simulator, x0, observable, **size, **options)
 
 
@@ -50,9 +58,9 @@ def _has_small_bias(simulator, problem, steps, found):
     return abs(deviation) <= SMALL_BIAS * more.standard_error * factor**0.5 + slack
 
 
-def try_estimate(seed, *, is_quick=False):
+def try_estimate(seed, families=FAMILIES, *, is_quick=False):
     """A quick trial is of the smallest size, and does not judge whether a warning was needed."""
-    rng, family, problem, simulator = _set_up(seed)
+    rng, family, problem, simulator = _set_up(seed, families)
     steps, paths = round(log_uniform(rng, 16, 200)), pick(rng, [4000, 4000, 4000, 20_000])
     if is_quick:
         steps, paths = 16, 4000
@@ -73,10 +81,16 @@ def _error_to_ask(rng, simulator, problem):
     return max(20 * pilot.standard_error, 0.01 * abs(problem.exact)) * log_uniform(rng, 0.02, 0.1)
 
 
-def try_multilevel(seed):
-    rng, family, problem, simulator = _set_up(seed)
+def try_multilevel(seed, families=FAMILIES):
+    rng, family, problem, simulator = _set_up(seed, families)
     rmse, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
-    options = {"t_end": problem.t_end, "max_cost": _MOST_COST, "workers": 1, "progress": False}
+    options = {
+        "t_end": problem.t_end,
+        "max_cost": _MOST_COST,
+        "y0": problem.y0,
+        "workers": 1,
+        "progress": False,
+    }
     with accuracy_warnings() as said:
         found = nc.multilevel(simulator(), problem.x0, problem.observable, rmse=rmse, **options)
     seconds, error = time.perf_counter() - start, abs(found.mean - problem.exact)
@@ -85,11 +99,17 @@ def try_multilevel(seed):
     return Verdict(seed, family, is_wrong, tuple(said), error <= SMALL_BIAS * rmse, seconds, note)
 
 
-def try_choose_steps(seed):
+def try_choose_steps(seed, families=FAMILIES):
     """It is wrong if a run on its steps shows a bias of over twice what was asked."""
-    rng, family, problem, simulator = _set_up(seed)
+    rng, family, problem, simulator = _set_up(seed, families)
     error, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
-    options = {"t_end": problem.t_end, "max_cost": _MOST_COST, "workers": 1, "progress": False}
+    options = {
+        "t_end": problem.t_end,
+        "max_cost": _MOST_COST,
+        "y0": problem.y0,
+        "workers": 1,
+        "progress": False,
+    }
     with accuracy_warnings() as said:
         choice = nc.choose_steps(
             simulator(), problem.x0, error=error, observable=problem.observable, **options

@@ -4,6 +4,7 @@ Each family takes a generator and the units, and returns a problem in those unit
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import attrs
@@ -28,6 +29,8 @@ class Problem(NamedTuple):
     observable: Any
     exact: float
     t_end: float
+    y0: Any = None
+    noise: Callable = nc.SeededBrownianPath  # of a seed
 
 
 def log_uniform(rng, low, high):
@@ -228,9 +231,9 @@ FAMILIES = [
 ]
 
 
-def draw(rng):
+def draw(rng, families):
     """A family's name, and one of its problems."""
-    family = pick(rng, FAMILIES)
+    family = pick(rng, families)
     units = pick(
         rng, [Units(1.0, 1.0), Units(log_uniform(rng, 1e-4, 1e4), log_uniform(rng, 1e-3, 1e3))]
     )

@@ -32,9 +32,9 @@ class Event(NamedTuple):
     counts: list[Count]  # of the conditioned law
 
 
-def try_log_density(seed):
+def try_log_density(seed, families=equilibria.FAMILIES):
     rng = np.random.default_rng(seed)
-    family = pick(rng, equilibria.FAMILIES)
+    family = pick(rng, families)
     model, _, frame, draw_row = family(rng, random_frame(rng))
     row, exact = draw_row(rng)
 
@@ -148,6 +148,42 @@ def sum_of_squares(rng):
     return Event(*system, lambda x: sign * ((x**2).sum(axis=1) - level), exact, [])
 
 
+def thin_shell(rng):
+    particles, beta, *system = _gaussian_gas(rng)
+    law = stats.chi2(particles + beta * particles * (particles - 1) / 2)
+    middle, half = law.ppf(rng.uniform(0.02, 0.98)), law.std() * log_uniform(rng, 1e-3, 0.1)
+    exact = math.log(law.cdf(middle + half) - law.cdf(middle - half))
+    return Event(*system, lambda x: half - abs((x**2).sum(axis=1) - middle), exact, [])
+
+
+def hole_in_a_dense_gas(rng):
+    particles, middle, half = int(rng.integers(8, 17)), _level(rng, -1, 1), _level(rng, 0.5, 1.5)
+    whole = 1.5 * _GRID
+    grid = whole[abs(whole - middle) > half]
+    exact = np.subtract(*(_log_normaliser(each, each**2 / 2, particles) for each in (grid, whole)))
+    counts = counts_below(grid, orthonormal(grid, grid**2 / 2, particles))
+    system = nc.AllPairs(particles, 2.0), np.negative
+    return Event(*system, lambda x: abs(x - middle) - half, exact, counts)
+
+
+def sum_in_many_pieces(rng):
+    particles, _, *system = _gaussian_gas(rng)
+    period, half = rng.uniform(0.7, 2), log_uniform(rng, 0.01, 0.1)
+    middles = period * np.arange(-20, 21)
+    chances = stats.norm.cdf(middles + half) - stats.norm.cdf(middles - half)
+
+    def total(x):
+        return x.sum(axis=1) / math.sqrt(particles)
+
+    def margin(x):
+        return np.cos(2 * np.pi * total(x) / period) - math.cos(2 * math.pi * half / period)
+
+    share = chances[20] / chances.sum()
+    count = Count(lambda x: abs(total(x)) < period / 2, share, share * (1 - share))
+    return Event(*system, margin, math.log(chances.sum()), [count])
+
+
+SLOW_FAMILIES = [thin_shell, hole_in_a_dense_gas, sum_in_many_pieces]
 FAMILIES = [
     pushed_against_a_wall,
     squeezed,
@@ -159,9 +195,9 @@ FAMILIES = [
 ]
 
 
-def try_conditioned_equilibrium(seed):
+def try_conditioned_equilibrium(seed, families=FAMILIES):
     rng = np.random.default_rng(seed)
-    family, frame = pick(rng, FAMILIES), random_frame(rng)
+    family, frame = pick(rng, families), random_frame(rng)
     event = family(rng)
     model, unit = frame.model(event.interaction, event.force), log_uniform(rng, 1e-6, 1e6)
 

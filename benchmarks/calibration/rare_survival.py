@@ -24,6 +24,7 @@ class Problem(NamedTuple):
     log_chance: float
     margin: Callable | None = None
     rate: Callable | None = None
+    takes_time: bool = False  # whether those take t before x
 
 
 def _log_determinant(entry, size):
@@ -103,9 +104,9 @@ def rate_of_either_sign(rng):
 FAMILIES = [vicious_walkers, strip, quadratic_rate, rate_of_either_sign]
 
 
-def try_conditioned(seed):
+def try_conditioned(seed, families=FAMILIES):
     rng = np.random.default_rng(seed)
-    family = pick(rng, FAMILIES)
+    family = pick(rng, families)
     problem = family(rng)
     length, time = pick(rng, [(1.0, 1.0), np.exp(rng.uniform(-7, 7, 2))])
     # At the temperature 1/2, this mobility gives the unit noise of those units.
@@ -114,12 +115,19 @@ def try_conditioned(seed):
     steps = round(log_uniform(rng, 128, 512)) * (2 if scheme == "sim" else 1)
     simulator, paths = nc.Simulator(model, scheme=scheme, seed=seed), pick(rng, [4000, 16_000])
 
+    def in_units(function, unit):
+        if function is None:
+            return None
+        if problem.takes_time:
+            return lambda t, x: function(t / time, x / length) * unit
+        return lambda t, x: function(x / length) * unit
+
     def call():
         rare = nc.conditioned(
             simulator,
             length * problem.x0,
-            problem.margin and (lambda t, x: problem.margin(x / length)),
-            rate=problem.rate and (lambda t, x: problem.rate(x / length) / time),
+            in_units(problem.margin, 1),
+            rate=in_units(problem.rate, 1 / time),
             t_end=time * problem.t_end,
             steps=steps,
             paths=paths,
