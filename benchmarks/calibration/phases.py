@@ -96,6 +96,11 @@ def tabulated(rng, frame):
     knots = np.linspace(-reach, reach, rng.integers(20, 60))
     values = -8 * np.tanh(knots / 3) + rng.normal(0, 0.5, len(knots))
     force = pick(rng, [interpolate.CubicSpline, interpolate.PchipInterpolator])(knots, values)
+    zeros = force.roots()
+    if (
+        (abs(zeros) > reach) & (force(zeros, 1) < 0)
+    ).any():  # a well there would be part of the law
+        return tabulated(rng, frame)
     return in_potential(frame, particles, lambda x: -force.antiderivative()(x), force, reach)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from calibration import equilibria, phases
 from helpers import z_score
 from scipy import interpolate, special
 
@@ -46,6 +47,11 @@ def test_dozens_of_wells_in_a_wide_trap(seed):
     model = at_unit_temperature(nc.HardCore(1), lambda x: 4 * np.sin(x) - x / 75**2)
     x = nc.equilibrium(model, samples=2000, seed=seed).final[:, 0]
     assert z_score(x**2, 75**2) < 4.5
+
+
+@pytest.mark.parametrize("seed", [12, 28, 35])
+def test_long_moves_over_many_wells_are_not_misjudged(seed):
+    assert equilibria.try_equilibrium(seed, [phases.washboard]).is_right_and_quiet
 
 
 SPLINES = [

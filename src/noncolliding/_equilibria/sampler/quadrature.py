@@ -25,6 +25,7 @@ _FEWEST_FOR_WIDE_MOVES = 16
 _FEWEST_BETWEEN_WELLS = 32  # the graded nodes then see a well of a ten-thousandth of the move
 SAFETY = 3.0  # times the difference of two rules
 HARMLESS = 0.01  # an error in the log-density, which changes a move's chance by 1%
+_GROSS = 1.0  # one that changes it by the factor e
 _ROUGHNESS_SHARE = 0.5  # at which both signs are alike for a single narrow peak
 _ENTRIES = 2**14  # evaluated at once
 _SCANNED_LINES = 32
@@ -145,7 +146,9 @@ def safe_spacing(target: Target, u: Array) -> float:
     spacing, intervals = math.inf, _FEWEST_BETWEEN_WELLS if is_graded else _FEWEST_INTERVALS
     while intervals < finest:
         value, error = integrate(slopes[:, :: finest // intervals], is_graded)
-        is_misled = np.abs(value - reference.value) > SAFETY * (error + reference.error) + HARMLESS
+        miss, doubt = np.abs(value - reference.value), error + reference.error
+        # Over many wiggles a rule's error is as random as its miss, and only now and then far less.
+        is_misled = (miss > SAFETY * doubt + HARMLESS) | (miss > doubt / 2 + _GROSS)
         intervals *= 2
         spacing = min(spacing, lengths[is_misled].min(initial=math.inf) / intervals)
     return spacing
