@@ -62,6 +62,7 @@ from .schemes.base import Scheme
 from .schemes.euler import Euler
 from .schemes.high_order_splitting import HighOrderSplitting
 from .schemes.milstein import Milstein
+from .schemes.moment_matching import MomentMatching
 from .schemes.semi_implicit_euler import SemiImplicitEuler
 from .schemes.semi_implicit_milstein import SemiImplicitMilstein
 from .schemes.strang_splitting import StrangSplitting
@@ -107,6 +108,7 @@ __all__ = [
     "Milstein",
     "MissingExtraError",
     "Model",
+    "MomentMatching",
     "NearestNeighbourModel",
     "NearestNeighbours",
     "NewtonSolver",

@@ -30,6 +30,7 @@ from .schemes.base import Scheme
 from .schemes.euler import Euler
 from .schemes.high_order_splitting import HighOrderSplitting
 from .schemes.milstein import Milstein
+from .schemes.moment_matching import MomentMatching
 from .schemes.semi_implicit_euler import SemiImplicitEuler
 from .schemes.semi_implicit_milstein import SemiImplicitMilstein
 from .schemes.strang_splitting import StrangSplitting
@@ -63,6 +64,7 @@ BUILTINS: dict[str, dict[str, type]] = {
         "siem": SemiImplicitEuler,
         "splitting": StrangSplitting,
         "high-order": HighOrderSplitting,
+        "moment-matching": MomentMatching,
         "euler": Euler,
         "milstein": Milstein,
         "tamed-euler": TamedEuler,

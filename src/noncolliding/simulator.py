@@ -23,6 +23,7 @@ from .brownian.levy import seed_or_fresh
 from .brownian.seeded import SeededBrownianPath
 from .errors import ArgumentError, ArgumentTypeError
 from .grid import TimeGrid, checked_grading
+from .interactions.base import Interaction
 from .models.base import Model
 from .models.extended import ExtendedModel
 from .result import Result
@@ -45,6 +46,13 @@ def _component(name: str, value: Any, kind: str, base: type, **parameters: Any) 
     if not (base is Model and isinstance(value, ExtendedModel)):
         instance(name, value, base)
     return value
+
+
+def simulator_for_checks(model: Model | ExtendedModel, scheme: str = "sim") -> "Simulator":
+    """With this scheme, if that can step the model."""
+    interaction = getattr(model, "interaction", None)
+    attracts = isinstance(interaction, Interaction) and interaction._attracts()
+    return Simulator(model, scheme="moment-matching" if attracts else scheme, seed=0)
 
 
 @attrs.frozen(init=False)

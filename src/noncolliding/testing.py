@@ -5,6 +5,7 @@ Each takes an instance, returns None if it keeps its base class's contract, and 
 """
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -37,7 +38,7 @@ from .models.extended import ExtendedModel
 from .models.held import as_model
 from .models.sine_chain import SineChain
 from .schemes.base import Scheme
-from .simulator import Simulator
+from .simulator import Simulator, simulator_for_checks
 from .solvers.base import ImplicitSolver
 from .solvers.newton import NewtonSolver
 from .solvers.residual import is_unfounded
@@ -267,10 +268,13 @@ def check_model(
         Also check σ′, `coefficients`, and that σ_i depends on particle i alone.
     """
     instance("model", as_model(model), Model)
-    simulator = Simulator(model, scheme="sim" if milstein else "siem", seed=0)
-    _check_at_its_own_size(model.interaction)
+    simulator = simulator_for_checks(model, "sim" if milstein else "siem")
+    interaction = model.interaction
+    _check_at_its_own_size(interaction._without_walls() if interaction._attracts() else interaction)
     paths = 32 + (model.interaction.particles == 32)
-    result = simulator.run(x0, y0=y0, t_end=t_end, steps=32, paths=paths, save_at="steps")
+    with warnings.catch_warnings():  # that one is about the scheme, which the user did not choose
+        warnings.filterwarnings("ignore", "The noise of .* vanishes at the wall")
+        result = simulator.run(x0, y0=y0, t_end=t_end, steps=32, paths=paths, save_at="steps")
     for k in range(1, 33, 3):
         model = as_model(simulator.model, None if result.extras is None else result.extras[:1, k])
         t, positions = float(result.times[k]), result.positions[:, k]
@@ -346,7 +350,7 @@ def check_scheme(
     instance("scheme", scheme, Scheme)
     model = SineChain(4) if model is None else model
     instance("model", model, Model)
-    simulator = Simulator(model, seed=0)
+    simulator = simulator_for_checks(model)
     particles = model.interaction.particles
     x0 = 2.0 * np.arange(1, particles + 1) if x0 is None else x0
     x = model.to_working(simulator.run(x0, t_end=1.0, steps=8, paths=200).final)

@@ -73,5 +73,11 @@ def check_composition(
             f"scheme={type(scheme).__name__} lets particles cross, which the reflecting bounds of "
             f'{type(model.interaction).__name__} would hide. Use scheme="sim" or "splitting".'
         )
+    if model.interaction._attracts() and not scheme._matches_moments:
+        raise ArgumentError(
+            f"A wall of {type(model).__name__} attracts, as its degrees of freedom are below "
+            f"particles − 1 + 1/beta. scheme={type(scheme).__name__} cannot step that. Use "
+            'scheme="moment-matching".'
+        )
     solver.check(model.interaction)
     scheme.check(as_model(model))

@@ -71,16 +71,22 @@ class _Retake:
 
         return advance(0, parts), advance(parts, parts + 1)
 
-    def reach(self, noise: Array) -> float:
+    def reach(self, noise: Array, sigma: Array | None = None) -> float:
         """How far one row's noise alone can account for a difference."""
-        return float((self.sigma * (math.sqrt(self.h) + self.job.step.noise.reach(noise))).max())
+        sigma = self.sigma if sigma is None else sigma
+        return float((sigma * (math.sqrt(self.h) + self.job.step.noise.reach(noise))).max())
 
     def misplacement(self, in_parts: Array, whole: Array, noise: Array) -> str | None:
         step, error = self.step, np.abs(whole - in_parts).max()
         travel = max(np.abs(step.after - step.start).max(), step.move)
         move = np.abs(in_parts - step.before).max()
         rounding = 1e-9 * np.abs(step.before).max()
-        if not error > _GROSS_SHARE * move + self.reach(noise) + _CHATTER * travel + rounding:
+        reach = self.reach(noise)
+        if self.job.scheme._matches_moments:  # its draw allows for the noise that grows on the way
+            bound = self.job.step.at(step.state)
+            sigma = bound.evaluate("diffusion", self._time, np.array([in_parts, whole]))
+            reach = max(reach, self.reach(noise, np.abs(sigma).max(axis=0)))
+        if not error > _GROSS_SHARE * move + reach + _CHATTER * travel + rounding:
             return None
         worst = int(np.abs(whole - in_parts).argmax())
         return (

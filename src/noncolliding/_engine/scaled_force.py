@@ -21,7 +21,7 @@ from ..solvers.newton import NewtonSolver
 # The methods of `Interaction` that the scale changes.
 _SCALED = (
     *("force", "hessian", "newton_step", "_solve_linear", "quick_solve", "_terms"),
-    *("fold", "reflect", "_into_chamber", "_moving_from"),
+    *("fold", "reflect", "_into_chamber", "_moving_from", "_without_walls"),
 )
 
 
@@ -90,6 +90,9 @@ class ScaledForce:
 
     def _moving_from(self, t: float, x: Array) -> Interaction:
         return attrs.evolve(self, t=self.t if self.is_strength else t, origin=x).as_interaction()
+
+    def _without_walls(self) -> Interaction:
+        return attrs.evolve(self, interaction=self.interaction._without_walls()).as_interaction()
 
     def _collided(self, x: Array) -> Array:
         if self.is_strength:

@@ -19,6 +19,7 @@ from ._internals.collisions import collide
 from ._internals.geometry import Geometry, geometry_from_margins
 from ._internals.mirrors import fold_by_margins
 from ._internals.terms import Terms
+from ._internals.wall_forces import WallForces
 
 _DENSE_ENTRIES = 2**20
 _RETIRED_CACHES = "_jumps", "_knows_chamber"
@@ -173,6 +174,24 @@ class Interaction(Component):
         ndarray, shape (paths, particles)
         """
         return x
+
+    @rests_on("force")
+    def _wall_forces(self) -> WallForces | None:
+        """Those that `_without_walls` leaves out, which still tells of them."""
+        return None
+
+    @rests_on("force")
+    def _without_walls(self) -> "Interaction":
+        """For a scheme that takes the walls' forces by itself. The walls then reflect."""
+        return self
+
+    @rests_on("force")
+    def _exerts_force(self) -> bool:
+        return True
+
+    def _attracts(self) -> bool:
+        walls = self._wall_forces()
+        return walls is not None and walls.attracts
 
     def _into_chamber(self, x: Array) -> Array:
         return self.reflect(self.fold(x))

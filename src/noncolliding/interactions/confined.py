@@ -33,6 +33,7 @@ from ._internals.geometry import Geometry, Wall
 from ._internals.graph import Ordered
 from ._internals.mirrors import fold_by_margins
 from ._internals.terms import Terms
+from ._internals.wall_forces import WallForces
 from .base import Interaction
 from .hard_core import HardCore
 
@@ -208,6 +209,18 @@ class Confined(Interaction):
             found = survey_positions(self._body, self.bounds)
         table, precision = (found.points, found.values), self._body_precision
         return ForceCurve.through(self._pull, self._stiffness, table, self._repelling, precision)
+
+    def _wall_forces(self) -> WallForces | None:
+        return self.interaction._wall_forces()
+
+    def _without_walls(self) -> Interaction:
+        inner = self.interaction._without_walls()
+        if inner is self.interaction:
+            return self
+        return copy_with(self, interaction=inner, _binding=self._confining(inner))
+
+    def _exerts_force(self) -> bool:
+        return self._body is not None or self.interaction._exerts_force()
 
     def _is_logarithmic(self) -> bool:
         return self._body is None and self.interaction._is_logarithmic()

@@ -82,6 +82,9 @@ class HardCore(Ordered):
     def _has_known_reflection(self) -> bool:
         return True
 
+    def _exerts_force(self) -> bool:
+        return False
+
     def force(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
 

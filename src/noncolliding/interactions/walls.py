@@ -1,6 +1,9 @@
 """All-pairs repulsion on the half-line, on an interval and on the circle."""
 
+import abc
+import functools
 import math
+from typing import NoReturn
 
 import attrs
 import numpy as np
@@ -8,10 +11,14 @@ import numpy as np
 from .._kernels.laws.base import PairLaw
 from .._kernels.laws.cotangent import CotangentLaw
 from .._kernels.laws.logarithm import LogarithmLaw
-from .._support.arguments import checked, integer, non_negative, positive
+from .._support.arguments import checked, integer, non_negative, positive, real
 from .._support.arrays import Array
+from .._support.copies import copy_with
+from ..errors import ArgumentError
 from ._internals.formula import ByFormula
 from ._internals.geometry import Wall
+from ._internals.wall_forces import WallForces
+from .base import Interaction
 
 
 @attrs.frozen(slots=False)
@@ -25,9 +32,34 @@ class _Walled(ByFormula):
         return self.gamma
 
 
+class _Mirrored(_Walled):
+    """Each particle has images in the walls, which may also have forces of their own."""
+
+    _forces_left_out: WallForces | None = None
+
+    @abc.abstractmethod
+    def _own_wall_forces(self) -> WallForces: ...
+
+    @abc.abstractmethod
+    def _reflecting(self) -> Interaction:
+        """With walls of strength 0."""
+
+    def _wall_forces(self) -> WallForces | None:
+        own = self._own_wall_forces()
+        return own if own.lower or own.upper else self._forces_left_out
+
+    @functools.cached_property
+    def _pairs_alone(self) -> Interaction:
+        return copy_with(self._reflecting(), _forces_left_out=self._own_wall_forces())
+
+    def _without_walls(self) -> Interaction:
+        own = self._own_wall_forces()
+        return self._pairs_alone if own.lower or own.upper else self
+
+
 def _lower_wall(particles: int, strength: float) -> list[Wall]:
-    """Without a force of its own, the wall at 0 is no barrier: x_1 may go as far as −x_2."""
-    if strength:
+    """Unless it repels, the wall at 0 is no barrier: x_1 may go as far as −x_2."""
+    if strength > 0:
         return [Wall.below(0, 0.0)]
     return (
         [Wall(first=0, second=1, first_weight=1, second_weight=1, offset=0)]
@@ -37,7 +69,7 @@ def _lower_wall(particles: int, strength: float) -> list[Wall]:
 
 
 @attrs.frozen(slots=False)
-class HalfLine(_Walled):
+class HalfLine(_Mirrored):
     """F_i = k/x_i + γ Σ_{j≠i} [1/(x_i − x_j) + 1/(x_i + x_j)] on 0 < x_1 < … < x_d.
 
     Parameters
@@ -54,18 +86,24 @@ class HalfLine(_Walled):
     def _pair_law(self) -> PairLaw:
         return LogarithmLaw(mirrored=True, lower_wall=self.wall)
 
+    def _own_wall_forces(self) -> WallForces:
+        return WallForces(self.wall)
+
+    def _reflecting(self) -> Interaction:
+        return HalfLine(self.particles, self.gamma, wall=0.0)
+
     def _walls(self) -> list[Wall]:
         return _lower_wall(self.particles, self.wall)
 
     def reflect(self, x: Array) -> Array:
-        return x if self.wall else np.where(np.arange(self.particles) == 0, abs(x), x)
+        return x if self.wall > 0 else np.where(np.arange(self.particles) == 0, abs(x), x)
 
     def _has_known_reflection(self) -> bool:
         return True
 
 
 @attrs.frozen(slots=False)
-class Interval(_Walled):
+class Interval(_Mirrored):
     """F_i = k cot x_i − l tan x_i + γ Σ_{j≠i} [cot(x_i − x_j) + cot(x_i + x_j)] in (0, π/2).
 
     Parameters
@@ -83,32 +121,63 @@ class Interval(_Walled):
     def _pair_law(self) -> PairLaw:
         return CotangentLaw.of(1.0, mirrored=True, lower_wall=self.lower, upper_wall=self.upper)
 
+    def _own_wall_forces(self) -> WallForces:
+        return WallForces(self.lower, self.upper, are_for_angles=True)
+
+    def _reflecting(self) -> Interaction:
+        return Interval(self.particles, self.gamma, lower=0.0, upper=0.0)
+
     def _walls(self) -> list[Wall]:
         size, last = self.particles, self.particles - 1
+        lower_repels, upper_repels = self.lower > 0, self.upper > 0
         walls = _lower_wall(size, self.lower)
-        if self.upper:
+        if upper_repels:
             walls.append(Wall.above(last, math.pi / 2))
         elif size > 1:
             walls.append(Wall(last - 1, last, first_weight=-1, second_weight=-1, offset=math.pi))
         # Past a reflecting wall, one or two particles meet the image of the other singularity.
-        if size == 1 and bool(self.lower) != bool(self.upper):
-            walls.append(Wall.above(0, math.pi) if self.lower else Wall.below(0, -math.pi / 2))
-        if size == 2 and not (self.lower or self.upper):
+        if size == 1 and lower_repels != upper_repels:
+            walls.append(Wall.above(0, math.pi) if lower_repels else Wall.below(0, -math.pi / 2))
+        if size == 2 and not (lower_repels or upper_repels):
             walls.append(Wall.closing_ring(2, math.pi))
         return walls
 
     def reflect(self, x: Array) -> Array:
         index = np.arange(self.particles)
-        if self.particles == 1 and not (self.lower or self.upper):
+        if self.particles == 1 and max(self.lower, self.upper) <= 0:
             x = x - math.pi * np.rint(x / math.pi)
-        if not self.lower:
+        if self.lower <= 0:
             x = np.where(index == 0, abs(x), x)
-        if not self.upper:
+        if self.upper <= 0:
             x = np.where(index == index[-1], np.minimum(x, math.pi - x), x)
         return x
 
     def _has_known_reflection(self) -> bool:
         return True
+
+
+def _refuse_solve(self: Interaction, *arguments: object) -> NoReturn:
+    raise ArgumentError(
+        f"A wall of {type(self).__name__} attracts, so x − hF(x) = a may have two solutions or "
+        'none. Use scheme="moment-matching", which does not solve for the walls.'
+    )
+
+
+@attrs.frozen(slots=False)
+class AttractingHalfLine(HalfLine):
+    """k < 0, for `WishartProcess`. Its potential is not convex, so it is not public."""
+
+    wall: float = checked("wall", real, kw_only=True)
+    quick_solve = _refuse_solve  # type: ignore[assignment]
+
+
+@attrs.frozen(slots=False)
+class AttractingInterval(Interval):
+    """Likewise k < 0 or l < 0, for `JacobiProcess`."""
+
+    lower: float = checked("lower", real, kw_only=True)
+    upper: float = checked("upper", real, kw_only=True)
+    quick_solve = _refuse_solve  # type: ignore[assignment]
 
 
 @attrs.frozen(slots=False)

@@ -28,14 +28,12 @@ def warned_beta(name: str, value: Any) -> float:
 
 
 def wall_strength(name: str, dof: float, particles: int, beta: float) -> float:
-    """k = (β(dof − d + 1) − 1)/2, which must not be negative."""
-    strength = (beta * (dof - particles + 1) - 1) / 2
-    if abs(strength) <= 2.0**-50 * beta * abs(dof):  # the limit itself, up to rounding
-        return 0.0
-    if strength < 0:
+    """k = (β(dof − d + 1) − 1)/2, which must be above −½."""
+    if dof <= particles - 1:
         raise ArgumentError(
-            f"{name}={dof:g} is out of range: with particles={particles} and beta={beta:g}, "
-            f"{name} must be at least particles − 1 + 1/beta = {particles - 1 + 1 / beta:.15g}. "
-            "Below that the wall attracts."
+            f"{name}={dof:g} is out of range: with particles={particles}, {name} must be greater "
+            f"than particles − 1 = {particles - 1}. Otherwise an eigenvalue stays on the wall."
         )
-    return strength
+    strength = (beta * (dof - particles + 1) - 1) / 2
+    reflects = abs(strength) <= 2.0**-50 * beta * abs(dof)  # 0, up to rounding
+    return 0.0 if reflects else strength

@@ -9,7 +9,7 @@ from .. import vectorised
 from .._support.arguments import checked, integer, real
 from .._support.arrays import Array
 from ..interactions.base import Interaction
-from ..interactions.walls import Interval
+from ..interactions.walls import AttractingInterval, Interval
 from .beta import wall_strength, warned_beta
 from .particles import UnitNoise
 
@@ -26,7 +26,8 @@ class JacobiProcess(UnitNoise):
     ----------
     particles : int
     p, q : float
-        Each at least particles − 1 + 1/beta, where its wall reflects.
+        Each above particles − 1. Below particles − 1 + 1/beta its wall attracts, which needs
+        `MomentMatching`.
     beta : float
         Positive. Below 1 the true process collides, and a warning says so.
     """
@@ -41,7 +42,8 @@ class JacobiProcess(UnitNoise):
     def interaction(self) -> Interaction:  # type: ignore[override]
         lower = wall_strength("p", self.p, self.particles, self.beta)
         upper = wall_strength("q", self.q, self.particles, self.beta)
-        return Interval(self.particles, self.beta / 2, lower=lower, upper=upper)
+        kind = AttractingInterval if min(lower, upper) < 0 else Interval
+        return kind(self.particles, self.beta / 2, lower=lower, upper=upper)
 
     def to_natural(self, x: Array) -> Array:
         return vectorised.sin(x) ** 2

@@ -9,7 +9,7 @@ import numpy as np
 from .._support.arguments import checked, integer, real
 from .._support.arrays import Array
 from ..interactions.base import Interaction
-from ..interactions.walls import HalfLine
+from ..interactions.walls import AttractingHalfLine, HalfLine
 from .beta import wall_strength, warned_beta
 from .particles import UnitNoise
 
@@ -26,7 +26,8 @@ class WishartProcess(UnitNoise):
     ----------
     particles : int
     dof : float
-        At least particles − 1 + 1/beta, where the wall at 0 reflects.
+        Above particles − 1. Below particles − 1 + 1/beta the wall at 0 attracts, which needs
+        `MomentMatching`.
     beta : float
         Positive. Below 1 the true process collides, and a warning says so.
     """
@@ -39,7 +40,8 @@ class WishartProcess(UnitNoise):
     @functools.cached_property
     def interaction(self) -> Interaction:  # type: ignore[override]
         wall = wall_strength("dof", self.dof, self.particles, self.beta)
-        return HalfLine(self.particles, self.beta / 2, wall=wall)
+        kind = AttractingHalfLine if wall < 0 else HalfLine
+        return kind(self.particles, self.beta / 2, wall=wall)
 
     def to_natural(self, x: Array) -> Array:
         return np.square(x)

@@ -6,6 +6,7 @@ from typing import ClassVar
 from .._support.arrays import Array
 from .._support.component import Component
 from .._support.shortcuts import rests_on
+from ..interactions.base import Interaction
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 
@@ -50,6 +51,7 @@ class Scheme(Component):
     preserves_order: ClassVar[bool] = False
     uses_derivative: ClassVar[bool] = False
     _widens_small_gaps: ClassVar[bool] = False  # whether a step ends with the force alone
+    _matches_moments: ClassVar[bool] = False  # near a wall that attracts, or where σ vanishes
 
     @abc.abstractmethod
     def step(
@@ -88,6 +90,11 @@ class Scheme(Component):
     ) -> Array:
         """The state from which the first step, of length h, is taken in place of x."""
         return x
+
+    @rests_on("step")
+    def _solved_part(self, interaction: Interaction) -> Interaction:
+        """What its solves are given, and so what is compiled."""
+        return interaction
 
     @rests_on("step")
     def _middle(self) -> float:

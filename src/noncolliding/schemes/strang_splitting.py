@@ -42,9 +42,9 @@ class StrangSplitting(Scheme):
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
     ) -> Array:
         interaction, middle = model.interaction, t + h / 2
-        x, _ = _flow(interaction, solver, middle, x, h / 2)
+        x, _ = flow(interaction, solver, middle, x, h / 2)
         x = interaction._moving_from(middle, x)._into_chamber(_noise(model, middle, x, h, dw))
-        x, midpoint = _flow(interaction, solver, middle, x, h / 2)
+        x, midpoint = flow(interaction, solver, middle, x, h / 2)
         # A fold can land exactly on a wall. A solution of the implicit equation cannot.
         return np.where((interaction.clearance(x) > 0)[:, None], x, midpoint)
 
@@ -54,28 +54,33 @@ class StrangSplitting(Scheme):
     def _eased_start(
         self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
     ) -> Array:
-        """From a near tie the midpoint rule doubles the gap that backward Euler finds.
-
-        That is right for 1/r, but far too wide for a core that has died away by then. Such paths
-        start from backward Euler's gap, as in Rannacher's start of Crank–Nicolson.
-        """
-        interaction = model.interaction
-        if not interaction._may_be_steep:
-            return x
-        interaction = interaction._moving_from(t + h / 2, x)
-        try:
-            midpoint = solver.solve(interaction, x.copy(order="F"), h / 4)
-        except SolverError:  # the first step meets it again, and tells where
-            return x
-        is_tied = interaction.clearance(x) < _NEARLY_TIED * interaction.clearance(midpoint)
-        if not is_tied.any():
-            return x
-        near, far = (np.abs(interaction.force(y)).max(axis=1) for y in (midpoint, 2 * midpoint - x))
-        is_steep = near > _STEEP * far
-        return np.asfortranarray(np.where((is_steep & is_tied)[:, None], midpoint, x))
+        return eased_start(model.interaction, solver, t, x, h)
 
 
-def _flow(
+def eased_start(
+    interaction: Interaction, solver: ImplicitSolver, t: float, x: Array, h: float
+) -> Array:
+    """From a near tie the midpoint rule doubles the gap that backward Euler finds.
+
+    That is right for 1/r, but far too wide for a core that has died away by then. Such paths
+    start from backward Euler's gap, as in Rannacher's start of Crank–Nicolson.
+    """
+    if not interaction._may_be_steep:
+        return x
+    interaction = interaction._moving_from(t + h / 2, x)
+    try:
+        midpoint = solver.solve(interaction, x.copy(order="F"), h / 4)
+    except SolverError:  # the first step meets it again, and tells where
+        return x
+    is_tied = interaction.clearance(x) < _NEARLY_TIED * interaction.clearance(midpoint)
+    if not is_tied.any():
+        return x
+    near, far = (np.abs(interaction.force(y)).max(axis=1) for y in (midpoint, 2 * midpoint - x))
+    is_steep = near > _STEEP * far
+    return np.asfortranarray(np.where((is_steep & is_tied)[:, None], midpoint, x))
+
+
+def flow(
     interaction: Interaction, solver: ImplicitSolver, t: float, x: Array, h: float
 ) -> tuple[Array, Array]:
     """The implicit midpoint rule for x′ = F(x), and its midpoint.

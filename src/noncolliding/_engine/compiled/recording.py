@@ -15,6 +15,7 @@ import numpy as np
 from ..._support.arrays import Array
 from ..._support.authorship import is_ours
 from ..._support.compiled_forms import declares_compiled_form, unwrapped
+from ..._support.copies import copy_with
 from ..._tracing.forces import DISAGREES, agree, recording_is_on
 from ..._tracing.lowering import KNOWN
 from ..._tracing.purity import pure_call
@@ -204,9 +205,12 @@ def _record_phase(
 
 def choose_route(job: Job, probes: Array) -> Route:
     """`probes` are the states of three or more paths."""
+    if (solved := job.scheme._solved_part(job.model.interaction)) is not job.model.interaction:
+        model = copy_with(job.model, interaction=solved)
+        job = attrs.evolve(job, step=attrs.evolve(job.step, model=model))
     if not recording_is_on():
-        return Route(obstacles={"step": "NONCOLLIDING_NUMPY is set"})
-    interaction, obstacles = job.model.interaction._recorded()
+        return Route(solved, obstacles={"step": "NONCOLLIDING_NUMPY is set"})
+    interaction, obstacles = solved._recorded()
     programs, more = [], dict[str, str]()
     try:
         for phase in range(len(job.step.memories)):

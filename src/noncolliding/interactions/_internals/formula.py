@@ -44,7 +44,7 @@ class ByFormula(CompleteGraph):
         geometry = Geometry.of_points(
             self.particles, walls=tuple(self._walls()), bounds=self.bounds, period=self._period
         )
-        wall_couplings = filter(None, (law.lower_wall, law.upper_wall))
+        wall_couplings = [each for each in (law.lower_wall, law.upper_wall) if each > 0]
         hints = GuessHints(self.bounds, min(wall_couplings, default=pairs.gamma[0, 0]))
         if not law.is_logarithmic:
             gaps = probed_gaps(law.period)
