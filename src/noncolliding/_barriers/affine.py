@@ -86,7 +86,7 @@ class AffineBarriers:
             gradients, self._reference, NEARLY_PARALLEL, only_reflecting=True
         ):
             self._is_flat &= not np.isfinite(nearly.falls[~has_face]).any()
-        self._is_flat &= set(contacts.numbers) <= set(numbers[has_face])
+        self._is_flat &= set(contacts.numbers) <= set(numbers[has_face]) and not contacts.silent
 
     @property
     def has_poles(self) -> bool:

@@ -3,6 +3,7 @@
 Reaching such a face is decided by the gap itself, and not by the margin's tangent.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from .users_margin import CheckedMargin
 _VANISHED = 1e-7  # the share of a margin that rounding may leave on a face
 _BESIDE = 1e-4  # the share of a face's distance at which the margin must still be positive
 
+ChanceOfMissing = Callable[[float, float, tuple[Array, Array]], Array]  # of t, h and a step's ends
+
 
 class ParticleNoise(NamedTuple):
     """Each is (particles, paths)."""
@@ -24,7 +27,7 @@ class ParticleNoise(NamedTuple):
 
 
 class Contacts:
-    """Positions are in working coordinates."""
+    """Positions are in working coordinates. `silent` has the faces at which the noise vanishes."""
 
     def __init__(
         self,
@@ -33,11 +36,13 @@ class Contacts:
         correlation: Array | None,
         times: tuple[float, ...],
         inside: Array,
+        silent: dict[int, ChanceOfMissing],
     ) -> None:
         self._margin, self._faces, self._correlation = margin, faces, correlation
         self.numbers = [
             face for face in faces.present if all(self._bounds(face, t, inside) for t in times)
         ]
+        self.silent = {face: chance for face, chance in silent.items() if face in self.numbers}
 
     def _bounds(self, face: int, t: float, x: Array) -> bool:
         """Whether some barrier is this face, as seen from the row x."""
@@ -74,7 +79,10 @@ class Contacts:
         chances, covered = np.ones(values.shape[1]), {}
         for face in self.numbers:
             covered[face] = self._vanishes(face, t, ends[0], values)
-            spread = np.maximum(h * self._variance(face, noise.sigma), 1e-300)
-            misses = never_touches(before[face] * after[face] / spread, self.index(face, noise))
+            if face in self.silent:
+                misses = self.silent[face](t, h, ends)
+            else:
+                spread = np.maximum(h * self._variance(face, noise.sigma), 1e-300)
+                misses = never_touches(before[face] * after[face] / spread, self.index(face, noise))
             chances *= np.where(covered[face].any(axis=0), misses, 1.0)
         return chances, covered

@@ -12,6 +12,7 @@ import numpy as np
 from .._calling.functions import with_y
 from .._checks.between_steps import may_read_time, warn_of_missed_dips
 from .._checks.noise_law import warn_of_crossing_chances
+from .._checks.vanishing_noise import REMEDY, silent_walls
 from .._engine.job import Job
 from .._engine.probes import probe_variables, probed_steps
 from .._support.arrays import Array
@@ -20,9 +21,10 @@ from ..errors import AccuracyWarning
 from ..models.base import changes_variables
 from .affine import AffineBarriers
 from .bridge import bessel_index, survival_chance, survival_chance_beside_poles
-from .contacts import Contacts, ParticleNoise
+from .contacts import ChanceOfMissing, Contacts, ParticleNoise
 from .curved import CurvedBarriers
 from .faces import Faces
+from .silent_walls import BesselBridge
 from .users_margin import CheckedMargin, Margin, Point
 
 
@@ -40,6 +42,13 @@ def _reach(sigma: Any, job: Job, points: Array) -> Array:
     of_particles, _ = job.split(reach)
     of_particles[of_particles == 0] = of_particles.max() or np.abs(points).max() or 1.0
     return reach  # type: ignore[no-any-return]
+
+
+def _silent_faces(job: Job) -> dict[int, ChanceOfMissing]:
+    return {
+        0 if wall.inwards > 0 else job.particles: BesselBridge(job.step, wall, job.grid.t_start)
+        for wall in silent_walls(job)
+    }
 
 
 class Barriers:
@@ -70,12 +79,19 @@ class Barriers:
         if model.interaction._touches:
             job.split(inside)[0][...] = model.interaction.fold(job.split(reference)[0])
         faces = Faces(model.interaction, inside)
-        contacts = Contacts(checked, faces, correlation, times, inside)
+        contacts = Contacts(checked, faces, correlation, times, inside, _silent_faces(job))
+        if contacts.silent and not job.scheme._matches_moments:
+            warn(
+                f"The margin ends at a wall where the noise of {model._title} vanishes. "
+                f"{type(job.scheme).__name__} is wrong about reaching such a wall. {REMEDY}",
+                AccuracyWarning,
+            )
         self._affine = AffineBarriers(
             checked, faces, contacts, correlation, times[0], reference, reach
         )
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
-        repelling = [face for face in contacts.numbers if not faces.reflects(face)]
+        ordinary = [face for face in contacts.numbers if face not in contacts.silent]
+        repelling = [face for face in ordinary if not faces.reflects(face)]
         steps = probed_steps(job.grid) if model._has_strength else [0]
         noises = (self._noise_on_step(job, k, inside) for k in steps)
         self.reaches_a_pole = any(

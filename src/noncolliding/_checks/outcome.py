@@ -6,6 +6,7 @@ from .._support.wording import warn
 from ..errors import CollisionWarning
 from .long_steps import warn_of_long_steps
 from .sharp_mobility import warn_of_sharp_mobility
+from .vanishing_noise import warn_of_vanishing_noise
 
 
 def warn_of_collisions(job: Job, collided: int, paths: int, lost: int, consequence: str) -> None:
@@ -20,5 +21,6 @@ def warn_of_collisions(job: Job, collided: int, paths: int, lost: int, consequen
 
 def check_steps(job: Job, suspects: Suspects) -> None:
     """Warn if the steps were grossly too long."""
-    warn_of_sharp_mobility(job)
-    warn_of_long_steps(job, suspects)
+    if not warn_of_vanishing_noise(job):
+        warn_of_sharp_mobility(job)
+        warn_of_long_steps(job, suspects)

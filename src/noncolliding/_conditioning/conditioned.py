@@ -14,6 +14,7 @@ from .._calling.functions import probe_rows, taking
 from .._checks.between_steps import may_read_time, warn_of_missed_integral
 from .._checks.groups import warn_of_dependence
 from .._checks.noise_law import doubts_about
+from .._checks.vanishing_noise import warn_of_vanishing_noise
 from .._engine.block_size import USUAL_WORKERS
 from .._engine.job import Job
 from .._engine.probes import probe_variables
@@ -212,6 +213,7 @@ def conditioned(
         _report_scarcity(chance, paths)
         output, founders, ancestors = _pooled(populations, job)
         worth = independent_paths(job.split(output.saved)[0], founders, ancestors)
+        warn_of_vanishing_noise(job)
         if bias:
             _warn_of_features_between_steps(killing, job, output.final, chance)
         measured = step_bias(job, chance, chance_on) if bias else None

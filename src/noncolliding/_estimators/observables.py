@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._calling.functions import probe_rows, taking, with_y
 from .._calling.values import EachPath, for_each_path, real_array
 from .._checks.between_steps import may_read_time, warn_of_missed_integral
+from .._checks.wall_atoms import warn_of_atoms
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.probes import probe_variables
@@ -70,7 +71,7 @@ class Observable(Component):
     def _suits_the_splitting(self) -> bool:
         return True
 
-    def _warn_of_features_between_steps(self, job: Job, error: float) -> None:
+    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
         """For one whose mean has this statistical error."""
 
     def _outlasting(self, state: Any) -> float:
@@ -96,6 +97,13 @@ class Final(Observable):
 
     def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return with_y("function", self.function, x, y=y)  # type: ignore[no-any-return]
+
+    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
+        def value(variables: Array) -> Array:
+            x, y = job.for_users(variables)
+            return real_array("function", with_y("function", self.function, x, y=y))
+
+        warn_of_atoms(value, job, error)
 
 
 @attrs.frozen(slots=False)
@@ -134,7 +142,7 @@ class TimeIntegral(_Running):
     def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return state[0]
 
-    def _warn_of_features_between_steps(self, job: Job, error: float) -> None:
+    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
         def integrand(t: float, variables: Array) -> Array:
             return self._value(t, *job.for_users(variables))
 

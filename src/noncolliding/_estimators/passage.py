@@ -46,7 +46,7 @@ class _Killed(Observable):
     def _suits_the_splitting(self) -> bool:
         return not vars(self)["_barriers"].reaches_a_pole
 
-    def _warn_of_features_between_steps(self, job: Job, error: float) -> None:
+    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
         vars(self)["_barriers"].warn_of_missed_dips(job, job.model.to_natural(probe_variables(job)))
 
     def _begin(self, t: float, x: Array) -> tuple[Point, Array]:

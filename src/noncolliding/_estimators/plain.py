@@ -212,9 +212,9 @@ def estimate(
     check_steps(job, moments.suspects)
     _warn_of_few_carriers(sample, names, is_survival)
     if bias:
-        with skippable("the bias between the grid's times"), np.errstate(all="ignore"):
+        with skippable("the bias from narrow features"), np.errstate(all="ignore"):
             for each in observables:
-                each._warn_of_features_between_steps(job, evidence.scale.max(initial=0))
+                each._warn_of_narrow_features(job, evidence.scale.max(initial=0))
         if not warn_of_sharp_drift(job):
             warn_of_bias(job, observables, measured, evidence, names)
     return estimates if several else estimates[""]

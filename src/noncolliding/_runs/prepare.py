@@ -16,6 +16,7 @@ from .._checks.preflight import check_argument_order, check_components, warn_of_
 from .._checks.sharp_mobility import refuse_jumping_mobility
 from .._checks.start import checked_start
 from .._checks.suspect_noise import remember, warn_of_reuse
+from .._checks.vanishing_noise import warn_of_other_noise
 from .._engine.bound_step import BoundStep
 from .._engine.compiled.recording import choose_route
 from .._engine.job import Job
@@ -195,4 +196,6 @@ def make_job(
         warn_of_areas(job)
     if scheme.uses_derivative:
         warn_of_milsteins_term(job)
+    if scheme._matches_moments:
+        warn_of_other_noise(job)
     return job
