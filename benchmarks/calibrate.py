@@ -22,6 +22,7 @@ from calibration import (
     phases,
     rare_states,
     rare_survival,
+    walls,
 )
 from calibration.verdicts import false_alarm_share
 from harness import MEASURED, markdown, publish
@@ -35,7 +36,8 @@ class Call(NamedTuple):
     first_seed: int = 100_000
 
 
-_EXPECTATIONS = expectations.FAMILIES + narrow.EXPECTATIONS, kept_aside.EXPECTATIONS
+_FAMILIAR = expectations.FAMILIES + narrow.EXPECTATIONS + walls.FAMILIES
+_EXPECTATIONS = _FAMILIAR, kept_aside.EXPECTATIONS
 _EQUILIBRIA = equilibria.FAMILIES + phases.FAMILIES, kept_aside.EQUILIBRIA
 _EVENTS = rare_states.FAMILIES + rare_states.SLOW_FAMILIES, kept_aside.EVENTS
 _SURVIVALS = rare_survival.FAMILIES + narrow.SURVIVALS, kept_aside.SURVIVALS

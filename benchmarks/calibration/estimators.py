@@ -19,10 +19,7 @@ def _set_up(seed, families):
     rng = np.random.default_rng(seed)
     with accuracy_warnings():  # a model with β < 1 says that its particles collide
         family, problem = draw(rng, families)
-    scheme, grading = (
-        pick(rng, ["sim", "sim", "siem", "splitting", "splitting"]),
-        pick(rng, [1, 1, 1, 4]),
-    )
+    scheme, grading = pick(rng, problem.schemes), pick(rng, [1, 1, 1, 4])
 
     def simulator(stream=0):
         noise = problem.noise(8 * seed + stream)

@@ -4,7 +4,7 @@ Each family takes a generator and the units, and returns a problem in those unit
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -31,6 +31,7 @@ class Problem(NamedTuple):
     t_end: float
     y0: Any = None
     noise: Callable = nc.SeededBrownianPath  # of a seed
+    schemes: Sequence[str] = ("sim", "sim", "siem", "splitting", "splitting")  # one is drawn
 
 
 def log_uniform(rng, low, high):
