@@ -263,8 +263,8 @@ def test_a_misspelt_override_is_pointed_out():
         (lambda: nc.DysonBrownianMotion(3, 2, sigma=0), "sigma must be greater than 0"),
         (lambda: nc.DysonOrnsteinUhlenbeck(3, 2, -1), "rate must be 0 or more"),
         (lambda: nc.CircularDyson(3, -1), "beta must be greater than 0"),
-        (lambda: nc.WishartProcess(3, 2.4, 2), "dof must be at least .* = 2.5"),
-        (lambda: nc.JacobiProcess(3, 3, 2, 1), "q must be at least .* = 3"),
+        (lambda: nc.WishartProcess(3, 1.9, 2), "dof must be greater than .* = 2"),
+        (lambda: nc.JacobiProcess(3, 3, 2, 1), "q must be greater than .* = 2"),
     ],
 )
 def test_bad_parameters_are_refused_with_their_range(build, message):
