@@ -2,8 +2,8 @@
 
     python benchmarks/calibrate.py [call ...] [--kept] [--first SEED] [--count N] [--workers N]
 
-The rules were developed on other seeds than the published ones, which are the default, and never on
-the families of --kept. Only a run on the published seeds rewrites a call's row of its table.
+The rules were never developed on the families of --kept. Only a run on the published seeds, which
+are the default, rewrites a call's row of its table.
 """
 
 import argparse
