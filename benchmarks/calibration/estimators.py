@@ -28,17 +28,13 @@ def _set_up(seed, families):
     return rng, family, problem, simulator
 
 
+def _options(problem):
+    return {"t_end": problem.t_end, "y0": problem.y0, "workers": 1, "progress": False}
+
+
 def _mean(simulator, problem, steps, paths, **options):
-    x0, observable, t_end = problem.x0, problem.observable, problem.t_end
-    size = {
-        "t_end": t_end,
-        "steps": steps,
-        "paths": paths,
-        "y0": problem.y0,
-        "workers": 1,
-        "progress": False,
-    }
-    return nc.estimate(simulator, x0, observable, **size, **options)
+    options |= _options(problem) | {"steps": steps, "paths": paths}
+    return nc.estimate(simulator, problem.x0, problem.observable, **options)
 
 
 def _has_small_bias(simulator, problem, steps, found):
@@ -81,13 +77,7 @@ def _error_to_ask(rng, simulator, problem):
 def try_multilevel(seed, families=FAMILIES):
     rng, family, problem, simulator = _set_up(seed, families)
     rmse, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
-    options = {
-        "t_end": problem.t_end,
-        "max_cost": _MOST_COST,
-        "y0": problem.y0,
-        "workers": 1,
-        "progress": False,
-    }
+    options = _options(problem) | {"max_cost": _MOST_COST}
     with accuracy_warnings() as said:
         found = nc.multilevel(simulator(), problem.x0, problem.observable, rmse=rmse, **options)
     seconds, error = time.perf_counter() - start, abs(found.mean - problem.exact)
@@ -100,13 +90,7 @@ def try_choose_steps(seed, families=FAMILIES):
     """It is wrong if a run on its steps shows a bias of over twice what was asked."""
     rng, family, problem, simulator = _set_up(seed, families)
     error, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
-    options = {
-        "t_end": problem.t_end,
-        "max_cost": _MOST_COST,
-        "y0": problem.y0,
-        "workers": 1,
-        "progress": False,
-    }
+    options = _options(problem) | {"max_cost": _MOST_COST}
     with accuracy_warnings() as said:
         choice = nc.choose_steps(
             simulator(), problem.x0, error=error, observable=problem.observable, **options

@@ -24,10 +24,8 @@ def _is_ours(job: Job) -> bool:
 
 def _first_increments(job: Job, paths: int) -> Array:
     """As (paths, steps, particles)."""
-    steps, source = (
-        min(_MOST_STEPS, max(_ENTRIES // (paths * job.columns), 1)),
-        spare_copy(job.brownian),
-    )
+    steps = min(_MOST_STEPS, max(_ENTRIES // (paths * job.columns), 1))
+    source = spare_copy(job.brownian)
     size, blocks = max(default_block_size(job), 256), []
     for first in range(0, paths, size):
         stream = source.stream(job.grid, range(first, min(first + size, paths)), job.columns)
@@ -37,10 +35,12 @@ def _first_increments(job: Job, paths: int) -> Array:
 
 def warn_of_dependence(job: Job, paths: int) -> None:
     """Among that many first paths, for a call that gives an error bar."""
-    most = _ENTRIES // job.columns if job.brownian.path_count else _MOST_DRAWN_PATHS
-    paths, doubt = min(paths, most, _ENTRIES // job.columns), None
+    paths = min(paths, _ENTRIES // job.columns)
+    if not job.brownian.path_count:
+        paths = min(paths, _MOST_DRAWN_PATHS)
     if _is_ours(job) or paths < _FEWEST_PATHS:
         return
+    doubt = None
     with contextlib.suppress(Exception), np.errstate(all="ignore"):  # the run reports a real fault
         doubt = doubt_of_paths(_first_increments(job, paths), job.group)
     if doubt:

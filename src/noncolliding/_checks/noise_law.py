@@ -75,7 +75,7 @@ def doubts_about(job: Job) -> Doubts:
     return Doubts() if declared else Doubts(_DECLARED, _DECLARED, _DECLARED)
 
 
-def _not_brownian(job: Job, doubt: str) -> str:
+def not_brownian(job: Job, doubt: str) -> str:
     return (
         f"The increments of {type(job.brownian).__name__} are not standard Brownian ones: {doubt}."
     )
@@ -98,7 +98,7 @@ def warn_of_milsteins_term(job: Job) -> None:
     doubts = doubts_about(job)
     if doubt := doubts.of_variance or doubts.of_memory:
         warn(
-            f"{_not_brownian(job, doubt)} Milstein's term ½σσ′(ΔW² − h) then adds a false drift. "
+            f"{not_brownian(job, doubt)} Milstein's term ½σσ′(ΔW² − h) then adds a false drift. "
             "Give them the step's length for variance and put their scale in σ, or use "
             'scheme="siem", which is right for noise that is smoother than Brownian motion.',
             AccuracyWarning,
@@ -143,7 +143,7 @@ def warn_of_bridge(job: Job, times: Array) -> None:
         return
     if doubt := next(filter(None, doubts_about(job)), None):
         warn(
-            f"{_not_brownian(job, doubt)} Times between them, such as {times[0]:g}, are filled in "
+            f"{not_brownian(job, doubt)} Times between them, such as {times[0]:g}, are filled in "
             "as if they were standard and independent, and so are wrong. Save only at the "
             "increments' own times.",
             AccuracyWarning,
@@ -153,7 +153,7 @@ def warn_of_bridge(job: Job, times: Array) -> None:
 def warn_of_crossing_chances(job: Job) -> None:
     if job.step.noisy and (doubt := next(filter(None, doubts_about(job)), None)):
         warn(
-            f"{_not_brownian(job, doubt)} The chance that a margin reached 0 within a step is "
+            f"{not_brownian(job, doubt)} The chance that a margin reached 0 within a step is "
             "taken from a Brownian bridge, and so is wrong. To look on the grid alone, estimate "
             "RunningMinimum(lambda t, x: margin(t, x) > 0). For Brownian motions that are "
             "correlated, use CorrelatedBrownianPath.",
@@ -193,7 +193,7 @@ def doubt_of_sums(job: Job) -> str | None:
     if not (doubts.of_normality or (doubt and not _refines(job))):
         return None
     return (
-        f"{_not_brownian(job, str(doubts.of_normality or doubt))} Coarser steps are given their "
+        f"{not_brownian(job, str(doubts.of_normality or doubt))} Coarser steps are given their "
         "sums, which are another noise than the source's on those steps, so the comparison of "
         "step counts is wrong. Compare separate runs with estimate(..., bias=False)."
     )

@@ -25,10 +25,11 @@ from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..schemes.moment_matching import MomentMatching
 from ..schemes.wall_variables import Plain, wall_variable
-from .noise_law import doubts_about
+from .noise_law import doubts_about, not_brownian
 
 REMEDY = 'Use scheme="moment-matching".'
-_PILOT_ENTRIES, _MOST_PATHS, _MOST_STEPS = 2**13, 1024, 64
+_PILOT_ENTRIES, _MOST_PATHS = 2**13, 1024
+_MOST_SAMPLED = 2**15  # steps, over all the pilot's paths
 _NEAR = 1.4  # times a step's noise. Under Feller's condition, the expected distance exceeds √2.
 _SIGNIFICANT = 3.5  # standard errors of the push
 _USUAL_PATHS = 10_000  # a push matters beside the standard error of these, or of the run's own
@@ -46,10 +47,8 @@ def silent_walls(job: Job) -> list[SilentWall]:
     if not any(map(math.isfinite, job.model.interaction.bounds)):
         return []
     state, h = probe_states(job), job.grid.span(0, job.grid.steps) / job.grid.steps
-    model, variable = (
-        job.step.at(state).model,
-        wall_variable if job.scheme._matches_moments else Plain,
-    )
+    model = job.step.at(state).model
+    variable = wall_variable if job.scheme._matches_moments else Plain
     at_times = [variable(model, job.time_in(k)) for k in probed_steps(job.grid)]
     x = job.step.positions(state)
     walls = [
@@ -71,9 +70,8 @@ def warn_of_other_noise(job: Job) -> None:
     doubts = doubts_about(job)
     if doubt := doubts.of_variance or doubts.of_memory or doubts.of_normality:
         warn(
-            f"The increments of {type(job.brownian).__name__} are not standard Brownian ones: "
-            f"{doubt}. Near a wall, {type(job.scheme).__name__} then has the wrong mean. It needs "
-            "normal increments, with the step's length for variance.",
+            f"{not_brownian(job, doubt)} Near a wall, {type(job.scheme).__name__} then has the "
+            "wrong mean. It needs normal increments, with the step's length for variance.",
             AccuracyWarning,
         )
 
@@ -107,8 +105,9 @@ def _pushes(job: Job, wall: SilentWall, k: int, before: Array, after: Array, dw:
 
 def _warn_of(job: Job, wall: SilentWall) -> bool:
     pilot = job.part(0, min(_MOST_PATHS, max(_PILOT_ENTRIES // job.particles, 1)))
-    count, found = min(job.grid.steps, _MOST_STEPS * _MOST_PATHS // len(pilot.paths) // 2), []
+    count = min(job.grid.steps, _MOST_SAMPLED // len(pilot.paths))
     evenly = (2 * np.arange(count) + 1) * job.grid.steps // (2 * count)
+    found = []
     for k, before, after, dw in sampled_steps(pilot, evenly):
         found.append(_pushes(pilot, wall, k, before, after, dw))
     pushes, ends = np.concatenate(found), job.step.positions(after)
