@@ -162,6 +162,13 @@ def with_steps(grid: TimeGrid, steps: int) -> TimeGrid:
     return TimeGrid.from_times(np.interp(parts, np.arange(grid.steps + 1), grid.times))
 
 
+def thinned(grid: TimeGrid, steps: int) -> TimeGrid:
+    """The same kind of grid with fewer steps. A listed one keeps some of its times."""
+    if grid.is_uniform or grid._grading != 1:
+        return with_steps(grid, steps)
+    return TimeGrid.from_times(grid.times[np.linspace(0, grid.steps, steps + 1).astype(int)])
+
+
 def restarted(grid: TimeGrid, t_start: float) -> TimeGrid:
     """The same steps from another start."""
     if grid.is_uniform:

@@ -113,3 +113,10 @@ def for_each_path(title: str, value: Any, x: Array, form: EachPath) -> NDArray[A
             f"particles) = {x.shape}. Reduce over the particles only, with axis=1."
         )
     return array
+
+
+def number_for_each_path(title: str, value: Any, x: Array) -> Array:
+    """With shape (paths,). One number may serve for all."""
+    if not np.ndim(value):
+        value = np.full(len(x), real_array(title, value))
+    return for_each_path(title, value, x, EachPath.NUMBER).astype(np.float64).ravel()

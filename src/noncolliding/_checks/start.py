@@ -52,12 +52,12 @@ def checked_start(model: Model, x0: Any, title: str = "x0") -> Array:
         refuse(
             np.arange(len(natural)) == row,
             f"decreases from entry {i} to {i + 1}, which puts it outside the chamber. Give the "
-            "positions in increasing order (np.sort does that); ties are allowed.",
+            "positions in increasing order (np.sort does that); a start may have ties.",
         )
     refuse(
         excluded,
-        f"lies outside the chamber of {type(model.interaction).__name__}. Start inside it or on "
-        "its boundary; on the circle, the angles may span at most 2π.",
+        f"lies outside the chamber of {type(model.interaction).__name__}. Give a row inside it, or "
+        "start on its boundary; on the circle, the angles may span at most 2π.",
     )
     if changes_variables(model) or type(model).to_working is not Model.to_working:
         back = real_array("to_natural", model.to_natural(working))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Point
 from .._calling.functions import with_y
-from .._calling.values import EachPath, for_each_path, real_array
+from .._calling.values import number_for_each_path
 from .._support.arrays import Array, Mask
 from .._support.wording import show
 from ..errors import ContractError
@@ -44,9 +44,7 @@ class Killing:
     def rates(self, t: float, x: Array) -> Array:
         x, y = self.for_users(x)
         rates = 0.0 if self.rate is None else with_y("rate", self.rate, t, x, y=y)
-        if not np.ndim(rates):
-            rates = np.full(len(x), real_array("rate", rates))
-        return for_each_path("rate", rates, x, EachPath.NUMBER).astype(np.float64).ravel()
+        return number_for_each_path("rate", rates, x)
 
     def mark(self, t: float, x: Array) -> Mark:
         point = None if self.barriers is None else self.barriers.at(t, x)
@@ -55,7 +53,7 @@ class Killing:
     def log_weights_at_start(self, mark: Mark, x: Array) -> Array:
         if mark.point is None:
             return np.zeros(len(x))
-        return _defined(np.log(mark.point.is_inside()), "margin", mark.t, x)
+        return defined(np.log(mark.point.is_inside()), "margin", mark.t, x)
 
     def log_weights_after(self, logs: Array, before: Mark, after: Mark, x: Array) -> Array:
         """Beyond its barrier a path has no weight, and neither function need be defined."""
@@ -63,12 +61,12 @@ class Killing:
         if self.barriers and before.point and after.point:
             is_alive = logs > -np.inf
             chances = self.barriers.chance(before.point, after.point, h, is_alive.astype(float))
-            logs = _defined(np.where(is_alive, logs + np.log(chances), logs), "margin", after.t, x)
+            logs = defined(np.where(is_alive, logs + np.log(chances), logs), "margin", after.t, x)
         killed = logs - h * (before.rates + after.rates) / 2
-        return _defined(np.where(logs > -np.inf, killed, logs), "rate", after.t, x)
+        return defined(np.where(logs > -np.inf, killed, logs), "rate", after.t, x)
 
 
-def _defined(log_weights: Array, name: str, t: float, x: Array) -> Array:
+def defined(log_weights: Array, name: str, t: float, x: Array) -> Array:
     for row in np.flatnonzero(~(log_weights < np.inf))[:1]:
         raise ContractError(
             f"{name} gave no finite weight to a path that is still alive, at t = {t:g} and x = "

@@ -1,7 +1,7 @@
 """A scheme, bound to its model, its solver and its noise. Only this file calls `Scheme.step`.
 
 The step maps a block of state and a block of noise to the next state. A further field of either is
-added here, or in `noise.py`. So is any steering of the noise by the state.
+added here, or in `noise.py`.
 """
 
 import functools

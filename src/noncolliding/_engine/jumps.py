@@ -105,11 +105,11 @@ def jump_rates(model: ExtendedModel, t: float, x: Array, y: Array) -> Array:
     return rates
 
 
-def _is_outside(interaction: Interaction, x: Array) -> Mask:
+def is_outside(interaction: Interaction, x: Array) -> Mask:
     """Of the chamber and its boundary."""
     low, high = interaction.bounds
     is_inside = (interaction.clearance(x) >= 0) & ((x >= low) & (x <= high)).all(axis=1)
-    if interaction._touches:  # rods may overlap, whatever their clearance
+    if interaction._mirrors_steps:  # rods may overlap, whatever their clearance
         shifts = np.abs(interaction.reflect(x.copy()) - x).max(axis=1)
         is_inside &= shifts <= _ROUNDING * np.abs(x).max(axis=1)
     return ~is_inside  # type: ignore[no-any-return]
@@ -123,6 +123,7 @@ class Jumps:
         self._candidates = _Candidates(job, self._model.max_jump_rate, key)
         self._is_thinned = overrides(self._model, "jump_rate")
         self._title = f"{type(self._model).__name__}.jump"
+        self.have_moved_x = False
 
     def prepare(self, batch: Batch, keep_from: float) -> None:
         """Dense output may still ask for the candidates from that time on."""
@@ -185,10 +186,9 @@ class Jumps:
     def _check_move(self, old: Array, new: Array, rows: Rows, smallest: Array) -> None:
         if (new == old).all():
             return
+        self.have_moved_x = True
         interaction = self._job.model.interaction
-        for row in np.flatnonzero(_is_outside(interaction, new) & ~_is_outside(interaction, old))[
-            :1
-        ]:
+        for row in np.flatnonzero(is_outside(interaction, new) & ~is_outside(interaction, old))[:1]:
             raise PathFault(
                 f"{self._title} took x from {show(old[row])} to {show(new[row])}, which breaks the "
                 "order or passes a wall. If the particles are alike, return np.sort(x, axis=1).",

@@ -40,13 +40,19 @@ class Request(NamedTuple):
 
     def prepared(self, seed: Any, held: int | None, remedy: str) -> tuple[Job, SavePlan]:
         """The job and its saved times, if `held` of its paths, by default all, fit in memory."""
-        job = make_job(self.simulator, self.x0, self.times, self.paths, y0=self.y0, seed=seed)
+        job = self.job(seed)
+        return job, self.plan(job, held, remedy)
+
+    def job(self, seed: Any) -> Job:
+        return make_job(self.simulator, self.x0, self.times, self.paths, y0=self.y0, seed=seed)
+
+    def plan(self, job: Job, held: int | None, remedy: str) -> SavePlan:
         paths, saved = len(job.paths), count_saved(job.grid, self.save_at)
         require_output_fits(min(held or paths, paths), saved, job.variables, remedy)
         given = self.times.t_start, self.times.t_end, self.times.grid
         plan = plan_saves(job.grid, self.save_at, beside=given)
         warn_of_bridge(job, plan.times[~plan.on_grid])
-        return job, plan
+        return plan
 
     def size_of_blocks(self, job: Job, plan: SavePlan) -> int:
         return min(self.block_size or self.runner.block_size(job, len(plan.times)), len(job.paths))
