@@ -1,21 +1,16 @@
 """`conditioned`: independent populations on the workers, and one result from them all."""
 
-import functools
-import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin
-from .._calling.functions import probe_rows, taking
+from .._calling.functions import taking
 from .._checks.between_steps import may_read_time, warn_of_missed_integral
-from .._checks.groups import warn_of_dependence
-from .._checks.noise_law import doubts_about
-from .._checks.vanishing_noise import warn_of_vanishing_noise
-from .._engine.block_size import USUAL_WORKERS
+from .._checks.sharp_drift import warn_of_sharp_drift
 from .._engine.job import Job
 from .._engine.probes import probe_variables
 from .._engine.saving import Output, SavePlan, plan_saves
@@ -26,60 +21,26 @@ from .._runs.in_memory import result_from
 from .._runs.prepare import Times
 from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
-from .._support.arrays import Array
+from .._support.arrays import Array, rounding_of
 from .._support.authorship import skippable
 from .._support.signatures import explains_arguments
-from .._support.wording import show, warn
 from .._workers.runner import Runner
-from ..errors import AccuracyWarning, ArgumentError, SolverError
+from ..errors import ArgumentError
 from ..grid import TimeGrid
 from ..result import Result
 from ..simulator import Simulator
+from .end_point import EndPoint
 from .families import Chance, chance_of, independent_paths
+from .guide import Drift
 from .killing import Killing, Rate, Rows
-from .population import Population, evolve, generator_for, resampled_rows
+from .observations import LogWeight
+from .population import Population, generator_for, resampled_rows
+from .problem import Options, Problem, posed
+from .scarcity import report_scarcity
 from .step_bias import step_bias
 
-_SMALLEST_POPULATION, _LARGEST_POPULATION = 2000, 50_000
-_FEWEST_FAMILIES = 12  # with fewer, the largest ones that are possible have not been seen
 _SCANNED_ROWS = 16
 _COPIES_AT_THE_PEAK = 4  # of the output: as saved, traced back, pooled and resampled
-
-
-def _populations(killing: Killing, plan: SavePlan, job: Job, runner: Runner) -> list[Population]:
-    """Their sizes depend on the number of paths alone, and so not on the workers."""
-    paths = len(job.paths)
-    count = min(max(paths // _SMALLEST_POPULATION, 1), USUAL_WORKERS)
-    count = max(count, math.ceil(paths / _LARGEST_POPULATION))
-    work = functools.partial(evolve, killing, plan)
-    with runner.map(work, job, math.ceil(paths / count)) as populations:
-        return list(populations)
-
-
-def _checked_killing(margin: Margin | None, rate: Rate | None, job: Job) -> Killing:
-    if not job.scheme.preserves_order:
-        raise ArgumentError(
-            f"conditioned needs a scheme that keeps the order, and {type(job.scheme).__name__} "
-            'does not. Use scheme="sim" or "splitting".'
-        )
-    if job.group > 1:
-        raise ArgumentError(
-            f"conditioned needs independent paths, but {type(job.brownian).__name__} has "
-            f"paths_per_group={job.group}. Use Simulator(..., seed=...), or estimate() a Survival."
-        )
-    warn_of_dependence(job, len(job.paths))
-    allows_copies = not doubts_about(job).of_memory
-    barriers, t = margin and Barriers(margin, job), job.grid.t_start
-    killing = Killing(barriers, rate, allows_copies, job.part(0, 1).for_users)
-    x = job.model.to_natural(probe_variables(job))
-    probe_rows("rate", functools.partial(killing.rates, t), x)
-    starts = np.array(job.starts, ndmin=2)
-    if killing.log_weights_at_start(killing.mark(t, starts), starts).max() == -math.inf:
-        raise ArgumentError(
-            f"margin is not positive at x0 = {show(job.x0)}, so no path survives. Start inside the "
-            "region, or change the margin's sign."
-        )
-    return killing
 
 
 def _pooled(populations: list[Population], job: Job) -> tuple[Output, Rows, Rows]:
@@ -102,25 +63,24 @@ def _pooled(populations: list[Population], job: Job) -> tuple[Output, Rows, Rows
     return output, pooled("founders"), pooled("ancestors")
 
 
-def _report_scarcity(chance: Chance, paths: int) -> None:
-    if chance.log == -math.inf:
-        raise SolverError(
-            f"None of the {paths} paths survived some step. If they can survive at all, take more "
-            "steps, so that each is less deadly, or more paths."
-        )
-    if chance.families < min(_FEWEST_FAMILIES, paths / 2):
-        warn(
-            f"In effect only {chance.families:.1f} of the {paths} first paths have descendants at "
-            f"the end. So the logarithm of the chance, {chance.log:.6g}, may be too low by several "
-            "times its standard error, and the rows are few paths many times over. Take far more "
-            "paths.",
-            AccuracyWarning,
-        )
+def _put_on_the_end(output: Output, end: EndPoint, job: Job, plan: SavePlan) -> None:
+    """To the last bit, which a change of variables may have rounded."""
+    is_last = plan.on_grid & (plan.points == job.grid.steps)
+    output.final[:, : job.particles] = end.natural
+    output.saved[:, is_last, : job.particles] = end.natural
+
+
+def _notes_on(problem: Problem) -> dict[str, Any]:
+    """For the result's metadata."""
+    notes: dict[str, Any] = {"x_end": problem.end.natural.tolist()} if problem.end else {}
+    times = [each.t for each in problem.condition.observations.listed]
+    return notes | {"log_weights": times} if times else notes
 
 
 def _warn_of_features_between_steps(
     killing: Killing, job: Job, ends: Array, chance: Chance
 ) -> None:
+    warn_of_sharp_drift(job)
     rows = np.vstack([job.model.to_natural(probe_variables(job)), ends[:_SCANNED_ROWS]])
     with skippable("the bias between the grid's times"), np.errstate(all="ignore"):
         if killing.rate is not None and may_read_time(killing.rate):
@@ -136,6 +96,9 @@ def conditioned(
     margin: Margin | None = None,
     *,
     rate: Rate | None = None,
+    guide: Drift | None = None,
+    log_weights: Mapping[float, LogWeight] | None = None,
+    x_end: ArrayLike | None = None,
     paths: int,
     t_end: float | None = None,
     steps: int | None = None,
@@ -149,11 +112,14 @@ def conditioned(
     executor: Any = None,
     progress: bool | None = None,
 ) -> ConditionedSample:
-    """Simulate paths given that they survive until the end, and find the chance of that.
+    """Simulate paths that survive, agree with data or end at a row, and find the chance of that.
 
-    Paths that are unlikely to have survived are replaced by copies of others as the run goes. So
-    the rows share parts of their past, and are worth fewer independent ones. Under noise with a
-    memory, such as fractional noise, paths are only weighted, which reaches less rare events.
+    Give any of `margin`, `rate`, `guide`, `log_weights` and `x_end`, alone or together. All are in
+    natural coordinates, and each function may take the y of an `ExtendedModel` as a last parameter.
+
+    Unlikely paths are replaced by copies of others as the run goes. So the rows share parts of
+    their past, and are worth fewer independent ones. Under noise with a memory, such as fractional
+    noise, paths are only weighted, which reaches less rare events.
 
     Parameters
     ----------
@@ -167,14 +133,23 @@ def conditioned(
         As for `Survival`: a path survives while every ``margin(t, x)`` is positive.
     rate : callable, optional
         Maps t and x of shape (paths, particles) to shape (paths,). A path is also weighted by
-        exp(−∫ rate dt). If the rate can be negative, the "chance" is the mean of that weight. Both
-        functions may take the y of an `ExtendedModel` as a third parameter.
+        exp(−∫ rate dt). If the rate can be negative, the "chance" is the mean of that weight.
+    guide : callable, optional
+        A drift ``guide(t, x)`` that broadcasts to x. It steers the noise, as far as there is any.
+        The weights undo it exactly, so it changes only the error. The noise must be Brownian.
+    log_weights : dict, optional
+        Maps times to functions of x, which give shape (paths,). At each time, that is added to the
+        logarithm of a path's weight, and −inf kills the path. The times join the grid. With the
+        log-likelihoods of observations, the "chance" is their marginal likelihood.
+    x_end : array_like, shape (particles,), optional
+        The paths end at this row, and the "chance" is the transition density there. It must have
+        no ties and touch no wall. The last steps are cut into shorter ones if its gaps need that.
     paths : int
     t_end, steps, dt, grid, t_start, save_at, workers, executor, progress
         As for `Simulator.run`.
     bias : bool, default True
         Estimate the bias of the steps too, and warn if it is well beyond the standard error. That
-        adds a quarter to the time, or four times if there is a sign of a bias.
+        adds a quarter to the time, and up to four times if there is a sign of a bias.
 
     Returns
     -------
@@ -184,39 +159,50 @@ def conditioned(
     ------
     SolverError
         If no path survives.
+    ArgumentError
+        If there is no density at `x_end`: under singular noise, or jumps that move x.
 
     Warns
     -----
     AccuracyWarning
-        If so few first paths have descendants that the error cannot be trusted, or if the steps are
-        too long.
+        If so few first paths have descendants that the error cannot be trusted, if hardly any
+        path explains an observation, or if the steps are too long.
     """
     instance("simulator", simulator, Simulator)
-    if margin is None and rate is None:
-        raise ArgumentError("Give a margin, a rate or both. With neither, use simulator.run.")
-    for name, function in ("margin", margin), ("rate", rate):
+    options = Options(margin, rate, guide, log_weights, x_end)
+    if all(option is None for option in options):
+        raise ArgumentError(
+            "Give a margin, a rate or both, or any of guide, log_weights and x_end. With none of "
+            "them, use simulator.run."
+        )
+    for name, function in ("margin", margin), ("rate", rate), ("guide", guide):
         optional(taking("t", "x", or_y=True))(name, function)
     paths, runner = integer("paths", paths, minimum=2), Runner(workers, executor, progress)
     times = Times(t_start, t_end, steps, dt, grid)
     request = Request(simulator, x0, y0, times, paths, save_at, runner)
-    remedy = "Save fewer times or paths."
-    job, plan = request.prepared(seed=None, held=None, remedy=remedy)
-    require_output_fits(paths, len(plan.times), job.variables, remedy, copies=_COPIES_AT_THE_PEAK)
+    job, remedy = request.job(seed=None), "Save fewer times or paths."
 
     def chance_on(other: Job) -> Chance:
-        return chance_of(_populations(killing, plan_saves(other.grid, None), other, runner))
+        return chance_of(problem.populations(other, plan_saves(other.grid, None), runner))
 
     with np.errstate(all="ignore"):
-        killing = _checked_killing(margin, rate, job)
-        populations = _populations(killing, plan, job, runner)
+        problem, job = posed(options, job, rounding_of(t_start, t_end, grid))
+        plan = request.plan(job, held=None, remedy=remedy)
+        require_output_fits(
+            paths, len(plan.times), job.variables, remedy, copies=_COPIES_AT_THE_PEAK
+        )
+        populations = problem.populations(job, plan, runner)
         chance = chance_of(populations)
-        _report_scarcity(chance, paths)
+        report_scarcity(problem, job, populations, chance)
         output, founders, ancestors = _pooled(populations, job)
+        if problem.end:
+            _put_on_the_end(output, problem.end, job, plan)
         worth = independent_paths(job.split(output.saved)[0], founders, ancestors)
-        warn_of_vanishing_noise(job)
+        killing, observations = problem.condition
+        measured = None
         if bias:
             _warn_of_features_between_steps(killing, job, output.final, chance)
-        measured = step_bias(job, chance, chance_on) if bias else None
+            measured = step_bias(job, chance, chance_on, observations.joining)
     starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
     result = result_from(request, attrs.evolve(job, starts=starts), plan, output)
     estimate = Estimate(
@@ -229,4 +215,4 @@ def conditioned(
         bias=measured and measured.value,
         bias_standard_error=measured and measured.standard_error,
     )
-    return ConditionedSample._of(result, estimate, worth)
+    return ConditionedSample._of(result, estimate, worth, **_notes_on(problem))

@@ -7,6 +7,7 @@ of the chance. A copy goes on with the noise of the path that it replaces, which
 for noise with no memory. Under any other, the paths are weighted and never replaced.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,14 @@ from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.saving import SavePlan, snapshots, watching_gaps
 from .._engine.suspects import Suspects
-from .._engine.trajectories import Trajectories
 from .._kernels.bookkeeping import new_counters
 from .._support.arrays import Array
 from .._support.context import using
 from ..brownian.levy import hashed
-from .killing import Killing, Rows, log_mean, log_prospects
+from .killing import Killing, Mark, Rows, log_mean, log_prospects
+from .look_ahead import PilotStep
+from .observations import Observations
+from .steering import SteeredTrajectories, Steering
 
 _RESAMPLE_BELOW = 0.7  # the effective share of the paths
 
@@ -38,6 +41,13 @@ def generator_for(job: Job, *labels: object) -> np.random.Generator:
     return np.random.default_rng(hashed("resampling", job.seed, job.grid.t_start, *labels))
 
 
+class Condition(NamedTuple):
+    """What weighs the paths on their way."""
+
+    killing: Killing
+    observations: Observations
+
+
 class Population(NamedTuple):
     """Its paths at the end, each with the past of its ancestors."""
 
@@ -49,6 +59,7 @@ class Population(NamedTuple):
     min_gap: Array
     counters: NDArray[np.int64]
     suspects: Suspects
+    support: Array  # (times, 2): the effective paths before and after each time of `log_weights`
 
 
 def _with_every_step(job: Job, plan: SavePlan) -> tuple[SavePlan, NDArray[np.intp]]:
@@ -88,48 +99,102 @@ class _Genealogy:
         return first_path + rows, first_path + ancestors, positions
 
 
-def _selected(
-    log_weights: Array, log_guesses: Array, rng: np.random.Generator
-) -> tuple[Rows, Array] | None:
-    """The rows to go on with, and their log-weights; None if there is no need."""
-    log_merits = log_weights + log_guesses
-    merits = np.exp(log_merits - log_merits.max())
-    if not merits.sum() ** 2 < _RESAMPLE_BELOW * len(merits) * (merits**2).sum():
-        return None
-    rows = resampled_rows(merits, len(merits), rng)
-    return rows, log_mean(log_merits) - log_guesses[rows]
+def _effective_count(logs: Array) -> float:
+    if logs.max() == -np.inf:
+        return 0.0
+    weights = np.exp(logs - logs.max())
+    return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
-    """A time that is saved within a step is weighed like any other, so its rows survive too."""
-    trajectories, counters, genealogy = (
-        Trajectories(job, watched=True),
-        new_counters(),
-        _Genealogy(job),
-    )
+class _Weights:
+    """Those of a population, from one time to the next."""
+
+    def __init__(self, condition: Condition, job: Job, start: Array) -> None:
+        self._job, self._killing = job, condition.killing
+        self._observations = condition.observations.by_point(job.grid)
+        self._before: Mark | None = None
+        self._mark = self._killing.mark(job.grid.t_start, start)
+        self.logs = self._killing.log_weights_at_start(self._mark, start)
+        self._guesses: Array | float = 0.0  # at the paths' log-prospects
+        self.support: list[tuple[float, float]] = []
+
+    @property
+    def log_merits(self) -> Array:
+        return np.where(self.logs > -np.inf, self.logs + self._guesses, -np.inf)
+
+    def advance(self, t: float, x: Array) -> None:
+        self._before, self._mark = self._mark, self._killing.mark(t, x)
+        self.logs = self._killing.log_weights_after(self.logs, self._before, self._mark, x)
+
+    def arrive(self, k: int, x: Array, trajectories: SteeredTrajectories) -> None:
+        """At grid point k: undo the steering of the step before, observe, and look ahead."""
+        grid = self._job.grid
+        self.logs = np.where(self.logs > -np.inf, self.logs + trajectories.log_ratios, -np.inf)
+        unobserved = self.logs
+        for observation in self._observations.get(k, ()):
+            self.logs = observation.added_to(self.logs, self._job, x)
+        self._guesses = 0.0
+        if k < grid.steps:
+            self._guesses = trajectories.look_ahead(k, self.logs > -np.inf)
+            if self._before and self.logs.max() > -np.inf:
+                self._guesses += log_prospects(self._before, self._mark, self.logs, grid.t_end)
+        if k in self._observations:
+            before = np.where(unobserved > -np.inf, unobserved + self._guesses, -np.inf)
+            self.support.append((_effective_count(before), _effective_count(self.log_merits)))
+
+    def resampled(self, rng: np.random.Generator) -> Rows | None:
+        """The rows to go on with; None if there is no need."""
+        log_merits, count = self.log_merits, len(self.logs)
+        if not 0 < _effective_count(log_merits) < _RESAMPLE_BELOW * count:
+            return None
+        rows = resampled_rows(np.exp(log_merits - log_merits.max()), count, rng)
+        self._guesses = np.broadcast_to(self._guesses, count)[rows]
+        self.logs, self._mark = log_mean(log_merits) - self._guesses, self._mark.of_rows(rows)
+        return rows
+
+
+def evolve(
+    condition: Condition,
+    steering: Steering,
+    plan: SavePlan,
+    job: Job,
+    observer: Callable[[PilotStep, Array], None] | None = None,
+) -> Population:
+    """A time that is saved within a step is weighed like any other, so its rows survive too.
+
+    `observer` is shown each steered step, with the paths' log-merits before it.
+    """
+
+    def observe(step: PilotStep) -> None:
+        assert observer is not None
+        observer(step, weights.log_merits)
+
+    trajectories = SteeredTrajectories(job, steering, observer and observe)
+    counters, genealogy = new_counters(), _Genealogy(job)
     batches, min_gap = watching_gaps(trajectories, march(job, [trajectories], most_steps=1))
     every, copies = _with_every_step(job, plan)
     states = (x[:, 0] for x in snapshots(job, every, trajectories, batches))
-    rng, t_end, mark = generator_for(job, job.paths.start), job.grid.t_end, None
+    places = every.times.tolist(), every.points.tolist(), every.on_grid, copies
+    rng = generator_for(job, job.paths.start)
     with using(counters=counters):
-        for x, t, on_grid, saves in zip(states, every.times, every.on_grid, copies, strict=True):
+        for x, t, k, on_grid, saves in zip(states, *places, strict=True):
             for _ in range(saves):
                 genealogy.save(x)
-            before, mark = mark, killing.mark(float(t), x)
-            if before is None:
-                logs = killing.log_weights_at_start(mark, x)
+            if k == 0:
+                weights = _Weights(condition, job, x)
+            else:
+                weights.advance(t, x)
+            if not on_grid:
                 continue
-            logs = killing.log_weights_after(logs, before, mark, x)
-            if not (killing.allows_copies and on_grid and t < t_end and logs.max() > -np.inf):
-                continue
-            if selection := _selected(logs, log_prospects(before, mark, logs, t_end), rng):
-                rows, logs = selection
-                mark, min_gap[:] = mark.of_rows(rows), min_gap[rows]
+            weights.arrive(k, x, trajectories)
+            may_copy = condition.killing.allows_copies and 0 < k < job.grid.steps
+            if may_copy and (rows := weights.resampled(rng)) is not None:
+                min_gap[:] = min_gap[rows]
                 trajectories.replace_paths(rows)
                 genealogy.replace_paths(rows)
     founders, ancestors, positions = genealogy.traced_back()
     return Population(
-        log_weights=logs,
+        log_weights=weights.logs,
         founders=founders,
         ancestors=ancestors,
         positions=positions,
@@ -137,4 +202,5 @@ def evolve(killing: Killing, plan: SavePlan, job: Job) -> Population:
         min_gap=min_gap,
         counters=np.array(counters.item()),
         suspects=trajectories.suspects,
+        support=np.reshape(weights.support, (-1, 2)),
     )

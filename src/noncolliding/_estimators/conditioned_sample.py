@@ -1,5 +1,7 @@
 """What `conditioned` and `conditioned_equilibrium` return."""
 
+from typing import Any
+
 import attrs
 
 from .._support.arrays import Array
@@ -17,7 +19,7 @@ class ConditionedSample:
         Its rows have equal weight. It can be saved, plotted and continued, and keeps the two other
         attributes in ``metadata["conditioned"]``.
     log_probability : Estimate
-        The natural logarithm of the chance.
+        The natural logarithm of the chance, or of the likelihood or density that was asked for.
     independent_paths : ndarray, shape (saved,)
         How many independent rows the result is worth, at each of its times. Divide a variance over
         the rows by this, and not by their number.
@@ -28,13 +30,23 @@ class ConditionedSample:
     independent_paths: Array
 
     @classmethod
-    def _of(cls, result: Result, log_probability: Estimate, worth: Array) -> "ConditionedSample":
+    def _of(
+        cls, result: Result, log_probability: Estimate, worth: Array, **notes: Any
+    ) -> "ConditionedSample":
         record = {"log_probability": log_probability.to_dict(), "independent_paths": worth.tolist()}
-        result = attrs.evolve(result, metadata=result.metadata | {"conditioned": record})
+        result = attrs.evolve(result, metadata=result.metadata | {"conditioned": record | notes})
         return cls(result=result, log_probability=log_probability, independent_paths=worth)
 
     def __repr__(self) -> str:
-        text, worth = f"Logarithm of the chance: {self.log_probability}", self.independent_paths
+        record = self.result.metadata.get("conditioned", {})
+        name = (
+            "density"
+            if "x_end" in record
+            else "likelihood"
+            if "log_weights" in record
+            else "chance"
+        )
+        text, worth = f"Logarithm of the {name}: {self.log_probability}", self.independent_paths
         if not worth.size:
             return text
         fewest, most = round(worth.min()), round(worth.max())
