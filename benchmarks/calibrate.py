@@ -22,6 +22,8 @@ from calibration import (
     phases,
     rare_states,
     rare_survival,
+    steered,
+    steered_kept,
     walls,
 )
 from calibration.verdicts import false_alarm_share
@@ -49,6 +51,9 @@ CALLS = {
     "log_density": Call(rare_states.try_log_density, *_EQUILIBRIA, (30, 30)),
     "conditioned_equilibrium": Call(rare_states.try_conditioned_equilibrium, *_EVENTS, (30, 24)),
     "conditioned": Call(rare_survival.try_conditioned, *_SURVIVALS, (40, 50)),
+    "guide=": Call(steered.try_steered, steered.GUIDES, steered_kept.GUIDES, (20, 40)),
+    "log_weights=": Call(steered.try_steered, steered.FILTERS, steered_kept.FILTERS, (20, 40)),
+    "x_end=": Call(steered.try_steered, steered.BRIDGES, steered_kept.BRIDGES, (60, 120)),
 }
 HEADER = ["problems", "right and quiet", "warned of", "silently wrong", "false alarms"]
 

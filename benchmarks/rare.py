@@ -1,9 +1,12 @@
 """The three calls for rare events against exact values, for docs/rare-events.md."""
 
+import functools
 import time
+import warnings
 
 import numpy as np
-from harness import markdown, publish
+from calibration import transitions
+from harness import markdown, publish, seconds_of
 from scipy.special import gammaln
 
 import noncolliding as nc
@@ -75,6 +78,25 @@ def survivals():
         yield row(name, exact, rare.log_probability, seconds)
 
 
+def bridges():
+    """The targets are errors of 0.1 and 0.2 for 5 and 8 particles, and twice the time."""
+    for d, scheme in [(5, "sim"), (8, "sim"), (16, "sim"), (16, "splitting")]:
+        x = np.arange(d) - (d - 1) / 2
+        sim = nc.Simulator(nc.DysonBrownianMotion(d, 2), scheme=scheme, seed=1)
+        call = functools.partial(nc.conditioned, sim, x, t_end=1.0, steps=256, paths=16_000)
+        bridge = functools.partial(call, x_end=x + 0.5)
+        survival = functools.partial(call, lambda t, x, d=d: d / 2 + 1.5 - x[:, -1])
+        with warnings.catch_warnings(action="ignore", category=nc.AccuracyWarning):  # of the bias
+            seconds = seconds_of({"bridge": bridge, "survival": survival}, 3)
+            found = bridge().log_probability
+        exact = transitions.dyson(x, x + 0.5, 1.0)
+        figures = found.mean - exact, found.standard_error, found.bias
+        ratio = f"{seconds['bridge'] / seconds['survival']:.2f}×"
+        yield [d, scheme, f"{exact:.3f}", *(f"{each:.3f}" for each in figures), ratio]
+
+
 if __name__ == "__main__":
     header = ["problem", "exact", "error", "standard error", "seconds"]
     publish("rare", markdown(header, [*densities(), *states(), *survivals()]))
+    header = ["particles", "scheme", "exact", "error", "standard error", "reported bias", "time"]
+    publish("bridges", markdown(header, list(bridges())))
