@@ -1,7 +1,9 @@
 """A quick slice of `benchmarks/calibration`. Its limits are far above the published rates."""
 
+import functools
+
 import pytest
-from calibration import equilibria, estimators, rare_states, rare_survival
+from calibration import equilibria, estimators, rare_states, rare_survival, steered
 
 
 def test_estimates_are_seldom_silently_wrong():
@@ -21,6 +23,7 @@ def test_equilibria_are_seldom_wrong_or_warned_of():
         (rare_states.try_log_density, [2, 3, 6, 8, 11, 19]),
         (rare_states.try_conditioned_equilibrium, [5, 6]),
         (rare_survival.try_conditioned, [3, 6, 7, 8]),
+        (functools.partial(steered.try_steered, families=[steered.ranked_prices]), [1, 6]),
     ],
 )
 def test_a_quick_rare_problem_of_each_kind_is_right(trial, seeds):

@@ -27,7 +27,7 @@ EXAMPLES = {
     "vicious_walkers": ("200000", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.04),
     "two_wells": ("1500", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.05),
     "pushed_gas": ("4", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.15),
-    "bridges": ("2000", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.5),
+    "bridges": ("2000", "#; exactly #", lambda ours, exact: abs(ours - exact) < 0.15),
     "watermelon": ("400", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.04),
     "single_file": ("1500", "#; for long times #", lambda ours, law: abs(ours / law - 1) < 0.12),
     "resetting": ("3000", "#; exactly #", lambda ours, exact: abs(ours / exact - 1) < 0.09),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from near import assert_near
 from scipy import special
 
 import noncolliding as nc
@@ -16,12 +17,6 @@ def strip(t, x):
 def in_strip(simulator=WALKER, **options):
     size = {} if "grid" in options else {"t_end": 8, "steps": 64}
     return nc.conditioned(simulator, [0], strip, **size | {"paths": 4000} | options)
-
-
-def assert_near(rare, exact, most_error=0.25):
-    found = rare.log_probability
-    assert found.standard_error < most_error
-    assert abs(found.mean - exact) < 4.5 * found.standard_error
 
 
 def test_six_walkers_do_not_meet():
@@ -171,3 +166,13 @@ def test_a_bias_that_is_too_small_to_warn_of_has_its_sign_and_size():
         for seed in range(8)
     ]
     assert np.mean(found) == pytest.approx(log_chance(128) - log_chance(2048), rel=0.3)
+
+
+def test_a_thin_membrane_is_warned_of():
+    def force(t, x):
+        return 4 * (x - 0.3) / 0.01**2 * np.exp(-((x - 0.3) ** 2) / (2 * 0.01**2))
+
+    sim = nc.Simulator(nc.OverdampedLangevin(nc.HardCore(1), force), seed=1)
+    with pytest.warns(nc.AccuracyWarning) as caught:
+        nc.conditioned(sim, [0], lambda t, x: 9 - x, t_end=1, steps=64, paths=2000)
+    assert any("narrower than one step's noise" in str(each.message) for each in caught)

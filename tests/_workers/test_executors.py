@@ -211,7 +211,9 @@ def test_rare_events_have_the_same_bits_wherever_they_run(client):
     def answers(**where):
         paths = nc.conditioned(sim, [1, 2], lambda t, x: x[:, 0] - 0.5, **size, **where)
         states = nc.conditioned_equilibrium(gas, lambda x: x - 1, samples=10, seed=1, **where)
-        logs = [rare.log_probability.mean for rare in (paths, states)]
+        steering = {"guide": lambda t, x: -x, "log_weights": {0.3: lambda x: -x[:, 0]}}
+        bridges = nc.conditioned(sim, [1, 2], x_end=[0, 1], **steering, **size, **where)
+        logs = [rare.log_probability.mean for rare in (paths, states, bridges)]
         density = nc.log_density(gas, [0, 1], samples=500, seed=1, **where).mean
         return np.concatenate([logs, [density], *paths.result.final, *states.result.final])
 
