@@ -144,6 +144,11 @@ def test_all_options_together():
     assert_near(bridge(FREE, [1], [0.3], **options, paths=8000), exact, 0.04)
 
 
+def test_an_observation_just_before_the_end():
+    sample = bridge(PAIR, [0, 1], [1, 3], log_weights={1 - 1e-13: lambda x: x[:, 1]})
+    assert_near(sample, transitions.pair([0, 1], [1, 3], 1, 2) + 3, 0.12, bias=0.003)
+
+
 def test_the_errors_are_those_between_seeds():
     def logarithm(seed):
         brownian = nc.SeededBrownianPath(seed)

@@ -99,7 +99,7 @@ def conditioned(
     guide: Drift | None = None,
     log_weights: Mapping[float, LogWeight] | None = None,
     x_end: ArrayLike | None = None,
-    paths: int,
+    paths: int | None = None,
     t_end: float | None = None,
     steps: int | None = None,
     dt: float | None = None,
@@ -144,7 +144,8 @@ def conditioned(
     x_end : array_like, shape (particles,), optional
         The paths end at this row, and the "chance" is the transition density there. It must have
         no ties and touch no wall. The last steps are cut into shorter ones if its gaps need that.
-    paths : int
+    paths : int, optional
+        At least 2. By default, as many as there are starts.
     t_end, steps, dt, grid, t_start, save_at, workers, executor, progress
         As for `Simulator.run`.
     bias : bool, default True
@@ -177,10 +178,11 @@ def conditioned(
         )
     for name, function in ("margin", margin), ("rate", rate), ("guide", guide):
         optional(taking("t", "x", or_y=True))(name, function)
-    paths, runner = integer("paths", paths, minimum=2), Runner(workers, executor, progress)
+    runner = Runner(workers, executor, progress)
     times = Times(t_start, t_end, steps, dt, grid)
     request = Request(simulator, x0, y0, times, paths, save_at, runner)
     job, remedy = request.job(seed=None), "Save fewer times or paths."
+    paths = integer("paths", len(job.paths), minimum=2)
 
     def chance_on(other: Job) -> Chance:
         return chance_of(problem.populations(other, plan_saves(other.grid, None), runner))
@@ -198,11 +200,10 @@ def conditioned(
         if problem.end:
             _put_on_the_end(output, problem.end, job, plan)
         worth = independent_paths(job.split(output.saved)[0], founders, ancestors)
-        killing, observations = problem.condition
         measured = None
         if bias:
-            _warn_of_features_between_steps(killing, job, output.final, chance)
-            measured = step_bias(job, chance, chance_on, observations.joining)
+            _warn_of_features_between_steps(problem.condition.killing, job, output.final, chance)
+            measured = step_bias(job, chance, chance_on, problem.completed)
     starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
     result = result_from(request, attrs.evolve(job, starts=starts), plan, output)
     estimate = Estimate(

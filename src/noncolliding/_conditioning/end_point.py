@@ -22,6 +22,7 @@ from .whitening import Whitening, squared_norms
 # A step is at most this share of the time left, plus the time to diffuse across the end's gaps.
 _LONGEST_SHARE, _SHARE_TIMES_STEPS = 0.1, 16
 _FEWEST_TICKS = 1e4  # of the clock, in that time
+_STEEPEST_APPROACH = 10.0
 
 
 def no_density(cause: str) -> ArgumentError:
@@ -39,6 +40,23 @@ def _crossing_time(interaction: Interaction, x: Array, sigma: Array, duration: f
             return time
         time /= math.sqrt(2)
     return 0.0
+
+
+def _cut(grid: TimeGrid, offset: float, ratio: float) -> TimeGrid:
+    """With steps cut, so that the time left plus the offset falls by at most the ratio in each."""
+    logs = np.log(grid.t_end - grid.times + offset)
+    parts = np.ceil(-np.diff(logs) / math.log(ratio)).astype(int)
+    too_long = np.flatnonzero(parts > 1)
+    if not too_long.size:
+        return grid
+    added = [np.linspace(logs[k], logs[k + 1], parts[k] + 1)[1:-1] for k in too_long]
+    times = grid.t_end - (np.exp(np.concatenate(added)) - offset)
+    return TimeGrid.from_times(np.union1d(grid.times, times))
+
+
+def gradual(grid: TimeGrid) -> TimeGrid:
+    """A long step cannot be aimed as finely as a far shorter last one would need."""
+    return _cut(grid, grid.span(grid.steps - 1, grid.steps), _STEEPEST_APPROACH)
 
 
 class Landing(NamedTuple):
@@ -89,15 +107,7 @@ class EndPoint:
         The last step then neither feels the force's poles nor reaches a mirror.
         """
         share = min(_LONGEST_SHARE, _SHARE_TIMES_STEPS / grid.steps)
-        logs = np.log(grid.t_end - grid.times + self.crossing_time)
-        parts = np.ceil(-np.diff(logs) / math.log1p(share)).astype(int)
-        added = [
-            np.linspace(logs[k], logs[k + 1], parts[k] + 1)[1:-1] for k in np.flatnonzero(parts > 1)
-        ]
-        if not added:
-            return grid
-        times = grid.t_end - (np.exp(np.concatenate(added)) - self.crossing_time)
-        return TimeGrid.from_times(np.union1d(grid.times, times))
+        return _cut(grid, self.crossing_time, 1 + share)
 
     def landing(self, job: Job, state: Array, whitening: Whitening) -> Landing:
         """For a last step of SIEM from these states, whose density is known in closed form."""

@@ -12,6 +12,7 @@ from .._engine.job import Job
 from .._engine.saving import plan_saves
 from .._estimators.other_steps import resampled
 from .._support.arrays import Array
+from .._support.authorship import marking_users_faults
 from .._support.resources import require_memory
 from ..brownian.base import BrownianPath
 from ..brownian.correlated import CorrelatedBrownianPath
@@ -19,7 +20,7 @@ from ..brownian.levy import hashed
 from ..brownian.seeded import SeededBrownianPath
 from ..errors import NoncollidingError
 from ..grid import thinned
-from .end_point import EndPoint
+from .end_point import EndPoint, gradual
 from .families import Chance, chance_of
 from .look_ahead import Piece, PilotStep, fitted_piece
 from .population import Condition, evolve
@@ -27,6 +28,7 @@ from .pull import Pull
 from .steering import Steering
 
 _FEWEST_PATHS, _PATHS_A_VARIABLE = 1024, 32
+_SAMPLED_STARTS = 32
 _MOST_FITTED_VARIABLES = 200
 _FIRST_STEPS, _FINER = 32, 4
 _STEEPEST = 0.5  # h times the fitted slope, above which a pilot's steps are too long
@@ -34,6 +36,7 @@ _MOST_ROUNDS = 4
 _GOOD_SHARE = 0.5  # of a pilot's paths, as families at its end
 _CAUTION = 5.0  # standard errors
 _MATRICES_A_STEP = 4
+_FAILURES = NoncollidingError, np.linalg.LinAlgError
 
 
 def _pilot(job: Job, condition: Condition, steps: int) -> Job:
@@ -53,7 +56,8 @@ def _pilot(job: Job, condition: Condition, steps: int) -> Job:
     paths = max(_FEWEST_PATHS, _PATHS_A_VARIABLE * min(job.variables, _MOST_FITTED_VARIABLES))
     job = resampled(job, job.grid.steps, range(paths)).part(0, paths)
     if steps < job.grid.steps:
-        job = attrs.evolve(job, grid=condition.observations.joining(thinned(job.grid, steps)))
+        grid = gradual(condition.observations.joining(thinned(job.grid, steps)))
+        job = attrs.evolve(job, grid=grid)
     return attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
 
 
@@ -112,7 +116,7 @@ def _first_round(
     """On the fewest steps that the model can bear."""
     steps = _FIRST_STEPS
     while 2 * steps <= job.grid.steps:
-        with contextlib.suppress(NoncollidingError, np.linalg.LinAlgError):  # they were too few
+        with contextlib.suppress(*_FAILURES), marking_users_faults():  # they were too few
             pilot = _pilot(job, condition, steps)
             first = _round(pilot, condition, steering, end, at_rest)
             if first.chance.log > -math.inf and _has_short_steps(pilot, first.fitted):
@@ -127,12 +131,12 @@ def best_pieces(job: Job, condition: Condition, steering: Steering, end: EndPoin
     needed = 8 * _MATRICES_A_STEP * job.grid.steps * job.variables**2
     what = f"The pull of {job.particles} particles towards x_end, on {job.grid.steps} steps,"
     require_memory(needed, what, "Take fewer steps.")
-    _, sample_of_y = job.split(np.atleast_2d(job.part(0, _FIRST_STEPS).starts))
+    _, sample_of_y = job.split(np.atleast_2d(job.part(0, _SAMPLED_STARTS).starts))
     pieces = [Piece.at_rest(job.grid.t_start, job.particles, sample_of_y)]
     if job.variables <= _MOST_FITTED_VARIABLES:
         pilot, latest = _first_round(job, condition, steering, end, pieces)
         rounds, enough = [latest], _GOOD_SHARE * len(pilot.paths)
-        with contextlib.suppress(NoncollidingError, np.linalg.LinAlgError):  # from a wild fit
+        with contextlib.suppress(*_FAILURES), marking_users_faults():  # from a wild fit
             while len(rounds) < _MOST_ROUNDS and latest.chance.families < enough:
                 latest = _round(pilot, condition, steering, end, latest.fitted)
                 rounds.append(latest)

@@ -23,7 +23,7 @@ from .._workers.runner import Runner
 from ..brownian.plausibility import Doubts
 from ..errors import ArgumentError, NoncollidingError
 from ..grid import TimeGrid
-from .end_point import EndPoint
+from .end_point import EndPoint, gradual
 from .guide import Drift, Guide
 from .killing import Killing, Rate
 from .look_ahead import Piece
@@ -52,6 +52,11 @@ class Problem(NamedTuple):
     steering: Steering  # without the pull, which is for one grid
     end: EndPoint | None
     pieces: list[Piece]  # the model behind the pull
+
+    def completed(self, grid: TimeGrid) -> TimeGrid:
+        """Another grid, with the times that the options need."""
+        grid = self.condition.observations.joining(grid)
+        return gradual(grid) if self.end else grid
 
     def populations(self, job: Job, plan: SavePlan, runner: Runner) -> list[Population]:
         """Their sizes depend on the number of paths alone, and so not on the workers."""
@@ -144,6 +149,8 @@ def posed(options: Options, job: Job, rounding: float) -> tuple[Problem, Job]:
         end = EndPoint.checked(options.x_end, job, steering.whitening)
         job = _on_grid(job, end.resolving(job.grid), "The gaps of x_end need shorter last steps")
     job = _on_grid(job, observations.joining(job.grid), "The times of log_weights join the grid")
+    if end:
+        job = _on_grid(job, gradual(job.grid), "x_end needs steps that shorten gradually")
     killing = _checked_killing(options, job, allows_copies=not doubts.of_memory)
     condition, pieces = Condition(killing, observations), []
     if end:

@@ -72,14 +72,14 @@ class Pull:
             of_mean, particles = piece.before_noise(later, h, root), len(root)
             later = piece.before_drift(of_mean, h)
             response = root.T @ of_mean.curvature[:particles]
-            covariance = np.eye(particles) - response[:, :particles] @ root  # 0 on the last step
+            spread = np.zeros_like(root)  # the end leaves the last step no choice
+            if not is_last:
+                spread[:] = np.linalg.cholesky(np.eye(particles) - response[:, :particles] @ root)
             stage = _Stage(
                 log_prospects=later,
                 shift=root.T @ of_mean.gradient[:particles] - h * response @ piece.velocity,
                 gain=response + h * response @ piece.slope,
-                spread=np.zeros_like(root)
-                if is_last
-                else np.asarray(np.linalg.cholesky(covariance)),
+                spread=spread,
             )
             stages.append(stage)
         return stages[::-1]
@@ -124,10 +124,9 @@ class Pull:
         log_jacobian = np.log(stage.spread.diagonal()).sum()
         if k + _DEFENDED_STEPS < self._grid.steps:
             return steered, -squared_norms(normals) / 2 - log_jacobian
-        rng = np.random.default_rng(
-            hashed("unpulled", job.seed, job.paths.start, self._grid.time(k))
-        )
-        steered = np.where(rng.random(len(job.paths)) < _UNPULLED, normals, steered)
+        key = hashed("unpulled", job.seed, job.paths.start, self._grid.time(k))
+        is_unpulled = np.random.default_rng(key).random(len(job.paths)) < _UNPULLED
+        steered = np.where(is_unpulled, normals, steered)
         standard = product(np.asarray(np.linalg.inv(stage.spread)), steered - means)
         if_pulled = math.log1p(-_UNPULLED) - squared_norms(standard) / 2 - log_jacobian
         if_unpulled = math.log(_UNPULLED) - squared_norms(steered) / 2

@@ -72,10 +72,11 @@ class SteeredTrajectories(Trajectories):
         if not (self._guide or self._pull) or not self._is_alive.any():
             self._change = None
             return super().feed(k, motions)
-        job, state, root = self.job, self.states[-1], math.sqrt(self.job.grid.span(k, k + 1))
-        given = self._whitening.whitened(motions[0, : job.particles] / root)
+        job, state = self.job, self.states[-1]
+        deviation = math.sqrt(job.grid.span(k, k + 1))
+        given = self._whitening.whitened(motions[0, : job.particles] / deviation)
         pulled, steered = self._steered_normals(k, state, given)
-        self._change = self._whitening.coloured(root * (steered - given))
+        self._change = self._whitening.coloured(deviation * (steered - given))
         motions = motions.copy()
         motions[0, : len(self._change)] += self._change
         if self._is_landing(k):
