@@ -5,7 +5,8 @@ from ._conditioning.conditioned import conditioned
 from ._equilibria.conditioned_equilibrium import conditioned_equilibrium
 from ._equilibria.equilibrium import equilibrium
 from ._equilibria.log_density import log_density
-from ._estimators.multilevel import multilevel
+from ._estimators.conditioned_sample import ConditionedSample
+from ._estimators.multilevel import MultilevelEstimate, multilevel
 from ._estimators.observables import (
     Final,
     FirstPassage,
@@ -16,9 +17,11 @@ from ._estimators.observables import (
 )
 from ._estimators.passage import ExitTime, Survival
 from ._estimators.plain import estimate
-from ._estimators.step_choice import choose_steps
-from ._studies.comparison import compare
-from ._studies.gap_moments import gap_moments
+from ._estimators.point_estimate import Estimate
+from ._estimators.step_choice import StepChoice, choose_steps
+from ._studies.comparison import Comparison, compare
+from ._studies.gap_moments import GapMoments, gap_moments
+from ._studies.rates import ConvergenceStudy
 from ._studies.strong import strong_convergence
 from ._studies.weak import weak_convergence
 from ._support.version import __version__
@@ -85,12 +88,16 @@ __all__ = [
     "Circle",
     "CircularDyson",
     "CollisionWarning",
+    "Comparison",
+    "ConditionedSample",
     "Confined",
     "ContractError",
+    "ConvergenceStudy",
     "CorrelatedBrownianPath",
     "DysonBrownianMotion",
     "DysonModel",
     "DysonOrnsteinUhlenbeck",
+    "Estimate",
     "Euler",
     "ExitTime",
     "ExtendedModel",
@@ -98,6 +105,7 @@ __all__ = [
     "FirstPassage",
     "FixedPointSolver",
     "FractionalBrownianPath",
+    "GapMoments",
     "HalfLine",
     "HardCore",
     "HighOrderSplitting",
@@ -109,6 +117,7 @@ __all__ = [
     "MissingExtraError",
     "Model",
     "MomentMatching",
+    "MultilevelEstimate",
     "NearestNeighbourModel",
     "NearestNeighbours",
     "NewtonSolver",
@@ -130,6 +139,7 @@ __all__ = [
     "SineChain",
     "SolverCounters",
     "SolverError",
+    "StepChoice",
     "StorageError",
     "StrangSplitting",
     "Survival",

@@ -16,7 +16,7 @@ from .._calling.functions import taking
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
-from .._support.arguments import integer, positive
+from .._support.arguments import either, integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
@@ -131,7 +131,8 @@ def conditioned_equilibrium(
     model: Model,
     margin: Callable[[Array], ArrayLike],
     *,
-    samples: int,
+    samples: int | None = None,
+    paths: int | None = None,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
     effort: float = 1.0,
@@ -149,7 +150,8 @@ def conditioned_equilibrium(
         Maps x of shape (rows, particles), in natural coordinates, to numbers of shape (rows,) or
         (rows, barriers). The event is that all are positive. It must be continuous, and grow
         towards the event; it is fastest if it is affine.
-    samples : int
+    samples, paths : int
+        The number of rows, under either name.
         The rows of the result. The chance is found from at least 4,000, however few are asked for.
     x0, seed, effort, workers, executor, progress
         As for `equilibrium`.
@@ -169,7 +171,8 @@ def conditioned_equilibrium(
     AccuracyWarning
         As `equilibrium` and `log_density` do.
     """
-    samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
+    samples = integer(*either(samples=samples, paths=paths))
+    seed = seed_or_fresh("seed", seed)
     effort, runner = positive("effort", effort), Runner(workers, executor, progress)
     taking("x")("margin", margin)
     with np.errstate(all="ignore"):

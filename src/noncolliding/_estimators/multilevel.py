@@ -11,7 +11,7 @@ from .._checks.noise_law import doubt_of_sums
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
 from .._runs.prepare import Times
-from .._support.arguments import integer, positive
+from .._support.arguments import either, integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
@@ -27,6 +27,7 @@ from .refinement import Limits, MeanGoal, refine
 from .sample import open_ended_job
 
 _FIRST_LEVELS = 4
+_USUAL_LEVELS = 16
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -82,6 +83,11 @@ class MultilevelEstimate(Report):
     check_paths: int = 0
     check_difference: tuple[float, float] = (math.nan, math.nan)
 
+    @property
+    def error(self) -> float:
+        """The same as `rmse`, by the name that `StepChoice` has for its own."""
+        return self.rmse
+
     def _table(self) -> Table:
         columns = self.steps, self.paths, self.corrections, self.variances, self.collided
         difference, spread = self.check_difference
@@ -132,11 +138,13 @@ def multilevel(
     observable: Functional,
     *,
     t_end: float,
-    rmse: float,
+    rmse: float | None = None,
+    error: float | None = None,
     coarsest_steps: int = 4,
     pilot_paths: int = 1000,
     max_cost: float = 1e10,
-    max_levels: int = 16,
+    max_levels: int | None = None,
+    max_steps: int | None = None,
     y0: ArrayLike | None = None,
     t_start: float | None = None,
     workers: int | None = None,
@@ -160,7 +168,8 @@ def multilevel(
     observable : Observable or callable
         One number for each path; see `Final`.
     t_end : float
-    rmse : float
+    rmse, error : float
+        The root-mean-square error to meet, under either name.
     coarsest_steps : int, default 4
     pilot_paths : int, default 1000
         The first sample of each level. It must be large enough to see any rare event.
@@ -168,6 +177,8 @@ def multilevel(
         The budget, in time steps over all paths.
     max_levels : int, default 16
         From 4 to 32.
+    max_steps : int, optional
+        The most steps of a level, as another way to give `max_levels`.
     t_start, workers, executor, progress
         As for `Simulator.run`.
 
@@ -180,12 +191,16 @@ def multilevel(
     AccuracyWarning
         If the error was not met. The result then has ``converged=False`` and the error reached.
     """
-    rmse, max_cost = positive("rmse", rmse), positive("max_cost", max_cost)
+    rmse, max_cost = positive(*either(rmse=rmse, error=error)), positive("max_cost", max_cost)
     pilot = integer("pilot_paths", pilot_paths, minimum=2)
-    max_levels = integer("max_levels", max_levels, minimum=_FIRST_LEVELS)
-    if max_levels > MOST_LEVELS or max_cost > PATHS_A_LEVEL * integer(
-        "coarsest_steps", coarsest_steps
-    ):
+    coarsest_steps = integer("coarsest_steps", coarsest_steps)
+    bound_name, bound = either(_USUAL_LEVELS, max_levels=max_levels, max_steps=max_steps)
+    if max_steps is None:
+        max_levels = integer(bound_name, bound, minimum=_FIRST_LEVELS)
+    else:
+        finest = integer(bound_name, bound, minimum=coarsest_steps << (_FIRST_LEVELS - 1))
+        max_levels = min((finest // coarsest_steps).bit_length(), MOST_LEVELS)
+    if max_levels > MOST_LEVELS or max_cost > PATHS_A_LEVEL * coarsest_steps:
         raise ArgumentError(
             f"max_levels={max_levels} must be at most {MOST_LEVELS}, and max_cost={max_cost:g} at "
             f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
@@ -201,7 +216,7 @@ def multilevel(
         )
     for level in range(_FIRST_LEVELS):
         ladder.draw(level, samples_for(affordable, job.group))
-    too_many = f"The bias needs more than max_levels={max_levels}."
+    too_many = f"The bias needs more than {bound_name}={bound}."
     limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
     # Levels whose noises differ do not telescope, so more samples would be wasted.
     other_noises = doubt_of_sums(job)

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import attrs
 import numpy as np
@@ -38,6 +38,8 @@ from .observables import Functional, Observable, as_observable, observe, warn_if
 from .passage import warn_if_cut_short
 from .point_estimate import Estimate
 from .sample import Moments, report_trouble, sample_job, total
+
+Key = TypeVar("Key")
 
 _FEWEST_CARRIERS = 3  # with fewer, the standard error is only that of the largest value
 
@@ -137,11 +139,51 @@ def _warn_of_few_carriers(sample: Sample, names: Sequence[str], is_survival: Mas
         )
 
 
+@overload
+def estimate(
+    simulator: Simulator,
+    x0: ArrayLike | Result,
+    observable: Mapping[Key, Functional],
+    *,
+    t_end: float | None = ...,
+    steps: int | None = ...,
+    dt: float | None = ...,
+    grid: ArrayLike | TimeGrid | None = ...,
+    y0: ArrayLike | None = ...,
+    t_start: float | None = ...,
+    paths: int | None = ...,
+    bias: bool = ...,
+    workers: int | None = ...,
+    executor: Any = ...,
+    progress: bool | None = ...,
+) -> dict[Key, Estimate]: ...
+
+
+@overload
+def estimate(
+    simulator: Simulator,
+    x0: ArrayLike | Result,
+    observable: Functional,
+    *,
+    t_end: float | None = ...,
+    steps: int | None = ...,
+    dt: float | None = ...,
+    grid: ArrayLike | TimeGrid | None = ...,
+    y0: ArrayLike | None = ...,
+    t_start: float | None = ...,
+    paths: int | None = ...,
+    bias: bool = ...,
+    workers: int | None = ...,
+    executor: Any = ...,
+    progress: bool | None = ...,
+) -> Estimate: ...
+
+
 @explains_arguments
 def estimate(
     simulator: Simulator,
     x0: ArrayLike | Result,
-    observable: Functional | Mapping[str, Functional],
+    observable: Functional | Mapping[Key, Functional],
     *,
     t_end: float | None = None,
     steps: int | None = None,
@@ -154,7 +196,7 @@ def estimate(
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
-) -> Any:
+) -> Estimate | dict[Key, Estimate]:
     """Estimate expectations by Monte Carlo, in memory that does not grow with `paths`.
 
     Parameters
@@ -180,6 +222,7 @@ def estimate(
     runner = Runner(workers, executor, progress)
     job = sample_job(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths, y0=y0)
     several = isinstance(observable, Mapping)
+    named: dict[Any, Functional]
     named = dict(observable) if isinstance(observable, Mapping) else {"": observable}
     if not named:
         raise ArgumentError("observable is an empty dict. Name at least one.")

@@ -108,10 +108,10 @@ def _fewest(profile: Profile, error: float) -> tuple[int, float]:
 def choose_steps(
     simulator: Simulator,
     x0: ArrayLike | Result,
+    observable: Functional | None = None,
     *,
     t_end: float,
     error: float,
-    observable: Functional | None = None,
     pilot_paths: int = 256,
     max_steps: int = 2**17,
     max_cost: float = 1e9,

@@ -23,6 +23,7 @@ from .._support.tables import Report, Table
 from .._support.wording import show
 from .._workers.runner import Runner
 from ..errors import ArgumentError
+from ..grid import TimeGrid
 from ..result import Result
 from ..simulator import Simulator
 
@@ -99,8 +100,10 @@ def gap_moments(
     simulator: Simulator,
     x0: ArrayLike | Result,
     *,
-    t_end: float,
-    steps: int,
+    t_end: float | None = None,
+    steps: int | None = None,
+    dt: float | None = None,
+    grid: ArrayLike | TimeGrid | None = None,
     paths: int | None = None,
     orders: Sequence[float] = (2, 6, 18),
     times: ArrayLike | None = None,
@@ -121,8 +124,8 @@ def gap_moments(
     x0 : array_like, shape (particles,) or (paths, particles), or Result
     y0 : array_like, optional
         As for `Simulator.run`.
-    t_end : float
-    steps, paths : int
+    t_end, steps, dt, grid, paths
+        As for `Simulator.run`.
     orders : sequence of float, default (2, 6, 18)
         The theorem needs 6 for errors on the grid, and 18 for those between grid points.
     times : array_like, optional
@@ -138,12 +141,12 @@ def gap_moments(
     if powers.ndim != 1 or not powers.size or powers.min() <= 0:
         raise ArgumentError(f"orders must be a list of positive numbers, got {show(orders)}.")
     runner = Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, Times(t_start, t_end, steps), paths, y0=y0)
-    grid = job.grid
+    job = sample_job(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths, y0=y0)
+    given, grid = (t_start, t_end, grid), job.grid
     if times is None:
         points = {-(-k * grid.steps // _DEFAULT_TIMES) for k in range(1, _DEFAULT_TIMES + 1)}
         times = [grid.time(k) for k in sorted(points)]
-    plan = plan_saves(grid, times, "times", beside=(t_start, t_end))
+    plan = plan_saves(grid, times, "times", beside=given)
     warn_of_bridge(job, plan.times[~plan.on_grid])
     if job.model.interaction._touches:
         raise ArgumentError("Hard cores touch, so the inverse moments of their gaps are infinite.")
