@@ -1,4 +1,4 @@
-"""Run every benchmark, and write the tables and the plot of docs/performance.md.
+"""Measure the tables and the plot of docs/performance.md.
 
 Needs Linux and the `bench` extra, and takes about twenty minutes on two cores.
 """

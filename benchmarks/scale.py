@@ -147,11 +147,20 @@ print(sim.run(range(1, sim.model.particles + 1), t_end=0.1, steps=16, paths=100)
 
 
 def start_up():
-    imports = [in_fresh_process("import noncolliding; print(0)")[1] for _ in range(5)]
+    with tempfile.TemporaryDirectory() as bytecode:
+        # An installed package has its bytecode, though a checkout may not. A first run writes it.
+        settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": bytecode}
+        code = _FIRST_RESULT.format("models.Crowd(10, 1)")
+        in_fresh_process(code, env=settings, cwd=os.path.dirname(__file__))
+        return _start_up_under(settings)
+
+
+def _start_up_under(settings):
+    imports = [in_fresh_process("import noncolliding; print(0)", env=settings)[1] for _ in range(5)]
     rows = [at_most("Start-up: interpreter and import", float(np.median(imports)), 1, " s")]
     for model in "models.Crowd(10, 1)", "models.Cubic(10, 2)", "nc.DysonModel(1000, 1)":
         with tempfile.TemporaryDirectory() as cache:
-            env = os.environ | {"NUMBA_CACHE_DIR": cache}
+            env = settings | {"NUMBA_CACHE_DIR": cache}
             cold, *warm = (
                 in_fresh_process(
                     _FIRST_RESULT.format(model), env=env, cwd=os.path.dirname(__file__)

@@ -81,8 +81,9 @@ def cost():
         runs = {s: lambda s=s, p=problem: final(*p, 256, 40_000, s) for s in ("sim", SCHEME)}
         seconds = seconds_of(runs, rounds=3)
         row = at_most(name, seconds[SCHEME] / seconds["sim"], 3, "×")
-        rows.append(row[:3])
-    publish("vanishing_cost", markdown(["problem", "time over SIM's", "target"], rows))
+        print(*row)
+        rows.append(row[:2])
+    publish("vanishing_cost", markdown(["problem", "time over SIM's"], rows))
 
 
 if __name__ == "__main__":
