@@ -3,6 +3,8 @@ import pytest
 from scipy import special, stats
 
 import noncolliding as nc
+from noncolliding._equilibria.copulas import CopulaMixture
+from noncolliding._equilibria.sampler.preparation import prepared
 
 GAS = nc.DysonOrnsteinUhlenbeck(4, 1.5, 0.5)
 
@@ -134,3 +136,10 @@ def test_the_errors_are_those_between_seeds():
 def test_cauchys_density_far_into_its_tails():
     model, x = nc.OverdampedLangevin(nc.HardCore(1), lambda t, x: -x / (1 + x**2)), [0, 3, -500]
     assert_near(nc.log_density(model, np.c_[x], seed=1), stats.cauchy.logpdf(x))
+
+
+@np.errstate(all="ignore")
+def test_a_chain_that_stood_still_leaves_the_fitted_density_finite():
+    target, _, _ = prepared(nc.DysonOrnsteinUhlenbeck(3, 2, 0.5), None)
+    u = np.vstack([np.random.default_rng(0).normal(size=(2000, 3)), np.full((64, 3), 8.0)])
+    assert np.isfinite(CopulaMixture(u, target.coordinates).log_density(u)).all()

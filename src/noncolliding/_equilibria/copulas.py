@@ -130,7 +130,9 @@ def _parts(u: Array, source: Coordinates) -> list[_Part]:
         is_fitted = len(cluster) >= fewest_samples(dimension)
         parts += _parts(cluster, source) if is_fitted else [_part(copula, cluster, source, 0.0)]
     has_own_copula = any(part.copula is not copula for part in parts)
-    return parts if has_own_copula and sum(part.merit for part in parts) > whole.merit else [whole]
+    # A chain that has stood still is a cluster of one row, whose merit is not finite.
+    is_better = whole.merit < sum(part.merit for part in parts) < math.inf
+    return parts if has_own_copula and is_better else [whole]
 
 
 class CopulaMixture:

@@ -14,7 +14,7 @@ import numpy as np
 from .._support.arrays import Array
 from .._support.wording import warn
 from .._workers.runner import Runner
-from ..errors import AccuracyWarning
+from ..errors import AccuracyWarning, SolverError
 from .copulas import CopulaMixture
 from .sampler.quadrature import (
     FOR_ANSWERS,
@@ -85,6 +85,11 @@ def _bridged(at_samples: Array, at_draws: Array) -> tuple[float, float]:
         return float(of_samples.sum() - of_draws.sum())
 
     finite = np.concatenate([each[np.isfinite(each)] for each in (at_samples, at_draws)])
+    if not finite.size:
+        raise SolverError(
+            "The law could not be normalised, as its chains have hardly moved. Raise effort, or "
+            "give an x0 where the particles are likely to be."
+        )
     beyond = math.log(len(at_samples) * len(at_draws))
     root = brentq(imbalance, finite.min() - beyond, finite.max() + beyond, maxiter=2000)
     of_samples, of_draws = (each.var() / each.mean() ** 2 / len(each) for each in confusions(root))
