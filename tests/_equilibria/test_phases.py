@@ -84,12 +84,17 @@ def test_a_bad_effort(effort):
 
 @pytest.mark.filterwarnings("ignore::noncolliding.AccuracyWarning")
 def test_the_bound_on_the_work_leaves_one_answer_for_a_seed():
+    def force(t, x):
+        """The sum of the two ends is so stiff that the chains need more than the bound allows."""
+        return -x - 1000 * (x[:, :1] + x[:, -1:]) * (np.arange(8) % 7 == 0)
+
     def draw(**options):
-        return nc.equilibrium(nc.DysonOrnsteinUhlenbeck(8, 2, 0.5), samples=4000, seed=1, **options)
+        model = nc.OverdampedLangevin(nc.AllPairs(8, 1.0), force)
+        return nc.equilibrium(model, samples=1000, seed=1, **options)
 
     hurried = draw(effort=1e-3, workers=1)
     assert np.array_equal(hurried.final, draw(effort=1e-3, workers=2).final)
-    assert not np.array_equal(hurried.final, draw().final)
+    assert not np.array_equal(hurried.final, draw(effort=0.05).final)
 
 
 def test_an_event_that_is_not_reached_in_time_is_an_error():

@@ -100,6 +100,7 @@ def test_bad_studies_are_refused(options, message):
         nc.strong_convergence(SIM, X0, **{"t_end": 1, "steps": [2, 4, 8], "paths": 10} | options)
 
 
+@pytest.mark.filterwarnings("ignore:.*some blew up")  # as one of Euler's may
 def test_compare_shares_its_paths_and_reports_crossings():
     sim, options = (
         nc.Simulator(nc.DysonModel(3, 1), seed=1),

@@ -37,7 +37,12 @@ def test_the_sum_of_the_particles_and_a_paths_bits(hurst):
 def test_euler_gives_youngs_integral_on_one_motion():
     sim = simulator(GEOMETRIC, 0.8, scheme="siem")
     study = nc.strong_convergence(
-        sim, [1], t_end=1, steps=[64, 256, 1024], paths=200, exact=lambda t, x0, w: np.exp(w / 2)
+        sim,
+        [1],
+        t_end=1,
+        steps=[1024, 4096, 16_384],
+        paths=200,
+        exact=lambda t, x0, w: np.exp(w / 2),
     )
     assert study.rate == pytest.approx(2 * 0.8 - 1, abs=0.05)
 

@@ -20,7 +20,7 @@ def study_of(model, x0, **options):
 
 
 def test_the_order_on_the_papers_example():
-    study = study_of(nc.SineChain(), PAPER_START, paths=500)
+    study = study_of(nc.SineChain(), PAPER_START, paths=4000)
     assert study.rate == pytest.approx(1.5, abs=0.05) and study.errors[0] < 1.1e-3
 
 

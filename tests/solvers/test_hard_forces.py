@@ -88,6 +88,11 @@ def core(r):
     return 1 / r + 1e6 * (r < 1)
 
 
+def pinned(*case):
+    """Its least gap is that of this very row."""
+    return pytest.param(*case, marks=pytest.mark.pinned_noise)
+
+
 def steep(r):
     return r**-13
 
@@ -100,8 +105,8 @@ def steep(r):
         (lambda r: r**-12, False, normal(0, 520), 0.02, 0.331),
         (steep, True, np.zeros((1, 1000)), 0.01, 0.311),
         (core, False, np.array([[0, 0.9]]), 0.01, 1.0),
-        (lambda r: r**-2, False, np.append(normal(1, 99), 1e12)[None], 0.01, 0.0309),
-        (lambda r: 1 / r + (0.01 / r) ** 12, False, normal(27, 27), 1e-4, 0.00403),
+        pinned(lambda r: r**-2, False, np.append(normal(1, 99), 1e12)[None], 0.01, 0.0309),
+        pinned(lambda r: 1 / r + (0.01 / r) ** 12, False, normal(27, 27), 1e-4, 0.00403),
     ],
 )
 def test_crowded_and_far_rows(force, neighbours_only, a, h, least_gap):
