@@ -62,8 +62,8 @@ class Killing:
             is_alive = logs > -np.inf
             chances = self.barriers.chance(before.point, after.point, h, is_alive.astype(float))
             logs = defined(np.where(is_alive, logs + np.log(chances), logs), "margin", after.t, x)
-        killed = logs - h * (before.rates + after.rates) / 2
-        return defined(np.where(logs > -np.inf, killed, logs), "rate", after.t, x)
+        killed = times_factors(logs, -h * (before.rates + after.rates) / 2)
+        return defined(killed, "rate", after.t, x)
 
 
 def defined(log_weights: Array, name: str, t: float, x: Array) -> Array:
@@ -109,3 +109,8 @@ def log_prospects(before: Mark, after: Mark, log_weights: Array, t_end: float) -
 
 def log_mean(logs: Array) -> float:
     return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))
+
+
+def times_factors(logs: Array, log_factors: Array | float) -> Array:
+    """The log-weights, with factors that need not be defined for a path that has no weight."""
+    return np.where(logs > -np.inf, logs + log_factors, -np.inf)

@@ -16,7 +16,7 @@ from .._support.arrays import FEW_ULPS, Array, rounding_of
 from .._support.wording import show
 from ..errors import ArgumentTypeError, ContractError
 from ..grid import TimeGrid, locate
-from .killing import defined
+from .killing import defined, times_factors
 
 LogWeight = Callable[..., ArrayLike]
 
@@ -40,9 +40,8 @@ class Observation(NamedTuple):
         return number_for_each_path(self.title, values, x)
 
     def added_to(self, logs: Array, job: Job, variables: Array) -> Array:
-        """It need not be defined for a path that has no weight."""
-        sums = np.where(logs > -np.inf, logs + self.values(job, variables), logs)
-        return defined(sums, self.title, self.t, variables)
+        logs = times_factors(logs, self.values(job, variables))
+        return defined(logs, self.title, self.t, variables)
 
 
 @attrs.frozen(eq=False)

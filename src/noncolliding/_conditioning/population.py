@@ -21,7 +21,7 @@ from .._kernels.bookkeeping import new_counters
 from .._support.arrays import Array
 from .._support.context import using
 from ..brownian.levy import hashed
-from .killing import Killing, Mark, Rows, log_mean, log_prospects
+from .killing import Killing, Mark, Rows, log_mean, log_prospects, times_factors
 from .look_ahead import PilotStep
 from .observations import Observations
 from .steering import SteeredTrajectories, Steering
@@ -48,6 +48,13 @@ class Condition(NamedTuple):
     observations: Observations
 
 
+class Support(NamedTuple):
+    """The effective number of paths, around one time of `log_weights`."""
+
+    before: float
+    after: float
+
+
 class Population(NamedTuple):
     """Its paths at the end, each with the past of its ancestors."""
 
@@ -59,7 +66,7 @@ class Population(NamedTuple):
     min_gap: Array
     counters: NDArray[np.int64]
     suspects: Suspects
-    support: Array  # (times, 2): the effective paths before and after each time of `log_weights`
+    support: list[Support]
 
 
 def _with_every_step(job: Job, plan: SavePlan) -> tuple[SavePlan, NDArray[np.intp]]:
@@ -116,11 +123,11 @@ class _Weights:
         self._mark = self._killing.mark(job.grid.t_start, start)
         self.logs = self._killing.log_weights_at_start(self._mark, start)
         self._guesses: Array | float = 0.0  # at the paths' log-prospects
-        self.support: list[tuple[float, float]] = []
+        self.support: list[Support] = []
 
     @property
     def log_merits(self) -> Array:
-        return np.where(self.logs > -np.inf, self.logs + self._guesses, -np.inf)
+        return times_factors(self.logs, self._guesses)
 
     def advance(self, t: float, x: Array) -> None:
         self._before, self._mark = self._mark, self._killing.mark(t, x)
@@ -129,7 +136,7 @@ class _Weights:
     def arrive(self, k: int, x: Array, trajectories: SteeredTrajectories) -> None:
         """At grid point k: undo the steering of the step before, observe, and look ahead."""
         grid = self._job.grid
-        self.logs = np.where(self.logs > -np.inf, self.logs + trajectories.log_ratios, -np.inf)
+        self.logs = times_factors(self.logs, trajectories.log_ratios)
         unobserved = self.logs
         for observation in self._observations.get(k, ()):
             self.logs = observation.added_to(self.logs, self._job, x)
@@ -139,8 +146,8 @@ class _Weights:
             if self._before and self.logs.max() > -np.inf:
                 self._guesses += log_prospects(self._before, self._mark, self.logs, grid.t_end)
         if k in self._observations:
-            before = np.where(unobserved > -np.inf, unobserved + self._guesses, -np.inf)
-            self.support.append((_effective_count(before), _effective_count(self.log_merits)))
+            before = _effective_count(times_factors(unobserved, self._guesses))
+            self.support.append(Support(before, after=_effective_count(self.log_merits)))
 
     def resampled(self, rng: np.random.Generator) -> Rows | None:
         """The rows to go on with; None if there is no need."""
@@ -202,5 +209,5 @@ def evolve(
         min_gap=min_gap,
         counters=np.array(counters.item()),
         suspects=trajectories.suspects,
-        support=np.reshape(weights.support, (-1, 2)),
+        support=weights.support,
     )

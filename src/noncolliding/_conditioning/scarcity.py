@@ -19,7 +19,8 @@ _NAMED_TIMES = 5
 def _unexplained_times(problem: Problem, job: Job, populations: list[Population]) -> list[float]:
     """Those of `log_weights` that left a few paths with all the weight."""
     times = job.grid.times[sorted(problem.condition.observations.by_point(job.grid))]
-    before, after = np.array([each.support for each in populations]).transpose(2, 0, 1)
+    before = np.array([[support.before for support in each.support] for each in populations])
+    after = np.array([[support.after for support in each.support] for each in populations])
     rivals = np.maximum(after - 1, 0).sum(axis=0)  # each population has a best path, however poor
     has_fallen = _PLAIN_FALL * after.sum(axis=0) < before.sum(axis=0)
     return times[has_fallen & (rivals < _FEWEST_FAMILIES)].tolist()  # type: ignore[no-any-return]
@@ -29,9 +30,9 @@ def report_scarcity(
     problem: Problem, job: Job, populations: list[Population], chance: Chance
 ) -> None:
     paths, times = len(job.paths), _unexplained_times(problem, job, populations)
-    listed = ", ".join(f"{t:.10g}" for t in times[:_NAMED_TIMES]) + ", …" * (
-        len(times) > _NAMED_TIMES
-    )
+    listed = ", ".join(f"{t:.10g}" for t in times[:_NAMED_TIMES])
+    if len(times) > _NAMED_TIMES:
+        listed += ", …"
     remedy = (
         "Check the observation and its noise, steer towards it with guide=, or take more paths."
     )

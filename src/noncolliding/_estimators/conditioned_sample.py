@@ -37,16 +37,15 @@ class ConditionedSample:
         result = attrs.evolve(result, metadata=result.metadata | {"conditioned": record | notes})
         return cls(result=result, log_probability=log_probability, independent_paths=worth)
 
-    def __repr__(self) -> str:
+    def _quantity(self) -> str:
         record = self.result.metadata.get("conditioned", {})
-        name = (
-            "density"
-            if "x_end" in record
-            else "likelihood"
-            if "log_weights" in record
-            else "chance"
-        )
-        text, worth = f"Logarithm of the {name}: {self.log_probability}", self.independent_paths
+        if "x_end" in record:
+            return "density"
+        return "likelihood" if "log_weights" in record else "chance"
+
+    def __repr__(self) -> str:
+        text = f"Logarithm of the {self._quantity()}: {self.log_probability}"
+        worth = self.independent_paths
         if not worth.size:
             return text
         fewest, most = round(worth.min()), round(worth.max())
