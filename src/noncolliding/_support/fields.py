@@ -14,7 +14,7 @@ from .describe import REPLACED_CACHES, parameters_of
 from .equality import same_parameters
 from .wording import show
 
-_ASSIGNED, _IN_BODY = "_fields_assigned", "_fields_in_body"
+_ASSIGNED, _IN_BODY, _WRITES_REPR = "_fields_assigned", "_fields_in_body", "_repr_in_body"
 
 
 def _set_unless_field(self: Any, name: str, value: Any) -> None:
@@ -110,6 +110,8 @@ def kept_from_subclasses(*names: str) -> Callable[[type, list[Any]], list[Any]]:
 
 def note_class_body(cls: type) -> None:
     """Call when a class is made: attrs rebuilds one with slots, and drops fields' names from it."""
+    if _WRITES_REPR not in vars(cls):
+        setattr(cls, _WRITES_REPR, "__repr__" in vars(cls))
     if attrs.has(cls) and _IN_BODY not in vars(cls):
         body = {name: inspect.getattr_static(cls, name, None) for name in attrs.fields_dict(cls)}
         setattr(cls, _IN_BODY, {n: v for n, v in body.items() if _is_overwritten(cls, n, v)})
@@ -124,7 +126,7 @@ def prepare_class(cls: type) -> None:
             if name not in vars(cls):
                 setattr(cls, name, method)
         source = next(base for base in cls.__mro__ if "__repr__" in vars(base))
-        if "__attrs_attrs__" in vars(source) and cls.__repr__.__code__.co_filename[0] == "<":
+        if "__attrs_attrs__" in vars(source) and not vars(source).get(_WRITES_REPR):
             cls.__repr__ = _with_own_attributes(cls.__repr__)  # type: ignore[assignment, method-assign]
     cls.__init__ = _refusing_lost_fields(cls)  # type: ignore[misc, method-assign]
 
