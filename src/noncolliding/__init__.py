@@ -32,6 +32,7 @@ from .brownian.fractional import FractionalBrownianPath
 from .brownian.seeded import SeededBrownianPath
 from .brownian.tree import BrownianTree
 from .errors import (
+    AccuracyError,
     AccuracyWarning,
     ArgumentError,
     ArgumentTypeError,
@@ -77,6 +78,7 @@ from .solvers.newton import NewtonSolver
 from .solvers.scipy_root import ScipySolver
 
 __all__ = [
+    "AccuracyError",
     "AccuracyWarning",
     "AllPairs",
     "ArgumentError",

@@ -1,5 +1,7 @@
 """Errors and warnings."""
 
+from typing import Any
+
 
 class NoncollidingError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -67,6 +69,23 @@ class SolverError(NoncollidingError, RuntimeError):
         place += [] if self.step is None else [f"step {self.step}"]
         place += [] if self.time is None else [f"t = {self.time:g}"]
         return f"{', '.join(place)}: {self.args[0]}" if place else str(self.args[0])
+
+
+class AccuracyError(NoncollidingError, RuntimeError):
+    """The work that was done supports no answer whose error can be stated.
+
+    Parameters
+    ----------
+    reason : str
+        What went wrong and what to do about it.
+    partial : object, optional
+        What was reached, of the type that the call returns. It serves to find the cause: neither
+        its values nor its errors can be trusted.
+    """
+
+    def __init__(self, reason: str, *, partial: Any = None) -> None:
+        super().__init__(reason)
+        self.partial = partial
 
 
 class NoncollidingWarning(UserWarning):

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from ._support.arguments import integer, positive, real
 from ._support.arrays import FEW_ULPS, Array, finite_array, rounding_of, same_arrays
 from ._support.resources import require_memory
+from ._support.wording import show
 from .errors import ArgumentError
 
 _MOST_NESTED_STEPS = 2**24
+_MOST_STEPS = 10**10  # of one call. One particle takes minutes over so many.
 
 
 @attrs.frozen
@@ -213,6 +215,7 @@ def make_grid(
     if grid is not None:
         rounding = rounding_of(t_start, t_end, grid)
         grid = grid if isinstance(grid, TimeGrid) else TimeGrid.from_times(grid)
+        _require_few_enough(grid.steps, f"grid has {grid.steps:.3g} steps")
         for name, value, own in ("t_start", t_start, grid.t_start), ("t_end", t_end, grid.t_end):
             if value is not None and abs(real(name, value) - own) > rounding * abs(own):
                 raise ArgumentError(f"{name}={value}, but grid has {own}. Leave {name} out.")
@@ -229,7 +232,17 @@ def make_grid(
         if grading != 1 and steps > 1:  # the first step is the longest
             steps = -1 / math.expm1(math.log1p(-1 / steps) / grading)
         steps = max(1, math.ceil(steps))
+        _require_few_enough(steps, f"dt={dt} needs {steps:.3g} steps or more")
+    _require_few_enough(integer("steps", steps), f"The call needs steps={show(steps)}")
     return counted_grid(t_start, t_end, steps, grading)
+
+
+def _require_few_enough(steps: int, finding: str) -> None:
+    if steps > _MOST_STEPS:
+        raise ArgumentError(
+            f"{finding}, but the limit is {_MOST_STEPS:.0e}. Take fewer steps, or run in stages: "
+            "sim.run(result, ...) continues a result."
+        )
 
 
 def locate(grid: TimeGrid, name: str, time: float, rounding: float = FEW_ULPS) -> tuple[int, bool]:

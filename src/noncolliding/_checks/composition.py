@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from .._support.arguments import integer
+from .._support.arguments import variable_count
 from .._support.resources import require_memory
 from .._support.signatures import accepts, signature_of
 from .._support.wording import show
@@ -27,7 +27,7 @@ def _check_interaction(model: Model | ExtendedModel) -> None:
             "If the class has an __init__, it may have to call super().__init__(...)."
         )
     name = f"{type(interaction).__name__}.particles"
-    particles = integer(name, getattr(interaction, "particles", None))
+    particles = variable_count(name, getattr(interaction, "particles", None))
     require_memory(256 * particles, f"A step with particles={particles}", "Take fewer particles.")
 
 

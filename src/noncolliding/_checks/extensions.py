@@ -12,7 +12,7 @@ from .._calling.values import PathFault
 from .._engine.job import Job
 from .._engine.jumps import jump_rates
 from .._engine.other_variables import OF_EXTRAS, coefficient_of_y
-from .._support.arguments import integer, non_negative
+from .._support.arguments import non_negative, variable_count
 from .._support.arrays import Array, finite_array
 from .._support.signatures import accepts, signature_of
 from .._support.wording import show
@@ -26,7 +26,7 @@ def check_definition(model: ExtendedModel) -> None:
     title = type(model).__name__
     if not hasattr(model, "extras"):
         raise ContractError(f"{title} must call super().__init__(interaction, extras=...).")
-    integer(f"{title}.extras", model.extras, minimum=0)
+    variable_count(f"{title}.extras", model.extras, minimum=0)
     for name in METHODS:
         _check_parameters(model, name)
     rate = non_negative(f"{title}.max_jump_rate", model.max_jump_rate)

@@ -9,8 +9,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numcodecs import CRC32C
+import google_crc32c
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
@@ -95,8 +94,5 @@ class CheckedFolder(Store):
 
 
 def _is_intact(data: bytes) -> bool:
-    try:
-        CRC32C().decode(np.frombuffer(data, np.uint8))
-    except (RuntimeError, ValueError):
-        return False
-    return True
+    checksum = google_crc32c.value(data[:-CHECKSUM_BYTES])
+    return data[-CHECKSUM_BYTES:] == checksum.to_bytes(CHECKSUM_BYTES, "little")  # type: ignore[no-any-return]

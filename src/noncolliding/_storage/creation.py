@@ -1,10 +1,10 @@
 """Laying out a new store, which several processes may try at once."""
 
+import json
 import math
 import os
 import shutil
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +117,16 @@ def _lay_out(
             dimension_names=dimensions,
             attributes={"dtype": "bool"} if name == "collided" else {},  # as xarray marks one
         )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it is outside the v3 spec, but xarray expects it
-        zarr.consolidate_metadata(folder)
+    _consolidate(folder, [GROUP, *axes])
+
+
+def _consolidate(folder: Path, names: list[str]) -> None:
+    """List the members in the root's file, as xarray expects. Zarr's own call for that warns."""
+
+    def description(name: str) -> Any:
+        return json.loads((folder / name / "zarr.json").read_text("utf-8"))
+
+    members = {name: description(name) for name in names}
+    listing = {"kind": "inline", "must_understand": False, "metadata": members}
+    root = description(".") | {"consolidated_metadata": listing}
+    (folder / "zarr.json").write_text(json.dumps(root, indent=2), "utf-8")

@@ -39,7 +39,7 @@ def as_path(name: str, value: Any) -> Path:
     text = os.fspath(value)
     # pathlib turns :// into :/, or into :\ on Windows. One letter before the colon is a drive.
     if not re.match(r"[\w+.:-]{2,}:[/\\]", text):
-        return Path(value).expanduser()
+        return Path(os.path.expanduser(text))  # pathlib's fails on a name such as "~run"
     url = urllib.parse.urlsplit(text.replace("\\", "/"))
     if url.scheme != "file" or url.netloc not in ("", "localhost") or url.query or url.fragment:
         raise ArgumentError(
@@ -99,7 +99,8 @@ def check_header(path: Path, header: Any, name: str, newest: int) -> None:
 
 def sibling(path: Path) -> Path:
     """A fresh name in the same folder, from which a rename is atomic."""
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+    # A name may have 255 bytes, and a character takes up to four.
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
 
 
 @contextlib.contextmanager

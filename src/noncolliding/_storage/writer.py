@@ -87,11 +87,9 @@ class Writer:
     def _write(self, name: str, index: Any, values: Any) -> None:
         """Zarr encodes the chunks, in memory."""
         zarr, chunks = require("zarr", "io"), dict[str, Any]()
-        with zarr.config.set({"array.write_empty_chunks": True}):
-            array = zarr.Array.from_dict(
-                zarr.storage.StorePath(zarr.storage.MemoryStore(chunks)), self._store.layout(name)
-            )
-            array[index] = values
+        place = zarr.storage.StorePath(zarr.storage.MemoryStore(chunks))
+        array = zarr.Array.from_dict(place, self._store.layout(name))
+        array.with_config({"write_empty_chunks": True})[index] = values
         self._put({f"{name}/{key}": chunk.as_numpy_array().data for key, chunk in chunks.items()})
 
     def write_inputs(self, times: Array, starts: dict[str, Array]) -> None:

@@ -18,6 +18,7 @@ from .formats import PATH_ARRAYS, STARTS, STORE_ARRAYS, present, require_disk
 from .header import VERSION_WITHOUT_Y, digest_of_setting, read_header
 
 _EAGER_BYTES = 2**30
+_CODECS = ["bytes", "crc32c"]
 
 
 def require_room(path: Path, paths: int, saved: int, particles: int) -> None:
@@ -46,9 +47,10 @@ class ZarrStore:
             self.block_size = int(header["block_size"])
             self.release = self.metadata["versions"]["noncolliding"]
             names = present(STORE_ARRAYS, has_y=header["format_version"] > VERSION_WITHOUT_Y)
-            self._arrays = {name: StoredArray(group[name]._async_array) for name in names}
+            self._arrays = {name: StoredArray(group[name].async_array) for name in names}
             self.path_arrays = [name for name in PATH_ARRAYS if name in names]
             self._starts = [name for name in STARTS if name in names]
+            self._require_own_codecs()
             self._require_shapes()
         except StorageError:
             raise
@@ -70,6 +72,16 @@ class ZarrStore:
             "Appending along one of its dimensions does that. xarray.open_zarr still reads its "
             "arrays; to join runs, use xarray.concat and write a new store."
         )
+
+    def _require_own_codecs(self) -> None:
+        """Whether a block is whole is read off its files' sizes and checksums."""
+        for name in self._arrays:
+            if (codecs := [each["name"] for each in self.layout(name)["codecs"]]) != _CODECS:
+                raise StorageError(
+                    f"{str(self.path)!r} is a copy of a store, which another program wrote with "
+                    f"other codecs: {name} has {codecs}, and not {_CODECS}. So its blocks cannot "
+                    "be checked. xarray.open_zarr reads it. To copy a store, copy its folder."
+                )
 
     def _require_shapes(self) -> None:
         paths = self.metadata["paths"]

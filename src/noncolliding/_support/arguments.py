@@ -12,6 +12,8 @@ from ..errors import ArgumentError, ArgumentTypeError
 from .arrays import require_plain
 from .wording import show, suggest
 
+MOST_VARIABLES = 2**25  # the counter of the noise has room for no more
+
 
 def as_number(name: str, value: Any) -> Any:
     """The number in an array of no dimensions, whatever its library. Other values are unchanged."""
@@ -45,6 +47,15 @@ def integer(name: str, value: Any, minimum: int = 1) -> int:
     if not whole or value < minimum:
         raise ArgumentError(f"{name} must be an integer of at least {minimum}, got {show(value)}.")
     return int(value)  # type: ignore[call-overload, no-any-return]
+
+
+def variable_count(name: str, value: Any, minimum: int = 1) -> int:
+    """Of particles, or of further variables."""
+    if (count := integer(name, value, minimum)) > MOST_VARIABLES:
+        raise ArgumentError(
+            f"{name}={show(value)} is more than the limit of 2**25 = {MOST_VARIABLES:,}. Take fewer."
+        )
+    return count
 
 
 def real(name: str, value: Any) -> float:

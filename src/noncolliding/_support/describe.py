@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .arrays import digest
+from .arrays import digest, lost_meaning
 from .authorship import is_editable, is_ours
 
 _LONGEST_LISTED = 10_000
@@ -140,6 +140,11 @@ def _is_plain(value: Any) -> bool:
 def _one_level(
     value: Any, inner: Callable[[Any], Any], with_code: bool, seen: dict[int, Any]
 ) -> Any:
+    if hasattr(type(value), "__array__") and not isinstance(value, np.ndarray | np.generic):
+        labels = list(value.keys()) if hasattr(value, "keys") else []  # as pandas has them
+        if len(labels) <= _LONGEST_LISTED and labels != list(range(len(labels))):
+            return {str(label): inner(value[label]) for label in labels}
+        value = value if lost_meaning(value) else np.asarray(value)
     if isinstance(value, np.ndarray) and value.size > _LONGEST_LISTED and not value.dtype.hasobject:
         return {"shape": list(value.shape), "sha256": digest(value)}
     if isinstance(value, np.ndarray | np.generic):

@@ -27,10 +27,14 @@ class _Definition(NamedTuple):
 
 
 class CarriedError(Exception):
-    """A worker's exception, whose class plain pickle could not have sent back."""
+    """A worker's exception that plain pickle could not have sent back, by its parts."""
 
     def original(self) -> BaseException:
-        return pickle.loads(self.args[0])  # type: ignore[no-any-return]
+        kind, arguments, attributes = pickle.loads(self.args[0])
+        error: BaseException = kind.__new__(kind)  # its __init__ may take other arguments
+        error.args = arguments
+        vars(error).update(attributes)
+        return error
 
 
 def _pickled(task: Callable[[], Any], base: type[pickle.Pickler]) -> bytes:
@@ -85,9 +89,12 @@ class _Packed:
             return task()
         except Exception as error:
             try:
-                pickle.dumps(type(error))
-            except (pickle.PicklingError, AttributeError):
-                raise CarriedError(cloudpickle.dumps(error)) from error
+                is_portable = pickle.loads(pickle.dumps(error)).args == error.args
+            except Exception:
+                is_portable = False
+            if not is_portable:
+                parts = type(error), error.args, vars(error)
+                raise CarriedError(cloudpickle.dumps(parts)) from error
             raise
 
 

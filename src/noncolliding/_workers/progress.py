@@ -1,7 +1,6 @@
 """The progress bar."""
 
 import threading
-import warnings
 from typing import Any
 
 from .._kernels.compiler.notice import someone_is_watching
@@ -16,9 +15,8 @@ class Progress:
         self._bar: Any = None
         self._lock = threading.Lock()
         if wanted or (wanted is None and someone_is_watching()):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # without ipywidgets it falls back to text
-                from tqdm.auto import tqdm
+            from tqdm import tqdm  # slow to import
+
             self._bar = tqdm(
                 total=blocks,
                 delay=0 if wanted else _DELAY_SECONDS,

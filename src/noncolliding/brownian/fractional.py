@@ -31,12 +31,17 @@ def _covariances(hurst: float, count: int) -> Array:
     return np.concatenate([[1, 2 ** (power - 1) - 1], lags**power * bends / 2])
 
 
+def _next_regular_number(least: int) -> int:
+    """With no prime factor above 5, for a fast transform. It fixes which motion a seed gives."""
+    powers = range(least.bit_length() + 1)
+    odd_parts = (3**threes * 5**fives for threes in powers for fives in powers)
+    return min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts)
+
+
 @functools.lru_cache(maxsize=8)
 def _amplitudes(hurst: float, steps: int) -> Array:
     """For the real and for the imaginary part at each frequency."""
-    from scipy.fft import next_fast_len  # slow to import
-
-    covariances = _covariances(hurst, next_fast_len(steps, real=True))
+    covariances = _covariances(hurst, _next_regular_number(steps))
     circle = np.concatenate([covariances, covariances[-2:0:-1]])
     variances = np.maximum(np.fft.rfft(circle).real, 0) * len(circle) / 2  # rounding may be below 0
     variances[[0, -1]] *= 2  # these two have no imaginary part

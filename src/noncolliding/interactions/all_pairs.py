@@ -5,7 +5,7 @@ import numpy as np
 
 from .._kernels.laws.base import PairLaw
 from .._kernels.laws.logarithm import LogarithmLaw
-from .._support.arguments import checked, integer
+from .._support.arguments import checked, variable_count
 from .._support.arrays import Array, same_arrays
 from ..errors import ArgumentError
 from ._internals.formula import ByFormula
@@ -23,7 +23,7 @@ class AllPairs(ByFormula):
         Symmetric and non-negative, and positive between neighbours. The diagonal plays no part.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     gamma: float | Array = checked("gamma", coupling, **same_arrays())
 
     def __attrs_post_init__(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._support.arguments import checked, integer, non_negative, optional, positive
+from .._support.arguments import checked, non_negative, optional, positive, variable_count
 from .._support.arrays import Array, finite_array, same_arrays
 from .._support.fields import kept_from_subclasses
 from .._support.wording import show
@@ -45,7 +45,7 @@ class HardCore(Ordered):
         A plain subclass inherits this argument, and an attrs subclass does not.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     length: float | Array = checked("length", _lengths, default=0.0, kw_only=True, **same_arrays())
     # A subclass may have a `period` of its own.
     _ring: float | None = checked(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels.laws.logarithm import LogarithmLaw
 from .._kernels.solve.laplacian import solve_ring_graph
-from .._support.arguments import checked, integer
+from .._support.arguments import checked, variable_count
 from .._support.arrays import Array, finite_array, same_arrays
 from ..errors import ArgumentError
 from ._internals.binding import Binding, GuessHints
@@ -41,7 +41,7 @@ class NearestNeighbours(Ordered):
         Positive couplings.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     gamma: float | Array = checked("gamma", coupling, **same_arrays())
 
     def __attrs_post_init__(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from .._kernels.kinds import BlockMap
 from .._kernels.laws.recorded import RecordedLaw
 from .._kernels.solve.laplacian import solve_ring_graph
-from .._support.arguments import checked, function, integer, optional, positive
+from .._support.arguments import checked, function, optional, positive, variable_count
 from .._support.arrays import Array
 from .._support.compiled_forms import compiled_as
 from .._support.copies import copy_with
@@ -65,7 +65,7 @@ class PairRepulsion(CompleteGraph):
     >>> riesz = PairRepulsion(8, lambda r: r**-2)
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     repulsion: Callable[[Array], Array] = checked("repulsion", function)
     derivative: Callable[[Array], Array] | None = checked(
         "derivative", optional(function), default=None

@@ -11,7 +11,7 @@ import numpy as np
 from .._kernels.laws.base import PairLaw
 from .._kernels.laws.cotangent import CotangentLaw
 from .._kernels.laws.logarithm import LogarithmLaw
-from .._support.arguments import checked, integer, non_negative, positive, real
+from .._support.arguments import checked, non_negative, positive, real, variable_count
 from .._support.arrays import Array
 from .._support.copies import copy_with
 from ..errors import ArgumentError
@@ -25,7 +25,7 @@ from .base import Interaction
 class _Walled(ByFormula):
     """One coupling for all pairs, and walls."""
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     gamma: float = checked("gamma", positive)
 
     def _strength(self) -> float:

@@ -4,7 +4,7 @@ import functools
 
 import attrs
 
-from .._support.arguments import checked, integer, non_negative, positive
+from .._support.arguments import checked, non_negative, positive, variable_count
 from .._support.arrays import Array
 from ..errors import ContractError
 from ..interactions.base import Interaction
@@ -90,7 +90,7 @@ class CircularDyson(UnitNoise):
         Positive. Below 1 the true process collides, and a warning says so.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     beta: float = checked("beta", warned_beta)
 
     @functools.cached_property

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import attrs
 
-from .._support.arguments import checked, integer
+from .._support.arguments import checked, variable_count
 from .._support.arrays import Array
 from .._support.component import Component
 from ..interactions.base import Interaction
@@ -14,7 +14,7 @@ METHODS = "drift", "diffusion", "extra_drift", "extra_diffusion", "strength", "j
 
 
 def _count(name: str, value: Any) -> int:
-    return integer(name, value, minimum=0)
+    return variable_count(name, value, minimum=0)
 
 
 @attrs.frozen(slots=False)

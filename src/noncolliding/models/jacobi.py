@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from .. import vectorised
-from .._support.arguments import checked, integer, real
+from .._support.arguments import checked, real, variable_count
 from .._support.arrays import Array
 from ..interactions.base import Interaction
 from ..interactions.walls import AttractingInterval, Interval
@@ -32,7 +32,7 @@ class JacobiProcess(UnitNoise):
         Positive. Below 1 the true process collides, and a warning says so.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     p: float = checked("p", real)
     q: float = checked("q", real)
     beta: float = checked("beta", warned_beta)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .._calling.functions import taking
-from .._support.arguments import checked, instance, integer
+from .._support.arguments import checked, instance, variable_count
 from .._support.arrays import Array, same_arrays
 from ..errors import ContractError
 from ..interactions.all_pairs import AllPairs
@@ -92,7 +92,7 @@ class DysonModel(_Coupled):
         A function of the time gives one positive number, and is taken at the middle of each step.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     gamma: float | Array | Callable[[float], float] = checked(
         "gamma", _coupling_or_function, **same_arrays()
     )
@@ -113,7 +113,7 @@ class NearestNeighbourModel(_Coupled):
         Positive. A function of the time is as for `DysonModel`.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     gamma: float | Array | Callable[[float], float] = checked(
         "gamma", _coupling_or_function, **same_arrays()
     )

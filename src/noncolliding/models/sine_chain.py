@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from .._support.arguments import checked, integer
+from .._support.arguments import checked, variable_count
 from .._support.arrays import Array, same_arrays
 from ..interactions.neighbours import coupling
 from .base import Coefficient
@@ -20,7 +20,7 @@ class SineChain(NearestNeighbourModel):
     gamma : float or array_like, shape (particles − 1,), default 1
     """
 
-    particles: int = checked("particles", integer, default=10)
+    particles: int = checked("particles", variable_count, default=10)
     gamma: float | Array = checked("gamma", coupling, default=1.0, **same_arrays())
 
     def drift(self, t: float, x: Array) -> Coefficient:

@@ -6,7 +6,7 @@ import math
 import attrs
 import numpy as np
 
-from .._support.arguments import checked, integer, real
+from .._support.arguments import checked, real, variable_count
 from .._support.arrays import Array
 from ..interactions.base import Interaction
 from ..interactions.walls import AttractingHalfLine, HalfLine
@@ -32,7 +32,7 @@ class WishartProcess(UnitNoise):
         Positive. Below 1 the true process collides, and a warning says so.
     """
 
-    particles: int = checked("particles", integer)
+    particles: int = checked("particles", variable_count)
     dof: float = checked("dof", real)
     beta: float = checked("beta", warned_beta)
     natural_bounds = (0.0, math.inf)

@@ -21,6 +21,7 @@ def quadratic_exponential(mean: Array, deviation: Array, z: Array) -> Array:
     chance_of_more = 2 * ratio / (1 + ratio)
     is_quadratic = ratio * _LARGEST_QUADRATIC >= 1
     upper_tail = erfc(np.where(is_quadratic, 0.0, z * math.sqrt(0.5))) / 2  # it is quick at 0
+    upper_tail = np.maximum(upper_tail, 1e-300)  # steered noise can lie where it underflows
     exponential = np.log(chance_of_more / upper_tail) / chance_of_more
     exponential = np.where(upper_tail < chance_of_more, exponential, 0.0)
     return np.where(mean > 0, mean * np.where(is_quadratic, quadratic, exponential), 0.0)

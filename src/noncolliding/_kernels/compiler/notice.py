@@ -1,5 +1,6 @@
 """Telling someone who is waiting that kernels are being compiled."""
 
+import contextlib
 import functools
 import sys
 
@@ -7,7 +8,9 @@ import sys
 def someone_is_watching() -> bool:
     """Whether this is a terminal or a notebook."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
+    with contextlib.suppress(AttributeError, ValueError):  # a logger stands in, or it is closed
+        return hasattr(shell, "kernel") or sys.stderr.isatty()
+    return False
 
 
 @functools.cache

@@ -189,7 +189,8 @@ def sample_jacobi(
     inner = rng.beta(half * k[1:], half * (a + b + 1 + k[1:]), (samples, size - 1))
     beside = np.sqrt((1 - outer[:, :-1]) * inner)
     outer[:, 1:] *= 1 - inner
-    return _squared_singular_values(np.sqrt(outer), beside)
+    points = _squared_singular_values(np.sqrt(outer), beside)
+    return np.minimum(points, 1.0)  # one within rounding of 1 may come out above it
 
 
 def _gaussian_matrices(rng: np.random.Generator, shape: tuple[int, ...], beta: float) -> Any:
