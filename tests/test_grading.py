@@ -73,11 +73,13 @@ def test_what_cannot_be_graded_is_refused():
 def test_given_increments_must_fit_the_graded_steps():
     z = np.random.default_rng(0).normal(size=(50, 16, 1))
     fitting = z * np.sqrt(np.diff(counted_grid(0, 1, 16, 4).times))[:, None]
-    sims = (graded(seed=None, brownian=nc.ArrayBrownianPath(dw)) for dw in (fitting, z / 4))
-    with pytest.warns(nc.AccuracyWarning, match="do not fit the graded steps") as caught:
-        results = [sim.run([0], t_end=1, steps=4, save_at=[1 - (15 / 16) ** 4]) for sim in sims]
-    np.testing.assert_allclose(results[0].positions[:, 0], fitting[:, 0])
-    assert sum("do not fit" in str(each.message) for each in caught) == 1
+    fit, even = (graded(seed=None, brownian=nc.ArrayBrownianPath(dw)) for dw in (fitting, z / 4))
+    result = fit.run([0], t_end=1, steps=4, save_at=[1 - (15 / 16) ** 4])
+    np.testing.assert_allclose(result.positions[:, 0], fitting[:, 0])
+    with pytest.raises(nc.ArgumentError, match="do not fit the graded steps"):
+        even.run([0], t_end=1, steps=4)
+    with pytest.raises(nc.ArgumentError, match="do not fit the listed steps"):
+        nc.Simulator(even.model, brownian=even.brownian).run([0], grid=np.linspace(0, 1, 17) ** 3)
 
 
 class LongestStep(nc.Observable):

@@ -98,3 +98,7 @@ class CollisionWarning(NoncollidingWarning):
 
 class AccuracyWarning(NoncollidingWarning):
     """An estimate is less trustworthy than its error bar suggests."""
+
+
+class LongStepWarning(AccuracyWarning):
+    """The steps are grossly too long. The command tells this one apart, and fails."""

@@ -125,6 +125,12 @@ def _progression(t_start: float, t_end: float, steps: int) -> tuple[int, int, in
     return int(first * unit), int(stride * unit), unit
 
 
+def is_even(grid: TimeGrid) -> bool:
+    """Whether all steps have one length, up to the rounding of listed times."""
+    lengths = np.ones(1) if grid.is_uniform else np.diff(grid.times)
+    return bool(np.ptp(lengths) <= 1e-9 * lengths.max())
+
+
 def checked_grading(name: str, value: Any) -> float:
     if real(name, value) < 1:
         raise ArgumentError(

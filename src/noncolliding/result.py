@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks.suspect_noise import remember
+from ._checks.repeated_noise import remember
 from ._storage import npz
 from ._storage.formats import PATH_ARRAYS, as_path, present
 from ._storage.zarr_store import ZarrStore
@@ -87,7 +87,8 @@ class Result:
         first, the middle and the last of the times saved before the end. A parameter of
         more than 10,000 numbers is recorded by its digest, a function by its name. A run on a
         ring has its ``period``, and one whose σ was 0 wherever it was checked has ``noisy`` set to
-        False. A store to which other versions added lists them in
+        False. Rows that descend from `conditioned` have ``families``: a number for each, which
+        those with a common ancestor share. A store to which other versions added lists them in
         ``resumed_with``.
     """
 

@@ -5,24 +5,27 @@ Each takes an instance, returns None if it keeps its base class's contract, and 
 """
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calling.functions import require_independent_rows
-from ._checks.preflight import check_coefficients, check_hessian
+from ._calling.functions import OTHER_BLOCKS, require_same_rows
+from ._checks.preflight import check_derivatives, check_hessian, check_visit
 from ._engine.bound_step import BoundStep
 from ._engine.compiled.program import Route
+from ._engine.job import Visit
 from ._engine.noise import StepNoise
+from ._engine.saving import plan_saves, simulate_block
 from ._runs.prepare import Times, make_job
 from ._studies.comparison import compare
 from ._support.arguments import instance
 from ._support.arrays import Array
 from ._support.signatures import explains_arguments
 from ._support.wording import warn
+from ._workers.runner import Runner
 from .brownian.base import BrownianPath
 from .brownian.seeded import SeededBrownianPath
 from .errors import AccuracyWarning, ArgumentError, ContractError, NoncollidingError, SolverError
@@ -65,8 +68,9 @@ def _pure(component: object, name: str, function: Callable[..., Array], *arrays:
     _require(value.shape == shape, component, f"{name} returned shape {value.shape}, not {shape}")
     _require(list(map(np.array_equal, copies, arrays)), component, f"{name} changed its arguments")
     _require(np.isfinite(value), component, f"{name} returned values that are not finite")
-    alone = function(*(array[1:2].copy() for array in arrays))
-    require_independent_rows(f"{type(component).__name__}.{name}", alone, value)
+    for rows in OTHER_BLOCKS:
+        again = function(*(array[rows].copy() for array in arrays))
+        require_same_rows(f"{type(component).__name__}.{name}", again, value, rows)
     return value
 
 
@@ -272,22 +276,22 @@ def check_model(
     interaction = model.interaction
     _check_at_its_own_size(interaction._without_walls() if interaction._attracts() else interaction)
     paths = 32 + (model.interaction.particles == 32)
-    with warnings.catch_warnings():  # that one is about the scheme, which the user did not choose
-        warnings.filterwarnings("ignore", "The noise of .* vanishes at the wall")
-        result = simulator.run(x0, y0=y0, t_end=t_end, steps=32, paths=paths, save_at="steps")
-    for k in range(1, 33, 3):
-        model = as_model(simulator.model, None if result.extras is None else result.extras[:1, k])
-        t, positions = float(result.times[k]), result.positions[:, k]
-        x = _pure(model, "to_working", model.to_working, positions)
-        back = _pure(model, "to_natural", model.to_natural, x)
+    job = make_job(simulator, x0, Times(0.0, t_end, 32), paths, y0=y0)
+    saved = Runner(1, None, False).once(simulate_block, plan_saves(job.grid, "steps"), job).saved
+    for k in range(1, 32, 3):
+        (positions, y), t = job.split(saved[:, k]), job.grid.time(k)
+        x = _pure(model, "to_working", job.model.to_working, positions)
+        back = _pure(model, "to_natural", job.model.to_natural, x)
         _require(
             np.allclose(back, positions, rtol=1e-8, atol=1e-8 * np.abs(positions).max()),
             model,
             "to_natural does not invert to_working",
         )
-        check_coefficients(model, t, x, t_end, milstein=milstein)
-        _require(np.isfinite(evaluate(model, "diffusion", t, x)), model, "diffusion is not finite")
-    job = make_job(simulator, x0, Times(0.0, t_end, 32), y0=y0)
+        visit = Visit(0, t, job.grid.span(k, k + 1), job.step.start(x, y, paths))
+        check_visit(job, visit)
+        check_derivatives(attrs.evolve(job, visits=(visit,)))
+        sigma = job.step.at(visit.state).evaluate("diffusion", t, x)
+        _require(np.isfinite(sigma), model, "diffusion is not finite")
     print(_route_report(job.model._title, job.step.route))
 
 

@@ -55,7 +55,7 @@ def test_the_time_of_a_collision(beta):
     own = nc.BrownianParticles(nc.PairRepulsion(2, lambda r: beta / 2 / r))
     few = survival(dyson, [0, 1], SPELLINGS["affine"], paths=500)
     assert survival(own, [0, 1], SPELLINGS["root"], paths=500) == pytest.approx(few)
-    with pytest.warns(nc.AccuracyWarning, match='too few of the contacts.*scheme="sim"'):
+    with pytest.raises(nc.ArgumentError, match=r'too few of the contacts.*scheme="sim"'):
         survival(dyson, [0, 1], SPELLINGS["affine"], paths=10, scheme="splitting")
 
 

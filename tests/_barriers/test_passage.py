@@ -135,16 +135,31 @@ def test_multilevel_finds_the_exit_that_the_grid_never_sees():
     assert found.converged and found.mean == pytest.approx(1, abs=0.2)
     assert is_near(mean(sim.model, [0], nc.ExitTime(lambda t, x: 1 - x), 200, t_end=8), 1)
 
-    def at_wall(t, x):
-        return x[:, 0] >= 1
+    def beyond(t, x):
+        return x[:, 0] >= 2
 
-    for blind in nc.FirstPassage(at_wall), nc.RunningMaximum(at_wall):
+    for blind in nc.FirstPassage(beyond), nc.RunningMaximum(beyond):
         with pytest.warns(nc.AccuracyWarning, match="No path met.*Survival") as caught:
             levels = nc.multilevel(sim, [0.0], blind, t_end=8, rmse=0.05)
             choice = nc.choose_steps(sim, [0.0], t_end=8, error=0.1, observable=blind)
             nc.estimate(sim, [0.0], blind, t_end=8, steps=8, paths=50)
         assert len(caught) == 3 and not levels.converged and not choice.converged
         assert levels.rmse == choice.error == math.inf
+
+
+@pytest.mark.parametrize("kind", [nc.FirstPassage, nc.RunningMaximum])
+@pytest.mark.parametrize(
+    ("model", "x0", "condition"),
+    [
+        (particles(nc.HardCore(1), (0, 1)), [0], lambda t, x: x[:, 0] >= 1),
+        (particles(nc.HardCore(1), (0, 9)), [1], lambda t, x: (x <= 0) | (x > 2)),
+        (nc.BrownianParticles(nc.HardCore(2, length=0.1)), [0, 1], lambda t, x: np.diff(x) <= 0.1),
+        (nc.DysonModel(2, 0.2), [0, 1], lambda t, x: np.diff(x) <= 0),
+    ],
+)
+def test_a_condition_that_the_grid_cannot_see_is_refused(model, x0, condition, kind):
+    with pytest.raises(nc.ArgumentError, match=r"only on a wall or at a contact.*ExitTime"):
+        nc.estimate(nc.Simulator(model), x0, kind(condition), t_end=1, steps=8, paths=50)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
-"""Schemes and solvers that break their contract, and still run."""
+"""Schemes and solvers that break their contract."""
 
 import numpy as np
 import pytest
-from helpers import run
+from helpers import model_with, run
 
 import noncolliding as nc
 
@@ -37,10 +37,69 @@ class Randomised(nc.Scheme):
         )
 
 
+class Centring(nc.Scheme):
+    def step(self, model, solver, t, x, h, dw):
+        return solver.solve(model.interaction, x + h * (x.mean() - x) + dw, h)
+
+
+class Iterating(nc.Scheme):
+    """Its iteration stops when the whole block has converged."""
+
+    def step(self, model, solver, t, x, h, dw):
+        a = x
+        while abs((improved := x + h * model.drift(t, a) + dw) - a).max() > 1e-6:
+            a = improved
+        return solver.solve(model.interaction, improved, h)
+
+
 @pytest.mark.parametrize("kind", [TwoStep, Restarting, Randomised])
-def test_a_scheme_with_hidden_state_runs_with_a_warning(kind):
-    with pytest.warns(nc.AccuracyWarning, match="two answers to one input"):
-        assert run(nc.SineChain(3), X0, scheme=kind(), paths=5).min_gap.min() > 0
+def test_a_scheme_with_hidden_state_is_refused(kind):
+    with pytest.raises(nc.ContractError, match=r"two answers to one input.*`memory` and `random`"):
+        run(nc.SineChain(3), X0, scheme=kind(), paths=5)
+
+
+def test_a_scheme_must_treat_each_row_by_itself_up_to_a_tolerance():
+    with pytest.raises(nc.ContractError, match="other paths of its block"):
+        run(nc.SineChain(3), X0, scheme=Centring(), steps=1000)
+    assert run(nc.SineChain(3), X0, scheme=Iterating(), paths=5).min_gap.min() > 0
+
+
+class Bdf2(nc.Scheme):
+    """For dx = −x dt, as textbooks have it for even steps."""
+
+    def step(self, model, solver, t, x, h, dw, *, memory):
+        return (x / (1 + h) if memory is None else (4 * x - memory) / (3 + 2 * h)), x
+
+
+class UnevenBdf2(nc.Scheme):
+    def step(self, model, solver, t, x, h, dw, *, memory):
+        if memory is None:
+            return x / (1 + h), (x, h)
+        ratio = h / memory[1]
+        mixed = (1 + ratio) ** 2 * x - ratio**2 * memory[0]
+        return mixed / (1 + 2 * ratio + (1 + ratio) * h), (x, h)
+
+
+def test_a_memory_that_assumes_even_steps_gets_no_others():
+    decay = model_with(1, drift=lambda self, t, x: -x, diffusion=lambda *_: 0.0)
+
+    def last(scheme, grading=1, **options):
+        sim = nc.Simulator(decay, scheme=scheme, grading=grading)
+        return sim.run([1], t_end=1, **{"steps": 16} | options).positions[0, -1, 0]
+
+    assert last(Bdf2(), save_at=[0.5]) == pytest.approx(np.exp(-0.5), abs=0.003)
+    assert last(Bdf2(), steps=None, grid=np.linspace(0, 1, 11)) == pytest.approx(
+        1 / np.e, abs=0.003
+    )
+    listed = {"steps": None, "grid": np.linspace(0, 1, 17) ** 2}
+    for options, time in ({"save_at": [0.501]}, 0.501), ({"grading": 4}, 1), (listed, 1):
+        assert last(UnevenBdf2(), **options) == pytest.approx(np.exp(-time), abs=0.015)
+        with pytest.raises(nc.ContractError, match="still moves x on a vanishing step"):
+            last(Bdf2(), **options)
+    sim, study = nc.Simulator(decay, scheme=Bdf2()), STUDY | {"paths": 2}
+    assert nc.strong_convergence(sim, [1], **study).rate > 1.8
+    with pytest.raises(nc.ContractError, match="vanishing step"):
+        nc.strong_convergence(sim, [1], error="sup", **study)
 
 
 class Guessing(nc.ImplicitSolver):

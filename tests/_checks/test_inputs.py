@@ -83,7 +83,7 @@ def test_masks_are_refused_wherever_numbers_come_in():
     np.testing.assert_array_equal(run(DYSON, np.ma.array(X0)).final, run(DYSON, X0).final)
 
 
-def test_increments_that_are_not_brownian_warn_only_where_it_matters():
+def test_increments_that_are_not_brownian_are_doubted_only_where_it_matters():
     z = np.random.default_rng(0).normal(0, 0.25, (20, 16, 3))
 
     def attempt(model, increments, scheme="sim", **options):
@@ -97,7 +97,7 @@ def test_increments_that_are_not_brownian_warn_only_where_it_matters():
         (4 * z, "mean square"),
         (np.sign(z) / 4, "not Gaussian"),
     ):
-        with pytest.warns(nc.AccuracyWarning, match=f"{fault}.*such as 0.3"):
+        with pytest.raises(nc.ArgumentError, match=f"{fault}.*such as 0.3"):
             attempt(DYSON, increments, save_at=[0.3])
         attempt(DYSON, increments, save_at=[1 / 16, 0.5])
     with pytest.warns(nc.AccuracyWarning, match="Milstein's term"):
@@ -235,3 +235,18 @@ def test_a_forgotten_keepdims_is_named(drift):
     with pytest.raises(nc.ContractError, match="keepdims=True") as caught:
         run(model_with(drift=lambda self, t, x: drift(x)), [0, 1, 2])
     assert "sweep" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("value", "recorded"),
+    [
+        (pd.Series([0.5, 2.0]), [0.5, 2]),
+        (pd.Series({"rate": 0.5, "load": 2.0}), {"rate": 0.5, "load": 2}),
+        (pd.DataFrame({"a": [1, 2], "b": [3, 4]}), {"a": [1, 2], "b": [3, 4]}),
+        (pd.Index([3, 4]), [3, 4]),
+    ],
+)
+def test_a_pandas_parameter_is_recorded(value, recorded):
+    model = model_with()
+    model.table = value
+    assert run(model, X0).metadata["model"]["parameters"]["table"] == recorded

@@ -49,22 +49,22 @@ def fourth_power(x):
     return x[:, 0] ** 4
 
 
-def test_the_chance_of_a_crossing_needs_a_brownian_bridge():
-    straight = np.random.default_rng(0).choice([1, -1], (200, 1, 1)).repeat(64, axis=1) / 64
-    sim, margin = simulator(straight), lambda t, x: 1.05 - x[:, 0]
-    with pytest.warns(nc.AccuracyWarning, match=f"{NOT_BROWNIAN}.*RunningMinimum"):
-        nc.estimate(sim, [0], nc.Survival(margin), **RUN)
-    with pytest.warns(nc.AccuracyWarning, match=f"{NOT_BROWNIAN}.*RunningMinimum"):
-        nc.conditioned(sim, [0], margin, paths=200, bias=False, **RUN)
-    on_the_grid = nc.RunningMinimum(lambda t, x: margin(t, x) > 0)
-    with pytest.warns(nc.AccuracyWarning, match="No path met"):
-        assert nc.estimate(sim, [0], on_the_grid, **RUN).mean == 1
+def test_other_noise_gets_no_brownian_bridge():
+    straight = np.resize([1, -1], (200, 1, 1)).repeat(64, axis=1) / 64
+    for level, exact in (1.05, 1), (0.95, 0.5):
+        sim, margin = simulator(straight), lambda t, x, level=level: level - x[:, 0]
+        assert nc.estimate(sim, [0], nc.Survival(margin), **RUN).mean == exact
+        found = nc.conditioned(sim, [0], margin, paths=200, bias=False, **RUN)
+        assert found.log_probability.mean == pytest.approx(np.log(exact))
+    walled = nc.BrownianParticles(nc.Confined(nc.HardCore(1), bounds=(0, 1)))
+    with pytest.raises(nc.ArgumentError, match="ends at a wall"):
+        nc.estimate(simulator(straight, walled), [0.5], nc.Survival(lambda t, x: x), **RUN)
 
 
 def test_a_crossing_needs_to_know_how_particles_are_correlated():
     common = Transformed(source=nc.CorrelatedBrownianPath([[1, 0.9], [0.9, 1]], seed=1))
     sim = simulator(common, nc.BrownianParticles(nc.HardCore(2)))
-    with pytest.warns(nc.AccuracyWarning, match="two particles have the correlation 0.9"):
+    with pytest.raises(nc.ArgumentError, match=r"two particles have the correlation 0.9"):
         nc.estimate(sim, [0, 1], nc.Survival(lambda t, x: np.diff(x)), paths=500, bias=False, **RUN)
 
 
@@ -93,7 +93,7 @@ def test_a_source_with_no_bridge_of_its_own_is_not_filled_in_silently():
         def bridge(self, grid, paths, step, increment, times):
             return (increment * (t - grid.time(step)) / grid.span(step, step + 1) for t in times)
 
-    with pytest.warns(nc.AccuracyWarning, match="not Gaussian.*Times between"):
+    with pytest.raises(nc.ArgumentError, match=r"not Gaussian.*Times between"):
         simulator(Transformed(np.sign)).run([0], save_at=[0.123], **RUN)
     simulator(Straight(np.sign)).run([0], save_at=[0.123], **RUN)
 
@@ -102,18 +102,17 @@ def test_step_counts_are_not_compared_on_sums_that_are_another_noise():
     sim, options = simulator(Transformed(np.sign)), {"t_end": 1, "steps": [2, 4, 8], "paths": 50}
     trapped = simulator(sim.brownian, model_with(1, drift=lambda self, t, x: -x))
 
-    def warned(call, *arguments, **more):
-        with pytest.warns(nc.AccuracyWarning, match="not Gaussian.*another noise"):
-            return call(*arguments, **more)
-
-    found = warned(nc.multilevel, sim, [0], fourth_power, t_end=1, rmse=0.1)
-    assert not found.converged and found.rmse == np.inf
-    choice = warned(nc.choose_steps, sim, [0], t_end=1, error=0.02, observable=fourth_power)
-    assert not choice.converged
-    assert np.isnan(warned(nc.weak_convergence, trapped, [0], fourth_power, **options).rate)
-    assert warned(nc.estimate, sim, [0], fourth_power, paths=500, **RUN).bias is None
-    warned(nc.strong_convergence, trapped, [0], **options)
-    warned(nc.compare, trapped, [0], schemes=["euler"], **options)
+    for call in (
+        lambda: nc.multilevel(sim, [0], fourth_power, t_end=1, rmse=0.1),
+        lambda: nc.choose_steps(sim, [0], t_end=1, error=0.02, observable=fourth_power),
+        lambda: nc.weak_convergence(trapped, [0], fourth_power, **options),
+        lambda: nc.strong_convergence(trapped, [0], **options),
+        lambda: nc.compare(trapped, [0], schemes=["euler"], **options),
+    ):
+        with pytest.raises(nc.ArgumentError, match=r"not Gaussian.*another noise"):
+            call()
+    with pytest.warns(nc.AccuracyWarning, match="not Gaussian.*another noise"):
+        assert nc.estimate(sim, [0], fourth_power, paths=500, **RUN).bias is None
 
 
 def test_one_gaussian_path_on_every_grid_can_be_studied():
@@ -125,7 +124,7 @@ def test_one_gaussian_path_on_every_grid_can_be_studied():
         def stream(self, grid, paths, particles):
             return (dw / grid.steps**0.3 for dw in super().stream(grid, paths, particles))
 
-    with pytest.warns(nc.AccuracyWarning, match="mean square.*another noise"):
+    with pytest.raises(nc.ArgumentError, match=r"mean square.*another noise"):
         nc.strong_convergence(simulator(Rescaled(), trapped), [1], paths=50, **options)
 
 

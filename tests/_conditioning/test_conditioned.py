@@ -110,9 +110,10 @@ def test_the_bias_of_long_steps_is_sized_and_warned_of():
     assert 0.5 < rare.log_probability.bias / (rare.log_probability.mean + 33.512) < 2
 
 
-def test_few_families_are_warned_of():
-    with pytest.warns(nc.AccuracyWarning, match="first paths have descendants"):
+def test_few_families_give_no_answer():
+    with pytest.raises(nc.AccuracyError, match="first paths have descendants") as caught:
         in_strip(t_end=100, steps=400, paths=100, bias=False)
+    assert caught.value.partial.independent_paths.min() < 12
 
 
 def test_estimate_points_here():

@@ -68,7 +68,7 @@ def test_observations_on_every_step_do_not_hide_the_bias():
 
 def test_an_observation_that_no_path_explains_is_named():
     weights = likelihoods([0.25, 0.6, 1], [0, 40, 40], 0.5)
-    with pytest.warns(nc.AccuracyWarning, match=r"explain log_weights at t = 0\.6\b"):
+    with pytest.raises(nc.AccuracyError, match=r"explain log_weights at t = 0\.6\b"):
         nc.conditioned(WALKER, [0], log_weights=weights, bias=False, **SIZE)
     weights[0.6] = lambda x: np.where(x[:, 0] > 40, 0, -np.inf)
     with pytest.raises(nc.SolverError, match=r"explains log_weights at t = 0\.6\."):

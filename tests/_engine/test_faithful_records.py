@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 import scipy.special
 import scipy.stats
-from helpers import model_with, run, z_score
+from helpers import model_with, run
 
 import noncolliding as nc
 from noncolliding._runs.prepare import Times, make_job
@@ -123,11 +123,11 @@ class Jumping(nc.SemiImplicitEuler):
         return super().step(model, solver, t, x, h, dw) + self.jumps(x.shape)
 
 
-def test_rare_jumps_happen():
+def test_rare_jumps_from_a_schemes_own_generator_are_refused():
     rng = np.random.default_rng(1)
-    scheme = Jumping(lambda shape: rng.poisson(1e-3, shape))
-    x = run(noiseless(lambda t, x: 0.0), [0], scheme=scheme, steps=1000, paths=4000).final
-    assert z_score(x, 1) < 4
+    scheme = Jumping(lambda shape: rng.poisson(0.05, shape))
+    with pytest.raises(nc.ContractError, match="random numbers of its own"):
+        run(noiseless(lambda t, x: 0.0), [0], scheme=scheme, steps=1000)
 
 
 def counting(store):

@@ -133,8 +133,6 @@ def test_particles_move_between_wells():
         assert z_score((x < edge).sum(axis=1), density[grid < edge].sum()) < 4
 
 
-# Jumps between these wells are so rare that a short pilot may thin too little, and say so.
-@pytest.mark.filterwarnings("ignore:The chains mix too slowly")
 def test_many_particles_share_two_deep_wells_rightly():
     particles, depth, samples = 40, 4, 1000
     x = draw(gas(particles, lambda x: -depth * (8 * x**3 - 32 * x + 1)), samples)
@@ -182,7 +180,7 @@ def test_the_usual_standard_error_is_right():
 
 def test_chains_that_cannot_cross_warn(monkeypatch):
     monkeypatch.setattr(tuning, "_WIDE_RATES_BETWEEN_BARRIERS", (0, 0))
-    with pytest.warns(nc.AccuracyWarning, match=r"disagree on (x\[0\]|the centre).*effort="):
+    with pytest.raises(nc.AccuracyError, match=r"disagree on (x\[0\]|the centre).*effort="):
         draw(gas(1, lambda x: -(8 * x**3 - 32 * x)), 50, effort=0.03)
 
 

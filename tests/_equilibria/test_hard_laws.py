@@ -90,7 +90,7 @@ def test_a_tabulated_drift_serves_if_the_law_lies_well_within_it():
 
     x = draw(tabulated(9), 1000, x0=[99, 100, 101]).final
     assert z_score(((x - 100) ** 2).sum(axis=1), 4.5) < 4.5
-    with pytest.warns(nc.AccuracyWarning, match="undefined.*cut off"):
+    with pytest.raises(nc.AccuracyError, match=r"undefined.*cut off"):
         draw(tabulated(2.5), 100, x0=[99, 100, 101])
 
 

@@ -87,7 +87,7 @@ def test_a_gas_in_two_wells():
 
 def test_too_few_samples_for_the_particles_are_warned_of(monkeypatch):
     monkeypatch.setattr("noncolliding._equilibria.normaliser._UNSURE", 0.005)
-    with pytest.warns(nc.AccuracyWarning, match="normaliser is unsure"):
+    with pytest.raises(nc.AccuracyError, match="normaliser is unsure"):
         nc.log_density(GAS, [0, 1, 2, 3], samples=100, seed=1)
 
 

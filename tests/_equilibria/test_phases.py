@@ -82,7 +82,6 @@ def test_a_bad_effort(effort):
         nc.equilibrium(nc.DysonOrnsteinUhlenbeck(2, 2, 0.5), samples=10, effort=effort)
 
 
-@pytest.mark.filterwarnings("ignore::noncolliding.AccuracyWarning")
 def test_the_bound_on_the_work_leaves_one_answer_for_a_seed():
     def force(t, x):
         """The sum of the two ends is so stiff that the chains need more than the bound allows."""
@@ -90,7 +89,9 @@ def test_the_bound_on_the_work_leaves_one_answer_for_a_seed():
 
     def draw(**options):
         model = nc.OverdampedLangevin(nc.AllPairs(8, 1.0), force)
-        return nc.equilibrium(model, samples=1000, seed=1, **options)
+        with pytest.raises(nc.AccuracyError, match="raise effort=") as caught:
+            nc.equilibrium(model, samples=1000, seed=1, **options)
+        return caught.value.partial
 
     hurried = draw(effort=1e-3, workers=1)
     assert np.array_equal(hurried.final, draw(effort=1e-3, workers=2).final)

@@ -66,7 +66,7 @@ def test_a_weak_study_counts_groups():
 
 
 def test_dependence_that_is_not_declared():
-    with pytest.warns(nc.AccuracyWarning, match="paths_per_group"):
+    with pytest.raises(nc.ContractError, match="paths_per_group"):
         estimate(Undeclared(1))
 
 

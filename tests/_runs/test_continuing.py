@@ -91,19 +91,48 @@ def test_a_result_cannot_be_given_another_clock(clock):
         lambda result: SIM.run(result, t_end=2, steps=2).final,
     ],
 )
-def test_restarting_the_clock_with_the_same_seed_warns(passed):
+def test_restarting_the_clock_with_the_same_seed_is_refused(passed):
     start = passed(first_stage(paths=20))
-    with pytest.warns(nc.AccuracyWarning, match=r"would repeat.*sim.run\(result"):
+    with pytest.raises(nc.ArgumentError, match=r"would repeat.*sim.run\(result"):
         SIM.run(start, t_end=1, steps=8)
-    with pytest.warns(nc.AccuracyWarning, match="would repeat"):
+    with pytest.raises(nc.ArgumentError, match="would repeat"):
         nc.estimate(SIM, start, square, t_end=0.5, steps=3)
     run(FREE, start, seed=2), run(FREE, start, seed=None)
 
 
-def test_a_source_that_ignores_the_clock_is_pointed_out():
+@pytest.mark.parametrize(
+    ("changed", "paths"),
+    [
+        (lambda x: x + 0.1, 8),
+        (lambda x: np.round(x, 1), 100),
+        (lambda x: 1 + abs(x), 100),
+        (np.exp, 5000),
+    ],
+)
+@pytest.mark.parametrize("brownian", ["seeded", "tree"])
+def test_starts_that_the_noise_has_made_are_known_after_any_change(changed, paths, brownian):
+    sim = nc.Simulator(FREE, brownian=brownian, seed=1)
+    start = changed(first_stage(sim, paths=paths).final)
+    with pytest.raises(nc.ArgumentError, match=r"would repeat.*t_start="):
+        sim.run(start, t_end=1, steps=5)
+    moves = sim.run(start, t_start=1, t_end=2, steps=5).final - start
+    assert paths < 100 or z_score(moves * start, 0) < 4.5
+
+
+def test_unrelated_starts_share_one_seeds_noise():
+    rng, noise = np.random.default_rng(0), first_stage(paths=300).final
+    for paths in rng.integers(2, 300, 100):
+        draw = rng.choice([rng.standard_normal, rng.standard_cauchy, rng.random])
+        start = draw((paths, 1))
+        np.testing.assert_allclose(
+            SIM.run(start, t_end=1, steps=1).final - start, noise[:paths], 0, 1e-9
+        )
+
+
+def test_a_source_that_ignores_the_clock_is_refused():
     given = np.random.default_rng(0).normal(0, 8**-0.5, (20, 8, 1))
     sim = nc.Simulator(FREE, brownian=nc.ArrayBrownianPath(given))
-    with pytest.warns(nc.AccuracyWarning, match="same increments on every interval"):
+    with pytest.raises(nc.ArgumentError, match="same increments on every interval"):
         sim.run(first_stage(sim, paths=20), t_end=3, steps=8)
 
 
@@ -155,7 +184,7 @@ def test_the_same_problem_in_other_units_of_time_is_no_repeat():
         later = sim.run(results[t], t_end=2 * t, steps=8)
         sim.run(later, t_end=3 * t, steps=8)
         sim.run(results[t].final, t_start=t, t_end=2 * t, steps=8)
-        with pytest.warns(nc.AccuracyWarning, match="would repeat"):
+        with pytest.raises(nc.ArgumentError, match="would repeat"):
             sim.run(results[t].final, t_end=t, steps=8)
 
 

@@ -5,6 +5,7 @@ import os
 import pickle
 import shutil
 import tracemalloc
+import warnings
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -23,6 +24,7 @@ from data.stored_model import (
     second_release_simulator,
     third_release_simulator,
 )
+from extended_models import extended
 from helpers import DATA, contents, model_with, run
 
 import noncolliding as nc
@@ -299,3 +301,51 @@ def test_on_macos_the_drives_cache_is_flushed(disk_can, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", synced.append)
     SIM.run(X0, store=tmp_path, **OPTIONS)
     assert (set(flushed), bool(synced)) == (({51}, False) if disk_can else (set(), True))
+
+
+@pytest.mark.parametrize("part", ["recorded", "numpy", "jump"])
+def test_an_edit_that_touches_one_ordinary_path_in_a_hundred_is_noticed(part, tmp_path):
+    edited = {"push": 1e-3}
+
+    def push(t, x):
+        x = np.asarray(x) if part == "numpy" else x
+        return edited["push"] * (t > 0.9) * (abs(x) < (1e-6 if part == "recorded" else 0.01))
+
+    model = model_with(1, drift=lambda self, t, x: push(t, x))
+    if part == "jump":
+        members = {"max_jump_rate": 20, "jump": lambda s, t, x, y, random: (x + push(t, x), y)}
+        model = extended(nc.AllPairs(1, 1.0), 0, **members)
+    first, again = (run(model, [0], paths=5000, store=tmp_path).final for _ in range(2))
+    np.testing.assert_array_equal(first, again)
+    edited["push"] = 2e-3
+    with pytest.raises(nc.StorageError, match="other settings: model values"):
+        run(model, [0], paths=5000, store=tmp_path)
+
+
+def test_a_store_changes_no_global_setting(tmp_path, monkeypatch):
+    SIM.run(X0, store=tmp_path / "first", **OPTIONS)  # for the imports
+    changes = []
+    monkeypatch.setattr(type(zarr.config), "set", lambda *_, **__: changes.append("zarr"))
+    monkeypatch.setattr(warnings, "simplefilter", lambda *_, **__: changes.append("warnings"))
+    SIM.run(X0, store=tmp_path / "second", progress=True, **OPTIONS)
+    monkeypatch.undo()
+    assert not changes
+    assert xarray.open_zarr(tmp_path / "second", consolidated=True).final.notnull().all()
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_copy_with_other_codecs_is_called_that(tmp_path):
+    SIM.run(X0, store=tmp_path / "store", **OPTIONS)
+    xarray.open_zarr(tmp_path / "store").load().drop_encoding().to_zarr(tmp_path / "copy")
+    before = contents(tmp_path / "copy")
+    for call in nc.load, lambda copy: SIM.run(X0, store=copy, **OPTIONS):
+        with pytest.raises(nc.StorageError, match=r"other codecs.*copy its folder"):
+            call(tmp_path / "copy")
+    assert contents(tmp_path / "copy") == before
+
+
+@pytest.mark.parametrize("name", ["~run1.npz", "模" * 80 + ".npz"])
+def test_any_name_that_the_system_allows(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (result := SIM.run(X0, **OPTIONS)).save(name)
+    np.testing.assert_array_equal(nc.load(tmp_path / name).final, result.final)

@@ -166,3 +166,21 @@ def test_weak_errors_that_are_rounding_have_no_rate():
             sim, [-1, 0, 1], lambda x: x.sum(axis=1), t_end=1, steps=[2, 4, 8, 16], paths=100
         )
     assert np.isnan(study.rate) and study.limit is None
+
+
+@pytest.mark.parametrize(
+    ("model", "least_infinite"),
+    [
+        (nc.DysonBrownianMotion(3, 1), 2),
+        (nc.DysonBrownianMotion(3, 4, sigma=3), 5),
+        (nc.NearestNeighbourModel(3, [9, 1]), 3),
+        (nc.WishartProcess(3, 3, 4), 4),
+        (nc.BrownianParticles(nc.PairRepulsion(3, lambda r: r**-2)), np.inf),
+    ],
+)
+def test_inverse_moments_are_infinite_from_the_order_that_bessels_law_gives(model, least_infinite):
+    orders = np.array([1.9, 2, 2.9, 3, 4, 4.9, 5, 18])
+    size = {"t_end": 1, "steps": 16, "paths": 50, "times": [0, 1]}
+    found = nc.gap_moments(nc.Simulator(model, seed=1), [1, 2, 3], orders=orders, **size)
+    assert found.infinite.tolist() == [[False] * 8, (orders >= least_infinite).tolist()]
+    assert (np.isinf(found.moments) == found.infinite).all()

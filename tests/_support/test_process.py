@@ -143,7 +143,7 @@ def test_the_limits_of_a_jobs_own_control_group(line, files, tmp_path, monkeypat
 
 
 @posix_only
-@pytest.mark.parametrize(("particles", "steps"), [(3, 2**40), (300_000, 1)])
+@pytest.mark.parametrize(("particles", "steps"), [(3, 10**10), (300_000, 1)])
 def test_ctrl_c_interrupts_compiled_code(particles, steps):
     code = f"""
 import os, signal, threading, numpy as np, noncolliding as nc

@@ -50,13 +50,32 @@ report(Pushed)
 report(load(66))
 exec(CELL.format("return fail_in_a_worker(t) or 0.0 * bool(t)"))
 report(Pushed)
+exec(CELL.format("return faults.fail() or 0.0 * bool(t)"))
+import faults
+try:
+    nc.Simulator(Pushed(1, 1.0)).run([0], t_end=1, steps=4, executor=pool)
+except faults.OutOfRange as error:
+    print(error, error.value)
 pool.shutdown()
+"""
+FAULTS = """
+import multiprocessing
+
+class OutOfRange(Exception):
+    def __init__(self, name, value):
+        super().__init__(f"{name} is {value}")
+        self.value = value
+
+def fail():
+    if multiprocessing.parent_process():
+        raise OutOfRange("x", 3)
 """
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs fork")
 def test_an_edit_reaches_the_workers_or_is_refused(tmp_path):
+    (tmp_path / "faults.py").write_text(FAULTS)
     command = [sys.executable, "-B", "-c", NOTEBOOK]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
     refused = "ArgumentError False"
-    assert printed == ["1.0", "5.0", refused, "3.0", refused, "Mine True"]
+    assert printed == ["1.0", "5.0", refused, "3.0", refused, "Mine True", "x is 3 3"]

@@ -277,3 +277,10 @@ def test_tiny_eigenvalues_have_relative_accuracy(size):
     of_betas = (digamma((dof - k) / 2) - digamma((dof + size + 2 - k) / 2)).sum()
     assert z_score(np.log(laguerre).sum(axis=1), of_chi_squares) < 4
     assert z_score(np.log(jacobi).sum(axis=1), of_betas) < 4
+
+
+def test_jacobis_points_at_the_very_edge_can_start_a_run():
+    x = nc.analysis.sample_jacobi(4, 3.1, 3.1, 1, samples=500, seed=1)
+    assert x.min() >= 0 and x.max() == 1
+    sim = nc.Simulator(nc.JacobiProcess(4, 3.1, 3.1, 1), scheme="moment-matching", seed=1)
+    assert sim.run(x, t_end=0.01, steps=4).final.max() <= 1

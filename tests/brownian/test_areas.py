@@ -124,8 +124,8 @@ def test_wrong_areas_are_found(areas, fault):
         nc.testing.check_brownian(Wrong())
 
 
-def test_areas_of_the_wrong_size_are_noticed():
-    with pytest.warns(nc.AccuracyWarning, match="areas"):
+def test_areas_of_the_wrong_size_are_refused():
+    with pytest.raises(nc.ContractError, match="areas"):
         integrated(nc.ArrayBrownianPath(_GIVEN[0], areas=_GIVEN[1]), 3)
     with pytest.raises(nc.ArgumentError, match="shape of increments"):
         nc.ArrayBrownianPath(_GIVEN[0], areas=_GIVEN[1, :2])

@@ -4,6 +4,7 @@ from extended_models import extended
 from helpers import increments, model_with, z_score
 
 import noncolliding as nc
+from noncolliding.brownian.fractional import _next_regular_number
 
 GEOMETRIC = model_with(1, diffusion=lambda self, t, x: x / 2)
 
@@ -60,6 +61,8 @@ def test_what_has_no_meaning_is_refused():
     for call, message in [
         (lambda: simulator(GEOMETRIC, 0.7).run([1], **size), "false drift"),
         (lambda: simulator(GEOMETRIC, 0.3, scheme="siem").run([1], **size), "diverge"),
+        (lambda: simulator(GEOMETRIC, 0.3, scheme=OwnEuler()).run([1], **size), "diverge"),
+        (lambda: simulator(free, 0.7).run([1], save_at=[0.3], **size), "not standard Brownian"),
         (lambda: simulator(noisy_y, 0.7).run([1], y0=1, **size), "fractional too"),
         (lambda: simulator(free, 0.7, grading=2).run([1], **size), "even steps"),
         (lambda: simulator(free, 0.7).run(first, t_end=2, steps=4), "remembers"),
@@ -68,5 +71,23 @@ def test_what_has_no_meaning_is_refused():
     ]:
         with pytest.raises(nc.ArgumentError, match=message):
             call()
-    with pytest.warns(nc.AccuracyWarning, match="not standard Brownian"):
-        simulator(free, 0.7).run([1], save_at=[0.3], **size)
+
+
+class OwnEuler(nc.Scheme):
+    def step(self, model, solver, t, x, h, dw):
+        return x + model.diffusion(t, x) * dw
+
+
+def test_a_survival_is_that_of_the_exact_law_on_the_grid():
+    t, below = np.arange(1, 129) / 128, nc.Survival(lambda t, x: 0.2 - x)
+    covariance = (t**1.5 + t[:, None] ** 1.5 - abs(t - t[:, None]) ** 1.5) / 2
+    paths = np.random.default_rng(0).normal(size=(20_000, 128)) @ np.linalg.cholesky(covariance).T
+    size = {"t_end": 1, "steps": 128, "paths": 20_000, "bias": False}
+    found = nc.estimate(simulator(nc.DysonModel(1, 1), 0.75), [0], below, **size)
+    assert abs(found.mean - (paths.max(axis=1) < 0.2).mean()) < 4.5 * 2**0.5 * found.standard_error
+
+
+def test_the_embedding_has_the_least_size_with_small_factors():
+    regular = sorted(2**i * 3**j * 5**k for i in range(12) for j in range(8) for k in range(6))
+    for steps in range(1, 2000):
+        assert _next_regular_number(steps) == next(each for each in regular if each >= steps)

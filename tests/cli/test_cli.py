@@ -98,7 +98,7 @@ def test_paper_prints_both_rates_and_keeps_an_earlier_figure(cli):
         (f"{DYSON} --steps 2.500", "Write 2500 or 2"),
         ("converge --model sine-chain --steps 250,500,1.000", "Write 1000 or 1"),
         ("simulate --model dyson particles=1.000 beta=2.000", "Write 1000 or 1"),
-        ("simulate --model dyson particles=1e9 beta=2", "particles=1000000000 needs"),
+        ("simulate --model dyson particles=1e9 beta=2", "above the limit"),
         (f"{DYSON} --paths 1e20", "paths=100000000000000000000"),
         (f"{DYSON} -o memory://a.csv", "URL"),
         (f"{DYSON} --scheme euler", "tied"),
@@ -187,3 +187,18 @@ def test_an_extended_model_takes_y0_and_writes_y(cli):
     assert (last["y1"], last["y2"]) == ("4.0", "-3.0")
     assert json.loads(Path("a.json").read_text())["final_extras"] == [[4, -3]] * 2
     assert cli(f"converge {problem} --steps 2 4 8")[0] == 0
+
+
+@pytest.mark.filterwarnings("default::noncolliding.NoncollidingWarning")
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("simulate --steps 256", "far too long"),
+        ("simulate --steps 256 --scheme euler", "20 of 20 paths blew up"),
+        ("converge --steps 256 512 1024 --scheme euler", "some blew up"),
+    ],
+)
+def test_a_run_that_blew_up_fails(cli, line, message):
+    model = "--model dyson-ou particles=3 beta=2 rate=540 --spread -1 1 --paths 20 --seed 1"
+    status, out, err = cli(f"{line} {model}")
+    assert status == 2 and out and message in err.splitlines()[-1]

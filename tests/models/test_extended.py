@@ -357,3 +357,14 @@ def test_a_varying_gamma_keeps_a_schemes_order(kind, scheme, order):
 def test_a_varying_gamma_gives_the_exact_spread(gamma, scheme):
     result = run(nc.DysonModel(3, gamma), X0, scheme=scheme, steps=64, paths=10_000)
     assert z_score(square(result.final), SQUARE + GROWTH) < 4.5
+
+
+@pytest.mark.parametrize("scheme", ["sim", "splitting", ASKING["all"]])
+@pytest.mark.parametrize("interaction", [PAIRS, nc.HardCore(3)], ids=["repelling", "hard"])
+def test_a_reset_onto_a_tie_leaves_none_in_the_output(interaction, scheme):
+    model, size = Resetting(interaction, np.zeros(3)), {"scheme": scheme, "steps": 32}
+    result = run(model, X0, paths=500, save_at="steps", **size)
+    np.testing.assert_array_equal(result.min_gap, np.diff(result.positions).min(axis=(1, 2)))
+    parts = run(model, X0, paths=70, block_size=9, save_at=np.linspace(0.01, 1, 50), **size)
+    assert result.min_gap.min() > 0 and np.diff(parts.positions).min() > 0
+    np.testing.assert_array_equal(parts.final, result.final[:70])

@@ -175,9 +175,9 @@ def test_they_are_quiet_where_paths_stay_away(model, x0, scheme):
     assert z_score(x[:, 0], model.law(x0).mean()) < 4.5
 
 
-def test_discrete_noise_is_warned_of():
+def test_discrete_noise_is_refused():
     coins = nc.ArrayBrownianPath(np.random.default_rng(0).choice([-0.25, 0.25], (500, 16, 3)))
-    with pytest.warns(nc.AccuracyWarning, match="not Gaussian.*wrong mean"):
+    with pytest.raises(nc.ArgumentError, match=r"not Gaussian.*wrong mean"):
         simulator(WISHART, brownian=coins).run([0, 0, 0], t_end=1.0, steps=16)
 
 
@@ -208,3 +208,27 @@ def test_survival_under_another_scheme_warns():
     with pytest.warns(nc.AccuracyWarning, match=f"margin ends at a wall.*{REMEDY}"):
         options = {"t_end": 1.0, "steps": 8, "paths": 100, "bias": False}
         nc.estimate(simulator(Cir(0.0), "sim"), [0.5], AT_ZERO, **options)
+
+
+def test_a_start_that_is_nearer_the_wall_than_a_step():
+    sim, size = simulator(Sde(HALF_LINE, lambda x: 0.0, np.sqrt)), {"t_end": 4.0, "bias": False}
+    found = nc.estimate(sim, [0.005], AT_ZERO, steps=64, paths=50_000, **size)
+    assert abs(found.mean + np.expm1(-0.0025)) < 4.5 * found.standard_error
+    for p in 0.005, 0.995:
+        exit_time, size = nc.ExitTime(lambda t, x: x * (1 - x)), size | {"t_end": 8.0}
+        found = nc.estimate(
+            simulator(WrightFisher()), [p], exit_time, steps=512, paths=8000, **size
+        )
+        assert (
+            abs(found.mean + 2 * (p * np.log(p) + (1 - p) * np.log(1 - p)))
+            < 4.5 * found.standard_error
+        )
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_density_beside_the_wall(seed):
+    sim = simulator(Sde(HALF_LINE, lambda x: 0.4 * (0.03 - x), lambda x: np.sqrt(x) / 2), seed=seed)
+    found = nc.conditioned(sim, [0.03], x_end=[0.002], t_end=1, steps=100, paths=20_000, bias=False)
+    scale = -np.expm1(-0.4) / 6.4
+    exact = stats.ncx2(0.192, 0.03 * np.exp(-0.4) / scale, scale=scale).logpdf(0.002)
+    assert abs(found.log_probability.mean - exact) < 4.5 * found.log_probability.standard_error

@@ -4,26 +4,18 @@ Reaching such a face is decided by the gap itself, and not by the margin's tange
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from .._support.arrays import Array, Mask
-from .bridge import bessel_index, never_touches
-from .faces import Faces
+from .bridge import never_touches
+from .faces import Faces, ParticleNoise
 from .users_margin import CheckedMargin
 
 _VANISHED = 1e-7  # the share of a margin that rounding may leave on a face
 _BESIDE = 1e-4  # the share of a face's distance at which the margin must still be positive
 
 ChanceOfMissing = Callable[[float, float, tuple[Array, Array]], Array]  # of t, h and a step's ends
-
-
-class ParticleNoise(NamedTuple):
-    """Each is (particles, paths)."""
-
-    sigma: Array
-    mobility: Array
 
 
 class Contacts:
@@ -55,19 +47,6 @@ class Contacts:
         left = self._margin.working_values(t, self._faces.approached(face, x, 0.0))
         return ~(np.abs(left) > _VANISHED * values) & (values < np.inf)
 
-    def _variance(self, face: int, sigma: Array) -> Array:
-        normal = self._faces.normal(face)
-        moved = np.flatnonzero(normal)
-        noise = normal[moved, None] * sigma[moved]
-        if self._correlation is None:
-            return (noise**2).sum(axis=0)  # type: ignore[no-any-return]
-        return (noise * (self._correlation[np.ix_(moved, moved)] @ noise)).sum(axis=0)  # type: ignore[no-any-return]
-
-    def index(self, face: int, noise: ParticleNoise) -> Array:
-        """Bessel's, for each path."""
-        mobility = noise.mobility[self._faces.normal(face) != 0].sum(axis=0)
-        return bessel_index(self._faces.residue(face) * mobility, self._variance(face, noise.sigma))
-
     def chance(
         self, t: float, h: float, ends: tuple[Array, Array], values: Array, noise: ParticleNoise
     ) -> tuple[Array, dict[int, Mask]]:
@@ -82,7 +61,8 @@ class Contacts:
             if face in self.silent:
                 misses = self.silent[face](t, h, ends)
             else:
-                spread = np.maximum(h * self._variance(face, noise.sigma), 1e-300)
-                misses = never_touches(before[face] * after[face] / spread, self.index(face, noise))
+                variance = self._faces.variance(face, noise.sigma, self._correlation)
+                z = before[face] * after[face] / np.maximum(h * variance, 1e-300)
+                misses = never_touches(z, self._faces.index(face, noise, self._correlation))
             chances *= np.where(covered[face].any(axis=0), misses, 1.0)
         return chances, covered

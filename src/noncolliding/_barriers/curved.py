@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._support.arrays import Array
 from .._support.context import stop_if_cancelled
 from .bridge import survival_chance
-from .contacts import Contacts, ParticleNoise
-from .faces import NEARLY_PARALLEL, Faces
+from .contacts import Contacts
+from .faces import NEARLY_PARALLEL, Faces, ParticleNoise
 from .users_margin import CheckedMargin, Point
 
 _LARGEST_STRETCH = 4.0  # of a margin by the secant step, beyond which that is not trusted

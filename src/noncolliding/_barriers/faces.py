@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._support.arrays import FEW_ULPS, Array
 from ..interactions.base import Interaction
+from .bridge import bessel_index
 
 # The relative difference between a gradient and a face's normal. That of a curved margin which
 # vanishes on a face turns to the normal only on the way there.
@@ -23,12 +24,19 @@ class FacesBehind(NamedTuple):
     falls: Array  # of each margin's tangent on that move: (barriers, paths); infinite for no face
 
 
+class ParticleNoise(NamedTuple):
+    """Each is (particles, paths)."""
+
+    sigma: Array
+    mobility: Array
+
+
 class Faces:
     """Face k lies between particles k − 1 and k. Faces 0 and d are walls, or 0 closes a ring."""
 
     def __init__(self, interaction: Interaction, inside: Array) -> None:
         """`inside` is one row within the chamber. Rows may have a y after the positions."""
-        self._interaction, self._inside, size = interaction, inside, interaction.particles
+        self._interaction, self.inside, size = interaction, inside, interaction.particles
         geometry = interaction._ordered_geometry()
         self._lower, self._upper = (geometry or interaction).bounds
         self._offsets = geometry.offsets if geometry else None
@@ -60,7 +68,7 @@ class Faces:
     def normal(self, face: int) -> Array:
         """The gradient of a face's room."""
         size = self._interaction.particles
-        normal = np.zeros(self._inside.shape[1])
+        normal = np.zeros(self.inside.shape[1])
         if face < size:
             normal[face] = 1.0
         if face > 0 or self._is_ring:
@@ -77,16 +85,30 @@ class Faces:
     def residue(self, face: int) -> float:
         """The limit of the force across a face times its room; infinite if steeper than 1/r."""
         if face not in self._residues:
-            room, normal = self.rooms(self._inside)[face, 0], self.normal(face)
+            room, normal = self.rooms(self.inside)[face, 0], self.normal(face)
             size = self._interaction.particles
-            share = max(_NEAR, _WIDER * FEW_ULPS * np.abs(self._inside).max() / room)
-            x = np.vstack([self.approached(face, self._inside, s * share) for s in (1, _WIDER)])
+            share = max(_NEAR, _WIDER * FEW_ULPS * np.abs(self.inside).max() / room)
+            x = np.vstack([self.approached(face, self.inside, s * share) for s in (1, _WIDER)])
             forces = np.asarray(self._interaction.force(x[:, :size]))[:, np.flatnonzero(normal)]
             near, wider = self.rooms(x)[face] * (forces * normal[normal != 0]).mean(axis=1)
             is_weaker = near <= 0 or near * _SAME_RESIDUE < wider
             is_steeper = not near <= wider * _SAME_RESIDUE
             self._residues[face] = 0.0 if is_weaker else math.inf if is_steeper else float(near)
         return self._residues[face]
+
+    def variance(self, face: int, sigma: Array, correlation: Array | None) -> Array:
+        """Of a face's room in unit time, for σ of shape (particles, paths)."""
+        normal = self.normal(face)
+        moved = np.flatnonzero(normal)
+        noise = normal[moved, None] * sigma[moved]
+        mixed = noise if correlation is None else correlation[np.ix_(moved, moved)] @ noise
+        return (noise * mixed).sum(axis=0)  # type: ignore[no-any-return]
+
+    def index(self, face: int, noise: ParticleNoise, correlation: Array | None) -> Array:
+        """Bessel's, for each path. Below 0 the face is reached."""
+        mobility = noise.mobility[self.normal(face) != 0].sum(axis=0)
+        variance = self.variance(face, noise.sigma, correlation)
+        return bessel_index(self.residue(face) * mobility, variance)
 
     def ahead(self, gradients: Array) -> NDArray[np.intp]:
         """The face that a margin's steepest particle moves towards as the margin falls.

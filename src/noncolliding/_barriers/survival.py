@@ -11,27 +11,23 @@ import numpy as np
 
 from .._calling.functions import with_y
 from .._checks.between_steps import may_read_time, warn_of_missed_dips
-from .._checks.noise_law import warn_of_crossing_chances
+from .._checks.noise_law import has_brownian_bridge
 from .._checks.vanishing_noise import REMEDY, silent_walls
 from .._engine.job import Job
-from .._engine.probes import probe_variables, probed_steps
+from .._engine.pilot import probe_visits
+from .._engine.probes import probe_variables
 from .._support.arrays import Array
 from .._support.wording import warn
-from ..errors import AccuracyWarning
+from ..errors import AccuracyWarning, ArgumentError
 from ..models.base import changes_variables
 from .affine import AffineBarriers
+from .approaches import Approaches, by_particle, force_scales
 from .bridge import bessel_index, survival_chance, survival_chance_beside_poles
-from .contacts import ChanceOfMissing, Contacts, ParticleNoise
+from .contacts import ChanceOfMissing, Contacts
 from .curved import CurvedBarriers
-from .faces import Faces
+from .faces import ParticleNoise
 from .silent_walls import BesselBridge
 from .users_margin import CheckedMargin, Margin, Point
-
-
-def _by_particle(values: Any, x: Array) -> Array:
-    """As (particles, paths), or (particles, 1) if it is the same on all."""
-    table = np.atleast_2d(values)
-    return np.broadcast_to(table, (len(table), x.shape[1])).T
 
 
 def _reach(sigma: Any, job: Job, points: Array) -> Array:
@@ -46,8 +42,7 @@ def _reach(sigma: Any, job: Job, points: Array) -> Array:
 
 def _silent_faces(job: Job) -> dict[int, ChanceOfMissing]:
     return {
-        0 if wall.inwards > 0 else job.particles: BesselBridge(job.step, wall, job.grid.t_start)
-        for wall in silent_walls(job)
+        wall.face(job): BesselBridge(job.step, wall, job.grid.t_start) for wall in silent_walls(job)
     }
 
 
@@ -64,7 +59,7 @@ class Barriers:
                 "on one of its reflecting walls will be reached too seldom.",
                 AccuracyWarning,
             )
-        warn_of_crossing_chances(job)
+        self._has_bridge = has_brownian_bridge(job)
         points = probe_variables(job)
         first_time, reference = job.time_in(0), points[:1]
         sigma = step.noise_strengths(first_time, points.copy())
@@ -73,12 +68,12 @@ class Barriers:
         step_reach = reach / math.sqrt(job.grid.steps)
         checked = CheckedMargin(self._values, model).probed(job.grid.t_start, points, step_reach)
         self._checked = checked
+        # The chance of survival would often hide a fault of the rows, by being 0 or 1 regardless.
+        probe_visits("margin", lambda t, x: checked.values(t, x).T, job)
         correlation = step.noise.correlation(job.variables)
         times = job.grid.t_start, job.grid.t_end
-        inside = reference.copy()
-        if model.interaction._touches:
-            job.split(inside)[0][...] = model.interaction.fold(job.split(reference)[0])
-        faces = Faces(model.interaction, inside)
+        approaches = Approaches(job)
+        faces, inside = approaches.faces, approaches.faces.inside
         contacts = Contacts(checked, faces, correlation, times, inside, _silent_faces(job))
         if contacts.silent and not job.scheme._matches_moments:
             warn(
@@ -92,32 +87,23 @@ class Barriers:
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
         ordinary = [face for face in contacts.numbers if face not in contacts.silent]
         repelling = [face for face in ordinary if not faces.reflects(face)]
-        steps = probed_steps(job.grid) if model._has_strength else [0]
-        noises = (self._noise_on_step(job, k, inside) for k in steps)
-        self.reaches_a_pole = any(
-            contacts.index(face, noise)[0] < 0 for noise in noises for face in repelling
-        )
+        self.reaches_a_pole = any(approaches.least_index(face) < 0 for face in repelling)
         if self.reaches_a_pole and job.scheme._widens_small_gaps:
-            warn(
-                f"{type(job.scheme).__name__} ends each step by pushing close particles apart, so "
-                "it sees too few of the contacts that this margin asks for. A survival comes out "
-                'too high, by about 0.03, and more steps hardly help. Use scheme="sim".',
-                AccuracyWarning,
+            raise ArgumentError(
+                f"scheme={type(job.scheme).__name__} ends each step by pushing close particles "
+                "apart, so it sees too few of the contacts that this margin asks for, however many "
+                'steps it takes. Use scheme="sim".'
+            )
+        if not self._has_bridge and contacts.numbers:
+            raise ArgumentError(
+                "The margin ends at a wall or a contact, which paths reach only between the grid's "
+                f"times. That chance is known for Brownian noise, but {type(job.brownian).__name__}"
+                " is another. Move the barrier a little into the chamber."
             )
 
     def _values(self, t: float, variables: Array) -> Any:
         x, y = self.for_users(variables)
         return with_y("margin", self._margin, t, x, y=y)
-
-    def _noise_on_step(self, job: Job, k: int, working: Array) -> ParticleNoise:
-        sigma = _by_particle(self._step.noise_strengths(job.time_in(k), working.copy()), working)
-        t, h = job.grid.time(k), job.grid.span(k, k + 1)
-        return ParticleNoise(sigma, self._force_scale(t, h, working))
-
-    def _force_scale(self, t: float, h: float, working: Array) -> Array:
-        """For the step from t."""
-        step, x = self._step.at(working.T), self._step.positions(working.T)
-        return _by_particle(step.force_scale(step.time_of_scale(t, h), x), working)
 
     def warn_of_missed_dips(self, job: Job, x: Array) -> None:
         """x has some rows that paths reach."""
@@ -137,6 +123,8 @@ class Barriers:
         """Of surviving the step between two points, for each path."""
         if not len(before.values):  # such as the gaps of one particle
             return np.ones(len(before.x))
+        if not self._has_bridge:
+            return after.is_inside()
         working = before.x
         if changes_variables(self._step.model):
             working = self._step.model.to_working(np.array(working))
@@ -147,15 +135,15 @@ class Barriers:
         if type(sigma) is float:
             spread = h * sigma**2 * self._affine.unit_variances
         else:
-            sigma = _by_particle(sigma, working)
+            sigma = by_particle(sigma, working)
             spread = h * self._affine.variances(sigma)
             if self._noise_varies:
                 nearer = self._affine.halfway_to_barrier(before, after, working, spread, is_affine)
-                sigma = _by_particle(self._step.noise_strengths(t, nearer), working)
+                sigma = by_particle(self._step.noise_strengths(t, nearer), working)
                 spread = h * self._affine.variances(sigma)
         ends, mobility = (
             (before.distances, after.distances),
-            self._force_scale(before.t, h, working),
+            force_scales(self._step, before.t, h, working),
         )
         if self._affine.has_poles and before.depths is not None:
             indices = bessel_index(h * self._affine.pushes(mobility), spread)

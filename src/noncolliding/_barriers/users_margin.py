@@ -96,7 +96,6 @@ class CheckedMargin:
 
     def probed(self, t: float, x: Array, reach: Array | float) -> "CheckedMargin":
         """With its precision at these working rows, from which particles move by about `reach`."""
-        # The chance of survival would often hide a fault here, by being 0 or 1 regardless.
         probe_rows("margin", lambda y: self.values(t, y).T, self.model.to_natural(x.copy()))
         signs = np.sign(scattered(*x.shape)) * (np.asarray(reach) > 0)
         slight, typical = signs * _BELOW_SINGLE * np.maximum(np.abs(x), reach), signs * reach

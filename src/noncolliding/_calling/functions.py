@@ -16,6 +16,8 @@ from .values import advice_on_shapes
 _DOUBLE_AGREEMENT = 1e-9  # relative; a sum over particles may be rounded in another order
 _ULPS = 16  # of a coarser precision
 _SHARE_OF_LARGEST = 1e-3  # of that tolerance, for a value that has cancelled to nearly 0
+# A first row, a last one or an extreme of a whole block is missing from one of these parts.
+OTHER_BLOCKS = slice(1), slice(1, None)
 
 
 def taking(*parameters: str, or_y: bool = False) -> Callable[[str, Any], Any]:
@@ -83,27 +85,31 @@ def probe(title: str, function: Callable[[Array], Any], x: Array) -> Any:
 
 
 def probe_rows(title: str, function: Callable[[Array], Any], x: Array, size: float = 0.0) -> Any:
-    """`probe`, for a function that must also treat each row by itself, along its first axis."""
+    """`probe`, for a function that must also give each row the same value in any block."""
     values = probe(title, function, x)
-    require_independent_rows(title, probe(title, function, x[1:2]), values, size)
+    for rows in OTHER_BLOCKS:
+        require_same_rows(title, probe(title, function, x[rows]), values, rows, size)
     return values
 
 
-def require_independent_rows(title: str, alone: Any, among: Any, size: float = 0.0) -> None:
-    """`among` has the values for several rows, and `alone` those for row 1 by itself.
+def require_same_rows(title: str, again: Any, whole: Any, rows: slice, size: float = 0.0) -> None:
+    """`whole` has the values for a block, and `again` those for these rows of it by themselves.
 
     `size` is that of any terms which may have cancelled in all the values.
     """
-    alone, among = np.asarray(alone, np.float64), np.asarray(among, np.float64)
-    if np.array_equal(alone, among[1:2]):
+    again, whole = np.asarray(again, np.float64), np.asarray(whole, np.float64)
+    if np.array_equal(again, whole[rows]):
         return
-    tolerance = max(_DOUBLE_AGREEMENT, _ULPS * precision_of(among))
-    largest = np.abs(among).max(where=np.isfinite(among), initial=size)
+    tolerance = max(_DOUBLE_AGREEMENT, _ULPS * precision_of(whole))
+    largest = np.abs(whole).max(where=np.isfinite(whole), initial=size)
     floor = _SHARE_OF_LARGEST * tolerance * largest
-    if not np.allclose(alone, among[1:2], rtol=tolerance, atol=floor, equal_nan=True):
+    is_alike = again.shape == whole[rows].shape
+    if not (is_alike and np.allclose(again, whole[rows], tolerance, floor, equal_nan=True)):
         raise ContractError(
-            f"{title} gave one path different values alone and among others. Rows of x are "
-            "independent paths: reduce with axis=1, keepdims=True, and keep no state."
+            f"{title} gave one path different values alone and among others. Rows of x and y are "
+            "independent paths: write y[:, 0] and not y[0], and reduce with axis=1, keepdims=True. "
+            "Keep no state, and use no generator of your own: a jump has `random`, and a scheme's "
+            "step can ask for `random` and `memory`."
         )
 
 

@@ -8,17 +8,18 @@ import numpy as np
 
 from .._engine.bound_step import BoundStep
 from .._engine.job import Job
-from .._engine.memory import Form, Kind, form_of, leaves_of
+from .._engine.memory import Form, form_of
 from .._engine.probes import probed_steps
 from .._engine.rehearsal import Rehearsal
 from .._support.arrays import Array
-from .._support.authorship import is_ours
 from .._support.context import using
 from .._support.copies import spare_copy
 from ..errors import ContractError
 from ..models.base import PARTS
 
 _MOST_PHASES = 16
+_VANISHING = 1e-12  # of a step. Its noise is a millionth of that step's.
+_STILL = 1e-3  # of a whole step's move
 
 
 def memory_forms(job: Job, x: Array) -> tuple[Form, ...]:
@@ -32,19 +33,12 @@ def memory_forms(job: Job, x: Array) -> tuple[Form, ...]:
 
 
 def _forms(job: Job, step: BoundStep, x: Array, noise: Array) -> tuple[Form, ...]:
-    def next_memory(k: int, rows: slice, memory: Any) -> Any:
-        t, h = job.grid.time(k), job.grid.span(k, k + 1)
-        own_noise = step.noise.layout.fields(noise[:, rows].copy())
-        return step.moved(t, h, x[rows].copy(order="F"), memory, own_noise)[1]
-
-    forms, among, alone = [None], None, None
+    forms, memory = [None], None
     for number in range(_MOST_PHASES):
         k = min(number, job.grid.steps - 1)
-        among = next_memory(k, slice(None), among)
-        form = form_of(step.title, among, x)
-        if not is_ours(job.scheme):
-            alone = next_memory(k, slice(1, 2), alone)
-            _require_shared_numbers(step.title, form, among, alone)
+        t, h = job.grid.time(k), job.grid.span(k, k + 1)
+        _, memory = step.moved(t, h, x.copy("F"), memory, step.noise.layout.fields(noise.copy()))
+        form = form_of(step.title, memory, x)
         if form == forms[-1]:
             return tuple(forms)
         forms.append(form)
@@ -54,14 +48,21 @@ def _forms(job: Job, step: BoundStep, x: Array, noise: Array) -> tuple[Form, ...
     )
 
 
-def _require_shared_numbers(title: str, form: Form, among: Any, alone: Any) -> None:
-    """The memories are those of a path among others, and of that path alone."""
-    for kind, one, other in zip(*map(leaves_of, (form, among, alone)), strict=False):
-        if kind <= Kind.FLOAT and not np.allclose(one, other, rtol=1e-9, atol=0, equal_nan=True):
-            raise ContractError(
-                f"{title} remembers a number that depends on the paths of its block. Rows of x are "
-                "independent paths: reduce with axis=1, keepdims=True."
-            )
+@np.errstate(all="ignore")
+def assumes_even_steps(job: Job) -> bool:
+    """Whether a vanishing step after whole ones still moves x, as under textbook BDF2."""
+    (_, t, h, state), wholes = job.visits[0], len(job.step.memories)
+    step, paths = attrs.evolve(job.step, scheme=spare_copy(job.scheme)), state.shape[1]
+    states, usual_noise = [state], Rehearsal(step).usual_noise
+    with contextlib.suppress(Exception), using(counters=None):  # the run reports a real fault
+        for number, length in enumerate([h] * wholes + [_VANISHING * h]):
+            before, noise = states[-1].copy(), usual_noise(length, paths)
+            outcome = step.numbered(number).take(step.time_in(t, h - length), length, before, noise)
+            states.append(step.layout.block(outcome, paths))
+        x = step.stacked_positions(np.array(states[-3:]))
+        whole, vanishing = np.abs(np.diff(x, axis=0)).max(axis=(1, 2))
+        return bool(vanishing > _STILL * whole + _VANISHING * np.abs(x).max())
+    return False
 
 
 @np.errstate(all="ignore")

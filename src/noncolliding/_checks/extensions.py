@@ -1,17 +1,14 @@
 """The checks of an `ExtendedModel`, and of its y0."""
 
 import contextlib
-import functools
-from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from .._calling.functions import probe_rows
 from .._calling.values import PathFault
 from .._engine.job import Job
 from .._engine.jumps import jump_rates
-from .._engine.other_variables import OF_EXTRAS, coefficient_of_y
+from .._engine.other_variables import OF_EXTRAS
 from .._support.arguments import non_negative, variable_count
 from .._support.arrays import Array, finite_array
 from .._support.signatures import accepts, signature_of
@@ -20,6 +17,8 @@ from ..errors import ArgumentError, ContractError
 from ..models.base import Model
 from ..models.extended import METHODS, ExtendedModel, overrides
 from ..models.held import HeldModel
+
+_MOST_JUMPS = 1e7  # expected of one path. So many take a quarter of an hour.
 
 
 def check_definition(model: ExtendedModel) -> None:
@@ -90,33 +89,22 @@ def with_extras(model: Model | ExtendedModel, x0: Array, y0: Any) -> Array:
     return finite_array("y0", np.concatenate(parts, axis=-1))
 
 
-@contextlib.contextmanager
-def _naming_paths(t: float) -> Iterator[None]:
-    try:
-        yield
-    except PathFault as fault:
-        raise ContractError(f"path {fault.path}, t = {t:g}: {fault}") from None
-
-
 @np.errstate(all="ignore")
-def check_starts(job: Job, probes: Array) -> None:
-    """Meet now what would stop a path on its first step. `probes` are states."""
+def check_starts(job: Job) -> None:
+    """Meet now what would stop a path on its first step."""
     model, t, h = job.model, job.grid.t_start, job.grid.span(0, 1)
     if not isinstance(model, HeldModel):
         return
-    times = dict.fromkeys(["drift", "diffusion"], job.time_in(0))
-    times |= dict.fromkeys(OF_EXTRAS if job.step.extras else (), t + h / 2)
-    x, y = job.split(np.atleast_2d(job.starts))
-    with _naming_paths(t):
-        for name, time in times.items():
-            values = functools.partial(_values, job, name, time)
-            probe_rows(f"{model._title}.{name.lstrip('_')}", values, job.step.variables(probes))
-        job.step.holding(y).force_scale(job.step.time_of_scale(t, h), x)
-        jump_rates(model._extended, t, x, y)
-
-
-def _values(job: Job, name: str, t: float, variables: Array) -> Array:
-    x, y = job.split(variables)
-    if name in OF_EXTRAS:
-        return np.broadcast_to(coefficient_of_y(cast(HeldModel, job.model), name, t, x, y), y.shape)
-    return job.step.holding(y).evaluate(name, t, x)
+    extended, (x, y) = model._extended, job.split(np.atleast_2d(job.starts))
+    if (jumps := extended.max_jump_rate * job.grid.span(0, job.grid.steps)) > _MOST_JUMPS:
+        raise ArgumentError(
+            f"max_jump_rate={extended.max_jump_rate:g} gives each path {jumps:.3g} candidates for "
+            f"a jump, but the limit is {_MOST_JUMPS:.0e}. Bound the rate more tightly, shorten the "
+            "run, or average jumps that are so fast into the coefficients."
+        )
+    try:
+        if not any(overrides(extended, name[1:]) for name in OF_EXTRAS):  # then a step sees y0
+            job.step.holding(y, y).force_scale(job.step.time_of_scale(t, h), x)
+        jump_rates(extended, t, x, y)
+    except PathFault as fault:
+        raise ContractError(f"path {fault.path}, t = {t:g}: {fault}") from None

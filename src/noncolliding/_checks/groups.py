@@ -10,9 +10,8 @@ from .._engine.job import Job
 from .._kernels.noise.normals import MAX_PATHS
 from .._support.arrays import Array
 from .._support.copies import spare_copy
-from .._support.wording import warn
 from ..brownian.plausibility import doubt_of_paths
-from ..errors import AccuracyWarning, ArgumentError
+from ..errors import ArgumentError, ContractError
 
 _ENTRIES, _MOST_DRAWN_PATHS, _MOST_STEPS = 2**20, 2**14, 32  # of the sample
 _FEWEST_PATHS = 16
@@ -33,7 +32,7 @@ def _first_increments(job: Job, paths: int) -> Array:
     return np.concatenate(blocks)
 
 
-def warn_of_dependence(job: Job, paths: int) -> None:
+def require_independence(job: Job, paths: int) -> None:
     """Among that many first paths, for a call that gives an error bar."""
     paths = min(paths, _ENTRIES // job.columns)
     if not job.brownian.path_count:
@@ -44,11 +43,11 @@ def warn_of_dependence(job: Job, paths: int) -> None:
     with contextlib.suppress(Exception), np.errstate(all="ignore"):  # the run reports a real fault
         doubt = doubt_of_paths(_first_increments(job, paths), job.group)
     if doubt:
-        warn(
+        raise ContractError(
             f"The paths of {type(job.brownian).__name__} depend on each other: {doubt}. So the "
-            "error bar is wrong. Put the paths that belong together side by side, in independent "
-            "groups of one size, and declare that as paths_per_group: 2 for antithetic pairs.",
-            AccuracyWarning,
+            "error bar would be wrong. Put the paths that belong together side by side, in "
+            "independent groups of one size, and declare that as paths_per_group: 2 for "
+            "antithetic pairs."
         )
 
 

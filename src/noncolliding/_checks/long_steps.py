@@ -19,7 +19,7 @@ from .._support.arrays import FEW_ULPS, Array, within
 from .._support.authorship import skippable
 from .._support.context import using
 from .._support.wording import warn
-from ..errors import AccuracyWarning, SolverError
+from ..errors import LongStepWarning, SolverError
 from ..models._probing import call_coefficient
 
 # Shares of a step. The last quarter is cut ever finer, so that some part is short enough to follow
@@ -189,6 +189,6 @@ def warn_of_long_steps(job: Job, suspects: Suspects) -> None:
                 f"{type(job.scheme).__name__}: at t = {t:g} it {fault}. Take more steps. If the "
                 "model's drift has a pole or is stiff, make that part of the interaction, which is "
                 "solved implicitly.",
-                AccuracyWarning,
+                LongStepWarning,
             )
             return

@@ -1,16 +1,17 @@
-"""Checks that a mobility is valid and honoured, and that its absence is meant."""
+"""Checks of how particles give way to each other: by a mobility, equally, or not at all."""
 
 import numpy as np
 
 from .._engine.job import Job
+from .._engine.pilot import visited
 from .._engine.probes import probe_times
 from .._engine.rehearsal import Rehearsal
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
 from ..models._probing import evaluate
-from ..models.base import Model
 from ..models.langevin import OverdampedLangevin
+from .dependence import depends_on
 
 
 def check_scale_is_honoured(job: Job, probes: Array) -> None:
@@ -32,12 +33,23 @@ def check_scale_is_honoured(job: Job, probes: Array) -> None:
             step.model.interaction._collide(x, x, scale)
 
 
-def warn_of_two_temperatures(model: Model, t: float, x: Array) -> None:
+@np.errstate(all="ignore")
+def may_jam(job: Job) -> bool:
+    """Whether some particle has no noise wherever it is, in a chamber that mirrors steps."""
+    interaction, step = job.model.interaction, job.step
+    if not interaction._mirrors_steps or interaction._billiard() is None:
+        return False
+    sigmas = (step.at(state).diffusion(t, step.positions(state)) for t, state in visited(job))
+    return not all(map(np.all, sigmas)) and not depends_on(job, "diffusion", "x")
+
+
+def warn_of_two_temperatures(job: Job) -> None:
     """Noise that differs only because it depends on the position is no sign of a mixture."""
+    model, x = job.model, job.step.positions(job.visits[0].state)
     if not model.interaction._touches or isinstance(model, OverdampedLangevin):
         return
     together = np.repeat(x[:, :1], x.shape[1], axis=1)
-    sigma = np.abs(evaluate(model, "diffusion", t, together))
+    sigma = np.abs(evaluate(model, "diffusion", job.time_in(0), together))
     if (np.ptp(sigma, axis=1) > 1e-9 * sigma.max(axis=1)).any():
         warn(
             f"{model._title} gives hard cores unequal noise but equal mobility, so they "

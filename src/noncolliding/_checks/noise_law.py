@@ -7,18 +7,18 @@ of its increments tested, when something relies on them. docs/own-brownian.md li
 import contextlib
 import itertools
 
+import attrs
 import numpy as np
 
 from .._engine.job import Job
-from .._engine.probes import probe_points, probe_times
 from .._support.arrays import Array
 from .._support.copies import spare_copy
 from .._support.wording import warn
 from ..brownian.base import BrownianPath
 from ..brownian.plausibility import Doubts, doubt_of_areas, doubts_of
-from ..errors import AccuracyWarning
-from ..grid import TimeGrid, with_steps
-from ..models.base import PARTS
+from ..errors import AccuracyWarning, ArgumentError, ContractError
+from ..grid import TimeGrid, is_even, with_steps
+from .dependence import depends_on
 
 # The sample's limits.
 _ENTRIES, _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 2**18, 2**14, 16, 4000
@@ -81,19 +81,8 @@ def not_brownian(job: Job, doubt: str) -> str:
     )
 
 
-def has_milsteins_term(job: Job) -> bool:
-    """Whether σσ′ is other than 0 near the start."""
-    with np.errstate(all="ignore"):
-        x = probe_points(job)
-        for t in probe_times(job):
-            sigma, slope = (job.step.evaluate(name, t, x) for name in PARTS[1:])
-            if (sigma * slope).any():
-                return True
-    return False
-
-
 def warn_of_milsteins_term(job: Job) -> None:
-    if _declaration(job.brownian) or not has_milsteins_term(job):
+    if _declaration(job.brownian) or not depends_on(job, "diffusion", "x"):
         return
     doubts = doubts_about(job)
     if doubt := doubts.of_variance or doubts.of_memory:
@@ -105,18 +94,27 @@ def warn_of_milsteins_term(job: Job) -> None:
         )
 
 
-def warn_of_grading(job: Job) -> None:
-    is_undeclared = _declaration(job.brownian) is None
-    if job.grid._grading != 1 and is_undeclared and (doubt := doubts_about(job).of_variance):
-        warn(
-            f"The increments of {type(job.brownian).__name__} do not fit the graded steps: "
-            f"{doubt}. Give each the length of its own step for variance, or use grading=1. If "
-            "they are meant to be other noise, declare is_brownian=False.",
-            AccuracyWarning,
+def _fits_only_even_steps(job: Job) -> bool:
+    even = TimeGrid.uniform(job.grid.t_end, job.grid.steps, t_start=job.grid.t_start)
+    return not doubts_about(attrs.evolve(job, grid=even)).of_variance
+
+
+def require_fit_steps(job: Job) -> None:
+    """Uneven steps must have increments of their own lengths, and a scheme that allows for them."""
+    if is_even(job.grid):
+        return
+    job.step.require_any_length("this call's steps are uneven")
+    doubt = _declaration(job.brownian) is None and doubts_about(job).of_variance
+    kind = "listed" if job.grid._grading == 1 else "graded"
+    if doubt and (kind == "graded" or _fits_only_even_steps(job)):
+        raise ArgumentError(
+            f"The increments of {type(job.brownian).__name__} do not fit the {kind} "
+            f"steps: {doubt}. Give each the length of its own step for variance, or use even "
+            "steps. If they are meant to be other noise, declare is_brownian=False."
         )
 
 
-def warn_of_areas(job: Job) -> None:
+def require_true_areas(job: Job) -> None:
     """Other integrals of W than H are easily given for it."""
     if _declaration(job.brownian) is not None:
         return
@@ -129,36 +127,39 @@ def warn_of_areas(job: Job) -> None:
         lengths = grid._steps_at(0, motions.shape[1], 1)[1]
         doubt = doubt_of_areas(*np.split(motions / np.sqrt(lengths)[:, None], 2, axis=2))
     if doubt:
-        warn(
+        raise ContractError(
             f"The areas of {type(job.brownian).__name__} are not those of a Brownian motion: "
             f"{doubt}. An area is H = (1/h)∫(W(s) − W(t)) ds − ΔW/2, which has the variance h/12 "
-            "and is independent of ΔW. If they are meant to differ, declare is_brownian=False.",
-            AccuracyWarning,
+            "and is independent of ΔW. If they are meant to differ, declare is_brownian=False."
         )
 
 
-def warn_of_bridge(job: Job, times: Array) -> None:
-    """For a run that needs the motion at these times between grid points."""
-    if not len(times) or not job.brownian._needs_brownian_bridge(job.grid, times.tolist()):
+def require_dense_output(job: Job, times: Array) -> None:
+    """For a run that needs its state at these times between grid points."""
+    if not len(times):
         return
-    if doubt := next(filter(None, doubts_about(job)), None):
-        warn(
-            f"{not_brownian(job, doubt)} Times between them, such as {times[0]:g}, are filled in "
-            "as if they were standard and independent, and so are wrong. Save only at the "
-            "increments' own times.",
-            AccuracyWarning,
+    job.step.require_any_length(f"the time {times[0]:g} lies within a step")
+    is_bridged = job.step.noisy and job.brownian._needs_brownian_bridge(job.grid, times.tolist())
+    if is_bridged and (doubt := next(filter(None, doubts_about(job)), None)):
+        raise ArgumentError(
+            f"{not_brownian(job, doubt)} Times between them, such as {times[0]:g}, could be "
+            "filled in only by a Brownian bridge, which would be wrong. Save only at the "
+            "increments' own times, or give the source a `bridge` of its own."
         )
 
 
-def warn_of_crossing_chances(job: Job) -> None:
-    if job.step.noisy and (doubt := next(filter(None, doubts_about(job)), None)):
-        warn(
-            f"{not_brownian(job, doubt)} The chance that a margin reached 0 within a step is "
-            "taken from a Brownian bridge, and so is wrong. To look on the grid alone, estimate "
-            "RunningMinimum(lambda t, x: margin(t, x) > 0). For Brownian motions that are "
-            "correlated, use CorrelatedBrownianPath.",
-            AccuracyWarning,
+def has_brownian_bridge(job: Job) -> bool:
+    """Whether the chance of a crossing within a step is that of Brownian motion."""
+    doubts = doubts_about(job) if job.step.noisy else Doubts()
+    if doubts.of_variance or doubts.of_memory or doubts.of_normality:
+        return False
+    if doubts.of_particles:
+        raise ArgumentError(
+            f"{not_brownian(job, doubts.of_particles)} The chance that a margin reached 0 within "
+            "a step needs that correlation. Give it to CorrelatedBrownianPath, or declare "
+            "is_brownian=False to look on the grid alone."
         )
+    return True
 
 
 def _refines(job: Job) -> bool:
@@ -195,12 +196,11 @@ def doubt_of_sums(job: Job) -> str | None:
     return (
         f"{not_brownian(job, str(doubts.of_normality or doubt))} Coarser steps are given their "
         "sums, which are another noise than the source's on those steps, so the comparison of "
-        "step counts is wrong. Compare separate runs with estimate(..., bias=False)."
+        "step counts would be wrong. Compare separate runs with estimate(..., bias=False)."
     )
 
 
-def warn_of_sums(job: Job) -> bool:
-    """Return whether it warned."""
+def require_sums(job: Job) -> None:
+    """For a call that compares step counts on one motion."""
     if doubt := doubt_of_sums(job):
-        warn(doubt, AccuracyWarning)
-    return doubt is not None
+        raise ArgumentError(doubt)

@@ -1,15 +1,23 @@
-"""Checks of a model at a few points near its start, for faults that would give wrong numbers."""
+"""Checks of a model at the pilot's visits, for faults that would give wrong numbers."""
 
 import contextlib
-from typing import Any
+import functools
+from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 
-from .._calling.functions import require_independent_rows
-from .._calling.values import as_block
-from .._engine.job import Job
-from .._engine.probes import probe_times
-from .._support.arrays import Array, scattered, within
+from .._calling.functions import (
+    OTHER_BLOCKS,
+    probe_rows,
+    require_same_rows,
+)
+from .._calling.values import PathFault, as_block
+from .._engine.job import Job, Visit
+from .._engine.jumps import jump_rates, jumped, probe_draws
+from .._engine.other_variables import OF_EXTRAS, coefficient_of_y
+from .._engine.pilot import visited
+from .._support.arrays import Array, scattered
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.signatures import signature_of
@@ -18,22 +26,78 @@ from ..errors import ContractError, NoncollidingWarning
 from ..interactions.base import Interaction
 from ..models._probing import call_coefficient, evaluate
 from ..models.base import PARTS, Model, derived_slope
+from ..models.held import HeldModel
+from .dependence import dependent_particle, differ
 
 _MOST_PARTICLES_FOR_HESSIAN = 64
 _MANY_PARTICLES = 50
+_JUMPED_ENTRIES = 1024
 
 
-def check_components(job: Job, x: Array) -> bool:
-    """x comes from `probe_points`. Return whether σ was anywhere other than 0."""
-    model, duration = job.model, job.grid.span(0, job.grid.steps)
-    with np.errstate(all="ignore"):
-        if x.shape[1] <= _MOST_PARTICLES_FOR_HESSIAN and _is_users(model.interaction):
-            check_hessian(model.interaction, x)
-        sigmas = [
-            check_coefficients(model, t, x, duration, milstein=job.scheme.uses_derivative)
-            for t in probe_times(job)
-        ]
-    return any(sigma.any() for sigma in sigmas)
+def _values(job: Job, name: str, t: float, variables: Array) -> Array:
+    """Those of one of the model's functions, with a row for each path."""
+    x, y = job.split(variables)
+    if name == "jump_rate":
+        return jump_rates(job.model._as_given, t, x, y)
+    if name in OF_EXTRAS:
+        return np.broadcast_to(coefficient_of_y(cast(HeldModel, job.model), name, t, x, y), y.shape)
+    return job.step.at(variables.T).evaluate(name, t, x)
+
+
+def _functions_at(job: Job, visit: Visit) -> Iterator[tuple[str, str, float]]:
+    """The name of each, what the user calls it, and a time at which the step asks for it."""
+    step, (_, t, h, _) = job.step, visit
+    if job.model._has_strength and job.model._scales_force:
+        yield "_force_scale", "strength", step.time_of_scale(t, h)
+    for share in step.time_shares:
+        if job.model._scale_field is not None:
+            yield "_force_scale", "mobility", step.time_in(t, h, share)
+        yield from ((name, name, step.time_in(t, h, share)) for name in PARTS[:2])
+    yield from ((name, name[1:], t + h / 2) for name in (OF_EXTRAS if step.extras else ()))
+    if step.noise.jumps_key is not None:
+        yield "jump_rate", "jump_rate", t
+
+
+def _check_jump(job: Job, visit: Visit) -> None:
+    """Many rows and repeats, as a generator of the user's may only toss a coin."""
+    rows = np.arange(max(_JUMPED_ENTRIES // job.variables, visit.state.shape[1]))
+    variables = job.step.variables(visit.state.take(rows, axis=1, mode="wrap"))
+
+    def outcome(some: slice) -> Array:
+        return jumped(job, visit.t, variables[some], probe_draws(job, rows[some]))
+
+    try:
+        whole, repeats = outcome(slice(None)), [(some, outcome(some)) for some in 4 * OTHER_BLOCKS]
+    except Exception:  # these paths may never jump, and the run reports a real fault
+        return
+    for some, again in repeats:
+        require_same_rows(f"{job.model._title}.jump", again, whole, some)
+
+
+@np.errstate(all="ignore")
+def check_visit(job: Job, visit: Visit) -> None:
+    """That each of the model's functions has the right shape, and treats each row by itself."""
+    variables = job.step.variables(visit.state)
+    for name, title, t in _functions_at(job, visit):
+        values = functools.partial(_values, job, name, t)
+        with contextlib.suppress(PathFault):  # the run names the path, if one gets there
+            probe_rows(f"{job.model._title}.{title}", values, variables)
+    if job.step.noise.jumps_key is not None:
+        _check_jump(job, visit)
+
+
+@np.errstate(all="ignore")
+def check_users_interaction(interaction: Interaction, x: Array) -> None:
+    if x.shape[1] <= _MOST_PARTICLES_FOR_HESSIAN and _is_users(interaction):
+        check_hessian(interaction, x)
+        probe_rows(f"{type(interaction).__name__}.force", lambda y: interaction.force(y.copy()), x)
+
+
+@np.errstate(all="ignore")
+def is_noisy(job: Job) -> bool:
+    """Whether the model has a y, or σ is other than 0 at some visit."""
+    sigmas = (job.step.diffusion(t, job.step.positions(state)) for t, state in visited(job))
+    return bool(job.step.extras) or any(map(np.any, sigmas))
 
 
 def warn_of_costly_jumps(interaction: Interaction, x: Array) -> None:
@@ -78,44 +142,37 @@ def check_argument_order(model: Model) -> None:
     )
 
 
-def _differ(left: Array, right: Array, relative: float, absolute: float = 0.0) -> Any:
-    """Non-finite entries never differ: the run reports those if it meets them."""
-    size = np.abs(left) + np.abs(right)
-    floor = absolute + 1e-3 * relative * np.max(size, where=np.isfinite(size), initial=0.0)
-    return np.abs(left - right) > relative * size + floor
-
-
-def check_coefficients(
-    model: Model, t: float, x: Array, duration: float, *, milstein: bool
-) -> Array:
-    """Return σ."""
-    title = model._title
-    if model._scale_field is not None:
-        _check_mobility(model, t, x)
-    values = {name: evaluate(model, name, t, x) for name in PARTS[:2]}
-    for name in PARTS[:2]:
-        alone = evaluate(model, name, t, x[1:2])
-        require_independent_rows(f"{title}.{name}", alone, values[name])
-    if milstein:
-        _check_derivative(model, t, x, duration, values)
-    return values["diffusion"]
-
-
-def _check_derivative(
-    model: Model, t: float, x: Array, duration: float, values: dict[str, Array]
-) -> None:
-    title = model._title
-    if (i := _dependent_particle(model, "diffusion", t, x[:1])) is not None:
+@np.errstate(all="ignore")
+def check_derivatives(job: Job) -> None:
+    """Those of the mobility and, if the scheme uses it, of σ."""
+    has_mobility = job.model._scale_field is not None
+    if has_mobility and (i := dependent_particle(job, "_force_scale")) is not None:
         raise ContractError(
-            f"{title}.diffusion of particle {i} depends on another particle. A scheme of strong "
-            'order 1 would need Lévy areas for that, and would lose its order. Use scheme="siem".'
+            f"The mobility of particle {i} depends on another particle, for which neither the "
+            "drift nor the step is right. Let each column of it depend on that column of x alone."
         )
+    if not job.scheme.uses_derivative:
+        return
+    if (i := dependent_particle(job, "diffusion")) is not None:
+        raise ContractError(
+            f"{job.model._title}.diffusion of particle {i} depends on another particle. A scheme "
+            "of strong order 1 would need Lévy areas for that, and would lose its order. Use "
+            'scheme="siem".'
+        )
+    for t, state in visited(job):
+        _check_given_slope(
+            job.model, t, job.step.positions(state), job.grid.span(0, job.grid.steps)
+        )
+
+
+def _check_given_slope(model: Model, t: float, x: Array, duration: float) -> None:
+    title = model._title
     own_slope = unwrapped(model.diffusion_derivative) is not Model.diffusion_derivative
     own_joint = unwrapped(model.coefficients) is not Model.coefficients
     if own_slope and not _has_our_noise(model):
         given = evaluate(model, "diffusion_derivative", t, x)
         derived = np.broadcast_to(derived_slope(model, t, x.copy()), x.shape)
-        for row, i in np.argwhere(_differ(given, derived, 1e-4, 1e-7 / np.sqrt(duration)))[:1]:
+        for row, i in np.argwhere(differ(given, derived, 1e-4, 1e-7 / np.sqrt(duration)))[:1]:
             raise ContractError(
                 f"{title}.diffusion_derivative disagrees with diffusion: at t = {t:g}, x = "
                 f"{x[row, i]:.6g} (particle {i}) it gives {given[row, i]:.6g}, but the derivative "
@@ -123,7 +180,7 @@ def _check_derivative(
             )
     if not own_joint:
         return
-    values["diffusion_derivative"] = evaluate(model, "diffusion_derivative", t, x)
+    values = {name: evaluate(model, name, t, x) for name in PARTS}
     joint = call_coefficient(model, "coefficients", t, x)
     if not isinstance(joint, tuple | list) or len(joint) != len(PARTS):
         raise ContractError(f"{title}.coefficients must return (b, σ, σ′), got {show(joint)}.")
@@ -131,37 +188,10 @@ def _check_derivative(
     sizes = length / duration, length / np.sqrt(duration), 1 / np.sqrt(duration)
     floors = {name: 1e-14 * size for name, size in zip(PARTS, sizes, strict=True)}
     for name, value in zip(PARTS, joint, strict=True):
-        if _differ(
+        if differ(
             as_block(f"{title}.coefficients", value, x), values[name], 1e-6, floors[name]
         ).any():
             raise ContractError(f"{title}.coefficients disagrees with {name} at t = {t:g}.")
-
-
-def _check_mobility(model: Model, t: float, x: Array) -> None:
-    if (i := _dependent_particle(model, "_force_scale", t, x[:1])) is not None:
-        raise ContractError(
-            f"The mobility of particle {i} depends on another particle, for which neither the "
-            "drift nor the step is right. Let each column of it depend on that column of x alone."
-        )
-
-
-def _dependent_particle(model: Model, name: str, t: float, x: Array) -> int | None:
-    """Move subsets of particles, chosen so that any two are told apart, and watch the others."""
-    particles = x.shape[1]
-    if particles == 1 or np.ndim(call_coefficient(model, name, t, x)) == 0:
-        return None  # a number that depends on x fails the check on rows
-    values = evaluate(model, name, t, x)
-    room = np.minimum(model.interaction.clearance(x)[0], np.abs(x).max() or 1.0)
-    nudge = 0.2 * room * (0.75 + 0.25 * scattered(particles))
-    bits = np.arange((particles - 1).bit_length())[:, None]
-    for some in np.array_split(bits, 1 if particles < 1000 else len(bits)):
-        subsets = (np.arange(particles) >> some & 1).astype(bool)
-        moved = np.concatenate([subsets, ~subsets])
-        points = within(x + nudge * moved, *model.interaction.bounds)
-        changed = _differ(evaluate(model, name, t, points), values, 1e-13)
-        for _, i in np.argwhere(changed & ~moved)[:1]:
-            return int(i)
-    return None
 
 
 def check_hessian(interaction: Interaction, x: Array) -> None:

@@ -18,7 +18,7 @@ from .._calling.functions import where_defined
 from .._calling.scans import steepest_places
 from .._engine.job import Job
 from .._engine.loop import march
-from .._engine.probes import probe_points, probe_times
+from .._engine.probes import probe_times
 from .._engine.trajectories import Trajectories
 from .._support.arrays import Array, Mask, within
 from .._support.context import using
@@ -67,7 +67,7 @@ def _scan(job: Job, t: float) -> Array:
     """Increasing positions of each particle, densest near its start."""
     model, duration = job.model, job.grid.span(0, job.grid.steps)
     start = job.first_start()
-    points = probe_points(job)
+    points = job.step.positions(job.visits[0].state)
     drift, sigma = (np.abs(job.step.evaluate(name, t, points)) for name in ("drift", "diffusion"))
     travel = sigma * math.sqrt(duration) + drift * duration + 4 * np.abs(points - start)
     travel = np.where(np.isfinite(travel), travel, 0).max(axis=0)

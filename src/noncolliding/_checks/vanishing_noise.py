@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 from .._engine.bound_step import BoundStep
 from .._engine.job import Job
 from .._engine.loop import march
-from .._engine.probes import probe_states, probed_steps
+from .._engine.pilot import visited
 from .._engine.trajectories import Trajectories
 from .._support.arrays import Array
 from .._support.authorship import skippable
 from .._support.context import using
 from .._support.copies import spare_copy
 from .._support.wording import warn
-from ..errors import AccuracyWarning
+from ..errors import AccuracyWarning, ArgumentError
 from ..schemes.moment_matching import MomentMatching
 from ..schemes.wall_variables import Plain, wall_variable
 from .noise_law import doubts_about, not_brownian
@@ -41,38 +41,39 @@ class SilentWall(NamedTuple):
     place: float
     inwards: int  # ±1
 
+    def face(self, job: Job) -> int:
+        return 0 if self.inwards > 0 else job.particles
+
 
 @np.errstate(all="ignore")
 def silent_walls(job: Job) -> list[SilentWall]:
     if not any(map(math.isfinite, job.model.interaction.bounds)):
         return []
-    state, h = probe_states(job), job.grid.span(0, job.grid.steps) / job.grid.steps
-    model = job.step.at(state).model
+    h = job.grid.span(0, job.grid.steps) / job.grid.steps
     variable = wall_variable if job.scheme._matches_moments else Plain
-    at_times = [variable(model, job.time_in(k)) for k in probed_steps(job.grid)]
-    x = job.step.positions(state)
+    at_visits = [variable(job.step.at(state).model, t) for t, state in visited(job)]
+    x = job.step.positions(job.visits[0].state)
     walls = [
-        wall for wall in map(SilentWall, at_times[0].bounds, (1, -1)) if abs(wall.place) < np.inf
+        wall for wall in map(SilentWall, at_visits[0].bounds, (1, -1)) if abs(wall.place) < np.inf
     ]
 
     def is_silent(wall: SilentWall) -> bool:
         outermost = 0 if wall.inwards > 0 else -1
-        found = (np.broadcast_to(each.vanishes_at(wall.place, x, h), x.shape) for each in at_times)
+        found = (np.broadcast_to(each.vanishes_at(wall.place, x, h), x.shape) for each in at_visits)
         return any(vanishes[:, outermost].any() for vanishes in found)
 
     return list(filter(is_silent, walls))
 
 
-def warn_of_other_noise(job: Job) -> None:
+def require_normal_noise(job: Job) -> None:
     """For `MomentMatching`, which turns a normal variate into another law."""
     if job.brownian._is_built_in_motion() or not silent_walls(job):
         return
     doubts = doubts_about(job)
     if doubt := doubts.of_variance or doubts.of_memory or doubts.of_normality:
-        warn(
-            f"{not_brownian(job, doubt)} Near a wall, {type(job.scheme).__name__} then has the "
-            "wrong mean. It needs normal increments, with the step's length for variance.",
-            AccuracyWarning,
+        raise ArgumentError(
+            f"{not_brownian(job, doubt)} Near a wall, {type(job.scheme).__name__} would have the "
+            "wrong mean. Give it normal increments, with the step's length for variance."
         )
 
 

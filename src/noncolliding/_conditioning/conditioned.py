@@ -23,23 +23,25 @@ from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
 from .._support.arrays import Array, rounding_of
 from .._support.authorship import skippable
+from .._support.resources import require_memory
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
-from ..errors import ArgumentError
+from ..errors import AccuracyError, ArgumentError
 from ..grid import TimeGrid
 from ..result import Result
 from ..simulator import Simulator
 from .end_point import EndPoint
-from .families import Chance, chance_of, independent_paths
+from .families import Chance, chance_of, families_of_founders, independent_paths
 from .guide import Drift
 from .killing import Killing, Rate, Rows
 from .observations import LogWeight
 from .population import Population, generator_for, resampled_rows
 from .problem import Options, Problem, posed
-from .scarcity import report_scarcity
+from .scarcity import scarcity
 from .step_bias import step_bias
 
 _SCANNED_ROWS = 16
+_BYTES_A_STEP = 512  # of the lists of times that populations keep, on up to four times the steps
 _COPIES_AT_THE_PEAK = 4  # of the output: as saved, traced back, pooled and resampled
 
 
@@ -158,6 +160,9 @@ def conditioned(
 
     Raises
     ------
+    AccuracyError
+        If so few first paths have descendants that no error can be stated, or if hardly any path
+        explains an observation.
     SolverError
         If no path survives.
     ArgumentError
@@ -166,8 +171,7 @@ def conditioned(
     Warns
     -----
     AccuracyWarning
-        If so few first paths have descendants that the error cannot be trusted, if hardly any
-        path explains an observation, or if the steps are too long.
+        If the steps are too long.
     """
     instance("simulator", simulator, Simulator)
     options = Options(margin, rate, guide, log_weights, x_end)
@@ -183,9 +187,11 @@ def conditioned(
     request = Request(simulator, x0, y0, times, paths, save_at, runner)
     job, remedy = request.job(seed=None), "Save fewer times or paths."
     paths = integer("paths", len(job.paths), minimum=2)
+    what = f"The record of {job.grid.steps} steps"
+    require_memory(_BYTES_A_STEP * job.grid.steps, what, "Take fewer steps.")
 
     def chance_on(other: Job) -> Chance:
-        return chance_of(problem.populations(other, plan_saves(other.grid, None), runner))
+        return chance_of(problem.populations(other, plan_saves(other.grid, None), runner), other)
 
     with np.errstate(all="ignore"):
         problem, job = posed(options, job, rounding_of(t_start, t_end, grid))
@@ -194,18 +200,19 @@ def conditioned(
             paths, len(plan.times), job.variables, remedy, copies=_COPIES_AT_THE_PEAK
         )
         populations = problem.populations(job, plan, runner)
-        chance = chance_of(populations)
-        report_scarcity(problem, job, populations, chance)
+        chance = chance_of(populations, job)
+        fault = scarcity(problem, job, populations, chance)
         output, founders, ancestors = _pooled(populations, job)
         if problem.end:
             _put_on_the_end(output, problem.end, job, plan)
-        worth = independent_paths(job.split(output.saved)[0], founders, ancestors)
+        families = np.unique(families_of_founders(job)[founders], return_inverse=True)[1]
+        worth = independent_paths(job, output.saved, families, ancestors)
         measured = None
-        if bias:
+        if bias and not fault:
             _warn_of_features_between_steps(problem.condition.killing, job, output.final, chance)
             measured = step_bias(job, chance, chance_on, problem.completed)
     starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
-    result = result_from(request, attrs.evolve(job, starts=starts), plan, output)
+    result = result_from(request, attrs.evolve(job, starts=starts, families=families), plan, output)
     estimate = Estimate(
         mean=chance.log,
         standard_error=chance.standard_error,
@@ -216,4 +223,7 @@ def conditioned(
         bias=measured and measured.value,
         bias_standard_error=measured and measured.standard_error,
     )
-    return ConditionedSample._of(result, estimate, worth, **_notes_on(problem))
+    sample = ConditionedSample._of(result, estimate, worth, **_notes_on(problem))
+    if fault:
+        raise AccuracyError(fault, partial=sample)
+    return sample

@@ -9,6 +9,7 @@ import numpy as np
 from .._checks.start import checked_start
 from .._engine.job import Job
 from .._engine.jumps import is_outside
+from .._engine.pilot import visited
 from .._engine.probes import probe_states
 from .._support.arrays import FEW_ULPS, Array
 from .._support.wording import show
@@ -23,6 +24,7 @@ from .whitening import Whitening, squared_norms
 _LONGEST_SHARE, _SHARE_TIMES_STEPS = 0.1, 16
 _FEWEST_TICKS = 1e4  # of the clock, in that time
 _STEEPEST_APPROACH = 10.0
+_FARTHEST = 1e7  # usual moves. The log-density is then about −5e13, and is rounded to 0.01.
 
 
 def no_density(cause: str) -> ArgumentError:
@@ -40,6 +42,16 @@ def _crossing_time(interaction: Interaction, x: Array, sigma: Array, duration: f
             return time
         time /= math.sqrt(2)
     return 0.0
+
+
+def _usual_move(job: Job) -> float:
+    """Over the run, by b or σ at the pilot's visits. It is infinite if they show neither."""
+    duration, moves = job.grid.span(0, job.grid.steps), []
+    for t, state in visited(job):
+        for name, time in ("drift", duration), ("diffusion", math.sqrt(duration)):
+            values = job.step.at(state).evaluate(name, t, job.step.positions(state))
+            moves.append(time * float(np.abs(values).max()))
+    return max(moves) or math.inf
 
 
 def _cut(grid: TimeGrid, offset: float, ratio: float) -> TimeGrid:
@@ -99,6 +111,13 @@ class EndPoint:
             )
         if not job.step.extras and not sigma.all():
             raise no_density(f"σ is 0 there for particle {np.argmin(sigma)}")
+        way = np.abs(working - job.step.positions(job.visits[-1].state)).min(axis=0)
+        if (way > _FARTHEST * _usual_move(job)).any():
+            raise ArgumentError(
+                f"x_end = {show(natural)} lies over {_FARTHEST:.0e} times as far from the paths as "
+                "they move, so rounding would decide its density. Give a nearer end, "
+                "or check its units."
+            )
         return cls(natural, working, time)
 
     def resolving(self, grid: TimeGrid) -> TimeGrid:

@@ -67,7 +67,9 @@ class Observations:
             listed.append(observation)
         return cls(tuple(sorted(listed, key=lambda observation: observation.t)))
 
-    def probe(self, job: Job, variables: Array) -> None:
+    def probe(self, job: Job) -> None:
+        """At the pilot's last visit, where its paths differ most."""
+        variables = job.model.to_natural(job.step.variables(job.visits[-1].state.copy()))
         for each in self.listed:
             probe_rows(each.title, functools.partial(each.values, job), variables)
 

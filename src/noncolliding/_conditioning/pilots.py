@@ -68,7 +68,7 @@ def _tried(
     observer: Callable[[PilotStep, Array], None] | None = None,
 ) -> Chance:
     plan = plan_saves(pilot.grid, None)
-    return chance_of([evolve(condition, steering, plan, pilot, observer)])
+    return chance_of([evolve(condition, steering, plan, pilot, observer)], pilot)
 
 
 def _score(chance: Chance) -> float:

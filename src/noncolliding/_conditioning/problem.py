@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin
-from .._calling.functions import probe_rows
-from .._checks.groups import warn_of_dependence
+from .._checks.groups import require_independence
 from .._checks.noise_law import doubts_about, not_brownian
 from .._engine.block_size import USUAL_WORKERS
 from .._engine.job import Job
-from .._engine.probes import probe_variables
+from .._engine.pilot import probe_visits
 from .._engine.saving import SavePlan
 from .._support.wording import show
 from .._workers.runner import Runner
@@ -82,7 +81,7 @@ def _require_fit_components(job: Job) -> None:
             f"conditioned needs independent paths, but {type(job.brownian).__name__} has "
             f"paths_per_group={job.group}. Use Simulator(..., seed=...), or estimate() a Survival."
         )
-    warn_of_dependence(job, len(job.paths))
+    require_independence(job, len(job.paths))
 
 
 def _require_known_density(name: str, job: Job, doubts: Doubts) -> None:
@@ -101,14 +100,14 @@ def _on_grid(job: Job, grid: TimeGrid, cause: str) -> Job:
         job.brownian.check(grid, len(job.paths), job.columns)
     except NoncollidingError as error:
         raise ArgumentError(f"{cause}, and the noise cannot be had there: {error}") from None
+    job.step.require_any_length(cause)
     return attrs.evolve(job, grid=grid)
 
 
 def _checked_killing(options: Options, job: Job, *, allows_copies: bool) -> Killing:
     barriers, t = options.margin and Barriers(options.margin, job), job.grid.t_start
     killing = Killing(barriers, options.rate, allows_copies, job.part(0, 1).for_users)
-    x = job.model.to_natural(probe_variables(job))
-    probe_rows("rate", functools.partial(killing.rates, t), x)
+    probe_visits("rate", killing.rates, job)
     starts = np.array(job.starts, ndmin=2)
     if killing.log_weights_at_start(killing.mark(t, starts), starts).max() == -math.inf:
         raise ArgumentError(
@@ -137,13 +136,12 @@ def posed(options: Options, job: Job, rounding: float) -> tuple[Problem, Job]:
     if options.guide is not None or options.x_end is not None:
         _require_known_density("guide" if options.x_end is None else "x_end", job, doubts)
         steering = Steering(Whitening.of(job.step.noise))
-    probes = job.model.to_natural(probe_variables(job))
     if options.log_weights is not None:
         observations = Observations.checked(options.log_weights, job.grid, rounding)
-        observations.probe(job, probes)
+        observations.probe(job)
     if options.guide is not None:
         guide = Guide(options.guide, steering.whitening)
-        probe_rows("guide", functools.partial(guide.values, job, job.grid.t_start), probes)
+        probe_visits("guide", functools.partial(guide.values, job), job)
         steering = steering._replace(guide=guide)
     if options.x_end is not None:
         end = EndPoint.checked(options.x_end, job, steering.whitening)

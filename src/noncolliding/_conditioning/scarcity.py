@@ -1,12 +1,11 @@
-"""Errors and warnings for when few paths, or none, carry the result."""
+"""Errors for when few paths, or none, carry the result."""
 
 import math
 
 import numpy as np
 
 from .._engine.job import Job
-from .._support.wording import warn
-from ..errors import AccuracyWarning, SolverError
+from ..errors import SolverError
 from .families import Chance
 from .population import Population
 from .problem import Problem
@@ -26,9 +25,10 @@ def _unexplained_times(problem: Problem, job: Job, populations: list[Population]
     return times[has_fallen & (rivals < _FEWEST_FAMILIES)].tolist()  # type: ignore[no-any-return]
 
 
-def report_scarcity(
+def scarcity(
     problem: Problem, job: Job, populations: list[Population], chance: Chance
-) -> None:
+) -> str | None:
+    """Why no error can be stated, if too few paths carry the result. With none, it raises."""
     paths, times = len(job.paths), _unexplained_times(problem, job, populations)
     listed = ", ".join(f"{t:.10g}" for t in times[:_NAMED_TIMES])
     if len(times) > _NAMED_TIMES:
@@ -46,17 +46,16 @@ def report_scarcity(
             "steps, so that each is less deadly, or more paths."
         )
     if times:
-        warn(
+        return (
             f"Hardly any of the {paths} paths explain log_weights at t = {listed}. So the "
             f"logarithm, {chance.log:.6g}, may be far too low, and the rows are few paths many "
-            f"times over. {remedy}",
-            AccuracyWarning,
+            f"times over. {remedy}"
         )
-    elif chance.families < min(_FEWEST_FAMILIES, paths / 2):
-        warn(
+    if chance.families < min(_FEWEST_FAMILIES, paths / 2):
+        return (
             f"In effect only {chance.families:.1f} of the {paths} first paths have descendants at "
-            f"the end. So the logarithm of the chance, {chance.log:.6g}, may be too low by several "
+            f"the end. So the logarithm of the chance, {chance.log:.6g}, may be too low by many "
             "times its standard error, and the rows are few paths many times over. Take far more "
-            "paths.",
-            AccuracyWarning,
+            "paths."
         )
+    return None

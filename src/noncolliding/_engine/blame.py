@@ -8,15 +8,13 @@ import numpy as np
 
 from .._calling.read_only import ArgumentChanged
 from .._calling.values import PathFault, as_block
-from .._support.arrays import Array, Mask
+from .._support.arrays import BLOWN_UP, Array, Mask
 from .._support.context import using
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError, SolverError
 from ..models.base import PARTS
 from .blocks import Batch
 from .job import Job
-
-_BLOWN_UP = 1e15
 
 
 class FailedStep:
@@ -65,7 +63,7 @@ class FailedStep:
     def _blame_coefficients(self, row: int) -> None:
         """Take the row's step again, and look at every value that a coefficient gives it."""
         self._blame_noise()
-        if row >= len(self._x) or np.abs(self._x[row]).max() > _BLOWN_UP:
+        if row >= len(self._x) or np.abs(self._x[row]).max() > BLOWN_UP:
             return
 
         def watched(name: str, method: Callable[..., Any], *arguments: Any) -> Any:
@@ -85,7 +83,7 @@ class FailedStep:
 
     def _finite(self, name: str, value: Any, row: int, x: Array) -> Array:
         model, values = self._job.model, as_block(name, value, x)
-        sound = np.isfinite(values) | ~(np.abs(x) < _BLOWN_UP).all()
+        sound = np.isfinite(values) | ~(np.abs(x) < BLOWN_UP).all()
         # A scheme's trial point may lie on a wall, where a pole is the scheme's to avoid.
         sound |= np.isin(x, model.interaction.bounds) & (x != self._x[row])
         for path, i in np.argwhere(~sound)[:1]:

@@ -8,6 +8,7 @@ from .._kernels.language.lanes import WIDTH
 from .._support.resources import BATCH_BYTES
 from ..interactions._internals.pairs import MOST_PARTICLES_FOR_STORED_PAIRS
 from .job import Job
+from .jumps import affordable_steps
 
 # Small enough for a step's arrays to stay in cache, large enough to keep threads off the GIL.
 _FEWEST_ELEMENTS, _MOST_ELEMENTS = 12_000, 48_000
@@ -33,6 +34,7 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
         most = min(most, max(_FEWEST_COMPILED_ELEMENTS, int(2**21 / job.grid.steps / width**2)))
     if job.brownian._hurst_index():
         most = min(most, max(1, _HELD_INCREMENTS // job.grid.steps))
+    most = max(1, int(min(most, job.variables * affordable_steps(job))))
     blocks = max(math.ceil(elements / most), min(workers, elements // _FEWEST_ELEMENTS))
     if is_compiled and elements * job.grid.steps >= 2**23:
         blocks = max(blocks, min(2, paths))

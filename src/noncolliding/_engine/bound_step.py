@@ -16,7 +16,7 @@ from .._support.arrays import Array, Mask, within
 from .._support.copies import copy_with
 from .._support.signatures import signature_of
 from .._support.wording import show
-from .._tracing.tracer import Tracer
+from .._tracing.tracer import Tracer, as_new_variable
 from ..errors import ContractError
 from ..models._probing import evaluate
 from ..models.base import Model
@@ -70,6 +70,8 @@ class BoundStep:
     phase: int = 0  # which of those this step is given
     time_shares: tuple[float, ...] = (0.0,)  # how far into a step the scheme evaluates the model
     noisy: bool = True  # whether σ was anywhere other than 0
+    assumes_even_steps: bool = False  # the scheme's memory does
+    jams: bool = False  # whether particles without noise may meet each other or a wall
     route: Route = attrs.field(factory=Route)
     diversion: _Diversion | None = None
 
@@ -91,6 +93,15 @@ class BoundStep:
             for name, kind in zip(field_names(form), leaves_of(form), strict=True):
                 rows[name] = self.noise.particles if kind is Kind.ARRAY else rows.get(name, 1)
         return attrs.evolve(self, layout=Layout(**rows), memories=memories)
+
+    def require_any_length(self, cause: str) -> None:
+        """For a step that is not as long as the one before it."""
+        if self.assumes_even_steps:
+            raise ContractError(
+                f"{self.title} still moves x on a vanishing step after a whole one, so its memory "
+                f"is right only for steps of one length. But {cause}. Use even steps and their own "
+                "times, or remember h too and write the rule for unequal steps."
+            )
 
     def phase_of(self, number: int) -> int:
         return min(number, len(self.memories) - 1)
@@ -166,7 +177,7 @@ class BoundStep:
         elif self.noise.extras:  # y's noise may be correlated with x's, so σ must not see it yet
             middle, y = diffused(model, t, h, x, y, noise["dv"], None)
         if isinstance(x, Tracer):  # y was computed from x, but σ′ must hold it still
-            state = state | {"x": np.positive(x)}
+            state = state | {"x": as_new_variable(x)}
         outcome = self.holding(middle, for_noise)._outcome_for_particles(t, h, state, noise)
         return outcome | {"y": drifted(model, t + h / 2, h / 2, outcome["x"], y)}
 
@@ -219,13 +230,21 @@ class BoundStep:
         x[...] = self.scheme._eased_start(*self.at(state)._for_scheme(t, h, x), t, x, h)
 
     def _for_scheme(self, t: float, h: float, x: Array) -> tuple[Model, ImplicitSolver]:
-        """The user's own, unless they must honour a scale of the force."""
-        if not self.model._scales_force:
+        """The user's own, unless they must honour a scale of the force or let particles jam."""
+        if not (self.model._scales_force or self.jams):
             return self.model, self.solver
         is_strength = self.model._has_strength
         time = self.time_of_scale(t, h) if is_strength else t
-        interaction = self.model.interaction
-        scaled = ScaledForce(interaction, self.solver, self.force_scale, time, x, is_strength)
+        has_no_noise = self.diffusion(self.time_in(t, h), x) == 0 if self.jams else None
+        scaled = ScaledForce(
+            self.model.interaction,
+            self.solver,
+            self.force_scale,
+            time,
+            x,
+            is_strength,
+            has_no_noise,
+        )
         model = copy_with(self.model, interaction=scaled.as_interaction())
         return model, scaling_solver(self.solver)
 

@@ -7,13 +7,19 @@ import numpy as np
 
 from .._kernels.language.views import by_particle
 from .._kernels.language.worker import this_worker
-from .._kernels.noise.normals import MAX_PARTICLES
 from .._kernels.noise.variates import Variates
-from .._support.arguments import integer
+from .._support.arguments import variable_count
 from .._support.arrays import Array
+from .._support.wording import show
 from .._tracing.tracer import Tracer, sample_of, tracer_for
 from ..brownian.levy import hashed
-from ..errors import ArgumentError
+from ..errors import ContractError, NoncollidingError
+
+_USAGE = (
+    "random.uniform(columns) and random.normal(columns) give standard variates of shape (paths, "
+    "columns), by default like x. Make others from those: a + (b - a) * random.uniform(1), "
+    "mean + deviation * random.normal(1), or -np.log(random.uniform(1)) / rate for an exponential."
+)
 
 
 class Draw(NamedTuple):
@@ -36,18 +42,29 @@ class RandomDraws:
         """`labels` has two columns: each path's number, and its step's."""
         self._labels, self._particles, self._calls = labels, particles, first_call
 
-    def uniform(self, columns: int | None = None) -> Array:
+    def uniform(self, columns: int | None = None, *others: Any, **options: Any) -> Array:
         """Return uniform variates in (0, 1), shape (paths, columns); by default shaped like x."""
-        return self._next(columns, is_normal=False)
+        return self._next(columns, others or options, is_normal=False)
 
-    def normal(self, columns: int | None = None) -> Array:
+    def normal(self, columns: int | None = None, *others: Any, **options: Any) -> Array:
         """Return standard normal variates, with the shape of `uniform`."""
-        return self._next(columns, is_normal=True)
+        return self._next(columns, others or options, is_normal=True)
 
-    def _next(self, columns: int | None, *, is_normal: bool) -> Any:
-        columns = self._particles if columns is None else integer("columns", columns)
-        if columns > MAX_PARTICLES:
-            raise ArgumentError(f"columns must be at most 2**25, got {columns}.")
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise ContractError(f"random has no {name}. {_USAGE}")
+
+    def _next(self, columns: Any, unwanted: Any, *, is_normal: bool) -> Any:
+        try:
+            columns = self._particles if columns is None else variable_count("columns", columns)
+        except NoncollidingError:
+            unwanted = unwanted or [columns]
+        if unwanted:
+            raise ContractError(
+                f"random.{'normal' if is_normal else 'uniform'} takes only a number of columns, "
+                f"from 1 to 2**25, and not {show(unwanted)}. {_USAGE}"
+            )
         draw, labels = Draw(self._calls, columns, is_normal), self._labels
         self._calls += 1
         values = np.empty((columns, len(labels)))

@@ -1,5 +1,7 @@
 """A checked description of what to simulate, for some range of paths."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +28,15 @@ def _random_rows(paths: range, rows: int, key: int) -> NDArray[np.intp]:
     return (words[skipped:] % rows).astype(np.intp)
 
 
+class Visit(NamedTuple):
+    """The states of the pilot's paths before one of its steps; see `pilot.py`."""
+
+    number: int  # among the pilot's steps
+    t: float
+    h: float
+    state: Array
+
+
 @attrs.frozen(eq=False)
 class Job:
     step: BoundStep
@@ -33,6 +44,8 @@ class Job:
     starts: Array  # x in natural coordinates, and y: (variables,), or a row for each of `paths`
     paths: range
     starts_key: int | None = None  # with one, each path takes a row of `starts` at random
+    families: NDArray[np.intp] | None = None  # a number for each start, shared by dependent ones
+    visits: tuple[Visit, ...] = ()  # for the checks, so a part has none
 
     @property
     def model(self) -> Model:
@@ -95,12 +108,13 @@ class Job:
 
     def part(self, start: int, stop: int) -> "Job":
         """The job for self.paths[start:stop]."""
-        paths, starts = self.paths[start:stop], self.starts
+        paths, starts, families = self.paths[start:stop], self.starts, None
         if starts.ndim == 2 and self.starts_key is not None:
             starts = starts[_random_rows(paths, len(starts), self.starts_key)]
         elif starts.ndim == 2:
             starts = starts[start:stop]
-        return attrs.evolve(self, starts=starts, paths=paths, starts_key=None)
+            families = None if self.families is None else self.families[start:stop]
+        return Job(self.step, self.grid, starts, paths, families=families)
 
     def start(self) -> Array:
         """A new block of the paths' first states."""

@@ -3,10 +3,12 @@
 Each path has *candidate* times, at the greatest rate. A candidate becomes a jump with the chance
 rate/greatest. Its time and its random numbers belong to the path's noise, and so are the same on
 every grid. It acts at the nearest grid point: before a step if it lies in the first half, and
-otherwise after it.
+otherwise after it. A jump that ends a step on a tie would leave that tie in the output, so there
+the path is shown as it is a little later. It goes on from the tie.
 """
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,11 +17,13 @@ from numpy.typing import NDArray
 
 from .._calling.values import PathFault, as_column, as_values
 from .._support.arrays import Array, Mask
+from .._support.context import using
 from .._support.wording import show
 from ..brownian.levy import hashed
 from ..errors import ContractError
 from ..interactions.base import Interaction
 from ..models.extended import ExtendedModel, overrides
+from ..solvers.base import naming_rows
 from .blocks import Batch
 from .draws import RandomDraws
 from .job import Job
@@ -28,6 +32,8 @@ from .noise import FIRST_LABELS
 Rows = NDArray[np.intp]
 _ROUNDING = 1e-12  # relative
 _FEWEST_AHEAD = 64  # candidates that are drawn together, on average
+_MOST_LISTED = 2**20
+_AFTER_A_LATE_JUMP = 0.25  # the mean share of a step that follows a jump in its second half
 
 
 class _Listed(NamedTuple):
@@ -83,13 +89,13 @@ class _Candidates:
     def rounds(self, start: float, end: float) -> Iterator[_Listed]:
         """Those after `start`, up to `end`. No path comes twice in one round."""
         waiting = self.listed.chosen(slice(*self.listed.times.searchsorted((start, end), "right")))
-        while len(waiting.rows):
-            if waiting.earlier.max() <= start:
-                yield waiting
-                return
-            firsts = np.unique(waiting.rows, return_index=True)[1]
-            yield waiting.chosen(firsts)
-            waiting = waiting.chosen(np.delete(np.arange(len(waiting.rows)), firsts))
+        if not len(waiting.rows) or waiting.earlier.max() <= start:
+            yield from [waiting] if len(waiting.rows) else []
+            return
+        _, firsts, places = np.unique(waiting.rows, return_index=True, return_inverse=True)
+        turns = waiting.numbers - waiting.numbers[firsts][places]
+        order = np.lexsort((waiting.rows, turns))
+        yield from map(waiting.chosen, np.split(order, 1 + np.flatnonzero(np.diff(turns[order]))))
 
 
 def jump_rates(model: ExtendedModel, t: float, x: Array, y: Array) -> Array:
@@ -105,6 +111,28 @@ def jump_rates(model: ExtendedModel, t: float, x: Array, y: Array) -> Array:
     return rates
 
 
+def probe_draws(job: Job, rows: Rows) -> RandomDraws:
+    """For a check's jumps. Each row's variates are fixed by its number."""
+    return RandomDraws(np.column_stack([rows, np.zeros(len(rows))]), job.particles)
+
+
+def jumped(job: Job, t: float, old: Array, random: RandomDraws) -> Array:
+    """The variables after a jump."""
+    title, new = f"{job.model._title}.jump", np.empty_like(old)
+    outcome = job.model._as_given.jump(t, *job.split(old.copy()), random)
+    if not isinstance(outcome, tuple | list) or len(outcome) != 2:
+        raise ContractError(f"{title} must return (x, y), got {show(outcome)}.")
+    for name, values, part in zip("xy", outcome, job.split(new), strict=True):
+        if part.size:
+            is_column = part.shape[1] == 1 and np.shape(values) == part.shape[:1]
+            values = np.reshape(values, part.shape) if is_column else values
+            part[...] = as_values(f"{title}, for {name},", values, part)
+    if not np.isfinite(new).all():
+        row = int(np.isfinite(new).all(axis=1).argmin())
+        raise PathFault(f"{title} gave {show(new[row])}, which is not finite.", row)
+    return new
+
+
 def is_outside(interaction: Interaction, x: Array) -> Mask:
     """Of the chamber and its boundary."""
     low, high = interaction.bounds
@@ -113,6 +141,14 @@ def is_outside(interaction: Interaction, x: Array) -> Mask:
         shifts = np.abs(interaction.reflect(x.copy()) - x).max(axis=1)
         is_inside &= shifts <= _ROUNDING * np.abs(x).max(axis=1)
     return ~is_inside  # type: ignore[no-any-return]
+
+
+def affordable_steps(job: Job) -> float:
+    """Of one path, whose candidates may be listed at once."""
+    if job.step.noise.jumps_key is None:
+        return math.inf
+    mean_step = job.grid.span(0, job.grid.steps) / job.grid.steps
+    return float(_MOST_LISTED / (job.model._as_given.max_jump_rate * mean_step))
 
 
 class Jumps:
@@ -124,6 +160,7 @@ class Jumps:
         self._is_thinned = overrides(self._model, "jump_rate")
         self._title = f"{type(self._model).__name__}.jump"
         self.have_moved_x = False
+        self._parted: list[tuple[int, Rows, Array]] = []  # a batch's place, paths and positions
 
     def prepare(self, batch: Batch, keep_from: float) -> None:
         """Dense output may still ask for the candidates from that time on."""
@@ -149,10 +186,37 @@ class Jumps:
         yield
         for rows, states in reversed(replaced):
             before[:, rows] = states
-        for some in self._candidates.rounds(t + h / 2, t + h):
-            self._try(some, t + h, after, lost, smallest)
+        late = self._candidates.rounds(t + h / 2, t + h)
+        moved = [rows for some in late for rows in self._try(some, t + h, after, lost, smallest)]
+        if moved and self._job.scheme.preserves_order:
+            self._part_ties(batch, k, np.unique(np.concatenate(moved)), smallest)
 
-    def _try(self, some: _Listed, t: float, state: Array, lost: Mask, smallest: Array) -> None:
+    def _part_ties(self, batch: Batch, k: int, rows: Rows, smallest: Array) -> None:
+        step, interaction = self._job.step, self._job.model.interaction
+        x = step.positions(batch.states[k + 1])[rows]
+        is_on_a_face = (np.diff(x) == 0).any(axis=1) | np.isin(x, interaction.bounds).any(axis=1)
+        if not len(rows := rows[is_on_a_face | (interaction.clearance(x) == 0)]):
+            return
+        t, h, share = batch.times.item(k), batch.lengths.item(k), _AFTER_A_LATE_JUMP
+        state, noise = batch.states[k + 1][:, rows], batch.noises[k][:, rows]
+        noise[: step.noise.motion_rows] *= math.sqrt(share)
+        with using(counters=None), naming_rows(rows):
+            x = step.on_its_route().take(t + (1 - share) * h, share * h, state, noise)["x"]
+        smallest[rows] = np.minimum(smallest[rows], interaction.clearance(x))
+        self._parted.append((k + 1, rows, x))
+
+    def shown(self, states: Array) -> Array:
+        """The states of the batch that has just been taken, as they are output."""
+        states = states.copy() if self._parted else states
+        while self._parted:
+            k, rows, x = self._parted.pop()
+            self._job.step.positions(states[k])[rows] = x
+        return states
+
+    def _try(
+        self, some: _Listed, t: float, state: Array, lost: Mask, smallest: Array
+    ) -> list[Rows]:
+        """Return the rows whose x was moved, if there are any."""
         variables, split = self._job.step.variables(state), self._job.split
         if lost.any():
             some = some.chosen(np.flatnonzero(~lost[some.rows]))
@@ -162,30 +226,17 @@ class Jumps:
                 some = some.chosen(np.flatnonzero(rates > some.thresholds))
             if len(some.rows):
                 old = variables[some.rows]
-                new = variables[some.rows] = self._jumped(some, t, old)
-                self._check_move(split(old)[0], split(new)[0], some.rows, smallest)
+                random = self._candidates.draws("jumps", some, self._job.particles)
+                new = variables[some.rows] = jumped(self._job, t, old, random)
+                if (is_moved := (split(new)[0] != split(old)[0]).any(axis=1)).any():
+                    self._check_move(split(old)[0], split(new)[0], some.rows, smallest)
+                    return [some.rows[is_moved]]
         except PathFault as fault:
             path = self._job.paths[some.rows[fault.path]]
             raise ContractError(f"path {path}, t = {t:g}: {fault}") from None
-
-    def _jumped(self, some: _Listed, t: float, old: Array) -> Array:
-        random, new = self._candidates.draws("jumps", some, self._job.particles), np.empty_like(old)
-        outcome = self._model.jump(t, *self._job.split(old.copy()), random)
-        if not isinstance(outcome, tuple | list) or len(outcome) != 2:
-            raise ContractError(f"{self._title} must return (x, y), got {show(outcome)}.")
-        for name, values, part in zip("xy", outcome, self._job.split(new), strict=True):
-            if part.size:
-                is_column = part.shape[1] == 1 and np.shape(values) == part.shape[:1]
-                values = np.reshape(values, part.shape) if is_column else values
-                part[...] = as_values(f"{self._title}, for {name},", values, part)
-        if not np.isfinite(new).all():
-            row = int(np.isfinite(new).all(axis=1).argmin())
-            raise PathFault(f"{self._title} gave {show(new[row])}, which is not finite.", row)
-        return new
+        return []
 
     def _check_move(self, old: Array, new: Array, rows: Rows, smallest: Array) -> None:
-        if (new == old).all():
-            return
         self.have_moved_x = True
         interaction = self._job.model.interaction
         for row in np.flatnonzero(is_outside(interaction, new) & ~is_outside(interaction, old))[:1]:

@@ -6,6 +6,7 @@ from typing import Protocol
 from .._support.arrays import Array, Mask
 from .._support.context import current, stop_if_cancelled
 from .job import Job
+from .jumps import affordable_steps
 
 _ELEMENTS_A_BATCH = 2**16
 
@@ -21,7 +22,8 @@ def march(
 ) -> Iterator[tuple[int, Array]]:
     """Drive them all with the job's noise. After each batch, yield its first step and motions."""
     fitting = _ELEMENTS_A_BATCH // max(len(job.paths) * job.particles, 8)
-    size, k = most_steps or max(1, min(fitting, max(16, fitting // 2))), 0
+    most = min(fitting, max(16, fitting // 2), affordable_steps(job) / len(job.paths))
+    size, k = most_steps or max(1, int(most)), 0
     for motions in job.step.noise.batches(job.grid, job.paths, size):
         stop_if_cancelled()
         for trajectories in followers:

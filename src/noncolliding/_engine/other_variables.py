@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._calling.values import PathFault, as_column, as_values
-from .._support.arrays import Array
+from .._support.arrays import BLOWN_UP, Array
 from .._support.wording import show
 from .._tracing.tracer import Tracer
 from ..models.extended import overrides
 from ..models.held import HeldModel
 
 OF_EXTRAS = "_extra_drift", "_extra_diffusion"
-_BLOWN_UP = 1e15
 
 
 def coefficient_of_y(model: HeldModel, name: str, t: float, x: Array, y: Array) -> Any:
@@ -31,7 +30,7 @@ def coefficient_of_y(model: HeldModel, name: str, t: float, x: Array, y: Array) 
     if isinstance(y, Tracer) or isinstance(value, Tracer) or np.isfinite(value).all():
         return value
     is_sound = np.isfinite(np.broadcast_to(value, y.shape)).all(axis=1)
-    for row in np.flatnonzero(~is_sound & (np.abs(x) < _BLOWN_UP).all(axis=1))[:1]:
+    for row in np.flatnonzero(~is_sound & (np.abs(x) < BLOWN_UP).all(axis=1))[:1]:
         raise PathFault(
             f"{title} is not finite at y = {show(y[row])}. Define it wherever a step can land, as "
             "in np.sqrt(np.maximum(y, 0)), or take smaller steps.",

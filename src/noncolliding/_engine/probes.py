@@ -1,7 +1,8 @@
-"""The times and the states at which a run is checked."""
+"""The times at which a scheme evaluates its model, and generic states near the start."""
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._support.arrays import Array, scattered, within
@@ -11,6 +12,8 @@ from ..models.base import PARTS
 from .compiled.program import COEFFICIENTS
 from .job import Job
 from .rehearsal import Rehearsal
+
+_LEAST_REACH = 1e-6  # of a position, for a particle that has no noise
 
 
 def times_asked(job: Job) -> dict[str, list[Any]]:
@@ -49,18 +52,34 @@ def probe_times(job: Job) -> list[float]:
     return [job.time_in(step, share) for step in probed_steps(job.grid) for share in shares]
 
 
+def _telling_starts(job: Job, count: int) -> Array:
+    """The first row, and then some that are far apart, as a sweep's ends are."""
+    starts = np.atleast_2d(job.starts)
+    sizes = starts @ (1.5 + scattered(job.variables))
+    return starts[np.resize([0, sizes.argmax(), sizes.argmin(), len(starts) // 2], count)]  # type: ignore[no-any-return]
+
+
+def _off_the_walls(x: Array, low: float, high: float) -> Array:
+    """Mirrored, at most to the middle. On a wall, σ may vanish and a margin may be 0."""
+    half = (high - low) / 2
+    x = np.where(x < low, low + np.minimum(low - x, half), x)
+    return np.where(x > high, high - np.minimum(x - high, half), x)
+
+
 @np.errstate(all="ignore")
-def probe_states(job: Job) -> Array:
-    """The first paths' own states, with positions moved to generic places that they could reach."""
+def near_start(job: Job) -> Array:
+    """Some paths' first states, with the positions moved to generic places within reach."""
     step, duration = job.step, job.grid.span(0, job.grid.steps)
     # A count unlike the particles' exposes a coefficient of shape (paths,).
     count = min({3, 4, 5} - {job.particles, job.step.extras})
-    state = job.part(0, count).start().take(range(count), axis=1, mode="wrap")
+    state = attrs.evolve(job, starts=_telling_starts(job, count), paths=range(count)).start()
     x, interaction = step.positions(state), job.model.interaction
     sigma = step.at(state).evaluate("diffusion", job.time_in(0), x)
     sigma = np.where(np.isfinite(sigma), sigma, 0)
-    reach = 0.25 * np.sqrt(duration) * np.abs(sigma) + 1e-6 * np.abs(x)
-    points = interaction.initial_guess(x + reach * scattered(*x.shape), duration / 16)
+    reach = 0.25 * np.sqrt(duration) * np.abs(sigma) + _LEAST_REACH * np.abs(x)
+    reach[reach == 0] = reach.max() or _LEAST_REACH
+    moved = _off_the_walls(x + reach * scattered(*x.shape), *interaction.bounds)
+    points = interaction.initial_guess(moved, duration / 16)
     if np.shape(points) != x.shape:
         raise ContractError(
             f"{type(interaction).__name__}.initial_guess returned shape {np.shape(points)} for a "
@@ -70,11 +89,11 @@ def probe_states(job: Job) -> Array:
     return state
 
 
-def probe_points(job: Job) -> Array:
-    """The working positions of `probe_states`."""
-    return job.step.positions(probe_states(job))
+def probe_states(job: Job) -> Array:
+    """A copy of the block that `near_start` gave when the job was checked."""
+    return job.visits[0].state.copy()
 
 
 def probe_variables(job: Job) -> Array:
-    """Those with their y beside them."""
+    """Its working positions, with their y beside them."""
     return job.step.variables(probe_states(job))

@@ -53,11 +53,11 @@ class Rehearsal:
         motion = noise.from_normals(scattered(noise.motion_rows, paths), h)
         return noise.labelled(motion[None], range(paths), 0, h)[0]  # type: ignore[no-any-return]
 
-    def take(self, t: float, h: float, state: Array) -> Array:
-        """The next state, under `usual_noise`."""
+    def take(self, t: float, h: float, state: Array, noise: Array | None = None) -> Array:
+        """The next state, by default under `usual_noise`."""
         paths = state.shape[1]
-        outcome = self.step.take(t, h, state.copy(), self.usual_noise(h, paths))
-        return self.step.layout.block(outcome, paths)
+        noise = self.usual_noise(h, paths) if noise is None else noise.copy()
+        return self.step.layout.block(self.step.take(t, h, state.copy(), noise), paths)
 
     def succeeds(self, t: float, h: float, state: Array) -> bool:
         """For the calls that it makes. The run itself reports a real fault."""

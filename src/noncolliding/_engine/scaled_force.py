@@ -1,7 +1,7 @@
 """An interaction and a solver that honour the scale μ of a model's force, so that schemes need not.
 
 During a move μ is held at the move's origin. Where particles reflect, each gives way in proportion
-to its own μ.
+to its own μ. Those that have no noise do not reflect from each other or from a wall: they jam.
 """
 
 import functools
@@ -35,6 +35,7 @@ class ScaledForce:
     t: float
     origin: Array
     is_strength: bool  # then it is one for all particles, and t stays
+    has_no_noise: Any = None  # it broadcasts to x; None if no particles can jam
 
     def as_interaction(self) -> Interaction:
         """An instance of the user's class, with its attributes."""
@@ -95,10 +96,10 @@ class ScaledForce:
         return attrs.evolve(self, interaction=self.interaction._without_walls()).as_interaction()
 
     def _collided(self, x: Array) -> Array:
-        if self.is_strength:
-            return x
         # At the origin, colliding particles are always too far apart, which costs half an order.
-        scale = self.scale_at(self.t, (self.origin + x) / 2)
+        scale: Any = 1.0 if self.is_strength else self.scale_at(self.t, (self.origin + x) / 2)
+        if self.has_no_noise is not None:
+            x = self.interaction._jam(x, np.where(self.has_no_noise, scale, 0.0))
         return x if type(scale) is float else self.interaction._collide(x, self.origin, scale)
 
 

@@ -38,6 +38,7 @@ class Trajectories:
         self.smallest_margin = np.where(margin > 0, margin, np.inf)
         self._stepper.step.ease_start(job.grid.t_start, job.grid.span(0, stride), start)
         self.states = self._room = start[None]  # of the latest batch, and room for the next
+        self._shown = self.states  # the same, but for ties that jumps have left
         self._first = 0  # the step of states[0]
         self.collided, self.lost = np.zeros((2, paths), bool)
         self._lost_at, self._any_lost = np.full(paths, np.inf), False
@@ -60,6 +61,7 @@ class Trajectories:
             if lost is not None:
                 self._lost_at[lost & ~self.lost] = self._first + done
                 self.lost, self._any_lost = lost, True
+        self._shown = self._jumps.shown(self.states) if self._jumps else self.states
         if self._watch:
             self._watch.see(batch)
 
@@ -81,25 +83,27 @@ class Trajectories:
     def variables(self, k: int | None = None) -> Array:
         """Natural x, and y, at grid point k of the latest batch or at its end. Read-only."""
         index = len(self.states) - 1 if k is None else -(-k // self.stride) - self._first
-        variables = self.job.step.variables(self.states[index])
+        variables = self.job.step.variables(self._shown[index])
         return self._natural(variables, self._lost_at <= self._first + index)
 
     def variables_at(self, points: NDArray[np.intp]) -> Array:
         """Likewise for several grid points, as (paths, points, variables)."""
         steps, count = points // self.stride, self.job.variables
-        by_variable = self.job.step.variables(self.states).transpose(1, 2, 0)
+        by_variable = self.job.step.variables(self._shown).transpose(1, 2, 0)
         columns = by_variable[:, steps - self._first].reshape(count, -1)
         variables = self._natural(columns.T, (self._lost_at <= steps[:, None]).ravel())
         return variables.T.reshape(count, len(points), -1).T
 
     def between(self, k: int, time: float, motion: Array) -> Array:
         """The dense output in the step that holds grid step k, for the motion since its start."""
+        self.job.step.require_any_length(f"the time {time:g} lies within a step")
         step, paths = k // self.stride, len(self.lost)
         t = self.job.grid.time(step * self.stride)
         (noise,) = self._coarsening.labelled(motion[None], step)
         batch = Batch.of_one_step(step, t, time - t, self.states[step - self._first], noise)
         _, lost = self._advance(batch, 0, np.empty(paths))
-        variables = self.job.step.variables(batch.states[1])
+        states = self._jumps.shown(batch.states) if self._jumps else batch.states
+        variables = self.job.step.variables(states[1])
         return self._natural(variables, np.zeros(paths, bool) if lost is None else lost)
 
     def _natural(self, x: Array, lost: Mask) -> Array:

@@ -16,7 +16,7 @@ from .._calling.functions import taking
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
-from .._support.arguments import either, integer, positive
+from .._support.arguments import either, integer, optional, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
@@ -28,7 +28,7 @@ from .copulas import fewest_samples
 from .equilibrium import result_of
 from .normaliser import BRIDGE_COPIES, CORRELATION_FACTOR, halves, normalised
 from .sampler.preparation import prepared
-from .sampler.sampling import Draws, Sampled, Stream, draw, sampled
+from .sampler.sampling import Draws, Sampled, Stream, draw, sampled, unless_faulty
 from .sampler.work import Budget
 from .spring import Spring, checked_margin, slack_spring
 from .tightening import ENOUGH_IN_THE_EVENT, pulled, tightened
@@ -44,6 +44,7 @@ _COPIES_AT_THE_PEAK = 2 * BRIDGE_COPIES  # of the samples, as two laws are norma
 class _LogChance(NamedTuple):
     value: float
     variance: float
+    fault: str | None = None
 
 
 def _under_a_stiff_spring(
@@ -77,7 +78,7 @@ def _topped_up(
             )
         missing = math.ceil(_SPARE * (samples - found) / share)
         more = draw(draws.target, law.tuned, missing, stream.branch(len(draws.u)), runner, budget)
-        draws = draws._replace(u=np.vstack([draws.u, more.u]))
+        draws = draws._replace(u=np.vstack([draws.u, more.u]), fault=draws.fault or more.fault)
     return draws
 
 
@@ -105,6 +106,7 @@ def _bridged_chance(
     return _LogChance(
         value=float(log_density + part.log_normaliser + share.value),
         variance=share.variance + whole.standard_error**2 + part.standard_error**2 + error**2,
+        fault=whole.fault or part.fault,
     )
 
 
@@ -135,7 +137,7 @@ def conditioned_equilibrium(
     paths: int | None = None,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
-    effort: float = 1.0,
+    effort: float | None = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -165,15 +167,12 @@ def conditioned_equilibrium(
     ------
     ArgumentError
         If the model has no equilibrium, or no state was found in the event.
-
-    Warns
-    -----
-    AccuracyWarning
+    AccuracyError
         As `equilibrium` and `log_density` do.
     """
     samples = integer(*either(samples=samples, paths=paths))
     seed = seed_or_fresh("seed", seed)
-    effort, runner = positive("effort", effort), Runner(workers, executor, progress)
+    effort, runner = optional(positive)("effort", effort), Runner(workers, executor, progress)
     taking("x")("margin", margin)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
@@ -186,6 +185,7 @@ def conditioned_equilibrium(
         for_free = budget.share(_FREE_SHARE)
         free = sampled(target, start, count, stream, runner, for_free)
         budget.spend(for_free.spent)
+        budget.reserve += for_free.reserve - _FREE_SHARE * budget.reserve
         spring = slack_spring(checked, target.coordinates, target.working_at(free.draws.u))
         draws, chance = _conditioned(
             free, spring, start.given, samples, stream.branch("conditioned"), runner, budget
@@ -193,4 +193,5 @@ def conditioned_equilibrium(
         result = result_of(draws._replace(u=_in_the_event(draws, spring)[:samples]), job, seed)
     error = math.sqrt(chance.variance)
     estimate = Estimate._at_equilibrium(chance.value, error, len(draws.u), seed)
-    return ConditionedSample._of(result, estimate, np.array([float(samples)]))
+    sample = ConditionedSample._of(result, estimate, np.array([float(samples)]))
+    return unless_faulty(sample, free.draws.fault, draws.fault, chance.fault)

@@ -9,14 +9,14 @@ from .._engine.job import Job
 from .._engine.saving import smallest_gaps
 from .._runs.metadata import metadata_of
 from .._runs.request import require_output_fits
-from .._support.arguments import either, integer, positive
+from .._support.arguments import either, integer, optional, positive
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
 from ..brownian.levy import seed_or_fresh
 from ..models.base import Model
 from ..result import Result, SolverCounters
 from .sampler.preparation import prepared
-from .sampler.sampling import Draws, Stream, sampled
+from .sampler.sampling import Draws, Stream, sampled, unless_faulty
 from .sampler.work import Budget
 
 _COPIES_AT_THE_PEAK = 2  # of the output, which is made from the chains' coordinates
@@ -30,7 +30,7 @@ def equilibrium(
     paths: int | None = None,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
-    effort: float = 1.0,
+    effort: float | None = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -51,9 +51,10 @@ def equilibrium(
         start in its rows.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
         It gives the same rows whatever the workers, and noise unrelated to a `Simulator`'s.
-    effort : float, default 1
+    effort : float, optional
         Scales the bound on the work, which is counted and not timed. At 1 it is about 20 s of one
-        core, and grows in proportion beyond 4,000 samples and beyond 12 particles.
+        core, and grows in proportion beyond 4,000 samples and beyond 12 particles. By default it is
+        1, and chains that have not mixed may take up to 4.
     workers, executor, progress
         As for `Simulator.run`.
 
@@ -67,26 +68,23 @@ def equilibrium(
     ------
     ArgumentError
         If the model has no such equilibrium.
-
-    Warns
-    -----
-    AccuracyWarning
-        If the chains disagree or mix too slowly.
+    AccuracyError
+        If the chains still disagree or mix too slowly, or reach where the model is undefined.
     """
     samples = integer(*either(samples=samples, paths=paths))
     seed = seed_or_fresh("seed", seed)
-    effort, runner = positive("effort", effort), Runner(workers, executor, progress)
+    effort, runner = optional(positive)("effort", effort), Runner(workers, executor, progress)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
         remedy = "Draw fewer samples at a time."
         require_output_fits(samples, 1, job.particles, remedy, copies=_COPIES_AT_THE_PEAK)
         budget = Budget.of_a_call(effort, samples, job.particles)
         draws = sampled(target, start, samples, Stream(seed), runner, budget).draws
-        return result_of(draws, job, seed)
+        return unless_faulty(result_of(draws, job, seed), draws.fault)
 
 
 def result_of(draws: Draws, job: Job, seed: int) -> Result:
-    target, u, record = draws
+    target, u, record, _ = draws
     x = target.coordinates.wrapped(target.working_at(u))
     final = np.array(target.model.to_natural(x), np.float64, order="C")
     unused = dict.fromkeys(["scheme", "solver", "brownian"], None)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks.start import checked_start
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
-from .._support.arguments import integer, positive
+from .._support.arguments import integer, optional, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import show
@@ -21,7 +21,7 @@ from ..result import Result
 from .copulas import fewest_samples
 from .normaliser import BRIDGE_COPIES, normalised
 from .sampler.preparation import prepared
-from .sampler.sampling import Stream, sampled
+from .sampler.sampling import Stream, sampled, unless_faulty
 from .sampler.target import Target
 from .sampler.work import Budget
 
@@ -60,7 +60,7 @@ def log_density(
     samples: int = 4000,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
-    effort: float = 1.0,
+    effort: float | None = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -87,13 +87,13 @@ def log_density(
         With a `mean` of shape () or (rows,). All rows share one normaliser, and so one error: that
         of their sum is the sum of their standard errors, and their differences have none.
 
-    Warns
-    -----
-    AccuracyWarning
+    Raises
+    ------
+    AccuracyError
         As `equilibrium` does, and if the samples are too few for the standard error to hold.
     """
     samples, seed = integer("samples", samples), seed_or_fresh("seed", seed)
-    effort, runner = positive("effort", effort), Runner(workers, executor, progress)
+    effort, runner = optional(positive)("effort", effort), Runner(workers, executor, progress)
     with np.errstate(all="ignore"):
         target, start, job = prepared(model, x0)
         given = checked_start(target.model, x.final if isinstance(x, Result) else x, "x")
@@ -108,6 +108,7 @@ def log_density(
         logs, errors = law.log_density(u, runner)
     _refuse_rows(np.isnan(logs), rows, "lies beyond a place where the model is undefined.")
     mean, error = logs - log_jacobian, np.hypot(law.standard_error, errors)
+    estimate = Estimate._at_equilibrium(mean, error, samples, seed)
     if given.ndim == 1:
-        return Estimate._at_equilibrium(mean.item(), error.item(), samples, seed)
-    return Estimate._at_equilibrium(mean, error, samples, seed)
+        estimate = Estimate._at_equilibrium(mean.item(), error.item(), samples, seed)
+    return unless_faulty(estimate, draws.fault, law.fault)

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Array
-from .._support.wording import warn
 from .._workers.runner import Runner
-from ..errors import AccuracyWarning, SolverError
+from ..errors import SolverError
 from .copulas import CopulaMixture
 from .sampler.quadrature import (
     FOR_ANSWERS,
@@ -55,6 +54,16 @@ class Normalised(NamedTuple):
     reference: Array  # (1, coordinates)
     log_normaliser: float
     standard_error: float
+
+    @property
+    def fault(self) -> str | None:
+        if self.standard_error < _UNSURE:
+            return None
+        return (
+            "The law's normaliser is unsure: its logarithm has a standard error of "
+            f"{self.standard_error:.2g}, and may be off by several times that. Take several times "
+            "as many samples."
+        )
 
     def log_density(self, u: Array, runner: Runner) -> Integral:
         """In the coordinates u. Its error is that of the integral alone."""
@@ -127,10 +136,4 @@ def normalised(draws: Draws, stream: Stream, runner: Runner) -> Normalised:
     at_draws[np.isnan(at_draws) | ~is_within_a_turn] = -np.inf
     at_samples[np.isnan(at_samples)] = np.inf
     log_normaliser, error = _bridged(at_samples, at_draws)
-    if not error < _UNSURE:
-        warn(
-            f"The law's normaliser is unsure: its logarithm has a standard error of {error:.2g}, "
-            "and may be off by several times that. Take several times as many samples.",
-            AccuracyWarning,
-        )
     return Normalised(target, reference, log_normaliser, error)

@@ -10,17 +10,19 @@ from .sample import student_quantile
 # With fewer effective paths, the skew of the mean shifts a 99% interval by over a tenth.
 _FEW_CARRIERS = 100
 _FEW_AMONG_MANY = 0.25  # of all paths. A small sample of a symmetric law has more carriers.
+_DIGITS_OF_A_COUNT = 4  # after the point. Dependent paths are worth fractions.
 
 
 class Sample(NamedTuple):
     """Each array has the shape of one path's value."""
 
-    paths: int
+    paths: Any  # the independent ones that it is worth
     mean: Array
     standard_error: Array
     two_values: tuple[Array, Array]  # if a quantity took only two; otherwise NaN
     extremes: tuple[Array, Array]  # that were seen
     limits: tuple[Array, Array]  # that are possible; NaN if unknown
+    heavy_tails: tuple[Any, Any] = False, False  # below and above
 
     def carriers(self, side: int) -> Array:
         """How many paths, in effect, hold the mean away from the lowest (0) or highest (1) value.
@@ -31,10 +33,14 @@ class Sample(NamedTuple):
             return np.square(np.divide(self.mean - self.extremes[side], self.standard_error))  # type: ignore[no-any-return]
 
     def rests_on_few(self, side: int) -> Mask:
-        few = min(_FEW_CARRIERS, _FEW_AMONG_MANY * self.paths)
+        few = np.minimum(_FEW_CARRIERS, _FEW_AMONG_MANY * self.paths)
         return (self.carriers(side) < few) & np.isnan(self.two_values[0])  # type: ignore[no-any-return]
 
     def interval(self, confidence: float) -> tuple[Array, Array]:
+        (lower, upper), (below, above) = self._closed_interval(confidence), self.heavy_tails
+        return np.where(below, -np.inf, lower), np.where(above, np.inf, upper)
+
+    def _closed_interval(self, confidence: float) -> tuple[Array, Array]:
         half, tail = (
             student_quantile(confidence, self.paths) * self.standard_error,
             (1 - confidence) / 2,
@@ -48,7 +54,7 @@ class Sample(NamedTuple):
 
     def scale(self) -> Array:
         """The standard error of a normal law with as long a reach at 99%."""
-        lower, upper = self.interval(0.99)
+        lower, upper = self._closed_interval(0.99)
         reach = np.maximum(upper - self.mean, self.mean - lower)
         return reach / student_quantile(0.99, self.paths)  # type: ignore[no-any-return]
 
@@ -56,8 +62,8 @@ class Sample(NamedTuple):
         from scipy.special import betaincinv  # slow to import
 
         low, high = self.two_values
-        hits = np.round((self.mean - low) / (high - low) * self.paths)
-        misses = self.paths - hits
+        hits = np.round((self.mean - low) / (high - low) * self.paths, _DIGITS_OF_A_COUNT)
+        misses = np.round(self.paths - hits, _DIGITS_OF_A_COUNT)
         lower = np.where(hits == 0, 0.0, betaincinv(hits, misses + 1, tail))
         upper = np.where(misses == 0, 1.0, betaincinv(hits + 1, misses, 1 - tail))
         return low + (high - low) * np.array([lower, upper])  # type: ignore[no-any-return]

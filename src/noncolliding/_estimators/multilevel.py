@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks.noise_law import doubt_of_sums
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
 from .._runs.prepare import Times
@@ -218,16 +217,11 @@ def multilevel(
         ladder.draw(level, samples_for(affordable, job.group))
     too_many = f"The bias needs more than {bound_name}={bound}."
     limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
-    # Levels whose noises differ do not telescope, so more samples would be wasted.
-    other_noises = doubt_of_sums(job)
-    obstacle = other_noises or refine(_RootMeanSquare(ladder, rmse, limits), limits)
-    return _outcome(ladder, job, rmse, obstacle, is_blind=bool(other_noises or ladder.blindness))
+    return _outcome(ladder, job, rmse, refine(_RootMeanSquare(ladder, rmse, limits), limits))
 
 
-def _outcome(
-    ladder: Ladder, job: Job, rmse: float, obstacle: str | None, *, is_blind: bool
-) -> MultilevelEstimate:
-    standard_error, bias = ladder.standard_error(), ladder.bias()
+def _outcome(ladder: Ladder, job: Job, rmse: float, obstacle: str | None) -> MultilevelEstimate:
+    standard_error, bias, is_blind = ladder.standard_error(), ladder.bias(), bool(ladder.blindness)
     reached = math.inf if is_blind else math.hypot(standard_error, bias)
     message = f"The requested error {rmse:g} was met."
     if job.x0.ndim == 2:

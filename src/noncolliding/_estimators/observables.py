@@ -9,12 +9,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._calling.functions import probe_rows, taking, with_y
+from .._barriers.approaches import Approaches
+from .._calling.functions import taking, with_y
 from .._calling.values import EachPath, for_each_path, real_array
 from .._checks.between_steps import may_read_time, warn_of_missed_integral
+from .._checks.vanishing_noise import silent_walls
 from .._checks.wall_atoms import warn_of_atoms
 from .._engine.job import Job
 from .._engine.loop import march
+from .._engine.pilot import probe_visits
 from .._engine.probes import probe_variables
 from .._engine.trajectories import Trajectories
 from .._support.arguments import checked, instance
@@ -24,7 +27,9 @@ from .._support.compiled_forms import unwrapped
 from .._support.component import Component
 from .._support.signatures import accepts
 from .._support.wording import warn
-from ..errors import AccuracyWarning, ContractError
+from ..errors import AccuracyWarning, ArgumentError, ContractError
+
+_BESIDE, _ROUNDING = 1e-4, 1e-9  # shares of a path's distance from a wall
 
 
 class Observable(Component):
@@ -190,8 +195,8 @@ class FirstPassage(Observable):
     """min(τ, T), where τ is the first grid time at which a condition holds.
 
     Paths that never meet it count as T. The probability of meeting it by T is
-    ``RunningMaximum(condition)``. Both have a bias of order √h, and never see a reflecting wall or
-    a contact. `ExitTime` and `Survival` do better.
+    ``RunningMaximum(condition)``. Both have a bias of order √h, and refuse a condition that holds
+    only on a reflecting wall or at a contact. `ExitTime` and `Survival` do better.
 
     Parameters
     ----------
@@ -221,8 +226,7 @@ class FirstPassage(Observable):
 
 NEVER_MET = (
     "No path met the condition on the grid before t_end. The event may be rare, or happen only "
-    "between the grid's times, as at a reflecting wall or a contact. Survival and ExitTime see "
-    "that."
+    "between the grid's times. Survival and ExitTime see that."
 )
 
 
@@ -268,13 +272,34 @@ def as_observable(
     start, end = job.grid.t_start, job.grid.t_end
     form = EachPath.NUMBER if scalar else EachPath.VALUE
 
-    def over_one_step(x: Array) -> Array:
+    def over_one_step(_: float, x: Array) -> Array:
         return for_each_path(name, _OnVariables(value, job).over_one_step(start, end, x), x, form)
 
-    with np.errstate(all="ignore"):
-        x = job.model.to_natural(probe_variables(job))
-        values = probe_rows(name, over_one_step, x, size=min(np.abs(x).max(), 1.0))
+    values = probe_visits(name, over_one_step, job)
+    if not math.isnan(value._value_if_never_met(job)):
+        _refuse_condition_on_a_face(name, _OnVariables(value, job))
     return value, values.shape[1:]
+
+
+@np.errstate(all="ignore")
+def _refuse_condition_on_a_face(name: str, observable: _OnVariables) -> None:
+    """Paths reach a wall or a contact between the grid's times, and are never seen on it."""
+    job, approaches = observable.job, Approaches(observable.job)
+
+    def values(face: int, share: float) -> Array:
+        t, h, working = next(approaches.rows(face, share))
+        return np.asarray(observable.over_one_step(t, t + h, job.model.to_natural(working)))
+
+    seen = [wall.face(job) for wall in silent_walls(job)]  # a step can end on these
+    for face in approaches.sampled:
+        is_hidden = approaches.faces.reflects(face) or job.scheme.preserves_order
+        differs = (values(face, -_ROUNDING) != values(face, _BESIDE)).any()
+        if differs and is_hidden and face not in seen and approaches.least_index(face) < 0:
+            raise ArgumentError(
+                f"{name} has a condition that changes only on a wall or at a contact. Paths reach "
+                f"that between the grid's times, where {type(observable.observable).__name__} does "
+                "not look. Use ExitTime(margin) or Survival(margin), with a margin that is 0 there."
+            )
 
 
 def is_indicator(observable: Observable, job: Job) -> bool:

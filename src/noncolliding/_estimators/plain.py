@@ -38,6 +38,7 @@ from .observables import Functional, Observable, as_observable, observe, warn_if
 from .passage import warn_if_cut_short
 from .point_estimate import Estimate
 from .sample import Moments, report_trouble, sample_job, total
+from .tails import Tails
 
 Key = TypeVar("Key")
 
@@ -52,6 +53,7 @@ def _entry_names(key: str | None, shape: tuple[int, ...]) -> list[str]:
 @attrs.frozen(eq=False)
 class _Tally:
     moments: Moments
+    tails: Tails
     halving: Moments | None  # of the changes on half the steps
     outlasting: Array  # for each observable, the paths that were still going at the end
 
@@ -59,7 +61,8 @@ class _Tally:
         halving = self.halving or other.halving
         if self.halving and other.halving:
             halving = self.halving + other.halving
-        return _Tally(self.moments + other.moments, halving, self.outlasting + other.outlasting)
+        moments, tails = self.moments + other.moments, self.tails + other.tails
+        return _Tally(moments, tails, halving, self.outlasting + other.outlasting)
 
 
 def _block(
@@ -72,23 +75,29 @@ def _block(
             followers = [Trajectories(job, watched=True), Trajectories(job, 2)]
             (own, coarse), outlasting = observe(job, followers, observables)
             changes = Moments.of(np.where(is_comparable, coarse - own, 0.0), followers)
-            return _Tally(Moments.of(own, followers[:1]), changes, outlasting)
+            return _Tally(
+                Moments.of(own, followers[:1]), Tails.of(own, job.group), changes, outlasting
+            )
     followers = [Trajectories(job, watched=True)]
     (own,), outlasting = observe(job, followers, observables)
     halving = Moments.of(own * np.nan, 2 * followers) if is_halved else None
-    return _Tally(Moments.of(own, followers), halving, outlasting)
+    return _Tally(Moments.of(own, followers), Tails.of(own, job.group), halving, outlasting)
 
 
-def _sample_of(moments: Moments, checked: Iterable[tuple[Observable, tuple[int, ...]]]) -> Sample:
+def _sample_of(tally: _Tally, checked: Iterable[tuple[Observable, tuple[int, ...]]]) -> Sample:
     """With a flat entry for each quantity."""
     limits = np.vstack([np.tile(each._limits(), (math.prod(shape), 1)) for each, shape in checked])
+    moments = tally.moments
+    is_heavy = tally.tails.are_heavy(moments.count, moments.mean, moments.scatter)
+    below, above = is_heavy & np.isnan(limits.T)
     return Sample(
-        paths=moments.count,
+        paths=moments.worth(),
         mean=moments.mean,
         standard_error=np.sqrt(moments.variance / moments.count),
         two_values=moments.two_values(),
         extremes=(moments.lowest, moments.highest),
         limits=(limits[:, 0], limits[:, 1]),
+        heavy_tails=(below, above),
     )
 
 
@@ -101,7 +110,7 @@ def _estimate_of(
     shape: tuple[int, ...],
 ) -> Estimate:
     def own(column: Array) -> Any:
-        return column[part].reshape(shape) if shape else float(column[part.start])
+        return column[part].reshape(shape) if shape else column[part.start].item()
 
     def own_pair(columns: tuple[Array, Array]) -> tuple[Any, Any]:
         return own(columns[0]), own(columns[1])
@@ -116,6 +125,8 @@ def _estimate_of(
         seed=job.seed,
         bias=bias and own(bias.value),
         bias_standard_error=bias and own(bias.standard_error),
+        worth=own(sample.paths),
+        heavy_tails=own_pair(sample.heavy_tails),
         two_values=own_pair(sample.two_values),
         extremes=own_pair(sample.extremes),
         limits=own_pair(sample.limits),
@@ -132,7 +143,7 @@ def _warn_of_few_carriers(sample: Sample, names: Sequence[str], is_survival: Mas
             else "many more paths"
         )
         warn(
-            f"In effect {carriers[k]:.1f} of the {sample.paths} paths carry {names[k]}, "
+            f"In effect {carriers[k]:.1f} of the {sample.paths[k]:.0f} paths carry {names[k]}, "
             f"{sample.mean[k]:.3g}, so it may be far too low, and its standard error means little. "
             f"Use its interval(), or {remedy}.",
             AccuracyWarning,
@@ -236,7 +247,7 @@ def estimate(
         [each._survives_halving(job, shape).ravel() for each, shape in checked.values()]
     )
     tally = total(runner, functools.partial(_block, observables, halved, is_comparable), job, size)
-    moments, sample = tally.moments, _sample_of(tally.moments, checked.values())
+    moments, sample = tally.moments, _sample_of(tally, checked.values())
     rounding = 1e-9 * np.maximum(np.abs(moments.mean), min(np.abs(job.x0).max(), 1))
     is_indicator = ~np.isnan(sample.two_values[0]) & np.isnan(sample.limits[0])
     never_happened = is_indicator & (moments.lowest == moments.highest)

@@ -48,6 +48,8 @@ class Estimate:
     bias_standard_error: Any = None
     _has_steps: bool = True
     _group: int = 1  # paths that may depend on each other
+    _worth: Any = None  # as independent paths; by default the groups
+    _heavy_tails: tuple[Any, Any] = False, False
     _two_values: tuple[Any, Any] = _UNKNOWN
     _extremes: tuple[Any, Any] = _UNKNOWN
     _limits: tuple[Any, Any] = _UNKNOWN
@@ -74,7 +76,8 @@ class Estimate:
 
     def _sample(self) -> Sample:
         spread = self._two_values, self._extremes, self._limits
-        return Sample(self.paths // self._group, self.mean, self.standard_error, *spread)
+        worth = self.paths // self._group if self._worth is None else self._worth
+        return Sample(worth, self.mean, self.standard_error, *spread, self._heavy_tails)
 
     def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
         """Return the lower and upper end of a confidence interval, each shaped like `mean`.
@@ -82,7 +85,8 @@ class Estimate:
         It is Student's, over the groups if the noise has those. For an indicator, or any quantity
         that took just two values, it is Clopper and Pearson's, which covers however rare the event
         is, even with no hits. Where a few paths carry the mean, as for a rare survival, it is a
-        skewed one from the gamma law.
+        skewed one from the gamma law. An end is infinite if the tail on that side is so heavy that
+        the variance seems infinite: the standard error then bounds nothing there.
         """
         lower, upper = self._sample().interval(fraction("confidence", confidence))
         return (lower, upper) if lower.ndim else (float(lower), float(upper))
@@ -105,9 +109,11 @@ class Estimate:
     def _entry_text(self, index: tuple[int, ...], note: str = "") -> str:
         mean, error = (np.asarray(v)[index] for v in (self.mean, self.standard_error))
         text, sample = f"{mean:.6g} ± {error:.2g}{note}, {self._bias_text(index)}", self._sample()
-        if np.asarray(sample.rests_on_few(0) | sample.rests_on_few(1))[index]:
+        is_heavy = np.broadcast_to(np.any(self._heavy_tails, axis=0), np.shape(self.mean))[index]
+        if is_heavy or np.asarray(sample.rests_on_few(0) | sample.rests_on_few(1))[index]:
             lower, upper = (np.asarray(end)[index] for end in self.interval())
-            text += f"; few paths carry it, so its 95% interval is {lower:.6g} to {upper:.6g}"
+            cause = "its tail is heavy" if is_heavy else "few paths carry it"
+            text += f"; {cause}, so its 95% interval is {lower:.6g} to {upper:.6g}"
         return text
 
     def __repr__(self) -> str:

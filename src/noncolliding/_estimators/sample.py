@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks.groups import require_high_numbers, require_whole_groups, warn_of_dependence
+from .._checks.groups import require_high_numbers, require_independence, require_whole_groups
+from .._checks.noise_law import require_sums
 from .._checks.outcome import warn_of_collisions
 from .._engine.block_size import default_block_size
 from .._engine.job import Job
@@ -20,7 +21,9 @@ from .._support.arrays import Array
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
+from ..result import Result
 from ..simulator import Simulator
+from .family_sums import FamilySums
 
 _USUAL_PILOT = 4096  # paths
 
@@ -56,6 +59,7 @@ class Moments:
     collided: NDArray[np.int64]  # for each follower
     suspects: Suspects
     blown_up: NDArray[np.int64] = attrs.field()  # for each quantity; it includes the non-finite
+    by_family: FamilySums | None = None  # if the starts depend on each other
 
     @blown_up.default
     def _the_non_finite(self) -> NDArray[np.int64]:
@@ -63,7 +67,8 @@ class Moments:
 
     @classmethod
     def of(cls, values: Array, followers: Sequence[Any], *, covariances: bool = False) -> "Moments":
-        rows, group = np.ascontiguousarray(values.T, np.float64), followers[0].job.group
+        job = followers[0].job
+        rows, group = np.ascontiguousarray(values.T, np.float64), job.group
         non_finite = np.count_nonzero(~np.isfinite(rows), axis=1)
         if group > 1:
             rows = rows.reshape(len(rows), -1, group).mean(axis=2)
@@ -81,6 +86,7 @@ class Moments:
             non_finite,
             collided,
             followers[0].suspects,
+            by_family=None if job.families is None else FamilySums.of(job.families, values),
         )
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -97,6 +103,7 @@ class Moments:
             self.collided + other.collided,
             self.suspects + other.suspects,
             self.blown_up + other.blown_up,
+            self.by_family and other.by_family and self.by_family + other.by_family,
         )
 
     @property
@@ -105,8 +112,20 @@ class Moments:
 
     @property
     def variance(self) -> Array:
-        """The sample variances, or the covariance matrix."""
-        return self.scatter / (self.count - 1)
+        """The variances or the covariance matrix of the mean, times `count`."""
+        plain, is_matrix = self.scatter / (self.count - 1), self.scatter.ndim == 2
+        if self.by_family is None:
+            return plain
+        by_family = self.count * self.by_family.variance_of_mean(covariances=is_matrix)
+        return by_family if is_matrix else np.maximum(by_family, plain)
+
+    def worth(self) -> Array:
+        """For each quantity, the independent groups that would give its mean as well."""
+        if self.by_family is None:
+            return np.full(self.mean.shape, self.count)
+        with np.errstate(all="ignore"):
+            worth = self.count * self.scatter / (self.count - 1) / self.variance
+        return np.where(worth > 0, np.maximum(worth, 2), max(self.by_family.effective_count, 2))
 
     def two_values(self) -> tuple[Array, Array]:
         """The lower and upper value of each quantity that took only two; NaN for the others.
@@ -127,10 +146,11 @@ class Moments:
         )
 
 
-def student_quantile(confidence: float, paths: int) -> float:
+def student_quantile(confidence: float, paths: Any) -> Any:
     from scipy.special import stdtrit  # slow to import
 
-    return float(stdtrit(paths - 1, (1 + confidence) / 2))
+    quantile = stdtrit(paths - 1, (1 + confidence) / 2)
+    return quantile if np.ndim(quantile) else float(quantile)
 
 
 def sample_job(
@@ -143,8 +163,14 @@ def sample_job(
         raise ArgumentError(
             f"paths={paths}, but an error bar needs at least 2 paths. Try paths=1000."
         )
+    is_resampled = isinstance(x0, Result) and x0.metadata["steps"] and "conditioned" in x0.metadata
+    if is_resampled and job.families is None:
+        raise ArgumentError(
+            "x0 is a result of conditioned that does not record which rows share ancestors, so no "
+            "error bar can be given. Make it again with this release."
+        )
     require_whole_groups(job)
-    warn_of_dependence(job, len(job.paths))
+    require_independence(job, len(job.paths))
     return job
 
 
@@ -158,7 +184,8 @@ def open_ended_job(title: str, simulator: Simulator, x0: Any, times: Times, *, y
             f"only {job.brownian.path_count}. Use Simulator(..., seed=...)."
         )
     require_high_numbers(title, job)
-    warn_of_dependence(job, _USUAL_PILOT)
+    require_sums(job)
+    require_independence(job, _USUAL_PILOT)
     return job
 
 

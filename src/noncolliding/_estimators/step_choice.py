@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks.noise_law import doubt_of_sums
 from .._engine.job import Job
 from .._runs.prepare import Times
 from .._support.arguments import integer, positive
@@ -174,11 +173,7 @@ def choose_steps(
         )
     profile = _from_stable_steps(measure, job, min(_MOST_STEPS_TO_FAIL, limits.max_steps // 8))
     what = "an L² error" if observable is None else "a bias"
-    if other_noises := doubt_of_sums(job):
-        steps, reached = int(profile.steps[-1]), math.inf
-        message = f"NOT converged to {what} of {error:g}. {other_noises}"
-        warn(message, AccuracyWarning)
-    elif profile.obstacle:
+    if profile.obstacle:
         steps, reached = int(profile.steps[-1]), float(profile.errors[-1])
         seen = (
             f"about {reached:.2g}" if reached < math.inf else "an error that was not seen to shrink"
@@ -194,7 +189,7 @@ def choose_steps(
     return StepChoice(
         steps=steps,
         error=reached,
-        converged=not (other_noises or profile.obstacle),
+        converged=not profile.obstacle,
         message=message,
         tried=profile.steps,
         paths=profile.paths,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._checks.outcome import check_steps
+from .._checks.repeated_noise import remember
 from .._checks.resolution import resolutions_of
-from .._checks.suspect_noise import remember
 from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, simulate_block
 from .._engine.suspects import Suspects

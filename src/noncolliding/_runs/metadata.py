@@ -4,12 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._engine.job import Job
 from .._support.arrays import Array
 from .._support.describe import describe
 from .._support.version import __version__
 from ..models.base import changes_variables
+from ..result import Result
 
 
 def components_of(job: Job) -> dict[str, Any]:
@@ -27,6 +29,12 @@ def starts_of(job: Job) -> dict[str, Array]:
     return {"x0": x0, "y0": y0} if job.step.extras else {"x0": x0}
 
 
+def families_of(result: Result) -> NDArray[np.intp] | None:
+    """`Job.families`, for a run that continues it."""
+    families = result.metadata.get("families", ())
+    return np.array(families, np.intp) if len(families) == len(result.final) else None
+
+
 def metadata_of(job: Job) -> dict[str, Any]:
     """`Result.metadata`."""
     grid, period = job.grid, job.model.interaction._period
@@ -40,6 +48,8 @@ def metadata_of(job: Job) -> dict[str, Any]:
         notes["hurst"] = hurst
     if not job.step.noisy:
         notes["noisy"] = False
+    if job.families is not None:
+        notes["families"] = job.families.tolist()
     return notes | {
         "versions": {"noncolliding": __version__, "numpy": np.__version__},
         **{name: describe(component) for name, component in components_of(job).items()},

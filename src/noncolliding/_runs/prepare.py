@@ -5,23 +5,35 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
-from .._checks.asked_for import check_times_by_path, memory_forms
+from .._checks.asked_for import assumes_even_steps, check_times_by_path, memory_forms
 from .._checks.composition import source_with_areas
-from .._checks.contracts import warn_of_hidden_state, warn_of_inexact_solver
+from .._checks.contracts import check_step_repeats, warn_of_inexact_solver
 from .._checks.extensions import check_starts, with_extras
 from .._checks.integrals import check_integrals, refuse_continuation
-from .._checks.mixtures import check_scale_is_honoured, warn_of_two_temperatures
-from .._checks.noise_law import warn_of_areas, warn_of_grading, warn_of_milsteins_term
-from .._checks.preflight import check_argument_order, check_components, warn_of_costly_jumps
+from .._checks.mixtures import check_scale_is_honoured, may_jam, warn_of_two_temperatures
+from .._checks.noise_law import (
+    require_fit_steps,
+    require_true_areas,
+    warn_of_milsteins_term,
+)
+from .._checks.preflight import (
+    check_argument_order,
+    check_derivatives,
+    check_users_interaction,
+    check_visit,
+    is_noisy,
+    warn_of_costly_jumps,
+)
+from .._checks.repeated_noise import refuse_repeated_noise, remember
 from .._checks.sharp_mobility import refuse_jumping_mobility
 from .._checks.start import checked_start
-from .._checks.suspect_noise import remember, warn_of_reuse
-from .._checks.vanishing_noise import warn_of_other_noise
+from .._checks.vanishing_noise import require_normal_noise
 from .._engine.bound_step import BoundStep
 from .._engine.compiled.recording import choose_route
-from .._engine.job import Job
+from .._engine.job import Job, Visit
 from .._engine.noise import StepNoise
-from .._engine.probes import probe_states, time_shares_of, times_asked
+from .._engine.pilot import later_visits
+from .._engine.probes import near_start, probe_states, time_shares_of, times_asked
 from .._kernels.noise.normals import MAX_PATHS
 from .._support.arguments import integer, real
 from .._support.arrays import Array, rounding_of
@@ -37,6 +49,7 @@ from ..result import Result
 from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
 from ..solvers.base import ImplicitSolver
+from .metadata import families_of
 
 if TYPE_CHECKING:
     from ..simulator import Simulator
@@ -77,28 +90,49 @@ def bound_to(job: Job, scheme: Scheme, solver: ImplicitSolver) -> Job:
     return attrs.evolve(job, step=BoundStep(job.model, scheme, solver, noise))
 
 
-def with_checked_step(job: Job) -> Job:
-    """Check the model as the job's scheme uses it, near the start, and record the step."""
-    times = times_asked(job)
-    job = attrs.evolve(
-        job, step=attrs.evolve(job.step, time_shares=time_shares_of(times, job.grid))
-    )
-    model, probes = job.model, probe_states(job)
-    points = job.step.positions(probes)
-    check_starts(job, probes)
-    noisy = check_components(job, points) or bool(job.step.extras)
+def _with_step(job: Job, **fields: Any) -> Job:
+    return attrs.evolve(job, step=attrs.evolve(job.step, **fields))
+
+
+def _checked_near_start(job: Job) -> Job:
+    """With the pilot's first visit, and a step that knows its times and its memory."""
+    times, first_step = times_asked(job), (0, job.grid.t_start, job.grid.span(0, 1))
+    job = _with_step(job, time_shares=time_shares_of(times, job.grid))
+    visit = Visit(*first_step, near_start(job))
+    points = job.step.positions(visit.state)
+    check_users_interaction(job.model.interaction, points)
+    check_visit(job, visit)
+    check_starts(job)
     check_times_by_path(job, times, points)
+    if job.scheme.preserves_order:
+        warn_of_costly_jumps(job.model.interaction, points)
     if "memory" in job.step.asked:
         job = attrs.evolve(job, step=job.step.remembering(memory_forms(job, points)))
-        probes = probe_states(job)
-    if model._scales_force:
-        check_scale_is_honoured(job, probes)
-    if job.scheme.preserves_order:
-        warn_of_costly_jumps(model.interaction, points)
-    warn_of_hidden_state(job, probes)
-    warn_of_two_temperatures(model, job.time_in(0), points)
-    step = attrs.evolve(job.step, noisy=noisy, route=choose_route(job, probes))
-    return attrs.evolve(job, step=step)
+        visit = Visit(*first_step, near_start(job))
+    if job.model._scales_force:
+        check_scale_is_honoured(job, visit.state)
+    return attrs.evolve(job, visits=(visit,))
+
+
+def with_checked_step(job: Job) -> Job:
+    """Record the step, run the pilot with it, and check the model where that went."""
+    job = _checked_near_start(job)
+    job = _with_step(job, route=choose_route(job, probe_states(job)))
+    job = attrs.evolve(job, visits=job.visits + later_visits(job))
+    for visit in job.visits[1:]:
+        check_visit(job, visit)
+    check_derivatives(job)
+    check_step_repeats(job)
+    if "memory" in job.step.asked:
+        job = _with_step(job, assumes_even_steps=assumes_even_steps(job))
+    if may_jam(job):
+        job = _with_step(job, jams=True)
+        job = _with_step(job, route=choose_route(job, probe_states(job)))
+    job = _with_step(job, noisy=is_noisy(job))
+    check_integrals(job)
+    if job.scheme._matches_moments:
+        require_normal_noise(job)
+    return job
 
 
 def _starts_and_paths(
@@ -182,20 +216,18 @@ def make_job(
     noise = _noise_for(simulator.model, brownian, grid, paths, needs_areas=needs_areas)
     job = Job(BoundStep(model, scheme, simulator.solver, noise), grid, starts, range(paths))
     if isinstance(simulator.model, ExtendedModel) and simulator.model.max_jump_rate:
-        noise = attrs.evolve(noise, jumps_key=job.noise_key("jumps"))
-        job = attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
+        job = _with_step(job, noise=attrs.evolve(noise, jumps_key=job.noise_key("jumps")))
     job = with_checked_step(bound_to(job, scheme, simulator.solver))
     refuse_jumping_mobility(job)
     if isinstance(x0, Result):
         refuse_continuation(job, x0.metadata)
-    check_integrals(job)
-    warn_of_reuse(job)
+        job = attrs.evolve(job, families=families_of(x0) if starts.ndim == 2 else None)
+    refuse_repeated_noise(job)
+    require_fit_steps(job)
+    warn_of_two_temperatures(job)
     warn_of_inexact_solver(job)
-    warn_of_grading(job)
     if needs_areas:
-        warn_of_areas(job)
+        require_true_areas(job)
     if scheme.uses_derivative:
         warn_of_milsteins_term(job)
-    if scheme._matches_moments:
-        warn_of_other_noise(job)
     return job

@@ -4,6 +4,7 @@ This notices an edit wherever it sits: in a helper, a global, a default argument
 """
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -21,6 +22,7 @@ from ..brownian.base import BrownianPath
 from ..grid import TimeGrid, restarted
 
 _MOST_BLOCKS_SEARCHED = 64
+_WIDE_PATHS, _WIDE_ENTRIES = 1024, 2**14
 
 
 @attrs.frozen
@@ -54,15 +56,30 @@ def _telling_paths(store: ZarrStore, finished: list[int], particles: int) -> lis
 
 
 def replay(
-    job: Job, plan: SavePlan, runner: Runner, store: ZarrStore, finished: list[int]
+    job: Job,
+    plan: SavePlan,
+    runner: Runner,
+    store: ZarrStore,
+    finished: list[int],
+    *,
+    is_wide: bool,
 ) -> tuple[str | None, Suspects]:
-    """Return how a path differs from the stored one, if any does, and the steps to check."""
+    """Return how a path differs from the stored one, if any does, and the steps to check.
+
+    A wide replay has enough paths to meet an edit that touches one in a hundred.
+    """
     suspects = Suspects()
     if not finished:
         return None, suspects
     # A path's neighbours come almost free, and widen the net.
     size = max(1, min(16, len(job.paths) // 200, 1024 // job.particles, store.block_size))
-    chosen = {path // size: path for path in _telling_paths(store, finished, job.particles)}
+    paths = _telling_paths(store, finished, job.particles)
+    if is_wide:
+        count = max(1, min(_WIDE_PATHS, _WIDE_ENTRIES // job.particles))
+        size = max(size, min(count // 4, store.block_size))
+        blocks = (range(len(job.paths))[store.rows(block)] for block in finished)
+        paths = [*itertools.islice(itertools.chain.from_iterable(blocks), 0, count, size), *paths]
+    chosen = {path // size: path for path in paths}
     # A last bit of a time, which releases may round differently, is 1e-8 of Brownian motion.
     tolerance = 1e-9 if store.release == __version__ else 1e-6
     with runner.map(functools.partial(simulate_block, plan), job, size, list(chosen)) as outputs:

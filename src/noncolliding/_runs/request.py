@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._checks.noise_law import warn_of_bridge
+from .._checks.noise_law import require_dense_output
 from .._checks.outcome import warn_of_collisions
 from .._checks.resolution import warn_of_earlier_times
 from .._engine.job import Job
@@ -51,7 +51,7 @@ class Request(NamedTuple):
         require_output_fits(min(held or paths, paths), saved, job.variables, remedy)
         given = self.times.t_start, self.times.t_end, self.times.grid
         plan = plan_saves(job.grid, self.save_at, beside=given)
-        warn_of_bridge(job, plan.times[~plan.on_grid])
+        require_dense_output(job, plan.times[~plan.on_grid])
         return plan
 
     def size_of_blocks(self, job: Job, plan: SavePlan) -> int:

@@ -15,7 +15,7 @@ from .._engine.saving import SavePlan, simulate_block
 from .._engine.suspects import Suspects
 from .._storage.creation import create
 from .._storage.formats import as_path
-from .._storage.identity import changed_settings, settings_of
+from .._storage.identity import RECORDED_STEP, changed_settings, has_same_record, settings_of
 from .._storage.writer import Writer
 from .._storage.zarr_store import ZarrStore, require_room
 from .._support.wording import warn
@@ -34,15 +34,26 @@ def _refusal(store: ZarrStore, differences: str) -> StorageError:
     )
 
 
+def _settings(job: Job, plan: SavePlan) -> dict[str, str]:
+    settings = settings_of(components_of(job), metadata_of(job), starts_of(job), plan.times)
+    if not job.step.route.obstacles:
+        settings[RECORDED_STEP] = " ".join(each.digest for each in job.step.route.programs)
+    return settings
+
+
 def _confirmed(
     job: Job, plan: SavePlan, runner: Runner, store: ZarrStore, finished: list[int]
 ) -> tuple[Job, Suspects]:
     """The job that gives the store's paths, and the steps to check among those."""
-    difference, suspects = replay(job, plan, runner, store, finished)
+    same_record, route = has_same_record(store, _settings(job, plan)), job.step.route
+    # A record has neither the jumps nor a user's force.
+    is_whole = route.needs_no_python and route.interaction is job.model.interaction
+    is_wide = same_record is None or not is_whole or job.step.noise.jumps_key is not None
+    difference, suspects = replay(job, plan, runner, store, finished, is_wide=is_wide)
     if difference and store.release == "0.1.0" and job.grid.t_start != 0:
         noise = attrs.evolve(job.step.noise, source=FromZero(job.brownian))
         job = attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
-        difference, suspects = replay(job, plan, runner, store, finished)
+        difference, suspects = replay(job, plan, runner, store, finished, is_wide=is_wide)
         if not difference:
             warn(
                 f"The store {str(store.path)!r} was begun by release 0.1.0, which gave a run from "
@@ -50,6 +61,8 @@ def _confirmed(
                 "it continues a run with the same seed, it is wrong: start a new store.",
                 AccuracyWarning,
             )
+    if same_record is False:
+        difference = difference or "the step computes another formula, or uses other numbers"
     if difference:
         raise _refusal(store, f"model values, or those of another component ({difference})")
     return job, suspects
@@ -73,7 +86,7 @@ def _run_or_resume(request: Request, path: Path) -> Result:
     seed = earlier and earlier.metadata["seed"]
     job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
     record, paths = metadata_of(job), len(job.paths)
-    settings = settings_of(components_of(job), record, starts_of(job), plan.times)
+    settings = _settings(job, plan)
     if earlier and (changed := changed_settings(earlier, settings, record, plan.times)):
         raise _refusal(earlier, ", ".join(changed).replace("brownian", "brownian (or seed)"))
     finished = earlier.finished_blocks() if earlier else []

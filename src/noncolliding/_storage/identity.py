@@ -14,6 +14,7 @@ from .zarr_store import ZarrStore
 COMPONENTS = "model", "scheme", "solver", "brownian"
 # Digests of components hold bytecode and private fields, which only this pair can reproduce.
 _DIGESTER = f"{__version__} on {sys.implementation.cache_tag}"
+RECORDED_STEP = "recorded step"  # a setting: the digest of all that the step computes
 
 
 def settings_of(
@@ -28,10 +29,19 @@ def settings_of(
     return digests | {"digested by": _DIGESTER}
 
 
+def has_same_record(store: ZarrStore, settings: dict[str, str]) -> bool | None:
+    """None unless this release recorded the step of both calls."""
+    is_comparable = store.settings.get("digested by") == _DIGESTER
+    if not (is_comparable and RECORDED_STEP in store.settings.keys() & settings.keys()):
+        return None
+    return bool(store.settings[RECORDED_STEP] == settings[RECORDED_STEP])
+
+
 def changed_settings(
     store: ZarrStore, settings: dict[str, str], record: dict[str, Any], times: Array
 ) -> list[str]:
     changed = [name for name, value in settings.items() if store.settings.get(name) != value]
+    changed = [name for name in changed if name != RECORDED_STEP]
     changed += sorted({"grading", "y0"} & (store.settings.keys() - settings.keys()))
     if "digested by" not in changed:
         return changed

@@ -10,8 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks.integrals import check_integrals
-from .._checks.noise_law import warn_of_milsteins_term, warn_of_sums
+from .._checks.noise_law import require_fit_steps, require_sums, warn_of_milsteins_term
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
 from .._engine.loop import march
@@ -125,14 +124,13 @@ def _shared_job(
     job = sample_job(simulator, x0, times, paths, y0=y0, needs_areas=needs_areas)
     if any(scheme.uses_derivative for scheme in schemes) and not job.scheme.uses_derivative:
         warn_of_milsteins_term(job)
-    warn_of_sums(job)
+    require_sums(job)
     return job
 
 
 def _levels(job: Job, variant: Simulator, counts: list[int]) -> list[Level]:
     own = with_checked_step(bound_to(job, variant.scheme, variant.solver))
-    if job.brownian._hurst_index():
-        check_integrals(own)
+    require_fit_steps(own)
     return [Level(own.step, count) for count in counts]
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks.noise_law import warn_of_bridge
+from .._barriers.approaches import Approaches
+from .._checks.noise_law import doubts_about, require_dense_output
 from .._checks.outcome import check_steps, warn_of_collisions
 from .._engine.job import Job
 from .._engine.loop import march
@@ -28,6 +30,7 @@ from ..result import Result
 from ..simulator import Simulator
 
 _DEFAULT_TIMES = 8
+_ROUNDING = 1e-4  # of an order, from a force that is measured
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -40,11 +43,14 @@ class GapMoments(Report):
     orders : ndarray, shape (orders,)
     moments, standard_errors : ndarray, shape (times, orders)
         For the gap whose moment is largest.
+    infinite : ndarray of bool, shape (times, orders)
+        The repulsion is too weak for this order, as it is from β + 1 on in Dyson's model. The
+        moment is then given as inf, with a standard error of NaN.
     effective_paths : ndarray, shape (times, orders)
         (Σ v)² / Σ v² over the paths' terms v: about how many of them make up the estimate.
     dominated : ndarray of bool, shape (times, orders)
-        Fewer than 100 paths, and under a tenth of all, make it up. Neither the estimate nor its
-        error can be trusted then, and the true moment may be infinite.
+        It is infinite, or else fewer than 100 paths, and under a tenth of all, make it up. Neither
+        the estimate nor its error can be trusted then, and the true moment may be infinite.
     paths, collided : int
     seed : int or None
     """
@@ -55,12 +61,15 @@ class GapMoments(Report):
     standard_errors: Array
     effective_paths: Array
     dominated: NDArray[np.bool_]
+    infinite: NDArray[np.bool_]
     paths: int
     collided: int
     seed: int | None
 
     def _table(self) -> Table:
         def cell(i: int, j: int) -> str:
+            if self.infinite[i, j]:
+                return "infinite *"
             mark = " *" if self.dominated[i, j] else "  "
             return f"{self.moments[i, j]:.4g} ± {self.standard_errors[i, j]:.2g}{mark}"
 
@@ -87,12 +96,29 @@ def _block(plan: SavePlan, orders: Array, job: Job) -> Moments:
         parts.append(Moments.of(np.hstack([gaps**-order for order in orders]), [trajectories]))
     names = "mean", "scatter", "lowest", "highest", "non_finite"
     joined = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+    if by_family := parts[0].by_family:
+        sums = [part.by_family.table[:, 1:] for part in parts if part.by_family]
+        by_family = attrs.evolve(by_family, table=np.hstack([by_family.table[:, :1], *sums]))
     return attrs.evolve(
         parts[0],
+        by_family=by_family,
         **dict[str, Any](zip(names, joined, strict=True)),
         collided=np.array([trajectories.collided.sum()]),
         suspects=trajectories.suspects,
     )
+
+
+def _least_infinite_order(job: Job, worst: list[int]) -> float:
+    """A gap of Bessel index ν has inverse moments below the order 2ν + 2.
+
+    `worst` are the margins with the largest estimates. Margin k is usually face k + 1.
+    """
+    if doubts_about(job).of_variance:
+        return math.inf
+    approaches = Approaches(job)
+    faces = {*approaches.sampled, *(k + 1 for k in worst)}.intersection(approaches.faces.present)
+    indices = (approaches.least_index(k) for k in faces if not approaches.faces.reflects(k))
+    return 2 * min(indices, default=math.inf) + 2 - _ROUNDING
 
 
 @explains_arguments
@@ -116,7 +142,8 @@ def gap_moments(
     """Estimate the inverse moments of the gaps, which Luong & Ngo's theorem takes to be bounded.
 
     Gaps are the margins of the chamber, in working coordinates. The implicit step keeps them from
-    being very small, so repeat with more steps: a moment that keeps growing is infinite.
+    being very small, so no sample shows that a moment is infinite. That is decided from the force
+    and the noise at each contact.
 
     Parameters
     ----------
@@ -147,7 +174,7 @@ def gap_moments(
         points = {-(-k * grid.steps // _DEFAULT_TIMES) for k in range(1, _DEFAULT_TIMES + 1)}
         times = [grid.time(k) for k in sorted(points)]
     plan = plan_saves(grid, times, "times", beside=given)
-    warn_of_bridge(job, plan.times[~plan.on_grid])
+    require_dense_output(job, plan.times[~plan.on_grid])
     if job.model.interaction._touches:
         raise ArgumentError("Hard cores touch, so the inverse moments of their gaps are infinite.")
     if not len(plan.times) or not job.model.interaction.margins(job.first_start()).size:
@@ -158,19 +185,22 @@ def gap_moments(
     check_steps(job, moments.suspects)
     shape = len(plan.times), len(powers), -1
     worst = moments.mean.reshape(shape).argmax(axis=2)[..., None]
-    mean, scatter = (
+    mean, scatter, variance = (
         np.take_along_axis(v.reshape(shape), worst, 2)[..., 0]
-        for v in (moments.mean, moments.scatter)
+        for v in (moments.mean, moments.scatter, moments.variance)
     )
     with np.errstate(all="ignore"):
         effective = count / (1 + scatter / count / mean / mean)
+    is_too_high = powers >= _least_infinite_order(job, worst.ravel().tolist())
+    infinite = (plan.times > grid.t_start)[:, None] & is_too_high
     return GapMoments(
         times=plan.times,
         orders=powers,
-        moments=mean,
-        standard_errors=np.sqrt(scatter / (count - 1) / count),
+        moments=np.where(infinite, np.inf, mean),
+        standard_errors=np.where(infinite, np.nan, np.sqrt(variance / count)),
         effective_paths=effective,
-        dominated=~(effective >= min(100, count / 10)),
+        dominated=infinite | ~(effective >= min(100, count / 10)),
+        infinite=infinite,
         paths=moments.paths,
         collided=collided,
         seed=job.seed,

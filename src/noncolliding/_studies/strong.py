@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from .._checks.noise_law import warn_of_sums
+from .._checks.noise_law import require_sums
 from .._checks.outcome import warn_of_collisions
 from .._estimators.sample import sample_job, total
 from .._runs.prepare import Times
@@ -90,7 +90,7 @@ def strong_convergence(
     p, confidence = positive("p", p), fraction("confidence", confidence)
     runner = Runner(workers, executor, progress)
     job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or finest), paths, y0=y0)
-    warn_of_sums(job)
+    require_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
     if solution:
         require_same_start(solution, job)

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks.noise_law import warn_of_sums
+from .._checks.noise_law import require_sums
 from .._engine.job import Job
 from .._estimators.observables import (
     Functional,
@@ -28,7 +28,7 @@ from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
 from ..result import Result
 from ..simulator import Simulator
-from .rates import ROUNDING, ConvergenceStudy, as_exact, make_study, without_rate
+from .rates import ROUNDING, ConvergenceStudy, as_exact, make_study
 from .step_counts import Level, checked_steps, paired_levels
 
 
@@ -101,7 +101,7 @@ def weak_convergence(
     -----
     AccuracyWarning
         If a bias cannot be told from zero, or the biases differ in sign. If they are mere rounding,
-        or the noise on coarser steps is not the sum of that on finer ones, there is no rate.
+        there is no rate.
     """
     if exact is not None and reference is not None:
         raise ArgumentError(f"Give exact={exact} or reference={reference}, not both.")
@@ -112,7 +112,7 @@ def weak_convergence(
         simulator, x0, Times(t_start, t_end, reference or math.lcm(*counts)), paths, y0=y0
     )
     observable, _ = as_observable("observable", observable, job, scalar=True)
-    has_other_noises = warn_of_sums(job)
+    require_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
     moments = total(runner, functools.partial(_weak_errors, levels, pairs, observable, exact), job)
     report_trouble(job, moments)
@@ -121,8 +121,6 @@ def weak_convergence(
     against = reference or ("next" if exact is None else "exact")
     fields = {"error": "weak", "reference": against, "dense_steps": None}
     study = make_study(job, moments, counts[:entries], 0, 1.0, confidence, **fields)
-    if has_other_noises:
-        return without_rate(study)
     if study.errors.max() <= ROUNDING * np.hypot(moments.mean[-1], moments.variance[-1, -1] ** 0.5):
         return as_exact(study)
     unclear = study.steps[study.errors <= 3 * study.standard_errors].tolist()

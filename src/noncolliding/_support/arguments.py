@@ -53,7 +53,7 @@ def variable_count(name: str, value: Any, minimum: int = 1) -> int:
     """Of particles, or of further variables."""
     if (count := integer(name, value, minimum)) > MOST_VARIABLES:
         raise ArgumentError(
-            f"{name}={show(value)} is more than the limit of 2**25 = {MOST_VARIABLES:,}. Take fewer."
+            f"{name}={show(value)} is above the limit of 2**25 = {MOST_VARIABLES:,}. Take fewer."
         )
     return count
 

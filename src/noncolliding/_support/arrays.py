@@ -16,6 +16,7 @@ from .wording import show
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 FEW_ULPS = 4 * 2.0**-52
+BLOWN_UP = 1e15  # a position
 
 
 def _any_part(value: Any, test: Callable[[Any], bool]) -> bool:

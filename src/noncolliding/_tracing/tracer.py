@@ -205,6 +205,13 @@ def input_tracer(record: Record, name: str, sample: Any) -> Tracer:
     return tracer_for(record, node, sample, writable=False)
 
 
+def as_new_variable(tracer: Tracer) -> Tracer:
+    """The same values, in a node that nothing computed so far depends on or is merged with."""
+    record, node = tracer._record, tracer._node
+    twin = record.new_node("positive", [node], node.sample, node.columns)
+    return tracer_for(record, twin, tracer._sample, writable=False)
+
+
 def sample_of(value: Any) -> Any:
     return value._sample if isinstance(value, Tracer) else value
 

@@ -15,7 +15,7 @@ from .._support.arguments import checked, fraction
 from .._support.arrays import Array
 from .._support.resources import require_memory
 from ..errors import ArgumentError
-from ..grid import TimeGrid
+from ..grid import TimeGrid, is_even
 from .base import BrownianPath
 from .levy import KeyedNormals, hashed, seed_or_fresh
 
@@ -78,8 +78,8 @@ class FractionalBrownianPath(BrownianPath):
         return self.hurst
 
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
-        lengths = np.ones(1) if grid.is_uniform else np.diff(grid.times)
-        if np.ptp(lengths) > 1e-9 * lengths.max():
+        if not is_even(grid):
+            lengths = np.diff(grid.times)
             raise ArgumentError(
                 f"FractionalBrownianPath needs even steps, but these run from {lengths.min():.3g} "
                 f"to {lengths.max():.3g}. Give steps= or dt=, with no grading."

@@ -49,7 +49,7 @@ def doubt_of_areas(z: Array, areas: Array) -> str | None:
     copies = 2 * z.shape[2] if z.shape[2] > 1 and _correlated_particles(z) else 2
     if _wrong_variance(12**0.5 * areas, copies):
         return f"their mean square is {np.mean(areas**2):.3g} times the step's length"
-    if correlation := _plain_correlation(_side_by_side(z, areas), copies):
+    if correlation := plain_correlation(_side_by_side(z, areas), copies):
         return f"they have the correlation {correlation:.2g} with the increments"
     return None
 
@@ -94,7 +94,7 @@ def _wrong_variance(z: Array, copies: int) -> str | None:
     return None
 
 
-def _plain_correlation(table: Array, copies: int = 1) -> float | None:
+def plain_correlation(table: Array, copies: int = 1) -> float | None:
     """The largest between two columns, if chance does not explain it."""
     from scipy.special import betainc  # slow to import
 
@@ -118,7 +118,7 @@ def _correlated_particles(z: Array) -> str | None:
         ("two particles", z.reshape(-1, z.shape[2])[:, some]),
         ("neighbouring particles", _side_by_side(z[..., :-1], z[..., 1:])),
     ):
-        if correlation := _plain_correlation(table):
+        if correlation := plain_correlation(table):
             return f"those of {name} have the correlation {correlation:.2g}"
     return None
 
@@ -126,15 +126,15 @@ def _correlated_particles(z: Array) -> str | None:
 def _memory(z: Array, copies: int) -> str | None:
     steps = z.shape[1]
     for lag in range(1, min(_LONGEST_LAG + 1, steps)):
-        if correlation := _plain_correlation(_side_by_side(z[:, :-lag], z[:, lag:]), copies):
+        if correlation := plain_correlation(_side_by_side(z[:, :-lag], z[:, lag:]), copies):
             name = "successive steps" if lag == 1 else f"steps {lag} apart"
             return f"those of {name} have the correlation {correlation:.2g}"
     # A weak memory that lasts shows in what the steps so far say of the next.
     past = z.cumsum(axis=1)[:, :-1] / np.sqrt(np.arange(1, steps))[:, None]
-    if correlation := _plain_correlation(_side_by_side(past, z[:, 1:]), copies):
+    if correlation := plain_correlation(_side_by_side(past, z[:, 1:]), copies):
         return f"each has the correlation {correlation:.2g} with the sum of those before it"
     is_large = np.sign(np.abs(z) - np.median(np.abs(z), axis=0)) if len(z) >= 100 else 0 * z
-    if _plain_correlation(_side_by_side(is_large[:, :-1], is_large[:, 1:]), copies):
+    if plain_correlation(_side_by_side(is_large[:, :-1], is_large[:, 1:]), copies):
         return "the size of each depends on that of the one before"
     return None
 

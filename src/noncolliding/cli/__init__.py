@@ -5,8 +5,9 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
-from ..errors import NoncollidingError
+from ..errors import AccuracyError, LongStepWarning, NoncollidingError
 from .parser import build_parser
 
 
@@ -16,12 +17,21 @@ def _say(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    categories = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        categories.append(category)
+        _say("warning", message)
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = show
+            warnings.simplefilter("default", LongStepWarning)
             arguments = build_parser().parse_args(argv)
             arguments.command(arguments)
             sys.stdout.flush()
+        if LongStepWarning in categories:
+            raise AccuracyError("The steps were far too long, so do not use these paths.")
     except NoncollidingError as error:
         _say("error", error)
         return 2

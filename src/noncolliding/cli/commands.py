@@ -21,7 +21,7 @@ from .._studies.strong import strong_convergence
 from .._support.resources import BATCH_BYTES, require_memory
 from .._support.signatures import signature_text
 from .._support.tables import Table, plain
-from ..errors import ArgumentError, PluginError
+from ..errors import AccuracyError, ArgumentError, PluginError
 from ..registry import BUILTINS
 from ..result import Result
 from ..simulator import Simulator
@@ -29,6 +29,8 @@ from .components import flatten, methods, problem
 from .outputs import PICTURES, checked_outputs, free_name, is_picture, write
 
 _STUDY_COLUMNS = ("steps", "errors", "standard_errors", "mse", "collided", "non_finite")
+_BLOWN_UP = 1e6  # times the size of the start, for a path that has crossed
+_MORE_STEPS = "Take more steps, or a scheme that keeps the order."
 
 
 def _show(arguments: argparse.Namespace, text: object, data: Any) -> None:
@@ -166,6 +168,9 @@ def simulate(arguments: argparse.Namespace) -> None:
     if choice:
         text, data = f"{choice}\n\n{text}", data | {"step_choice": choice.to_dict()}
     _show(arguments, text, data)
+    is_tame = np.abs(result.final).max(axis=1) < _BLOWN_UP * max(np.abs(result.x0).max(), 1)
+    if blown_up := np.count_nonzero(result.collided & ~is_tame):
+        raise AccuracyError(f"{blown_up} of {len(result.final)} paths blew up. {_MORE_STEPS}")
 
 
 def _study_rows(study: ConvergenceStudy) -> Iterator[tuple[Any, ...]]:
@@ -191,6 +196,8 @@ def converge(arguments: argparse.Namespace) -> None:
             draw=lambda figure: plotting.convergence(study, ax=figure.subplots()),
         )
     _show(arguments, study, study.to_dict())
+    for blow_ups in study._blow_ups():
+        raise AccuracyError(f"{blow_ups} {_MORE_STEPS}")
 
 
 def _comparison_rows(comparison: Comparison) -> Iterator[tuple[Any, ...]]:

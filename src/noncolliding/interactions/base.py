@@ -240,6 +240,13 @@ class Interaction(Component):
             )
         return x
 
+    @compiled_as(lambda self, paths: self._built_in_geometry().jam())
+    def _jam(self, x: Array, mobility: Array) -> Array:
+        """For one that has a `_billiard`. Particles whose mobility is given as 0 are left alone."""
+        geometry = self._built_in_geometry()
+        assert geometry is not None
+        return collide(geometry.jam(), x, x, np.broadcast_to(mobility, x.shape))
+
     @rests_on("hessian")
     def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
         """Solve (I + h·hessian(x)) v = rhs. Override this to exploit structure.

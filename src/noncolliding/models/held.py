@@ -11,15 +11,18 @@ from .base import Coefficient, Model
 from .extended import ExtendedModel, overrides
 from .strength import checked_strength
 
+_VANISHING = 1e-100  # stands for a strength of 0 at a grid point, where no step takes it
+
 
 class HeldModel(Model):
     """y has a row for each path, or one that serves all. The user's attributes show through."""
 
     _has_strength = True
+    _y_for_noise: Array | None = None
 
     def __init__(self, extended: ExtendedModel, y: Array) -> None:
         self._extended, self.interaction = extended, extended.interaction
-        self._y = self._y_for_noise = y
+        self._y = y
         self._scales_force = overrides(extended, "strength")
 
     def __getattr__(self, name: str) -> Any:
@@ -32,7 +35,8 @@ class HeldModel(Model):
         return self._extended
 
     def _holding(self, y: Array, y_for_noise: Array | None = None) -> "HeldModel":
-        return copy_with(self, _y=y, _y_for_noise=y if y_for_noise is None else y_for_noise)
+        """Only a step gives `y_for_noise`."""
+        return copy_with(self, _y=y, _y_for_noise=y_for_noise)
 
     def _rows_for(self, y: Array, x: Array) -> Array:
         if len(y) == len(x):
@@ -49,11 +53,13 @@ class HeldModel(Model):
         return self._extended.drift(t, x, self._rows_for(self._y, x))
 
     def diffusion(self, t: float, x: Array) -> Coefficient:
-        return self._extended.diffusion(t, x, self._rows_for(self._y_for_noise, x))
+        y = self._y if self._y_for_noise is None else self._y_for_noise
+        return self._extended.diffusion(t, x, self._rows_for(y, x))
 
     def _force_scale(self, t: float, x: Array) -> Any:
         strength = self._extended.strength(t, self._rows_for(self._y, x))
-        return checked_strength(f"{self._title}.strength", strength, t, len(x))
+        least = _VANISHING if self._y_for_noise is None else 0.0
+        return checked_strength(f"{self._title}.strength", strength, t, len(x), least)
 
     def _extra_drift(self, t: float, x: Array, y: Array) -> Any:
         return self._extended.extra_drift(t, x, y)

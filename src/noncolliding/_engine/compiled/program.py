@@ -1,12 +1,14 @@
 """A recorded step, cut into stages: tapes, and the calls between them."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from ..._kernels.tape.step_loop import LENGTH, TIME, Stage
-from ..._support.arrays import Array
+from ..._support.arrays import Array, digest
 from ..._tracing.assembler import TapeOutput, assemble
 from ..._tracing.record import Node, ancestors
 from ...interactions.base import Interaction
@@ -15,7 +17,7 @@ from ...models.base import PARTS
 OUR_OWN = "sum", "gather", "draw"  # calls that always have a kernel
 COEFFICIENTS = (*PARTS, "coefficients", "_force_scale")
 SOLVES = "solve", "_solve_with_mobility"
-OF_INTERACTION = "force", "fold", "clearance", "_collide"
+OF_INTERACTION = "force", "fold", "clearance", "_collide", "_jam"
 _CALLS = frozenset({*COEFFICIENTS, *OUR_OWN, *SOLVES, *OF_INTERACTION, "reflect"})
 
 
@@ -43,6 +45,7 @@ class Program:
     calls: list[Call]
     # Those after the fields: each one's rows, 0 for a number, or a constant for each of its rows.
     slots: list[int | Array]
+    digest: str  # of the record
 
 
 @attrs.frozen(eq=False)
@@ -79,6 +82,18 @@ def make_program(inputs: Sequence[Node], last: Node, rows: Sequence[int]) -> Pro
 def _identity(node: Node) -> tuple[Any, ...]:
     """All that a program takes from a node. So equal records, as of repeated runs, share one."""
     return node.number, node.name, node.columns, node.key, *(each.number for each in node.arguments)
+
+
+def _digest_of(nodes: list[Node]) -> str:
+    """Constants count to single precision, as another processor may round their last bits."""
+    places, parts = {node: place for place, node in enumerate(nodes)}, []
+    for node in nodes:
+        key = node.key
+        if node.name in ("constant", "array"):
+            fractions, exponents = np.frexp(node.sample)
+            key = digest(np.array([fractions, exponents], np.float32))
+        parts.append((node.name, node.columns, key, [places[each] for each in node.arguments]))
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 class _Cutter:
@@ -135,7 +150,7 @@ class _Cutter:
             number = others.pop(0) if takes_number(call.name) else LENGTH
             targets = self._targets(call)
             stages.append(Call(call.name, source, number, targets, tuple(others), key=call.key))
-        return Program(stages, self._own_slots)
+        return Program(stages, self._own_slots, _digest_of(self._nodes))
 
     def _argument_slots(
         self, call: Node, known: dict[Node, int], stored: list[TapeOutput]

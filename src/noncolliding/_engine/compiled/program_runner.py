@@ -93,7 +93,7 @@ class ProgramRunner:
             return _IN_PYTHON
         if call.name == "clearance":
             return between(reduction=form)
-        if call.name == "_collide":
+        if call.name in ("_collide", "_jam"):
             return between(collisions=form, origin=call.others[0])
         return between(map=form)
 

@@ -176,7 +176,7 @@ def _confirm(program: Program, rehearsal: Rehearsal, state: Array, trials: list[
             raise Untraceable(DISAGREES)
 
 
-def _paths_to_trace(step: BoundStep) -> int:
+def paths_to_trace(step: BoundStep) -> int:
     """A number that no array is likely to have as its columns."""
     widths = {rows.stop - rows.start for rows in step.layout.rows.values()}
     widths |= {width + change for width in widths for change in (-1, 1)}
@@ -189,7 +189,7 @@ def _record_phase(
     job: Job, step: BoundStep, probes: Array
 ) -> tuple[Program, dict[str, str], Array]:
     """As `_record`, and then the probes with the memory that this step leaves."""
-    traced = probes.take(range(_paths_to_trace(step)), axis=1, mode="wrap")
+    traced = probes.take(range(paths_to_trace(step)), axis=1, mode="wrap")
     others = probes.take([0] if probes.size > 10_000 else [2, 1, 0, 2], axis=1)
     # These come first, so that a cache which fills is not taken for a change of state.
     rehearsal = Rehearsal(step)

@@ -2,16 +2,15 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
 from ..._support.arrays import Array
-from ..._support.wording import warn
 from ..._workers.runner import Runner
 from ...brownian.levy import hashed
-from ...errors import AccuracyWarning
+from ...errors import AccuracyError
 from . import reversibility
 from .chains import ChainRun, Settings, iterate
 from .convergence import diagnose, watched_quantities
@@ -27,6 +26,12 @@ _ELEMENTS_A_BLOCK = 4096
 _FEWEST_ITERATIONS, _SAMPLES_A_CHAIN = 48, (16, 128)
 _DIAGNOSED_DRAWS = 2**16  # of each quantity; later blocks repeat the same chains' law
 _DISAGREEING = 1.05  # R-hat, beyond what the chains' length explains
+_LONGER_THINNINGS = 3, 9  # times the first
+_MOST_UNSETTLED = 0.01  # of the moves
+# Of the samples' reach. An exponential tail has a share of samples**−1.25 so far beyond them.
+_NEAR_AN_EDGE = 0.25
+
+Answer = TypeVar("Answer")
 
 
 class Stream(NamedTuple):
@@ -46,6 +51,7 @@ class Draws(NamedTuple):
     target: Target  # with the resolution that tuning found
     u: Array  # the samples' coordinates
     record: dict[str, Any]  # for the metadata
+    fault: str | None = None  # why they cannot be trusted
 
 
 class Sampled(NamedTuple):
@@ -88,54 +94,52 @@ def _check_at_the_chains(target: Target, state: State) -> None:
     reversibility.check_gradient(attrs.evolve(target, stretch=None), x)
 
 
-def _warn_of_edges(target: Target, found: WellScan, y: Array) -> None:
+def _cut_off(target: Target, found: WellScan, y: Array) -> str | None:
     """Moves are rejected where the model is undefined, which cuts off any part of the law there."""
     places, gaps = y - target.coordinates.offsets, target.coordinates.gaps_of(y)
     outermost = [-places.min(axis=1), places.max(axis=1), gaps.max(axis=1, initial=0.0)]
     edges = -found.places.edges[0], found.places.edges[1], np.exp(found.log_gaps.edges[1])
     for values, edge in zip(outermost, edges, strict=True):
-        # If the tail is exponential, the law has about 1/samples² beyond this.
-        if 2 * values.max() - np.median(values) > edge:
-            warn(
-                "The samples come near to where the model's drift or noise is undefined, so a part "
-                "of the law may be cut off. Define them farther out, or add walls with Confined.",
-                AccuracyWarning,
+        if values.max() + _NEAR_AN_EDGE * (values.max() - np.median(values)) > edge:
+            return (
+                "The samples reach to where the model's drift or noise is undefined, so a part of "
+                "the law is cut off. Define them farther out, or add walls with Confined."
             )
-            return
+    return None
 
 
-def _diagnostics(runs: list[ChainRun], names: list[str], thinning: int) -> dict[str, Any]:
-    """For the metadata. It warns of what is wrong."""
+def _roughness(runs: list[ChainRun]) -> str | None:
+    if (unsettled := np.mean([run.unsettled for run in runs])) <= _MOST_UNSETTLED:
+        return None
+    return (
+        f"The force is too rough to integrate: a share {unsettled:.2g} of the moves were judged on "
+        "an uncertain energy. Widen its jumps, poles or narrow peaks."
+    )
+
+
+def _diagnostics(
+    runs: list[ChainRun], names: list[str], thinning: int
+) -> tuple[dict[str, Any], str | None]:
+    """For the metadata; and what shows that the chains have not mixed."""
     draws = np.concatenate([run.draws for run in runs], axis=1)
     _, chains, iterations = draws.shape
     r_hat, effective_size = diagnose(draws)
-    share = effective_size * thinning / (chains * iterations)
-    unsettled = float(np.mean([run.unsettled for run in runs]))
-    advice = f"Do not trust the samples' standard errors, or even their means. {MORE_EFFORT}"
+    share, fault = effective_size * thinning / (chains * iterations), None
     if r_hat.max() > _DISAGREEING + 2 * min(max(thinning, 3) / iterations, 0.1):
-        name = names[r_hat.argmax()]
-        warn(
-            f"The chains disagree on {name}: R-hat is {r_hat.max():.3g}. {advice}", AccuracyWarning
-        )
+        fault = f"The chains disagree on {names[r_hat.argmax()]}: R-hat is {r_hat.max():.3g}."
     elif share.min() < 0.5:
-        warn(
+        fault = (
             f"The chains mix too slowly in {names[share.argmin()]}: {1 / share.min():.1f} samples "
-            f"are worth one that is independent. {advice}",
-            AccuracyWarning,
+            "are worth one that is independent."
         )
-    if unsettled > 0.01:
-        warn(
-            f"The force is too rough to integrate: a share {unsettled:.2g} of the moves were "
-            "judged on an uncertain energy. Widen its jumps, poles or narrow peaks.",
-            AccuracyWarning,
-        )
-    return {
+    record = {
         "chains": chains,
         "iterations": iterations,
         "acceptance": float(np.mean([run.acceptance for run in runs])),
         "r_hat": dict(zip(names, np.minimum(r_hat, 1e6).tolist(), strict=True)),
         "effective_size": dict(zip(names, effective_size.tolist(), strict=True)),
     }
+    return record, fault and f"{fault} So the samples may have another law. {MORE_EFFORT}"
 
 
 def _work(target: Target, tuned: Tuned, samples: int, thinning: int) -> float:
@@ -147,16 +151,11 @@ def _work(target: Target, tuned: Tuned, samples: int, thinning: int) -> float:
     return blocks * (iterations + 2 * thinning) * tuned.iteration_work * wider
 
 
-def draw(
-    target: Target, tuned: Tuned, samples: int, stream: Stream, runner: Runner, budget: Budget
-) -> Draws:
-    """It thins less than tuning asked if the budget is short, and warns of doubtful samples."""
-    state, settings, found = tuned.state, tuned.settings, tuned.survey
-    target, thinning = attrs.evolve(target, resolution=tuned.resolution), settings.thinning
-    while thinning > 2 and _work(target, tuned, samples, thinning) > budget.left:
-        thinning -= 1
-    budget.spend(_work(target, tuned, samples, thinning))
-    settings = settings._replace(thinning=thinning)
+def _drawn(
+    target: Target, tuned: Tuned, samples: int, thinning: int, stream: Stream, runner: Runner
+) -> tuple[Draws, list[ChainRun]]:
+    """With the runs that were diagnosed."""
+    state, settings = tuned.state, tuned.settings._replace(thinning=thinning)
     blocks, copies, iterations = _layout(samples, len(target.coordinates.offsets), thinning)
     kept: list[Array] = []
     diagnosed: list[ChainRun] = []
@@ -167,16 +166,38 @@ def draw(
             if len(diagnosed) * run.draws[0].size < _DIAGNOSED_DRAWS:
                 diagnosed.append(run)
     names = list(watched_quantities(target.coordinates, state.u))
-    record = _diagnostics(diagnosed, names, settings.thinning) | {
-        "thinning": settings.thinning,
+    record, fault = _diagnostics(diagnosed, names, thinning)
+    record |= {
+        "thinning": thinning,
         "leapfrog_steps": settings.steps,
         "jumps": True,
         "wide_moves": settings.wide_rate,
         "phases": len(settings.phases.peaks) if settings.phases else 1,
     }
-    u = np.concatenate(kept)[:samples]
-    _warn_of_edges(target, found, target.coordinates.positions(u))
-    return Draws(target, u, record)
+    return Draws(target, np.concatenate(kept)[:samples], record, fault), diagnosed
+
+
+def draw(
+    target: Target, tuned: Tuned, samples: int, stream: Stream, runner: Runner, budget: Budget
+) -> Draws:
+    """It thins less than tuning asked if the budget is short, and more if chains have not mixed."""
+    target, thinning = attrs.evolve(target, resolution=tuned.resolution), tuned.settings.thinning
+    work = functools.partial(_work, target, tuned, samples)
+    while thinning > 2 and work(thinning) > budget.left:
+        thinning -= 1
+    budget.spend(work(thinning))
+    draws, runs = _drawn(target, tuned, samples, thinning, stream, runner)
+    for longer in (factor * thinning for factor in _LONGER_THINNINGS):
+        if draws.fault and budget.spend_on_a_repeat(work(longer)):
+            draws, runs = _drawn(target, tuned, samples, longer, stream.branch(-longer), runner)
+    cut_off = _cut_off(target, tuned.survey, target.coordinates.positions(draws.u))
+    return draws._replace(fault=cut_off or draws.fault or _roughness(runs))
+
+
+def unless_faulty(answer: Answer, *faults: str | None) -> Answer:
+    if fault := next(filter(None, faults), None):
+        raise AccuracyError(fault, partial=answer)
+    return answer
 
 
 def sampled(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._kernels.chamber.billiard import Billiard
 from ..._kernels.chamber.fold import Fold
+from ..._kernels.chamber.jam import Jam
 from ..._kernels.chamber.margins import WALL, Chamber
 from ..._support.arrays import Array
 from .mirrors import normals_of
@@ -90,6 +91,12 @@ class Geometry:
     def billiard(self) -> Billiard:
         lower, upper = self.bounds
         return Billiard(lower=lower, upper=upper, period=self.free_period, offsets=self.offsets)
+
+    def jam(self) -> Jam:
+        (lower, upper), period = self.bounds, self.free_period
+        return Jam(
+            lower=lower, upper=upper, period=period, offsets=self.offsets, touches=self.touches
+        )
 
 
 def geometry_from_margins(
