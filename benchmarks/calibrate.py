@@ -55,7 +55,7 @@ CALLS = {
     "log_weights=": Call(steered.try_steered, steered.FILTERS, steered_kept.FILTERS, (20, 40)),
     "x_end=": Call(steered.try_steered, steered.BRIDGES, steered_kept.BRIDGES, (60, 120)),
 }
-HEADER = ["problems", "right and quiet", "warned of", "silently wrong", "false alarms"]
+HEADER = ["problems", "right and quiet", "warned of or refused", "silently wrong", "false alarms"]
 
 
 def counts(verdicts):

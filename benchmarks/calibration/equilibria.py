@@ -15,7 +15,7 @@ from scipy import stats
 import noncolliding as nc
 
 from .expectations import log_uniform, pick
-from .verdicts import Verdict, accuracy_warnings
+from .verdicts import Verdict, accuracy_warnings, reached
 
 SAMPLES = 1500
 FAR_OFF = 2 * 2.576  # standard errors: twice the reach of a 99% interval
@@ -292,7 +292,9 @@ def try_equilibrium(seed, families=FAMILIES):
     start, worst = time.perf_counter(), math.nan
     with accuracy_warnings() as said:
         try:
-            result = nc.equilibrium(model, samples=SAMPLES, seed=seed, workers=1, progress=False)
+            result = reached(
+                nc.equilibrium, model, samples=SAMPLES, seed=seed, workers=1, progress=False
+            )
             worst = worst_error(frame.own(result.final), counts)
             record = result.metadata["equilibrium"]
             detail = {name: record[name] for name in ("thinning", "leapfrog_steps", "wide_moves")}

@@ -7,7 +7,7 @@ import numpy as np
 import noncolliding as nc
 
 from .expectations import FAMILIES, draw, log_uniform, pick
-from .verdicts import Verdict, accuracy_warnings, misses
+from .verdicts import Verdict, accuracy_warnings, counting_refusals, misses
 
 SMALL_BIAS = 0.5  # standard errors
 _REFERENCE_FACTORS = 3, 13  # times the paths, in turn. Together they give a quarter of the error.
@@ -51,6 +51,7 @@ def _has_small_bias(simulator, problem, steps, found):
     return abs(deviation) <= SMALL_BIAS * more.standard_error * factor**0.5 + slack
 
 
+@counting_refusals
 def try_estimate(seed, families=FAMILIES, *, is_quick=False):
     """A quick trial is of the smallest size, and does not judge whether a warning was needed."""
     rng, family, problem, simulator = _set_up(seed, families)
@@ -74,6 +75,7 @@ def _error_to_ask(rng, simulator, problem):
     return max(20 * pilot.standard_error, 0.01 * abs(problem.exact)) * log_uniform(rng, 0.02, 0.1)
 
 
+@counting_refusals
 def try_multilevel(seed, families=FAMILIES):
     rng, family, problem, simulator = _set_up(seed, families)
     rmse, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
@@ -86,6 +88,7 @@ def try_multilevel(seed, families=FAMILIES):
     return Verdict(seed, family, is_wrong, tuple(said), error <= SMALL_BIAS * rmse, seconds, note)
 
 
+@counting_refusals
 def try_choose_steps(seed, families=FAMILIES):
     """It is wrong if a run on its steps shows a bias of over twice what was asked."""
     rng, family, problem, simulator = _set_up(seed, families)

@@ -17,7 +17,7 @@ import noncolliding as nc
 from . import equilibria
 from .equilibria import FAR_OFF, Count, counts_below, orthonormal, random_frame, worst_error
 from .expectations import log_uniform, pick
-from .verdicts import verdict_on
+from .verdicts import reached, verdict_on
 
 _REACH, _CELLS = 8.0, 80_000
 _GRID = (np.arange(_CELLS) + 0.5) * (2 * _REACH / _CELLS) - _REACH
@@ -39,8 +39,8 @@ def try_log_density(seed, families=equilibria.FAMILIES):
     row, exact = draw_row(rng)
 
     def call():
-        return nc.log_density(
-            model, frame.origin + frame.length * row, seed=seed, **_OPTIONS
+        return reached(
+            nc.log_density, model, frame.origin + frame.length * row, seed=seed, **_OPTIONS
         ), False
 
     exact -= len(row) * math.log(frame.length)
@@ -205,7 +205,9 @@ def try_conditioned_equilibrium(seed, families=FAMILIES):
         return unit * event.margin(frame.own(x))
 
     def call():
-        rare = nc.conditioned_equilibrium(model, margin, samples=1000, seed=seed, **_OPTIONS)
+        rare = reached(
+            nc.conditioned_equilibrium, model, margin, samples=1000, seed=seed, **_OPTIONS
+        )
         x = frame.own(rare.result.final)
         return rare.log_probability, bool(event.counts and worst_error(x, event.counts) > FAR_OFF)
 

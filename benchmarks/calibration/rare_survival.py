@@ -10,7 +10,7 @@ import numpy as np
 import noncolliding as nc
 
 from .expectations import log_uniform, pick
-from .verdicts import verdict_on
+from .verdicts import reached, verdict_on
 
 _DIGITS, _MODES = 120, 40
 
@@ -123,7 +123,8 @@ def try_conditioned(seed, families=FAMILIES):
         return lambda t, x: function(x / length) * unit
 
     def call():
-        rare = nc.conditioned(
+        rare = reached(
+            nc.conditioned,
             simulator,
             length * problem.x0,
             in_units(problem.margin, 1),

@@ -10,7 +10,7 @@ import noncolliding as nc
 
 from . import transitions
 from .expectations import log_uniform, pick
-from .verdicts import verdict_on
+from .verdicts import reached, verdict_on
 
 
 class Problem(NamedTuple):
@@ -173,7 +173,7 @@ def try_steered(seed, families):
         options["y0"] = np.resize(options["y0"], (size["paths"], 1))
 
     def call():
-        rare = nc.conditioned(simulator, problem.x0, **options, workers=1, progress=False)
+        rare = reached(nc.conditioned, simulator, problem.x0, **options, workers=1, progress=False)
         return rare.log_probability, False
 
     detail = f"d = {len(problem.x0)}, {scheme}, {steps} steps"

@@ -1,6 +1,7 @@
 """What is counted."""
 
 import contextlib
+import functools
 import math
 import time
 import warnings
@@ -41,6 +42,28 @@ def accuracy_warnings():
         warnings.simplefilter("always")
         yield texts
     texts += [str(each.message) for each in caught if issubclass(each.category, nc.AccuracyWarning)]
+
+
+def reached(call, *arguments, **options):
+    """The answer, or what a call had reached when it refused to give one, with a warning."""
+    try:
+        return call(*arguments, **options)
+    except nc.AccuracyError as error:
+        warnings.warn(str(error), nc.AccuracyWarning, stacklevel=2)
+        return error.partial
+
+
+def counting_refusals(trial):
+    """For a trial that may draw a scheme which cannot solve its problem."""
+
+    @functools.wraps(trial)
+    def counted(seed, *arguments, **options):
+        try:
+            return trial(seed, *arguments, **options)
+        except nc.ArgumentError as error:
+            return Verdict(seed, "refused", False, (str(error),), False, 0.0, "")
+
+    return counted
 
 
 def misses(estimate, exact):

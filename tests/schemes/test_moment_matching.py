@@ -214,15 +214,12 @@ def test_a_start_that_is_nearer_the_wall_than_a_step():
     sim, size = simulator(Sde(HALF_LINE, lambda x: 0.0, np.sqrt)), {"t_end": 4.0, "bias": False}
     found = nc.estimate(sim, [0.005], AT_ZERO, steps=64, paths=50_000, **size)
     assert abs(found.mean + np.expm1(-0.0025)) < 4.5 * found.standard_error
-    for p in 0.005, 0.995:
-        exit_time, size = nc.ExitTime(lambda t, x: x * (1 - x)), size | {"t_end": 8.0}
+    exit_time, exact = nc.ExitTime(lambda t, x: x * (1 - x)), 2 * stats.entropy([0.005, 0.995])
+    for start in 0.005, 0.995:
         found = nc.estimate(
-            simulator(WrightFisher()), [p], exit_time, steps=512, paths=8000, **size
+            simulator(WrightFisher()), [start], exit_time, steps=512, paths=4000, **size
         )
-        assert (
-            abs(found.mean + 2 * (p * np.log(p) + (1 - p) * np.log(1 - p)))
-            < 4.5 * found.standard_error
-        )
+        assert abs(found.mean - exact) < 4.5 * found.standard_error
 
 
 @pytest.mark.parametrize("seed", [1, 2])

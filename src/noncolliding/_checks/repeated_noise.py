@@ -141,15 +141,16 @@ def _measured_repeat(job: Job) -> str | None:
 
     starts = _with_their_sum(job.starts[: paths : job.group, : motions.shape[1]])
     motions = _with_their_sum(motions[:: job.group])
-    features = [motions]
     if len(motions) >= _FEWEST_FOR_SIZES:  # a mirror leaves only their sizes, made normal again
-        sizes = np.abs(motions) / np.sqrt(2 * np.mean(motions**2, axis=0))
-        features.append(ndtri(np.clip(erf(sizes), 0.5 / len(sizes), 1 - 0.5 / len(sizes))))
-    for start, *others in zip(starts.T, *(each.T for each in features), strict=True):
-        for table in (np.column_stack([start, other]) for other in others if np.ptp(start)):
-            correlation = plain_correlation(table[1:] - table.mean(axis=0))
-            if correlation and (job.brownian._hurst_index() or not doubts_about(job).of_normality):
-                return f"The starts have the correlation {correlation:.2g} with this run's noise"
+        ranks = erf(np.abs(motions) / np.sqrt(2 * np.mean(motions**2, axis=0)))
+        sizes = ndtri(np.clip(ranks, 0.5 / len(ranks), 1 - 0.5 / len(ranks)))
+        starts, motions = np.hstack([starts, starts]), np.hstack([motions, sizes])
+    # To take out the means costs a row.
+    pairs = np.array([(each - each.mean(axis=0))[1:] for each in (starts, motions)])
+    cosines = np.nan_to_num((pairs / np.linalg.norm(pairs, axis=1, keepdims=True)).prod(0).sum(0))
+    correlation = plain_correlation(pairs[..., np.abs(cosines).argmax()].T)
+    if correlation and (job.brownian._hurst_index() or not doubts_about(job).of_normality):
+        return f"The starts have the correlation {correlation:.2g} with this run's noise"
     return None
 
 

@@ -21,8 +21,8 @@ from .job import Job, Visit
 from .jumps import jump_rates, jumped, probe_draws
 from .stepper import Stepper
 
-_MOST_STEPS, _MOST_STEPS_THROUGH_NUMPY = 128, 8
-_FREE_WORK = 1024  # steps times variables
+_MOST_STEPS, _MOST_STEPS_THROUGH_NUMPY = 64, 8
+_FREE_WORK = 512  # steps times variables
 _SHARE_OF_STEPS = 1 / 64  # of the run's, which it may always take
 _BLOWN_UP = 1e4  # times the size of the first positions, or of 1
 

@@ -119,8 +119,10 @@ def with_checked_step(job: Job) -> Job:
     job = _checked_near_start(job)
     job = _with_step(job, route=choose_route(job, probe_states(job)))
     job = attrs.evolve(job, visits=job.visits + later_visits(job))
-    for visit in job.visits[1:]:
-        check_visit(job, visit)
+    # A record treats each row by itself, but jumps have none.
+    if job.step.route.obstacles or job.step.noise.jumps_key is not None:
+        for visit in job.visits[1:]:
+            check_visit(job, visit)
     check_derivatives(job)
     check_step_repeats(job)
     if "memory" in job.step.asked:

@@ -29,8 +29,10 @@ class _Definition(NamedTuple):
 class CarriedError(Exception):
     """A worker's exception that plain pickle could not have sent back, by its parts."""
 
+    parts: bytes
+
     def original(self) -> BaseException:
-        kind, arguments, attributes = pickle.loads(self.args[0])
+        kind, arguments, attributes = pickle.loads(self.parts)
         error: BaseException = kind.__new__(kind)  # its __init__ may take other arguments
         error.args = arguments
         vars(error).update(attributes)
@@ -93,8 +95,9 @@ class _Packed:
             except Exception:
                 is_portable = False
             if not is_portable:
-                parts = type(error), error.args, vars(error)
-                raise CarriedError(cloudpickle.dumps(parts)) from error
+                carried = CarriedError(f"{type(error).__name__}: {error}")
+                carried.parts = cloudpickle.dumps((type(error), error.args, vars(error)))
+                raise carried from error
             raise
 
 
