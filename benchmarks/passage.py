@@ -61,6 +61,9 @@ def rates():
         row, survival = [name, f"{exact:.4f}"], nc.Survival(margin)
         for scheme in "sim", "splitting":
             sim = nc.Simulator(model, scheme=scheme, seed=1)
+            if scheme == "splitting" and getattr(model, "beta", 1) < 1:
+                row += ["refused", ""]
+                continue
             found = nc.estimate(sim, x0, survival, t_end=1, steps=16, paths=2_000_000, bias=False)
             steps = [16, 32, 64, 128]
             study = nc.weak_convergence(sim, x0, survival, t_end=1, steps=steps, paths=100_000)

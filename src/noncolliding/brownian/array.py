@@ -29,7 +29,7 @@ class ArrayBrownianPath(_WithDefaults):
     They cover the run's whole interval and are used unscaled, so each should have its step's
     length for variance; under a `grading`, that is the graded length. A run with fewer steps adds
     up equal groups of them; a run with fewer paths takes the first ones. A call that relies on
-    standard, independent normal increments warns if they plainly are not.
+    standard, independent normal increments does without, or refuses, if they plainly are not.
 
     Parameters
     ----------

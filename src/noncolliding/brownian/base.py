@@ -34,7 +34,7 @@ class BrownianPath(Component):
         How many paths there are, if finitely many. It is then the default of ``run(paths=...)``.
     is_brownian : bool or None
         Set it to False for coloured, fractional or discrete noise. Whatever relies on independent
-        normal increments of variance h then does without, or warns. By default a sample of the
+        normal increments of variance h then does without, or raises. By default a sample of the
         increments is tested; True skips that.
     paths_per_group : int
         Paths 0 to m − 1 may depend on each other, and so may each later m, as antithetic pairs do.

@@ -57,7 +57,8 @@ class FractionalBrownianPath(BrownianPath):
 
     If σ does not depend on the state, every scheme solves the equation path by path. If it does,
     SIEM and Euler's schemes give Young's integral for `hurst` above ½. Our other schemes are then
-    refused, as all of ours are below ½. So are uneven steps, and continuing a result.
+    refused, as every scheme is below ½. So are uneven steps, times between grid points, and
+    continuing a result.
 
     Parameters
     ----------

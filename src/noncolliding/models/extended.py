@@ -71,6 +71,7 @@ class ExtendedModel(Component):
         """Return s > 0: a number, or shape (paths,) or (paths, 1). By default 1.
 
         It multiplies all of F, with any trap and walls, and is taken at the middle of each step.
+        So it may start from 0.
         """
         return 1.0
 
