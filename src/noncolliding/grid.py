@@ -3,11 +3,11 @@
 import functools
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._support.arguments import integer, positive, real
 from ._support.arrays import FEW_ULPS, Array, finite_array, rounding_of, same_arrays
@@ -37,6 +37,7 @@ class TimeGrid:
     steps: int
     _listed: Array | None = attrs.field(default=None, kw_only=True, repr=False, **same_arrays())
     _grading: float = attrs.field(default=1.0, kw_only=True, repr=False)  # of `counted_grid`
+    _pieces: "Pieces | None" = attrs.field(default=None, kw_only=True, repr=False, eq=False)
     # Integers with t_k = (first + k·stride) / unit.
     _exact: tuple[int, int, int] = attrs.field(init=False, repr=False, eq=False)
 
@@ -162,8 +163,33 @@ def counted_grid(t_start: Any, t_end: Any, steps: Any, grading: float) -> TimeGr
     return TimeGrid(t_start, t_end, even.steps, listed=times, grading=grading)
 
 
+class Pieces(NamedTuple):
+    """Stretches of time, each with steps and a grading of its own, as in `counted_grid`."""
+
+    edges: Array
+    steps: NDArray[np.int64]
+    gradings: Array
+
+    def grid(self) -> TimeGrid:
+        piece = np.repeat(np.arange(len(self.steps)), self.steps)
+        to_go = (self.steps.cumsum()[piece] - np.arange(1, len(piece) + 1)) / self.steps[piece]
+        lengths = np.diff(self.edges)[piece]
+        least_slope = np.minimum(shortest_piece(*self.edges[[0, -1]]) / lengths, 1)
+        left = lengths * np.maximum(to_go ** self.gradings[piece], least_slope * to_go)
+        times = np.append(self.edges[0], self.edges[1:][piece] - left)
+        times.flags.writeable = False
+        return TimeGrid(float(times[0]), float(times[-1]), len(piece), listed=times, pieces=self)
+
+
+def shortest_piece(t_start: float, t_end: float) -> float:
+    """The length that float64 can still cut into a million steps."""
+    return 2**20 * FEW_ULPS * max(abs(t_start), abs(t_end))
+
+
 def with_steps(grid: TimeGrid, steps: int) -> TimeGrid:
     """The same kind of grid with other steps. A listed one can only be cut into equal parts."""
+    if (pieces := grid._pieces) and not (pieces.steps * steps % grid.steps).any():
+        return pieces._replace(steps=pieces.steps * steps // grid.steps).grid()
     if grid.is_uniform or grid._grading != 1:
         return counted_grid(grid.t_start, grid.t_end, steps, grid._grading)
     parts = np.arange(steps + 1) / (steps // grid.steps)

@@ -191,7 +191,7 @@ def gap_distribution(
     if positions.shape[-1] < 2:
         raise ArgumentError(f"data needs two particles or more, got shape {positions.shape}.")
     if isinstance(data, Result):
-        warn_if_coarse(data.resolution)
+        warn_if_coarse(data.metadata)
     three = positions.shape[-1] == 3 and not _period(data)
     label = "exact for β-Hermite" if three else "three-particle surmise"
     values, ax = gap_ratios(positions) if ratios else np.diff(positions, axis=-1), _axes(ax)

@@ -83,7 +83,9 @@ class Result:
         JSON data that, with `x0` and `times`, repeat the run: the class and parameters of the
         ``model``, ``scheme``, ``solver`` and ``brownian`` path, and ``seed``, ``paths``,
         ``t_start``, ``t_end``, ``steps``, ``grid`` (if listed), ``grading`` (if not 1) and
-        ``versions``. On uneven steps, ``earlier_resolution`` is the largest `resolution` among the
+        ``versions``. ``chosen`` lists which of the scheme, the grading and the steps the library
+        chose, and ``error`` is any that was asked for.
+        On uneven steps, ``earlier_resolution`` is the largest `resolution` among the
         first, the middle and the last of the times saved before the end. A parameter of
         more than 10,000 numbers is recorded by its digest, a function by its name. A run on a
         ring has its ``period``, and one whose σ was 0 wherever it was checked has ``noisy`` set to
@@ -126,13 +128,20 @@ class Result:
         before = "" if earlier is None else f" at the end and up to {earlier:.2g} before"
         return f"{self.resolution:.2g}{before}"
 
+    def _steps_taken(self) -> str:
+        return (
+            f"{self.metadata['steps']} steps of {self.metadata['scheme']['class'].split(':')[-1]}"
+        )
+
     def __repr__(self) -> str:
         paths, saved, particles = self.positions.shape
         extras = "" if self.extras is None else f" and {self.extras.shape[2]} extras"
-        resolution = "" if self.resolution is None else f"resolution {self._resolutions()}, "
+        steps = "" if self.resolution is None else f"resolution {self._resolutions()}, "
+        if "steps" in self.metadata.get("chosen", ()):
+            steps = f"{self._steps_taken()}, "
         return (
             f"<Result: {paths} paths × {saved} times × {particles} particles{extras}, "
-            f"{np.count_nonzero(self.collided)} collided, {resolution}seed {self.seed}>"
+            f"{np.count_nonzero(self.collided)} collided, {steps}seed {self.seed}>"
         )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:

@@ -14,7 +14,7 @@ from ._runs.in_memory import run_in_memory
 from ._runs.prepare import Times
 from ._runs.request import Request
 from ._runs.stored import run_to_store
-from ._support.arguments import instance, integer
+from ._support.arguments import instance, integer, optional, positive
 from ._support.signatures import explains_arguments
 from ._support.wording import show
 from ._workers.runner import Runner
@@ -28,6 +28,7 @@ from .models.base import Model
 from .models.extended import ExtendedModel
 from .result import Result
 from .schemes.base import Scheme
+from .schemes.moment_matching import MomentMatching
 from .schemes.semi_implicit_milstein import SemiImplicitMilstein
 from .solvers.base import ImplicitSolver
 from .solvers.newton import NewtonSolver
@@ -48,13 +49,6 @@ def _component(name: str, value: Any, kind: str, base: type, **parameters: Any) 
     return value
 
 
-def simulator_for_checks(model: Model | ExtendedModel, scheme: str = "sim") -> "Simulator":
-    """With this scheme, if that can step the model."""
-    interaction = getattr(model, "interaction", None)
-    attracts = isinstance(interaction, Interaction) and interaction._attracts()
-    return Simulator(model, scheme="moment-matching" if attracts else scheme, seed=0)
-
-
 @attrs.frozen(init=False)
 class Simulator:
     """Simulates a model. It keeps no state between runs.
@@ -65,7 +59,9 @@ class Simulator:
     Parameters
     ----------
     model : Model, ExtendedModel or str
-    scheme : Scheme or str, default SemiImplicitMilstein()
+    scheme : Scheme or str, optional
+        By default each call chooses one, and its result says which. On given steps that is
+        `SemiImplicitMilstein`, unless it would converge to a wrong limit or hardly at all.
     solver : ImplicitSolver or str, default NewtonSolver()
     brownian : BrownianPath or str, optional
         By default a `SeededBrownianPath`.
@@ -73,16 +69,17 @@ class Simulator:
         The seed of that default, or of a Brownian path given by name. The last two types give an
         integer, once. With neither `seed` nor `brownian`, every run draws a fresh one. A Brownian
         path that is given by name alone draws one now, and keeps it. Results record the integer.
-    grading : float, default 1
+    grading : float, optional
         With a value p above 1, steps shorten towards the end: after k of n steps, the share
         (1 − k/n)^p of the time is left. That resolves the final gaps; 4 suits most runs. It applies
-        wherever steps are counted, and cannot be combined with a listed `grid`.
+        wherever steps are counted, and cannot be combined with a listed `grid`. By default given
+        steps are even, and chosen ones are graded as they need.
 
     Examples
     --------
     >>> from noncolliding import DysonBrownianMotion
     >>> sim = Simulator(DysonBrownianMotion(particles=3, beta=2), seed=1)
-    >>> sim.run([0, 0, 0], t_end=1.0, steps=100, paths=50).final.shape
+    >>> sim.run([0, 0, 0], t_end=1.0, paths=50).final.shape
     (50, 3)
     """
 
@@ -91,6 +88,7 @@ class Simulator:
     solver: ImplicitSolver
     brownian: BrownianPath | None
     grading: float = attrs.field(default=1.0, kw_only=True)
+    _left_out: frozenset[str] = attrs.field(default=frozenset(), init=False, repr=False)
 
     @explains_arguments
     def __init__(
@@ -101,7 +99,7 @@ class Simulator:
         solver: ImplicitSolver | str | None = None,
         brownian: BrownianPath | str | None = None,
         seed: int | np.random.SeedSequence | np.random.Generator | None = None,
-        grading: float = 1.0,
+        grading: float | None = None,
     ) -> None:
         require_compiler()
         if brownian is None:
@@ -113,16 +111,22 @@ class Simulator:
             raise ArgumentError(
                 f"seed={seed} and brownian={show(brownian)} both choose the noise. Give only one."
             )
-        scheme = SemiImplicitMilstein() if scheme is None else scheme
+        model = _component("model", model, "models", Model)
+        left_out = {name for name, v in (("scheme", scheme), ("grading", grading)) if v is None}
+        if scheme is None:
+            interaction = getattr(model, "interaction", None)
+            attracts = isinstance(interaction, Interaction) and interaction._attracts()
+            scheme = MomentMatching() if attracts else SemiImplicitMilstein()
         self.__attrs_init__(  # type: ignore[attr-defined]
-            _component("model", model, "models", Model),
+            model,
             _component("scheme", scheme, "schemes", Scheme),
             _component(
                 "solver", NewtonSolver() if solver is None else solver, "solvers", ImplicitSolver
             ),
             brownian,
-            grading=checked_grading("grading", grading),
+            grading=checked_grading("grading", 1 if grading is None else grading),
         )
+        object.__setattr__(self, "_left_out", frozenset(left_out))
         check_composition(self.model, self.scheme, self.solver, self.brownian)
 
     @explains_arguments
@@ -135,6 +139,7 @@ class Simulator:
         steps: int | None = None,
         dt: float | None = None,
         grid: ArrayLike | TimeGrid | None = None,
+        error: float | None = None,
         t_start: float | None = None,
         paths: int | None = None,
         save_at: ArrayLike | Literal["steps"] | None = None,
@@ -144,7 +149,11 @@ class Simulator:
         block_size: int | None = None,
         progress: bool | None = None,
     ) -> Result:
-        """Simulate paths. Give `t_end` with `steps` or `dt`, or give `grid`.
+        """Simulate paths up to `t_end`.
+
+        With none of `steps`, `dt`, `grid` and `error`, pilot runs choose steps on which every saved
+        row has the right law: the mean and the spread of each position, log gap and y are within
+        about 2% of that quantity's spread. The choice does not depend on `paths` or on the seed.
 
         Parameters
         ----------
@@ -160,13 +169,16 @@ class Simulator:
             Take the fewest such steps of which none is longer than this.
         grid : array_like, shape (steps + 1,)
             All the times, from start to end, for uneven steps.
+        error : float
+            Choose the steps that meet this L² norm, over paths, of the final state's error.
         t_start : float, optional
             By default 0, or the end of the result that is continued.
         paths : int, optional
             By default the rows of `x0`, else the paths of an `ArrayBrownianPath`, else 1.
         save_at : array_like or "steps", optional
-            Increasing times, or the whole grid. By default the start and the end. A time between
-            grid points gets the scheme's dense output, and changes no other value.
+            Increasing times, or the whole grid. By default the start and the end. Chosen steps
+            pass through them. Between given ones, a time gets the scheme's dense output, and
+            changes no other value.
         store : str or path-like, optional
             Write blocks to this Zarr store as they finish (``io`` extra). Repeating the call
             computes only the missing ones; without a seed it reuses the store's.
@@ -187,6 +199,8 @@ class Simulator:
 
         Raises
         ------
+        AccuracyError
+            If the steps are to be chosen, and finer ones are not seen to converge.
         SolverError
             If a step cannot be solved.
         ContractError
@@ -197,11 +211,12 @@ class Simulator:
         CollisionWarning
             Once, if paths left the chamber.
         AccuracyWarning
-            If a step that is taken again in parts is grossly wrong; if graded steps do not resolve
-            the gaps at a time listed in `save_at`; or if the noise repeats that which led to `x0`,
-            or is not Brownian where that matters.
+            If given steps are grossly too long, or if graded ones do not resolve the gaps at a time
+            listed in `save_at`; if a named scheme suits the model badly; or if the bound on the
+            work ends before the chosen steps are fine enough.
         """
-        times, runner = Times(t_start, t_end, steps, dt, grid), Runner(workers, executor, progress)
-        block_size = None if block_size is None else integer("block_size", block_size)
-        request = Request(self, x0, y0, times, paths, save_at, runner, block_size)
+        times = Times(t_start, t_end, steps, dt, grid, may_be_chosen=True)
+        runner, error = Runner(workers, executor, progress), optional(positive)("error", error)
+        block_size = optional(integer)("block_size", block_size)
+        request = Request(self, x0, y0, times, paths, save_at, runner, block_size, error)
         return run_in_memory(request) if store is None else run_to_store(request, store)

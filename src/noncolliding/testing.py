@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calling.functions import OTHER_BLOCKS, require_same_rows
+from ._checks.dependence import dependent_particle
 from ._checks.preflight import check_derivatives, check_hessian, check_visit
 from ._engine.bound_step import BoundStep
 from ._engine.compiled.program import Route
@@ -41,7 +42,8 @@ from .models.extended import ExtendedModel
 from .models.held import as_model
 from .models.sine_chain import SineChain
 from .schemes.base import Scheme
-from .simulator import Simulator, simulator_for_checks
+from .schemes.semi_implicit_euler import SemiImplicitEuler
+from .simulator import Simulator
 from .solvers.base import ImplicitSolver
 from .solvers.newton import NewtonSolver
 from .solvers.residual import is_unfounded
@@ -272,11 +274,11 @@ def check_model(
         Also check σ′, `coefficients`, and that σ_i depends on particle i alone.
     """
     instance("model", as_model(model), Model)
-    simulator = simulator_for_checks(model, "sim" if milstein else "siem")
-    interaction = model.interaction
+    simulator, interaction = Simulator(model, seed=0), model.interaction
     _check_at_its_own_size(interaction._without_walls() if interaction._attracts() else interaction)
     paths = 32 + (model.interaction.particles == 32)
-    job = make_job(simulator, x0, Times(0.0, t_end, 32), paths, y0=y0)
+    scheme = None if milstein or interaction._attracts() else SemiImplicitEuler()
+    job = make_job(simulator, x0, Times(0.0, t_end, 32), paths, y0=y0, scheme=scheme)
     saved = Runner(1, None, False).once(simulate_block, plan_saves(job.grid, "steps"), job).saved
     for k in range(1, 32, 3):
         (positions, y), t = job.split(saved[:, k]), job.grid.time(k)
@@ -289,7 +291,11 @@ def check_model(
         )
         visit = Visit(0, t, job.grid.span(k, k + 1), job.step.start(x, y, paths))
         check_visit(job, visit)
-        check_derivatives(attrs.evolve(job, visits=(visit,)))
+        there = attrs.evolve(job, visits=(visit,))
+        if milstein and (i := dependent_particle(there, "diffusion")) is not None:
+            fault = f"diffusion of particle {i} depends on another particle; pass milstein=False"
+            _require(False, model, fault)
+        check_derivatives(there)
         sigma = job.step.at(visit.state).evaluate("diffusion", t, x)
         _require(np.isfinite(sigma), model, "diffusion is not finite")
     print(_route_report(job.model._title, job.step.route))
@@ -354,7 +360,7 @@ def check_scheme(
     instance("scheme", scheme, Scheme)
     model = SineChain(4) if model is None else model
     instance("model", model, Model)
-    simulator = simulator_for_checks(model)
+    simulator = Simulator(model, seed=0)
     particles = model.interaction.particles
     x0 = 2.0 * np.arange(1, particles + 1) if x0 is None else x0
     x = model.to_working(simulator.run(x0, t_end=1.0, steps=8, paths=200).final)

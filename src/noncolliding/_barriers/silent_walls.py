@@ -14,7 +14,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from .._checks.vanishing_noise import SilentWall
+from .._checks.suitability import SilentWall
 from .._engine.bound_step import BoundStep
 from .._support.arrays import Array
 from ..schemes.wall_variables import Plain, wall_variable

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._calling.functions import with_y
-from .._checks.between_steps import may_read_time, warn_of_missed_dips
 from .._checks.noise_law import has_brownian_bridge
-from .._checks.vanishing_noise import REMEDY, silent_walls
+from .._checks.suitability import object_to_scheme, silent_walls
 from .._engine.job import Job
 from .._engine.pilot import probe_visits
 from .._engine.probes import probe_variables
@@ -20,6 +19,8 @@ from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
 from ..models.base import changes_variables
+from ..schemes.moment_matching import MomentMatching
+from ..schemes.semi_implicit_milstein import SemiImplicitMilstein
 from .affine import AffineBarriers
 from .approaches import Approaches, by_particle, force_scales
 from .bridge import bessel_index, survival_chance, survival_chance_beside_poles
@@ -66,8 +67,7 @@ class Barriers:
         self._noise_varies = np.ndim(sigma) == 2
         reach = _reach(sigma, job, points)
         step_reach = reach / math.sqrt(job.grid.steps)
-        checked = CheckedMargin(self._values, model).probed(job.grid.t_start, points, step_reach)
-        self._checked = checked
+        checked = CheckedMargin(self.margins, model).probed(job.grid.t_start, points, step_reach)
         # The chance of survival would often hide a fault of the rows, by being 0 or 1 regardless.
         probe_visits("margin", lambda t, x: checked.values(t, x).T, job)
         correlation = step.noise.correlation(job.variables)
@@ -76,24 +76,25 @@ class Barriers:
         faces, inside = approaches.faces, approaches.faces.inside
         contacts = Contacts(checked, faces, correlation, times, inside, _silent_faces(job))
         if contacts.silent and not job.scheme._matches_moments:
-            warn(
+            reason = (
                 f"The margin ends at a wall where the noise of {model._title} vanishes. "
-                f"{type(job.scheme).__name__} is wrong about reaching such a wall. {REMEDY}",
-                AccuracyWarning,
+                f"{type(job.scheme).__name__} is wrong about reaching such a wall."
             )
+            object_to_scheme(job, reason, MomentMatching)
         self._affine = AffineBarriers(
             checked, faces, contacts, correlation, times[0], reference, reach
         )
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
         ordinary = [face for face in contacts.numbers if face not in contacts.silent]
         repelling = [face for face in ordinary if not faces.reflects(face)]
-        self.reaches_a_pole = any(approaches.least_index(face) < 0 for face in repelling)
-        if self.reaches_a_pole and job.scheme._widens_small_gaps:
-            raise ArgumentError(
+        reaches_a_pole = any(approaches.least_index(face) < 0 for face in repelling)
+        if reaches_a_pole and job.scheme._widens_small_gaps:
+            reason = (
                 f"scheme={type(job.scheme).__name__} ends each step by pushing close particles "
                 "apart, so it sees too few of the contacts that this margin asks for, however many "
-                'steps it takes. Use scheme="sim".'
+                "steps it takes."
             )
+            object_to_scheme(job, reason, SemiImplicitMilstein, ArgumentError)
         if not self._has_bridge and contacts.numbers:
             raise ArgumentError(
                 "The margin ends at a wall or a contact, which paths reach only between the grid's "
@@ -101,20 +102,9 @@ class Barriers:
                 " is another. Move the barrier a little into the chamber."
             )
 
-    def _values(self, t: float, variables: Array) -> Any:
+    def margins(self, t: float, variables: Array) -> Any:
         x, y = self.for_users(variables)
         return with_y("margin", self._margin, t, x, y=y)
-
-    def warn_of_missed_dips(self, job: Job, x: Array) -> None:
-        """x has some rows that paths reach."""
-        if not may_read_time(self._margin):
-            return
-        t, working = job.time_in(0), np.array(job.model.to_working(x.copy()))
-        sigma = np.broadcast_to(self._step.noise_strengths(t, working), x.shape)
-        reach = _reach(sigma, job, working) / math.sqrt(job.grid.steps)
-        gradients = self._checked.working_gradients(job.grid.t_start, working, reach)
-        noises = np.linalg.norm(gradients * sigma.T, axis=1)
-        warn_of_missed_dips(self._checked.values, job, x, noises)
 
     def at(self, t: float, x: Array) -> Point:
         return self._affine.at(t, x)

@@ -1,7 +1,7 @@
 """The checks of an `ExtendedModel`, and of its y0."""
 
 import contextlib
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .._support.signatures import accepts, signature_of
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError
 from ..models.base import Model
-from ..models.extended import METHODS, ExtendedModel, overrides
+from ..models.extended import METHODS, ExtendedModel, overrides, rows_beyond_bounds
 from ..models.held import HeldModel
 
 _MOST_JUMPS = 1e7  # expected of one path. So many take a quarter of an hour.
@@ -81,6 +81,8 @@ def with_extras(model: Model | ExtendedModel, x0: Array, y0: Any) -> Array:
     y = np.atleast_1d(finite_array("y0", y0))
     if y.ndim > 2 or y.shape[-1] != extras or not y.size:
         raise ArgumentError(f"y0 has shape {y.shape}, but {title} has extras={extras}. {shapes}")
+    for row in rows_beyond_bounds(cast(ExtendedModel, model), np.atleast_2d(y)):
+        raise ArgumentError(f"y0 has {show(row)}, beyond {title}.extra_bounds. Start within them.")
     try:
         rows = np.broadcast_shapes(x0.shape[:-1], y.shape[:-1])
     except ValueError:

@@ -13,12 +13,10 @@ import numpy as np
 from .._engine.job import Job
 from .._support.arrays import Array
 from .._support.copies import spare_copy
-from .._support.wording import warn
 from ..brownian.base import BrownianPath
 from ..brownian.plausibility import Doubts, doubt_of_areas, doubts_of
-from ..errors import AccuracyWarning, ArgumentError, ContractError
+from ..errors import ArgumentError, ContractError
 from ..grid import TimeGrid, is_even, with_steps
-from .dependence import depends_on
 
 # The sample's limits.
 _ENTRIES, _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 2**18, 2**14, 16, 4000
@@ -59,7 +57,7 @@ def _declaration(source: BrownianPath) -> bool | None:
     return source._is_built_in_motion() or None
 
 
-def _measured(job: Job, *others: TimeGrid) -> Doubts:
+def measured_doubts(job: Job, *others: TimeGrid) -> Doubts:
     doubts, available = Doubts(), job.brownian.path_count or _MOST_PATHS
     for grid in dict.fromkeys([job.brownian._finest_grid(job.grid), job.grid, *others]):
         # A source need not say that it holds no more paths than the run's.
@@ -71,7 +69,7 @@ def _measured(job: Job, *others: TimeGrid) -> Doubts:
 def doubts_about(job: Job) -> Doubts:
     declared = _declaration(job.brownian)
     if declared is None:
-        return _measured(job)
+        return measured_doubts(job)
     return Doubts() if declared else Doubts(_DECLARED, _DECLARED, _DECLARED)
 
 
@@ -79,19 +77,6 @@ def not_brownian(job: Job, doubt: str) -> str:
     return (
         f"The increments of {type(job.brownian).__name__} are not standard Brownian ones: {doubt}."
     )
-
-
-def warn_of_milsteins_term(job: Job) -> None:
-    if _declaration(job.brownian) or not depends_on(job, "diffusion", "x"):
-        return
-    doubts = doubts_about(job)
-    if doubt := doubts.of_variance or doubts.of_memory:
-        warn(
-            f"{not_brownian(job, doubt)} Milstein's term ½σσ′(ΔW² − h) then adds a false drift. "
-            "Give them the step's length for variance and put their scale in σ, or use "
-            'scheme="siem", which is right for noise that is smoother than Brownian motion.',
-            AccuracyWarning,
-        )
 
 
 def _fits_only_even_steps(job: Job) -> bool:
@@ -189,7 +174,7 @@ def doubt_of_sums(job: Job) -> str | None:
     if declared or job.brownian._hurst_index() or not job.step.noisy:
         return None
     finer = [with_steps(job.grid, _FINER * job.grid.steps)] if job.grid.steps < _FINER else []
-    doubts = _measured(job, *finer)
+    doubts = measured_doubts(job, *finer)
     doubt = doubts.of_variance or doubts.of_memory or (_DECLARED if declared is False else None)
     if not (doubts.of_normality or (doubt and not _refines(job))):
         return None

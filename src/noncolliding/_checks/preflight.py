@@ -34,7 +34,7 @@ _MANY_PARTICLES = 50
 _JUMPED_ENTRIES = 1024
 
 
-def _values(job: Job, name: str, t: float, variables: Array) -> Array:
+def values_of(job: Job, name: str, t: float, variables: Array) -> Array:
     """Those of one of the model's functions, with a row for each path."""
     x, y = job.split(variables)
     if name == "jump_rate":
@@ -44,7 +44,7 @@ def _values(job: Job, name: str, t: float, variables: Array) -> Array:
     return job.step.at(variables.T).evaluate(name, t, x)
 
 
-def _functions_at(job: Job, visit: Visit) -> Iterator[tuple[str, str, float]]:
+def functions_at(job: Job, visit: Visit) -> Iterator[tuple[str, str, float]]:
     """The name of each, what the user calls it, and a time at which the step asks for it."""
     step, (_, t, h, _) = job.step, visit
     if job.model._has_strength and job.model._scales_force:
@@ -78,8 +78,8 @@ def _check_jump(job: Job, visit: Visit) -> None:
 def check_visit(job: Job, visit: Visit) -> None:
     """That each of the model's functions has the right shape, and treats each row by itself."""
     variables = job.step.variables(visit.state)
-    for name, title, t in _functions_at(job, visit):
-        values = functools.partial(_values, job, name, t)
+    for name, title, t in functions_at(job, visit):
+        values = functools.partial(values_of, job, name, t)
         with contextlib.suppress(PathFault):  # the run names the path, if one gets there
             probe_rows(f"{job.model._title}.{title}", values, variables)
     if job.step.noise.jumps_key is not None:
@@ -153,12 +153,6 @@ def check_derivatives(job: Job) -> None:
         )
     if not job.scheme.uses_derivative:
         return
-    if (i := dependent_particle(job, "diffusion")) is not None:
-        raise ContractError(
-            f"{job.model._title}.diffusion of particle {i} depends on another particle. A scheme "
-            "of strong order 1 would need Lévy areas for that, and would lose its order. Use "
-            'scheme="siem".'
-        )
     for t, state in visited(job):
         _check_given_slope(
             job.model, t, job.step.positions(state), job.grid.span(0, job.grid.steps)

@@ -83,24 +83,14 @@ def _resolution(job: Job, time: float, variables: Array) -> float | None:
     return None
 
 
-def warn_if_coarse(resolution: float | None) -> None:
-    if resolution is not None and resolution > COARSE:
+def warn_if_coarse(metadata: Mapping[str, Any], *, earlier: bool = False) -> None:
+    """Of the end, or of the `earlier` times of a graded run. Chosen steps were tested instead."""
+    resolution = metadata.get("earlier_resolution" if earlier else "resolution")
+    if resolution is not None and resolution > COARSE and "steps" not in metadata.get("chosen", ()):
+        where = "Grading resolves the gaps at t_end only. At the times saved before it, the"
         warn(
-            f"This result's resolution, σ²h/gap², is {resolution:.2g}, so its particles are spaced "
-            "too evenly. Statistics of gaps need it near 0.01. Shorten the last steps with "
-            f"Simulator(..., grading=4), or take {resolution / 0.01:.0f} times the steps.",
-            AccuracyWarning,
-        )
-
-
-def warn_of_earlier_times(metadata: dict[str, Any]) -> None:
-    """For a run with graded steps and a list of saved times."""
-    resolution = metadata.get("earlier_resolution")
-    if "grading" in metadata and resolution is not None and resolution > COARSE:
-        warn(
-            "Grading resolves the gaps at t_end only. At the times saved before it, the resolution "
-            f"σ²h/gap² is up to {resolution:.2g}, so particles are spaced too evenly there. For "
-            "gaps at several times, run to each in turn: sim.run(result, t_end=...) continues a "
-            "result.",
+            f"{where if earlier else 'This result’s'} resolution, σ²h/gap², is {resolution:.2g}, "
+            "so the particles are spaced too evenly. Statistics of gaps need it near 0.01. Leave "
+            "the steps out, to have them chosen for every saved time.",
             AccuracyWarning,
         )

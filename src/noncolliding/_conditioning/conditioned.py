@@ -7,21 +7,22 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._barriers.survival import Barriers
 from .._barriers.users_margin import Margin
 from .._calling.functions import taking
-from .._checks.between_steps import may_read_time, warn_of_missed_integral
-from .._checks.sharp_drift import warn_of_sharp_drift
 from .._engine.job import Job
-from .._engine.probes import probe_variables
 from .._engine.saving import Output, SavePlan, plan_saves
-from .._engine.suspects import Suspects
+from .._estimators.bias import Bias, warn_of_bias
 from .._estimators.conditioned_sample import ConditionedSample
-from .._estimators.point_estimate import Estimate
+from .._estimators.observables import on_variables
+from .._estimators.point_estimate import Estimate, how_it_stepped
+from .._ladder.refinement import warn_of_unmet
+from .._ladder.scan import Function, scanned
 from .._runs.in_memory import result_from
-from .._runs.prepare import Times
+from .._runs.prepare import Times, suited
 from .._runs.request import Request, require_output_fits
 from .._support.arguments import instance, integer, optional
-from .._support.arrays import Array, rounding_of
+from .._support.arrays import rounding_of
 from .._support.authorship import skippable
 from .._support.resources import require_memory
 from .._support.signatures import explains_arguments
@@ -30,17 +31,17 @@ from ..errors import AccuracyError, ArgumentError
 from ..grid import TimeGrid
 from ..result import Result
 from ..simulator import Simulator
+from .chosen_runs import Run, on_steps_for_the_law, refined
 from .end_point import EndPoint
 from .families import Chance, chance_of, families_of_founders, independent_paths
 from .guide import Drift
-from .killing import Killing, Rate, Rows
-from .observations import LogWeight
+from .killing import Rate, Rows
+from .observations import LogWeight, Observations
 from .population import Population, generator_for, resampled_rows
 from .problem import Options, Problem, posed
 from .scarcity import scarcity
-from .step_bias import step_bias
+from .step_bias import OtherRuns, scale_of
 
-_SCANNED_ROWS = 16
 _BYTES_A_STEP = 512  # of the lists of times that populations keep, on up to four times the steps
 _COPIES_AT_THE_PEAK = 4  # of the output: as saved, traced back, pooled and resampled
 
@@ -60,7 +61,6 @@ def _pooled(populations: list[Population], job: Job) -> tuple[Output, Rows, Rows
         collided=np.zeros(len(rows), bool),
         min_gap=pooled("min_gap"),
         counters=np.array([each.counters for each in populations]),
-        suspects=sum((each.suspects for each in populations), Suspects()),
     )
     return output, pooled("founders"), pooled("ancestors")
 
@@ -79,16 +79,27 @@ def _notes_on(problem: Problem) -> dict[str, Any]:
     return notes | {"log_weights": times} if times else notes
 
 
-def _warn_of_features_between_steps(
-    killing: Killing, job: Job, ends: Array, chance: Chance
-) -> None:
-    warn_of_sharp_drift(job)
-    rows = np.vstack([job.model.to_natural(probe_variables(job)), ends[:_SCANNED_ROWS]])
-    with skippable("the bias between the grid's times"), np.errstate(all="ignore"):
-        if killing.rate is not None and may_read_time(killing.rate):
-            warn_of_missed_integral("rate", killing.rates, job, rows, chance.standard_error)
-        if killing.barriers is not None:
-            killing.barriers.warn_of_missed_dips(job, rows)
+def _functions_of_time(options: Options, job: Job) -> list[Function]:
+    given = (each for each in (options.margin, options.rate) if each is not None)
+    return [on_variables(function, job) for function in given]
+
+
+def _on_chosen_steps(options: Options, request: Request, job: Job, rounding: float) -> Job:
+    job, _ = suited(job, lambda own: options.margin and Barriers(options.margin, own))
+    observations = Observations.checked(options.log_weights or {}, job.grid, rounding)
+    saved, weighed = request.saved_times(job), [each.t for each in observations.listed]
+    features = scanned(job, _functions_of_time(options, job))
+    return on_steps_for_the_law(
+        job, features, [] if saved is None else saved.tolist(), weighed, request.runner
+    )
+
+
+def _given_steps_bias(options: Options, run: Run, others: OtherRuns) -> Bias | None:
+    """Other runs would pass over a narrow feature too, so its bias is unknown."""
+    with skippable("narrow features"):
+        if scanned(run.job, _functions_of_time(options, run.job)).are_missed_by(run.job.grid):
+            return Bias(np.zeros(1), np.full(1, np.inf), np.ones(1), np.ones(1, bool))
+    return others.bias(run.chance)
 
 
 @explains_arguments
@@ -149,10 +160,11 @@ def conditioned(
     paths : int, optional
         At least 2. By default, as many as there are starts.
     t_end, steps, dt, grid, t_start, save_at, workers, executor, progress
-        As for `Simulator.run`.
+        As for `Simulator.run`. Steps that are left out are also made so fine that their bias of
+        the logarithm is within its standard error.
     bias : bool, default True
-        Estimate the bias of the steps too, and warn if it is well beyond the standard error. That
-        adds a quarter to the time, and up to four times if there is a sign of a bias.
+        On given steps, estimate their bias too, and warn if it is well beyond the standard error.
+        That adds a quarter to the time, and up to four times if there is a sign of a bias.
 
     Returns
     -------
@@ -171,7 +183,7 @@ def conditioned(
     Warns
     -----
     AccuracyWarning
-        If the steps are too long.
+        If given steps are too long, or the bound on the work ends before chosen ones will do.
     """
     instance("simulator", simulator, Simulator)
     options = Options(margin, rate, guide, log_weights, x_end)
@@ -183,34 +195,53 @@ def conditioned(
     for name, function in ("margin", margin), ("rate", rate), ("guide", guide):
         optional(taking("t", "x", or_y=True))(name, function)
     runner = Runner(workers, executor, progress)
-    times = Times(t_start, t_end, steps, dt, grid)
+    times = Times(t_start, t_end, steps, dt, grid, may_be_chosen=True)
     request = Request(simulator, x0, y0, times, paths, save_at, runner)
-    job, remedy = request.job(seed=None), "Save fewer times or paths."
+    job, rounding = request.job(), rounding_of(t_start, t_end, grid)
     paths = integer("paths", len(job.paths), minimum=2)
-    what = f"The record of {job.grid.steps} steps"
-    require_memory(_BYTES_A_STEP * job.grid.steps, what, "Take fewer steps.")
+
+    def plan_for(other: Job) -> SavePlan:
+        remedy = "Save fewer times or paths."
+        plan = request.plan(other, held=None, remedy=remedy)
+        require_output_fits(
+            paths, len(plan.times), job.variables, remedy, copies=_COPIES_AT_THE_PEAK
+        )
+        return plan
+
+    def run_on(other: Job) -> Run:
+        populations = problem.populations(other, plan_for(other), runner)
+        return Run(other, populations, chance_of(populations, other))
 
     def chance_on(other: Job) -> Chance:
         return chance_of(problem.populations(other, plan_saves(other.grid, None), runner), other)
 
     with np.errstate(all="ignore"):
-        problem, job = posed(options, job, rounding_of(t_start, t_end, grid))
-        plan = request.plan(job, held=None, remedy=remedy)
-        require_output_fits(
-            paths, len(plan.times), job.variables, remedy, copies=_COPIES_AT_THE_PEAK
+        if is_chosen := "steps" in job.chosen:
+            job = _on_chosen_steps(options, request, job, rounding)
+        require_memory(
+            _BYTES_A_STEP * job.grid.steps,
+            f"The record of {job.grid.steps} steps",
+            "Take fewer steps.",
         )
-        populations = problem.populations(job, plan, runner)
-        chance = chance_of(populations, job)
-        fault = scarcity(problem, job, populations, chance)
+        _, (problem, job) = suited(job, lambda own: posed(options, own, rounding))
+        run, others = run_on(job), OtherRuns(job, chance_on, problem.completed)
+        measured, obstacle = None, None
+        if is_chosen:
+            run, measured, obstacle = refined(run, others, run_on)
+        job, populations, chance = run
+        fault, plan = scarcity(problem, job, populations, chance), plan_for(job)
         output, founders, ancestors = _pooled(populations, job)
         if problem.end:
             _put_on_the_end(output, problem.end, job, plan)
         families = np.unique(families_of_founders(job)[founders], return_inverse=True)[1]
         worth = independent_paths(job, output.saved, families, ancestors)
-        measured = None
-        if bias and not fault:
-            _warn_of_features_between_steps(problem.condition.killing, job, output.final, chance)
-            measured = step_bias(job, chance, chance_on, problem.completed)
+        if (
+            bias
+            and not (fault or is_chosen)
+            and (measured := _given_steps_bias(options, run, others))
+        ):
+            numbers = np.array([[chance.log], [chance.standard_error], [scale_of(chance)]])
+            warn_of_bias(measured, *numbers, lambda _: "the logarithm of the chance")
     starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
     result = result_from(request, attrs.evolve(job, starts=starts, families=families), plan, output)
     estimate = Estimate(
@@ -219,11 +250,19 @@ def conditioned(
         paths=paths,
         collided=0,
         non_finite=0,
-        seed=job.seed,
-        bias=measured and measured.value,
-        bias_standard_error=measured and measured.standard_error,
+        bias=measured and measured.value.item(),
+        bias_standard_error=measured and measured.error.item(),
+        **how_it_stepped(job),
     )
     sample = ConditionedSample._of(result, estimate, worth, **_notes_on(problem))
+    if obstacle and not (measured and estimate.error < np.inf):
+        fault = (
+            fault
+            or f"The chance was not seen to settle on up to {job.grid.steps} steps. {obstacle}"
+        )
     if fault:
         raise AccuracyError(fault, partial=sample)
+    if obstacle:
+        finding = f"the logarithm's error is about {estimate.error:.2g}"
+        warn_of_unmet("a bias within the standard error", finding, obstacle)
     return sample

@@ -10,14 +10,10 @@ import numpy as np
 
 from .._engine.job import Job
 from .._engine.saving import plan_saves
-from .._estimators.other_steps import resampled
+from .._ladder.other_steps import resampled, with_noise_from
 from .._support.arrays import Array
 from .._support.authorship import marking_users_faults
 from .._support.resources import require_memory
-from ..brownian.base import BrownianPath
-from ..brownian.correlated import CorrelatedBrownianPath
-from ..brownian.levy import hashed
-from ..brownian.seeded import SeededBrownianPath
 from ..errors import NoncollidingError
 from ..grid import thinned
 from .end_point import EndPoint, gradual
@@ -41,24 +37,12 @@ _FAILURES = NoncollidingError, np.linalg.LinAlgError
 
 def _pilot(job: Job, condition: Condition, steps: int) -> Job:
     """The job with few paths, other noise, and about that many steps if it has more."""
-    noise, key = job.step.noise, job.noise_key("pilot")
-    correlation = noise.correlation(noise.columns_of_source)
-    source: BrownianPath = SeededBrownianPath(key)
-    if correlation is not None:
-        source = CorrelatedBrownianPath(correlation, seed=key)
-    noise = attrs.evolve(
-        noise,
-        source=source.with_areas() if noise.has_areas else source,
-        source_of_extras=noise.source_of_extras and SeededBrownianPath(hashed("y", key)),
-        draws_key=noise.draws_key and hashed("draws", key),
-        jumps_key=noise.jumps_key and hashed("jumps", key),
-    )
     paths = max(_FEWEST_PATHS, _PATHS_A_VARIABLE * min(job.variables, _MOST_FITTED_VARIABLES))
     job = resampled(job, job.grid.steps, range(paths)).part(0, paths)
     if steps < job.grid.steps:
         grid = gradual(condition.observations.joining(thinned(job.grid, steps)))
         job = attrs.evolve(job, grid=grid)
-    return attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
+    return with_noise_from(job, job.noise_key("pilot"))
 
 
 def _tried(

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.saving import SavePlan, snapshots, watching_gaps
-from .._engine.suspects import Suspects
 from .._kernels.bookkeeping import new_counters
 from .._support.arrays import Array
 from .._support.context import using
@@ -65,7 +64,6 @@ class Population(NamedTuple):
     final: Array
     min_gap: Array
     counters: NDArray[np.int64]
-    suspects: Suspects
     support: list[Support]
 
 
@@ -208,6 +206,5 @@ def evolve(
         final=np.array(trajectories.variables(), order="C"),
         min_gap=min_gap,
         counters=np.array(counters.item()),
-        suspects=trajectories.suspects,
         support=weights.support,
     )

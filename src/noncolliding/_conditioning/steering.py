@@ -38,7 +38,7 @@ class SteeredTrajectories(Trajectories):
     def __init__(
         self, job: Job, steering: Steering, observer: Callable[[PilotStep], None] | None
     ) -> None:
-        super().__init__(job, watched=True)
+        super().__init__(job)
         self._whitening, self._guide, self._pull = steering
         self._observer, self._is_alive = observer, np.ones(len(job.paths), bool)
         self._outlook: Outlook | None = None

@@ -29,7 +29,7 @@ from .compiled.program import COEFFICIENTS, OF_INTERACTION, SOLVES, Route
 from .draws import RandomDraws
 from .memory import Form, Kind, field_names, leaves_of, narrowed, packed, unpacked
 from .noise import StepNoise
-from .other_variables import OF_EXTRAS, coefficient_of_y, diffused, drifted
+from .other_variables import OF_EXTRAS, coefficient_of_y, diffused, drifted, summed
 from .scaled_force import ScaledForce, scaling_solver
 
 # It is called as handler(name, method, *arguments), in the place of method(*arguments).
@@ -175,7 +175,8 @@ class BoundStep:
             middle, y = diffused(model, t, h, x, y, noise["dv"], normals)
             for_noise = middle
         elif self.noise.extras:  # y's noise may be correlated with x's, so σ must not see it yet
-            middle, y = diffused(model, t, h, x, y, noise["dv"], None)
+            rule = diffused if self.noise.has_brownian_extras else summed
+            middle, y = rule(model, t, h, x, y, noise["dv"])
         if isinstance(x, Tracer):  # y was computed from x, but σ′ must hold it still
             state = state | {"x": as_new_variable(x)}
         outcome = self.holding(middle, for_noise)._outcome_for_particles(t, h, state, noise)

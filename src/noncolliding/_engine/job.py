@@ -46,6 +46,7 @@ class Job:
     starts_key: int | None = None  # with one, each path takes a row of `starts` at random
     families: NDArray[np.intp] | None = None  # a number for each start, shared by dependent ones
     visits: tuple[Visit, ...] = ()  # for the checks, so a part has none
+    chosen: frozenset[str] = frozenset()  # which of "scheme", "grading" and "steps" are left to us
 
     @property
     def model(self) -> Model:

@@ -22,7 +22,7 @@ from .._support.wording import show
 from ..brownian.levy import hashed
 from ..errors import ContractError
 from ..interactions.base import Interaction
-from ..models.extended import ExtendedModel, overrides
+from ..models.extended import ExtendedModel, overrides, rows_beyond_bounds
 from ..solvers.base import naming_rows
 from .blocks import Batch
 from .draws import RandomDraws
@@ -130,6 +130,9 @@ def jumped(job: Job, t: float, old: Array, random: RandomDraws) -> Array:
     if not np.isfinite(new).all():
         row = int(np.isfinite(new).all(axis=1).argmin())
         raise PathFault(f"{title} gave {show(new[row])}, which is not finite.", row)
+    for y in rows_beyond_bounds(job.model._as_given, job.split(new)[1]):
+        row = int((job.split(new)[1] == y).all(axis=1).argmax())
+        raise PathFault(f"{title} gave y = {show(y)}, which is beyond extra_bounds.", row)
     return new
 
 

@@ -6,7 +6,6 @@ Its *columns* are the particles, and then any of y's variables that have noise.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from .._kernels.bookkeeping import add_increments
 from .._kernels.noise.areas import join_areas
 from .._support.arrays import Array
 from ..brownian.base import BrownianPath
-from ..brownian.levy import KeyedAreas, KeyedNormals, hashed, parabola_between
+from ..brownian.levy import KeyedAreas, KeyedNormals, hashed
 from ..errors import ContractError
 from ..grid import TimeGrid
 from .blocks import Layout
@@ -36,6 +35,7 @@ class StepNoise:
     extras: int = 0  # the columns for y
     source_of_extras: BrownianPath | None = None  # None if `source` gives those too
     jumps_key: int | None = None
+    has_brownian_extras: bool = True
 
     @functools.cached_property
     def layout(self) -> Layout:
@@ -119,13 +119,6 @@ class StepNoise:
             whole, elapsed = join(whole, part, elapsed, length), elapsed + length
         return whole
 
-    def cut(self, motion: Array, shares: Array) -> Array:
-        """The smoothest stack that joins to this motion, for parts with these shares of a step."""
-        if not self.has_areas:
-            return shares[:, None, None] * motion
-        edges = itertools.pairwise([0.0, *shares.cumsum()])
-        return np.array([parabola_between(motion, start, end) for start, end in edges])
-
     def from_normals(self, normals: Array, h: float | Array) -> Array:
         """For a check, from standard normals in the shape of a motion or of a stack of them."""
         motion: Array = np.sqrt(h) * normals
@@ -135,10 +128,6 @@ class StepNoise:
     def increments(self, motions: Array) -> Array:
         """A view (steps, particles, paths) of a stack."""
         return motions[:, : self.particles]
-
-    def reach(self, motion: Array) -> Array:
-        """How far it moves each particle for σ = 1, as (particles, ...)."""
-        return np.abs(motion[: self.particles])
 
     def labelled(self, motions: Array, paths: range, first: int, steps: object) -> Array:
         """The noises of the steps from number `first` on. Other `steps` get other draws."""

@@ -3,9 +3,11 @@
 Half a step of y's drift comes first, then its noise and the step of x, then the other half. The
 noise of each is taken at the other's old value, so both are Itô's under any correlation. The step
 of x sees y at its middle. The half of y's noise that leads there is drawn given the whole.
+
+The model is asked only within `extra_bounds`. Near a bound at which g vanishes, y is drawn from a
+law with the right moments that never passes it. Any other bound reflects.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,8 +19,11 @@ from .._support.wording import show
 from .._tracing.tracer import Tracer
 from ..models.extended import overrides
 from ..models.held import HeldModel
+from ..schemes.quadratic_exponential import quadratic_exponential
 
 OF_EXTRAS = "_extra_drift", "_extra_diffusion"
+_NEAR = 6.0  # standard deviations of a step
+_SILENT = 0.01  # g on a bound, as a share of g at y
 
 
 def coefficient_of_y(model: HeldModel, name: str, t: float, x: Array, y: Array) -> Any:
@@ -32,20 +37,32 @@ def coefficient_of_y(model: HeldModel, name: str, t: float, x: Array, y: Array) 
     is_sound = np.isfinite(np.broadcast_to(value, y.shape)).all(axis=1)
     for row in np.flatnonzero(~is_sound & (np.abs(x) < BLOWN_UP).all(axis=1))[:1]:
         raise PathFault(
-            f"{title} is not finite at y = {show(y[row])}. Define it wherever a step can land, as "
-            "in np.sqrt(np.maximum(y, 0)), or take smaller steps.",
+            f"{title} is not finite at y = {show(y[row])}. If y has bounds, declare them on the "
+            "class, as in extra_bounds = (0, np.inf). Otherwise take smaller steps.",
             int(row),
         )
     return value
+
+
+def _clipped(model: HeldModel, y: Array) -> Array:
+    return y if model._bounds is None else np.clip(y, *model._bounds)
+
+
+def _mirrored(model: HeldModel, y: Array) -> Array:
+    return y if model._bounds is None else _clipped(model, 2 * _clipped(model, y) - y)
+
+
+def _at(model: HeldModel, name: str, t: float, x: Array) -> Callable[[Array], Any]:
+    return lambda y: coefficient_of_y(model, name, t, x, _clipped(model, y))
 
 
 def drifted(model: HeldModel, t: float, h: float, x: Array, y: Array) -> Array:
     """Heun's rule for y′ = a from t to t + h."""
     if not overrides(model._extended, "extra_drift"):
         return y
-    drift = functools.partial(coefficient_of_y, model, "_extra_drift", t + h / 2, x)
+    drift = _at(model, "_extra_drift", t + h / 2, x)
     first = drift(y)
-    return y + (first + drift(y + first * h)) * (h / 2)  # type: ignore[no-any-return]
+    return _clipped(model, y + (first + drift(y + first * h)) * (h / 2))
 
 
 class Diffused(NamedTuple):
@@ -53,22 +70,50 @@ class Diffused(NamedTuple):
     end: Array
 
 
+Rule = Callable[[Array, float], Any]  # for dy = g dV, from an increment and its variance
+
+
 def diffused(
-    model: HeldModel, t: float, h: float, x: Array, y: Array, dv: Array, normals: Array | None
+    model: HeldModel, t: float, h: float, x: Array, y: Array, dv: Array, normals: Any = None
 ) -> Diffused:
     """Without `normals`, the middle is the mean one given the increment."""
-    diffusion = functools.partial(coefficient_of_y, model, "_extra_diffusion", t + h / 2, x)
+    diffusion = _at(model, "_extra_diffusion", t + h / 2, x)
     end = _platen(diffusion, y, h)
+    end = end if model._bounds is None else _bounded(end, model, diffusion, y)
     if normals is None:
         return Diffused(end(dv / 2, h / 4), end(dv, h))
     return Diffused(end((dv + h**0.5 * normals) / 2, h / 2), end(dv, h))
 
 
-def _platen(diffusion: Callable[[Array], Any], y: Array, h: float) -> Callable[[Array, float], Any]:
-    """The rule of weak order 2 for dy = g dV, as a function of an increment and its variance."""
+def summed(model: HeldModel, t: float, h: float, x: Array, y: Array, dv: Array) -> Diffused:
+    """Euler's rule, for noise that is not Brownian and so must have no Itô term."""
+    move = _at(model, "_extra_diffusion", t + h / 2, x)(y) * dv
+    return Diffused(_mirrored(model, y + move / 2), _mirrored(model, y + move))
+
+
+def _platen(diffusion: Callable[[Array], Any], y: Array, h: float) -> Rule:
+    """It has weak order 2."""
     root, g = h**0.5, diffusion(y)
     above, below = diffusion(y + g * root), diffusion(y - g * root)
     if all(type(each) is float for each in (g, above, below)):
         return lambda dv, variance: y + g * dv
     mean, bend = (above + below + 2 * g) / 4, (above - below) / (4 * root)
     return lambda dv, variance: y + mean * dv + bend * (dv * dv - variance)
+
+
+def _bounded(free: Rule, model: HeldModel, diffusion: Callable[[Array], Any], y: Array) -> Rule:
+    assert model._bounds is not None
+    (low, high), g = model._bounds, diffusion(y)
+    is_lower = y - low < high - y
+    bound, inwards = np.where(is_lower, low, high), np.where(is_lower, 1.0, -1.0)
+    distance = inwards * (y - bound)
+    is_silent = abs(diffusion(np.where(distance < np.inf, bound, y))) <= _SILENT * abs(g)
+
+    @np.errstate(all="ignore")  # the law is also computed where it is not chosen
+    def rule(dv: Array, variance: float) -> Array:
+        deviation, z = abs(g) * variance**0.5, np.where(g < 0, -dv, dv) / variance**0.5
+        drawn = bound + inwards * quadratic_exponential(distance, deviation, inwards * z)
+        is_near = is_silent & (distance < _NEAR * deviation)
+        return _mirrored(model, np.where(is_near, drawn, free(dv, variance)))
+
+    return rule

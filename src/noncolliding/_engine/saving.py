@@ -17,7 +17,6 @@ from ..models.base import Model, changes_variables
 from ..solvers.base import inseparable
 from .job import Job
 from .loop import march
-from .suspects import Suspects
 from .trajectories import Trajectories
 
 
@@ -90,7 +89,6 @@ class Output(NamedTuple):
     collided: NDArray[np.bool_]
     min_gap: Array
     counters: NDArray[np.int64]  # in the order of the fields of SolverCounters
-    suspects: Suspects
 
     def arrays(self, job: Job) -> dict[str, Any]:
         """By their names in a result."""
@@ -145,18 +143,11 @@ def watching_gaps(
 
 def simulate_block(plan: SavePlan, job: Job) -> Output:
     positions, saved = np.empty((len(job.paths), len(plan.times), job.variables)), 0
-    trajectories, counters = Trajectories(job, watched=True), new_counters()
+    trajectories, counters = Trajectories(job), new_counters()
     batches, min_gap = watching_gaps(trajectories, march(job, [trajectories]))
     with using(counters=counters):
         for some in snapshots(job, plan, trajectories, batches):
             positions[:, saved : saved + some.shape[1]], saved = some, saved + some.shape[1]
     min_gap[trajectories.lost] = np.nan
     final = np.array(trajectories.variables(), order="C")
-    return Output(
-        positions,
-        final,
-        trajectories.collided,
-        min_gap,
-        np.array(counters.item()),
-        trajectories.suspects,
-    )
+    return Output(positions, final, trajectories.collided, min_gap, np.array(counters.item()))

@@ -17,7 +17,6 @@ from .job import Job
 from .jumps import Jumps
 from .noise import Coarsening
 from .stepper import Stepper
-from .suspects import StepWatch, Suspects
 
 _ELEMENTS_OF_ROOM = 2**18
 
@@ -29,11 +28,10 @@ class Trajectories:
     leaves the coefficients' domain, or overflows, is `lost`: it is held still and reads as NaN.
     """
 
-    def __init__(self, job: Job, stride: int = 1, *, watched: bool = False) -> None:
+    def __init__(self, job: Job, stride: int = 1) -> None:
         self.job, self.stride, paths = job, stride, len(job.paths)
         self._stepper, start = Stepper(job), job.start()
         self._coarsening = Coarsening(job.step.noise, job.grid, job.paths, stride)
-        self._watch = StepWatch(job, start, self._stepper.clearance) if watched else None
         margin = self._stepper.clearance(start)
         self.smallest_margin = np.where(margin > 0, margin, np.inf)
         self._stepper.step.ease_start(job.grid.t_start, job.grid.span(0, stride), start)
@@ -62,13 +60,6 @@ class Trajectories:
                 self._lost_at[lost & ~self.lost] = self._first + done
                 self.lost, self._any_lost = lost, True
         self._shown = self._jumps.shown(self.states) if self._jumps else self.states
-        if self._watch:
-            self._watch.see(batch)
-
-    @property
-    def suspects(self) -> Suspects:
-        """Paths that collided have a warning of their own."""
-        return self._watch.suspects if self._watch and not self.collided.any() else Suspects()
 
     def replace_paths(self, paths: NDArray[np.intp]) -> None:
         """Let each path go on from the state of another, between two batches."""

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._ladder.moments import student_quantile
 from .._support.arrays import Array, Mask
-from .sample import student_quantile
 
 # With fewer effective paths, the skew of the mean shifts a 99% interval by over a tenth.
 _FEW_CARRIERS = 100

@@ -8,21 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks.outcome import warn_of_collisions
-from .._engine.job import Job
+from .._ladder.ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, column
+from .._ladder.limits import Limits
+from .._ladder.refinement import SmallError, refine, warn_of_unmet
 from .._runs.prepare import Times
 from .._support.arguments import either, integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
-from .._support.wording import warn
 from .._workers.runner import Runner
-from ..errors import AccuracyWarning, ArgumentError
+from ..errors import ArgumentError
 from ..result import Result
 from ..simulator import Simulator
-from .ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, samples_for
-from .observables import Functional, as_observable
-from .passage import warn_if_cut_short
-from .refinement import Limits, MeanGoal, refine
+from .observables import Functional
+from .quantities import Quantities
 from .sample import open_ended_job
 
 _FIRST_LEVELS = 4
@@ -107,29 +106,6 @@ class MultilevelEstimate(Report):
         )
 
 
-class _RootMeanSquare(MeanGoal):
-    """It is approached in stages, so a budget that ends early leaves a balanced estimate."""
-
-    _stage = math.inf
-
-    def prune(self) -> None:
-        self.ladder.drop_useless_levels()
-
-    def missing_samples(self) -> Array:
-        return self.ladder.shortfall(self._stage**2 / 2)
-
-    def needs_finer_steps(self) -> bool:
-        bias = self.ladder.bias()
-        return bias == math.inf or bias > self._stage / math.sqrt(2)
-
-    def tighten(self) -> bool:
-        if self._stage <= self.error:
-            return False
-        reached = math.hypot(self.ladder.standard_error(), self.ladder.bias())
-        self._stage = max(self.error, min(self._stage, reached) / 2)
-        return True
-
-
 @explains_arguments
 def multilevel(
     simulator: Simulator,
@@ -205,57 +181,60 @@ def multilevel(
             f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
         )
     job = open_ended_job("multilevel", simulator, x0, Times(t_start, t_end, coarsest_steps), y0=y0)
-    observable, _ = as_observable("observable", observable, job, scalar=True)
-    ladder = Ladder(job, observable, Runner(workers, executor, progress))
+    quantities = Quantities.checked(observable, job, scalar=True)
     pilot_cost = pilot * job.grid.steps * (1.5 * 2**_FIRST_LEVELS - 2)
     affordable = min(pilot, int(pilot * max_cost / pilot_cost))
     if affordable < 2:
         raise ArgumentError(
             f"max_cost={max_cost:g} buys no pilot run. Raise it to {pilot_cost:g} or more."
         )
-    for level in range(_FIRST_LEVELS):
-        ladder.draw(level, samples_for(affordable, job.group))
     too_many = f"The bias needs more than {bound_name}={bound}."
-    limits = Limits(pilot, max_cost, job.grid.steps << (max_levels - 1), too_many)
-    return _outcome(ladder, job, rmse, refine(_RootMeanSquare(ladder, rmse, limits), limits))
+    limits = Limits.given(affordable, max_cost, job.grid.steps << (max_levels - 1), too_many)
+    ladder = quantities.ladder(quantities.job, Runner(workers, executor, progress))
+    goal = SmallError(ladder, lambda _: np.array([rmse]), limits)
+    return _outcome(quantities, ladder, rmse, refine(goal, progress))
 
 
-def _outcome(ladder: Ladder, job: Job, rmse: float, obstacle: str | None) -> MultilevelEstimate:
-    standard_error, bias, is_blind = ladder.standard_error(), ladder.bias(), bool(ladder.blindness)
-    reached = math.inf if is_blind else math.hypot(standard_error, bias)
+@np.errstate(all="ignore")
+def _outcome(
+    quantities: Quantities, ladder: Ladder, rmse: float, obstacle: str | None
+) -> MultilevelEstimate:
+    job, blindness = quantities.job, quantities.blindness(ladder)
+    standard_error, bias = ladder.standard_error().item(), ladder.remainder().size.item()
+    reached = math.inf if blindness else math.hypot(standard_error, bias)
     message = f"The requested error {rmse:g} was met."
     if job.x0.ndim == 2:
         message += f" Any error of the {len(job.x0)} starts, as a sample, comes on top."
-    if obstacle:
+    if obstacle := blindness or obstacle:
         found = (
             f"the error is about {reached:.2g}" if reached < math.inf else "the error is unknown"
         )
-        if bias == math.inf and not is_blind:
+        if bias == math.inf and not blindness:
             found += ", as the corrections were not seen to shrink"
-        message = f"NOT converged to the requested {rmse:g}: {found}. {obstacle}"
-        warn(message, AccuracyWarning)
-    warn_if_cut_short(job, ladder.outlasting, rmse)
-    collided = np.array([level.collided.max() for level in ladder.levels[ladder.first :]])
-    warn_of_collisions(
-        job, int(collided.sum()), int(ladder.paths.sum()) * job.group, 0, "They are all counted."
+        message = warn_of_unmet(f"the requested {rmse:g}", found, obstacle)
+    quantities.warn_of_unseen(ladder.levels[-1], np.array(rmse), was_met=True)
+    collided, paths = (
+        np.array([term.collided.max() for term in ladder.terms]),
+        ladder.paths * job.group,
     )
-    check_steps, check_paths = ladder.check_size
+    warn_of_collisions(job, int(collided.sum()), int(paths.sum()), 0, "They are all counted.")
+    (check_steps, check_paths), (difference, noise) = ladder.check_size, ladder.checked_difference()
     return MultilevelEstimate(
-        mean=float(ladder.column("mean").sum()),
+        mean=ladder.mean.item(),
         standard_error=standard_error,
         bias=bias,
         rmse=reached,
         converged=obstacle is None,
         message=message,
-        cost=ladder.cost,
+        cost=int(ladder.cost),
         steps=ladder.steps,
-        paths=ladder.paths * job.group,
-        corrections=ladder.column("mean"),
-        variances=ladder.column("variance") * job.group,
-        value_variances=ladder.column("variance", values=True) * job.group,
+        paths=paths,
+        corrections=column(ladder.terms, "mean")[:, 0],
+        variances=column(ladder.terms, "variance")[:, 0] * job.group,
+        value_variances=column(ladder.values, "variance")[:, 0] * job.group,
         collided=collided,
         seed=job.seed,
         check_steps=check_steps,
         check_paths=check_paths,
-        check_difference=ladder.checked_difference(),
+        check_difference=(difference.item(), noise.item()),
     )

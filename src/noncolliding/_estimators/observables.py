@@ -12,22 +12,20 @@ from numpy.typing import ArrayLike
 from .._barriers.approaches import Approaches
 from .._calling.functions import taking, with_y
 from .._calling.values import EachPath, for_each_path, real_array
-from .._checks.between_steps import may_read_time, warn_of_missed_integral
-from .._checks.vanishing_noise import silent_walls
-from .._checks.wall_atoms import warn_of_atoms
+from .._checks.suitability import silent_walls
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.pilot import probe_visits
-from .._engine.probes import probe_variables
 from .._engine.trajectories import Trajectories
+from .._ladder.ladder import Observed
+from .._ladder.scan import Function
 from .._support.arguments import checked, instance
 from .._support.arrays import Array, Mask
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.component import Component
 from .._support.signatures import accepts
-from .._support.wording import warn
-from ..errors import AccuracyWarning, ArgumentError, ContractError
+from ..errors import ArgumentError, ContractError
 
 _BESIDE, _ROUNDING = 1e-4, 1e-9  # shares of a path's distance from a wall
 
@@ -73,11 +71,13 @@ class Observable(Component):
     def _may_be_a_rare_survival(self, job: Job) -> bool:
         return False
 
-    def _suits_the_splitting(self) -> bool:
-        return True
+    def _functions_of_time(self, job: Job) -> list[Function]:
+        """Those of the user's that it evaluates along the path."""
+        return []
 
-    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
-        """For one whose mean has this statistical error."""
+    def _listed_times(self) -> list[float]:
+        """Those that a grid should have."""
+        return []
 
     def _outlasting(self, state: Any) -> float:
         """For a time that is cut off at the end of the grid, the paths that it was cut for."""
@@ -103,13 +103,6 @@ class Final(Observable):
     def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return with_y("function", self.function, x, y=y)  # type: ignore[no-any-return]
 
-    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
-        def value(variables: Array) -> Array:
-            x, y = job.for_users(variables)
-            return real_array("function", with_y("function", self.function, x, y=y))
-
-        warn_of_atoms(value, job, error)
-
 
 @attrs.frozen(slots=False)
 class _Running(Observable):
@@ -124,6 +117,9 @@ class _Running(Observable):
 
     def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return state
+
+    def _functions_of_time(self, job: Job) -> list[Function]:
+        return [on_variables(self.function, job)]
 
 
 @attrs.frozen(slots=False)
@@ -146,14 +142,6 @@ class TimeIntegral(_Running):
 
     def finish(self, state: Any, t: float, x: Array, y: Extras = None) -> ArrayLike:
         return state[0]
-
-    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
-        def integrand(t: float, variables: Array) -> Array:
-            return self._value(t, *job.for_users(variables))
-
-        if may_read_time(self.function):
-            rows = job.model.to_natural(probe_variables(job))
-            warn_of_missed_integral("The function of TimeIntegral", integrand, job, rows, error)
 
 
 @attrs.frozen(slots=False)
@@ -223,18 +211,22 @@ class FirstPassage(Observable):
     def _value_if_never_met(self, job: Job) -> float:
         return job.grid.t_end
 
+    def _functions_of_time(self, job: Job) -> list[Function]:
+        return [on_variables(self.condition, job)]
+
+
+def on_variables(function: Callable[..., ArrayLike], job: Job) -> Function:
+    def value(t: float, variables: Array) -> ArrayLike:
+        x, y = job.for_users(variables)
+        return with_y("function", function, t, x, y=y)  # type: ignore[no-any-return]
+
+    return value
+
 
 NEVER_MET = (
     "No path met the condition on the grid before t_end. The event may be rare, or happen only "
     "between the grid's times. Survival and ExitTime see that."
 )
-
-
-def warn_if_never_met(observable: Observable, job: Job, lowest: Array, highest: Array) -> None:
-    """The arrays hold the extremes over the paths of each entry of its value."""
-    unmet = observable._value_if_never_met(job)
-    if ((lowest == unmet) & (highest == unmet)).any():
-        warn(NEVER_MET, AccuracyWarning)
 
 
 def _called(method: Callable[..., Any], *arguments: Any, y: Extras) -> Any:
@@ -313,9 +305,8 @@ def is_indicator(observable: Observable, job: Job) -> bool:
         return np.asarray(value).dtype == bool
 
 
-class Observed(NamedTuple):
-    values: list[Array]  # for each follower, all observables side by side: (paths, quantities)
-    outlasting: Array  # for each observable, on the first follower
+def follows_the_path(observable: Observable) -> bool:
+    return type(observable).update is not Observable.update
 
 
 def observe(job: Job, followers: list[Trajectories], observables: Sequence[Observable]) -> Observed:
@@ -323,7 +314,7 @@ def observe(job: Job, followers: list[Trajectories], observables: Sequence[Obser
     start = np.broadcast_to(job.starts, (len(job.paths), job.variables))
     calls = [_OnVariables(observable, job) for observable in observables]
     states = [[call("start", grid.t_start, start) for call in calls] for _ in followers]
-    running = any(type(observable).update is not Observable.update for observable in observables)
+    running = any(map(follows_the_path, observables))
     for first, motions in march(job, followers):
         for follower, own in zip(followers, states, strict=True) if running else ():
             for before, k in follower.steps_within(first, first + len(motions)):

@@ -1,6 +1,5 @@
 """Survival and exit in continuous time, from the chance of crossing within each step."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,17 +12,15 @@ from .._barriers.users_margin import Margin, Point
 from .._calling.functions import taking, with_y
 from .._calling.values import EachPath, for_each_path
 from .._engine.job import Job
-from .._engine.probes import probe_variables
+from .._ladder.scan import Function
 from .._support.arguments import checked, optional
 from .._support.arrays import Array, Mask, same_arrays
 from .._support.copies import copy_with
-from .._support.wording import warn
-from ..errors import AccuracyWarning, ArgumentError, ContractError
+from ..errors import ArgumentError, ContractError
 from ..grid import increasing_times, locate
 from .observables import Extras, Observable
 
 _DEAD = 1e-30  # a chance of survival
-_HARMFUL = 2.0  # a part of the mean that is cut off, in its standard errors
 
 
 class _Paths(NamedTuple):
@@ -43,11 +40,8 @@ class _Killed(Observable):
     def _for_run(self, job: Job) -> Observable:
         return copy_with(self, _barriers=Barriers(self.margin, job))
 
-    def _suits_the_splitting(self) -> bool:
-        return not vars(self)["_barriers"].reaches_a_pole
-
-    def _warn_of_narrow_features(self, job: Job, error: float) -> None:
-        vars(self)["_barriers"].warn_of_missed_dips(job, job.model.to_natural(probe_variables(job)))
+    def _functions_of_time(self, job: Job) -> list[Function]:
+        return [vars(self)["_barriers"].margins]
 
     def _begin(self, t: float, x: Array) -> tuple[Point, Array]:
         if "_barriers" not in vars(self):
@@ -126,6 +120,9 @@ class Survival(_Killed):
             _, is_alive = self._begin(job.grid.t_start, np.array(job.starts, ndmin=2))
         return bool(is_alive.any())
 
+    def _listed_times(self) -> list[float]:
+        return [] if self.times is None else self.times.tolist()
+
     def _limits(self) -> tuple[float, float]:
         return (0.0, 1.0) if self.then is None else super()._limits()
 
@@ -160,7 +157,8 @@ class ExitTime(_Killed):
 
     A path's value is the integral of its chance of survival, by the trapezoidal rule. So its mean
     is that of min(τ, t_end), but its spread is not. For the law of τ, use `Survival` with `times`.
-    It warns if so many paths outlast `t_end` that the mean is plainly below that of τ.
+    With no `t_end`, `estimate` runs until the paths have left. With one, it warns if so many paths
+    outlast it that the mean is plainly below that of τ.
 
     Parameters
     ----------
@@ -180,18 +178,3 @@ class ExitTime(_Killed):
 
     def _outlasting(self, state: Any) -> float:
         return float(state.alive.sum())
-
-
-def warn_if_cut_short(job: Job, outlasting: float, error: float) -> None:
-    """For the share of paths that outlast an `ExitTime`, whose mean has this error."""
-    if not outlasting > 0:
-        return
-    # The time that they have left, if they go on leaving at their mean rate so far.
-    rate = -math.log(min(outlasting, 1.0)) / job.grid.span(0, job.grid.steps)
-    if outlasting > _HARMFUL * error * rate:
-        warn(
-            f"A share {outlasting:.3g} of the paths had not left by t_end={job.grid.t_end:g}, and "
-            "ExitTime counts them as leaving then. So its mean is plainly below the mean exit "
-            "time. Raise t_end.",
-            AccuracyWarning,
-        )

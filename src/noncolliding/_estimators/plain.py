@@ -1,95 +1,46 @@
-"""Plain Monte Carlo in constant memory."""
+"""`estimate`: expectations in constant memory, on given steps or to an error."""
 
-import contextlib
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, TypeVar, overload
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks.outcome import check_steps
-from .._checks.sharp_drift import warn_of_sharp_drift
-from .._engine.job import Job
-from .._engine.trajectories import Trajectories
-from .._runs.prepare import Times
-from .._support.arrays import Array, Mask
-from .._support.authorship import marking_users_faults, skippable
+from .._checks.long_steps import warn_of_long_steps
+from .._checks.outcome import warn_of_collisions
+from .._ladder.ladder import Rung, column
+from .._ladder.moments import total
+from .._ladder.refinement import warn_of_unmet
+from .._runs.prepare import Times, make_job
+from .._support.arguments import instance, integer, optional, positive
+from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
 from .._workers.runner import Runner
-from ..errors import AccuracyWarning, ArgumentError, NoncollidingError
-from ..grid import TimeGrid
+from ..errors import AccuracyError, AccuracyWarning, ArgumentError
+from ..grid import TimeGrid, with_steps
 from ..result import Result
 from ..simulator import Simulator
-from .bias import (
-    Bias,
-    Evidence,
-    block_size,
-    halved_blocks,
-    measure_bias,
-    warn_of_bias,
-    with_halving,
-)
+from .bias import Bias, block, halved_blocks, measure_bias, warn_of_bias
+from .chosen_levels import USUAL_PATHS, Climb, Request, climbed, until_all_have_left
 from .intervals import Sample
-from .observables import Functional, Observable, as_observable, observe, warn_if_never_met
-from .passage import warn_if_cut_short
-from .point_estimate import Estimate
-from .sample import Moments, report_trouble, sample_job, total
-from .tails import Tails
+from .observables import Functional
+from .passage import ExitTime
+from .point_estimate import Estimate, how_it_stepped
+from .quantities import Quantities
+from .sample import report_trouble, require_open_end, require_sample
 
 Key = TypeVar("Key")
 
 _FEWEST_CARRIERS = 3  # with fewer, the standard error is only that of the largest value
+_FEWEST_CARRIERS_OF_A_TAIL = 30
 
 
-def _entry_names(key: str | None, shape: tuple[int, ...]) -> list[str]:
-    whole = "the mean" if key is None else f"the mean of {key!r}"
-    return [f"entry {list(index)} of {whole}" if index else whole for index in np.ndindex(shape)]
-
-
-@attrs.frozen(eq=False)
-class _Tally:
-    moments: Moments
-    tails: Tails
-    halving: Moments | None  # of the changes on half the steps
-    outlasting: Array  # for each observable, the paths that were still going at the end
-
-    def __add__(self, other: "_Tally") -> "_Tally":
-        halving = self.halving or other.halving
-        if self.halving and other.halving:
-            halving = self.halving + other.halving
-        moments, tails = self.moments + other.moments, self.tails + other.tails
-        return _Tally(moments, tails, halving, self.outlasting + other.outlasting)
-
-
-def _block(
-    observables: Sequence[Observable], halved: frozenset[int], is_comparable: Mask, job: Job
-) -> _Tally:
-    is_halved = job.paths.start in halved
-    if is_halved:
-        # Half the steps may be too few for the model. If the fault is the run's, it recurs below.
-        with contextlib.suppress(NoncollidingError), marking_users_faults():
-            followers = [Trajectories(job, watched=True), Trajectories(job, 2)]
-            (own, coarse), outlasting = observe(job, followers, observables)
-            changes = Moments.of(np.where(is_comparable, coarse - own, 0.0), followers)
-            return _Tally(
-                Moments.of(own, followers[:1]), Tails.of(own, job.group), changes, outlasting
-            )
-    followers = [Trajectories(job, watched=True)]
-    (own,), outlasting = observe(job, followers, observables)
-    halving = Moments.of(own * np.nan, 2 * followers) if is_halved else None
-    return _Tally(Moments.of(own, followers), Tails.of(own, job.group), halving, outlasting)
-
-
-def _sample_of(tally: _Tally, checked: Iterable[tuple[Observable, tuple[int, ...]]]) -> Sample:
-    """With a flat entry for each quantity."""
-    limits = np.vstack([np.tile(each._limits(), (math.prod(shape), 1)) for each, shape in checked])
-    moments = tally.moments
-    is_heavy = tally.tails.are_heavy(moments.count, moments.mean, moments.scatter)
-    below, above = is_heavy & np.isnan(limits.T)
+def _sample_of(rung: Rung, quantities: Quantities) -> Sample:
+    moments, limits = rung.values, quantities.each(lambda each: each._limits())
     return Sample(
         paths=moments.worth(),
         mean=moments.mean,
@@ -97,57 +48,120 @@ def _sample_of(tally: _Tally, checked: Iterable[tuple[Observable, tuple[int, ...
         two_values=moments.two_values(),
         extremes=(moments.lowest, moments.highest),
         limits=(limits[:, 0], limits[:, 1]),
-        heavy_tails=(below, above),
+        heavy_tails=tuple(quantities.heavy_tails(rung)),
     )
 
 
-def _estimate_of(
-    job: Job,
-    moments: Moments,
-    sample: Sample,
-    bias: Bias | None,
-    part: slice,
-    shape: tuple[int, ...],
-) -> Estimate:
-    def own(column: Array) -> Any:
-        return column[part].reshape(shape) if shape else column[part.start].item()
+def _estimates(
+    quantities: Quantities, sample: Sample, bias: Bias | None, non_finite: Array, **counts: Any
+) -> Any:
+    """As `estimate` returns them."""
 
-    def own_pair(columns: tuple[Array, Array]) -> tuple[Any, Any]:
-        return own(columns[0]), own(columns[1])
+    def one(part: slice, shape: tuple[int, ...]) -> Estimate:
+        def own(values: Any) -> Any:
+            if isinstance(values, tuple):
+                return tuple(map(own, values))
+            return values[part].reshape(shape) if shape else values[part.start].item()
 
-    return Estimate(
-        mean=own(sample.mean),
-        standard_error=own(sample.standard_error),
-        paths=moments.paths,
-        group=moments.group,
-        collided=int(moments.collided[0]),
-        non_finite=int(moments.non_finite[part].max(initial=0)),
-        seed=job.seed,
-        bias=bias and own(bias.value),
-        bias_standard_error=bias and own(bias.standard_error),
-        worth=own(sample.paths),
-        heavy_tails=own_pair(sample.heavy_tails),
-        two_values=own_pair(sample.two_values),
-        extremes=own_pair(sample.extremes),
-        limits=own_pair(sample.limits),
-    )
+        fields = {name: own(values) for name, values in sample._asdict().items()}
+        fields |= {"worth": fields.pop("paths")} | counts | how_it_stepped(quantities.job)
+        return Estimate(
+            **fields,
+            non_finite=int(non_finite[part].max(initial=0)),
+            bias=bias and own(bias.value),
+            bias_standard_error=bias and own(bias.error),
+        )
+
+    found = list(map(one, quantities.parts(), quantities.shapes))
+    return found[0] if quantities.keys is None else dict(zip(quantities.keys, found, strict=True))
 
 
-def _warn_of_few_carriers(sample: Sample, names: Sequence[str], is_survival: Mask) -> None:
+def _warn_of_few_carriers(sample: Sample, quantities: Quantities) -> None:
     carriers = np.nan_to_num(sample.carriers(0))
+    is_survival = quantities.each(lambda each: each._may_be_a_rare_survival(quantities.job)) > 0
     rests_on_few = sample.rests_on_few(0) | (is_survival & (sample.extremes[0] == 0))
     for k in np.flatnonzero(rests_on_few & (carriers < _FEWEST_CARRIERS))[:1]:
-        remedy = (
-            "conditioned(), which reaches far rarer survivals"
-            if is_survival[k]
-            else "many more paths"
-        )
+        remedy = "conditioned(), which reaches far rarer survivals"
         warn(
-            f"In effect {carriers[k]:.1f} of the {sample.paths[k]:.0f} paths carry {names[k]}, "
-            f"{sample.mean[k]:.3g}, so it may be far too low, and its standard error means little. "
-            f"Use its interval(), or {remedy}.",
+            f"In effect {carriers[k]:.1f} of the {sample.paths[k]:.0f} paths carry "
+            f"{quantities.name(k)}, {sample.mean[k]:.3g}, so it may be far too low, and its "
+            "standard error means little. Use its interval(), or "
+            f"{remedy if is_survival[k] else 'many more paths'}.",
             AccuracyWarning,
         )
+
+
+def _from_plain_paths(quantities: Quantities, runner: Runner, bias: Bias | bool) -> Any:
+    """`bias` is the one that is known already, or whether to measure it."""
+    job, known = quantities.job, bias if isinstance(bias, Bias) else None
+    size, halved = halved_blocks(quantities) if bias is True else (None, frozenset[int]())
+    pairs = zip(quantities.observables, quantities.shapes, strict=True)
+    is_comparable = np.concatenate(
+        [each._survives_halving(job, shape).ravel() for each, shape in pairs]
+    )
+    run = total(
+        runner, functools.partial(block, quantities.measure, halved, is_comparable), job, size
+    )
+    moments, sample = run.values, _sample_of(run, quantities)
+    scale = sample.scale() + 1e-9 * np.maximum(np.abs(moments.mean), min(np.abs(job.x0).max(), 1))
+    measured = measure_bias(quantities, runner, run, scale) if bias is True else None
+    quantities.warn_of_unseen(run, scale)
+    report_trouble(job, moments)
+    if not moments.collided.any():
+        warn_of_long_steps(job)
+    _warn_of_few_carriers(sample, quantities)
+    if measured:
+        warn_of_bias(measured, sample.mean, sample.standard_error, scale, quantities.name)
+    counts = {"paths": moments.paths, "group": job.group, "collided": int(moments.collided[0])}
+    return _estimates(quantities, sample, known or measured, moments.non_finite, **counts)
+
+
+@np.errstate(all="ignore")
+def _from_levels(climb: Climb, request: Request, *, is_plain: bool) -> Any:
+    """`is_plain` says that the levels have only chosen the steps of the job's own paths."""
+    (quantities, _, obstacle), ladder = climb, climb.goal.ladder
+    job = attrs.evolve(quantities.job, grid=with_steps(ladder.job.grid, int(ladder.steps[-1])))
+    quantities, rung = quantities._replace(job=job), ladder.levels[ladder.first]
+    found, fault = ladder.remainder(), None
+    bias, tolerance = Bias.of(found, found.size > 0), request.tolerance(ladder)
+    if is_plain:
+        estimates = _from_plain_paths(quantities, request.runner, bias)
+    else:
+        first, unknown = _sample_of(rung, quantities), np.full(ladder.mean.shape, np.nan)
+        sample = first._replace(
+            mean=ladder.mean,
+            standard_error=ladder.standard_error(),
+            two_values=(unknown, unknown),
+            extremes=(unknown, unknown),
+        )
+        paths, collided = (
+            column(ladder.terms, "paths").sum(),
+            column(ladder.values, "collided").sum(),
+        )
+        warn_of_collisions(job, collided, paths, 0, "They are all counted.")
+        counts = {"paths": int(paths), "group": job.group, "collided": int(collided)}
+        estimates = _estimates(quantities, sample, bias, np.zeros(unknown.shape), **counts)
+        carriers = np.where(first.heavy_tails[::-1], [first.carriers(0), first.carriers(1)], np.inf)
+        for k in np.flatnonzero(carriers.min(axis=0) < _FEWEST_CARRIERS_OF_A_TAIL)[:1]:
+            fault = (
+                f"A few paths of a heavy tail carry {quantities.name(k)}, which may be infinite."
+            )
+        fault = quantities.blindness(ladder) or fault
+    each = estimates.values() if quantities.keys else [estimates]
+    errors = np.concatenate([np.ravel(estimate.error) for estimate in each])
+    if not errors.max(initial=0) < math.inf:
+        fault = f"The means were not seen to settle on up to {job.grid.steps} steps. {obstacle}"
+    if fault:
+        raise AccuracyError(f"{fault} So no error can be stated.", partial=estimates)
+    if is_plain and request.error and errors.max() > request.error:
+        obstacle = obstacle or f"There are only {len(job.paths)} paths."
+    if obstacle:
+        k = int((errors / tolerance).argmax())
+        finding = f"the error of {quantities.name(k)} is about {errors[k]:.2g}"
+        warn_of_unmet(f"an error of {tolerance[k]:.2g}", finding, obstacle)
+    if not is_plain:
+        quantities.warn_of_unseen(rung, errors, was_met=True)
+    return estimates
 
 
 @overload
@@ -157,6 +171,7 @@ def estimate(
     observable: Mapping[Key, Functional],
     *,
     t_end: float | None = ...,
+    error: float | None = ...,
     steps: int | None = ...,
     dt: float | None = ...,
     grid: ArrayLike | TimeGrid | None = ...,
@@ -177,6 +192,7 @@ def estimate(
     observable: Functional,
     *,
     t_end: float | None = ...,
+    error: float | None = ...,
     steps: int | None = ...,
     dt: float | None = ...,
     grid: ArrayLike | TimeGrid | None = ...,
@@ -197,6 +213,7 @@ def estimate(
     observable: Functional | Mapping[Key, Functional],
     *,
     t_end: float | None = None,
+    error: float | None = None,
     steps: int | None = None,
     dt: float | None = None,
     grid: ArrayLike | TimeGrid | None = None,
@@ -210,65 +227,80 @@ def estimate(
 ) -> Estimate | dict[Key, Estimate]:
     """Estimate expectations by Monte Carlo, in memory that does not grow with `paths`.
 
+    With none of `steps`, `dt` and `grid`, the means are those of the true process, to within their
+    `Estimate.error`: coupled levels of steps are added until that is met. With given steps they are
+    the scheme's means, and come with their bias.
+
     Parameters
     ----------
     simulator : Simulator
     x0 : array_like, shape (particles,) or (paths, particles), or Result
+        With several starts, each has one path, and the steps keep the bias below their error.
     y0 : array_like, optional
         As for `Simulator.run`.
     observable : Observable, callable, or dict of them
         A callable is a function of the final positions; see `Final`. Those in a dict are all
         computed on the same paths.
-    t_end, steps, dt, grid, t_start, paths, workers, executor, progress
+    t_end : float, optional
+        `ExitTime` needs none, and then runs until the paths have left.
+    error : float, optional
+        The root-mean-square error to meet in each entry, bias included. By default a hundredth of
+        the standard deviation of one path's value.
+    paths : int, optional
+        With no steps given, meet the error that so many plain paths have.
+    steps, dt, grid, t_start, workers, executor, progress
         As for `Simulator.run`.
     bias : bool, default True
-        Estimate the bias too, and warn if it is beyond twice the standard error. That repeats
-        some paths on other steps. It adds about a fifth to the time of a large run, and up to four
-        times that run's time if there is a sign of a bias that is hard to size.
+        On given steps, estimate the bias too, and warn if it is beyond twice the standard error.
+        That repeats some paths on other steps. It adds about a fifth to the time of a large run,
+        and up to four times that run's time if there is a sign of a bias that is hard to size.
 
     Returns
     -------
     Estimate, or dict of Estimate
+
+    Raises
+    ------
+    AccuracyError
+        If the steps are to be chosen, and no error can be stated.
+
+    Warns
+    -----
+    AccuracyWarning
+        If given steps bias a mean, or if the bound on the work ends before the error is met.
     """
-    runner = Runner(workers, executor, progress)
-    job = sample_job(simulator, x0, Times(t_start, t_end, steps, dt, grid), paths, y0=y0)
-    several = isinstance(observable, Mapping)
-    named: dict[Any, Functional]
-    named = dict(observable) if isinstance(observable, Mapping) else {"": observable}
-    if not named:
-        raise ArgumentError("observable is an empty dict. Name at least one.")
-    checked = {
-        key: as_observable(f"observable[{key!r}]" if several else "observable", value, job)
-        for key, value in named.items()
-    }
-    observables = [each for each, _ in checked.values()]
-    halved, size = halved_blocks(job) if bias else frozenset(), block_size(job)
-    is_comparable = np.concatenate(
-        [each._survives_halving(job, shape).ravel() for each, shape in checked.values()]
+    instance("simulator", simulator, Simulator)
+    runner, error = Runner(workers, executor, progress), optional(positive)("error", error)
+    times = Times(t_start, t_end, steps, dt, grid, may_be_chosen=True)
+    every = observable.values() if isinstance(observable, Mapping) else [observable]
+    has_no_end = t_end is None and times.are_open and all(isinstance(f, ExitTime) for f in every)
+    start = float(x0.metadata["t_end"] if isinstance(x0, Result) else t_start or 0)
+    job = make_job(
+        simulator, x0, times._replace(t_end=start + 1) if has_no_end else times, paths, y0=y0
     )
-    tally = total(runner, functools.partial(_block, observables, halved, is_comparable), job, size)
-    moments, sample = tally.moments, _sample_of(tally, checked.values())
-    rounding = 1e-9 * np.maximum(np.abs(moments.mean), min(np.abs(job.x0).max(), 1))
-    is_indicator = ~np.isnan(sample.two_values[0]) & np.isnan(sample.limits[0])
-    never_happened = is_indicator & (moments.lowest == moments.highest)
-    evidence = Evidence(moments, sample.scale() + rounding, tally.halving, never_happened)
-    measured = measure_bias(job, observables, runner, evidence) if bias else None
-    reported = measured and with_halving(measured, evidence)
-    estimates, names, start, is_survival = {}, [], 0, np.zeros(len(moments.mean), bool)
-    for (key, (each, shape)), outlasting in zip(checked.items(), tally.outlasting, strict=True):
-        part = slice(start, start + math.prod(shape))
-        estimates[key] = _estimate_of(job, moments, sample, reported, part, shape)
-        warn_if_never_met(each, job, moments.lowest[part], moments.highest[part])
-        warn_if_cut_short(job, outlasting / moments.paths, evidence.scale[part].max(initial=0))
-        names += _entry_names(key if several else None, shape)
-        is_survival[part], start = each._may_be_a_rare_survival(job), part.stop
-    report_trouble(job, moments)
-    check_steps(job, moments.suspects)
-    _warn_of_few_carriers(sample, names, is_survival)
-    if bias:
-        with skippable("the bias from narrow features"), np.errstate(all="ignore"):
-            for each in observables:
-                each._warn_of_narrow_features(job, evidence.scale.max(initial=0))
-        if not warn_of_sharp_drift(job):
-            warn_of_bias(job, observables, measured, evidence, names)
-    return estimates if several else estimates[""]
+    if error is not None and ("steps" not in job.chosen or paths is not None):
+        raise ArgumentError(
+            f"error={error:g} chooses the steps and the paths, so give none of paths, steps, dt "
+            "and grid, and no array of increments. Or leave error out."
+        )
+    is_plain = "steps" not in job.chosen or job.starts.ndim == 2 or bool(job.brownian.path_count)
+    if is_plain:
+        require_sample(job, x0)
+    else:
+        require_open_end("estimate with no steps", job)
+    if "steps" not in job.chosen:
+        return _from_plain_paths(Quantities.checked(observable, job), runner, bool(bias))
+    count = len(job.paths) if is_plain else integer("paths", paths or USUAL_PATHS, minimum=2)
+    request = Request(error, count, runner)
+
+    def posed(length: float) -> Quantities:
+        own = times._replace(t_end=start + length)
+        return Quantities.checked(
+            observable, make_job(simulator, x0, own, paths, y0=y0, seed=job.seed)
+        )
+
+    if has_no_end:
+        climb = until_all_have_left(posed, start, request, only_bias=is_plain)
+    else:
+        climb = climbed(Quantities.checked(observable, job), request, [], only_bias=is_plain)
+    return _from_levels(climb, request, is_plain=is_plain)

@@ -1,156 +1,20 @@
-"""The sample behind a study or an estimate: its job, and its moments block by block."""
+"""The job behind a study or an estimate."""
 
-import functools
-import math
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol, Self, TypeVar
-
-import attrs
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from .._checks.groups import require_high_numbers, require_independence, require_whole_groups
 from .._checks.noise_law import require_sums
 from .._checks.outcome import warn_of_collisions
-from .._engine.block_size import default_block_size
 from .._engine.job import Job
-from .._engine.suspects import Suspects
+from .._ladder.moments import Moments
 from .._runs.prepare import Times, make_job
 from .._support.arguments import instance
-from .._support.arrays import Array
 from .._support.wording import warn
-from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
 from ..result import Result
 from ..simulator import Simulator
-from .family_sums import FamilySums
 
 _USUAL_PILOT = 4096  # paths
-
-
-class _Summable(Protocol):
-    def __add__(self, other: Self, /) -> Self: ...
-
-
-S = TypeVar("S", bound=_Summable)
-
-
-def total(runner: Runner, work: Callable[[Job], S], job: Job, size: int | None = None) -> S:
-    """Add up the blocks in their own order, so that the bits do not depend on the workers."""
-    size = job.group * math.ceil((size or default_block_size(job)) / job.group)
-    with runner.map(work, job, size) as parts, np.errstate(all="ignore"):
-        return functools.reduce(lambda left, right: left + right, parts)
-
-
-@attrs.frozen(eq=False)
-class Moments:
-    """Statistics of the columns of a (paths, quantities) array. `+` pools two samples.
-
-    They are those of the means of independent groups, which are usually single paths.
-    """
-
-    count: int  # of the groups
-    group: int  # paths in each
-    mean: Array
-    scatter: Array  # centred sums of squares; a matrix of products if covariances were asked for
-    lowest: Array
-    highest: Array
-    non_finite: NDArray[np.int64]  # for each quantity
-    collided: NDArray[np.int64]  # for each follower
-    suspects: Suspects
-    blown_up: NDArray[np.int64] = attrs.field()  # for each quantity; it includes the non-finite
-    by_family: FamilySums | None = None  # if the starts depend on each other
-
-    @blown_up.default
-    def _the_non_finite(self) -> NDArray[np.int64]:
-        return self.non_finite
-
-    @classmethod
-    def of(cls, values: Array, followers: Sequence[Any], *, covariances: bool = False) -> "Moments":
-        job = followers[0].job
-        rows, group = np.ascontiguousarray(values.T, np.float64), job.group
-        non_finite = np.count_nonzero(~np.isfinite(rows), axis=1)
-        if group > 1:
-            rows = rows.reshape(len(rows), -1, group).mean(axis=2)
-        mean = rows.mean(axis=1)
-        centred = rows - mean[:, None]
-        products = centred[:, None] * centred if covariances else centred**2
-        collided = np.array([np.count_nonzero(follower.collided) for follower in followers])
-        extremes = rows.min(axis=1), rows.max(axis=1)
-        return cls(
-            len(values) // group,
-            group,
-            mean,
-            products.sum(axis=-1),
-            *extremes,
-            non_finite,
-            collided,
-            followers[0].suspects,
-            by_family=None if job.families is None else FamilySums.of(job.families, values),
-        )
-
-    def __add__(self, other: "Moments") -> "Moments":
-        count, shift = self.count + other.count, other.mean - self.mean
-        between = np.outer(shift, shift) if self.scatter.ndim == 2 else shift**2
-        return Moments(
-            count,
-            self.group,
-            self.mean + shift * (other.count / count),
-            self.scatter + other.scatter + between * (self.count * other.count / count),
-            np.minimum(self.lowest, other.lowest),
-            np.maximum(self.highest, other.highest),
-            self.non_finite + other.non_finite,
-            self.collided + other.collided,
-            self.suspects + other.suspects,
-            self.blown_up + other.blown_up,
-            self.by_family and other.by_family and self.by_family + other.by_family,
-        )
-
-    @property
-    def paths(self) -> int:
-        return self.count * self.group
-
-    @property
-    def variance(self) -> Array:
-        """The variances or the covariance matrix of the mean, times `count`."""
-        plain, is_matrix = self.scatter / (self.count - 1), self.scatter.ndim == 2
-        if self.by_family is None:
-            return plain
-        by_family = self.count * self.by_family.variance_of_mean(covariances=is_matrix)
-        return by_family if is_matrix else np.maximum(by_family, plain)
-
-    def worth(self) -> Array:
-        """For each quantity, the independent groups that would give its mean as well."""
-        if self.by_family is None:
-            return np.full(self.mean.shape, self.count)
-        with np.errstate(all="ignore"):
-            worth = self.count * self.scatter / (self.count - 1) / self.variance
-        return np.where(worth > 0, np.maximum(worth, 2), max(self.by_family.effective_count, 2))
-
-    def two_values(self) -> tuple[Array, Array]:
-        """The lower and upper value of each quantity that took only two; NaN for the others.
-
-        One that was always 0 or always 1 is taken for an indicator.
-        """
-        low, high = self.lowest, self.highest
-        with np.errstate(all="ignore"):
-            # Only two values reach the largest variance that a range and a mean allow.
-            widest = self.count * (self.mean - low) * (high - self.mean)
-            both = (low < high) & (np.abs(self.scatter - widest) <= 1e-9 * widest)
-        constant = low == high
-        indicator = np.isin(low, (0, 1)) & np.isin(high, (0, 1)) & (both | constant)
-        scaled = both & (self.count >= 10)
-        return (
-            np.where(indicator, 0.0, np.where(scaled, low, np.nan)),
-            np.where(indicator, 1.0, np.where(scaled, high, np.nan)),
-        )
-
-
-def student_quantile(confidence: float, paths: Any) -> Any:
-    from scipy.special import stdtrit  # slow to import
-
-    quantile = stdtrit(paths - 1, (1 + confidence) / 2)
-    return quantile if np.ndim(quantile) else float(quantile)
 
 
 def sample_job(
@@ -159,9 +23,14 @@ def sample_job(
     """A job with enough paths for an error bar."""
     instance("simulator", simulator, Simulator)
     job = make_job(simulator, x0, times, paths, y0=y0, needs_areas=needs_areas)
+    require_sample(job, x0)
+    return job
+
+
+def require_sample(job: Job, x0: Any) -> None:
     if len(job.paths) < 2:
         raise ArgumentError(
-            f"paths={paths}, but an error bar needs at least 2 paths. Try paths=1000."
+            f"paths={len(job.paths)}, but an error bar needs at least 2 paths. Try paths=1000."
         )
     is_resampled = isinstance(x0, Result) and x0.metadata["steps"] and "conditioned" in x0.metadata
     if is_resampled and job.families is None:
@@ -171,13 +40,17 @@ def sample_job(
         )
     require_whole_groups(job)
     require_independence(job, len(job.paths))
-    return job
 
 
 def open_ended_job(title: str, simulator: Simulator, x0: Any, times: Times, *, y0: Any) -> Job:
     """For a call that chooses its own number of paths."""
     instance("simulator", simulator, Simulator)
     job = make_job(simulator, x0, times, y0=y0)
+    require_open_end(title, job)
+    return job
+
+
+def require_open_end(title: str, job: Job) -> None:
     if job.brownian.path_count is not None:
         raise ArgumentError(
             f"{title} draws as many paths as it needs, but {type(job.brownian).__name__} has "
@@ -186,7 +59,6 @@ def open_ended_job(title: str, simulator: Simulator, x0: Any, times: Times, *, y
     require_high_numbers(title, job)
     require_sums(job)
     require_independence(job, _USUAL_PILOT)
-    return job
 
 
 def report_trouble(job: Job, moments: Moments) -> None:

@@ -10,25 +10,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine.job import Job
+from .._ladder.distances import ALLOWANCE, Profile, first_good, path_profile
+from .._ladder.ladder import PATHS_A_LEVEL, Ladder, column, sums_above
+from .._ladder.limits import Limits
+from .._ladder.refinement import SmallBias, from_stable_steps, met, warn_of_unmet
 from .._runs.prepare import Times
 from .._support.arguments import integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
-from .._support.wording import warn
 from .._workers.runner import Runner
-from ..errors import AccuracyWarning, ArgumentError, ContractError, SolverError
 from ..result import Result
 from ..simulator import Simulator
-from .ladder import PATHS_A_LEVEL
-from .observables import Functional, as_observable
-from .other_steps import resampled
-from .refinement import Limits
+from .observables import Functional
+from .quantities import Quantities
 from .sample import open_ended_job
-from .step_errors import Profile, TooCoarse, bias_profile, first_good, path_profile
 
-# A failure on this many steps is not put down to their length.
-_MOST_STEPS_TO_FAIL = 4096
+_MOST_STEPS_TO_FAIL = 4096  # a failure on this many steps is not put down to their length
+# For a bias, the requested error is shared out. The noise may take a quarter of it, as twice an
+# eighth. The finest level's own bias may take 0.6, and is raised by 15%, as it is extrapolated.
+_NOISE_SHARE, _REMAINDER_SHARE, _REMAINDER_MARKUP = 1 / 8, 0.6, 1.15
+_MOST_GROWTH = 3  # further samples for each that a level has, since a pilot's variance is unsure
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -89,18 +91,37 @@ class StepChoice(Report):
         )
 
 
-def _fewest(profile: Profile, error: float) -> tuple[int, float]:
-    """Between two levels, interpolate only if the error falls there as a power would."""
-    level, errors = first_good(profile.errors, error), profile.errors
-    steps = int(profile.steps[level])
-    if level < 2:
-        return steps, float(errors[level])
-    with np.errstate(all="ignore"):
-        before, rate = np.log2(errors[level - 2 : level] / errors[level - 1 : level + 1])
-    if not (0.1 < rate < 2.5 and abs(before - rate) < 0.5):
-        return steps, float(errors[level])
-    fewer = min(steps, math.ceil(steps * (errors[level] / error) ** (1 / rate)))
-    return fewer, float(errors[level] * (steps / fewer) ** rate)
+def _biases(ladder: Ladder, spreads: float) -> Array:
+    """Each level's bias, from the corrections above it, moved by that many standard errors."""
+    noise = np.sqrt(sums_above(ladder.noises() ** 2))
+    return (np.abs(sums_above(column(ladder.terms, "mean"))) + spreads * noise)[:, 0]  # type: ignore[no-any-return]
+
+
+class _FewestSteps(SmallBias):
+    """The corrections above the levels that might do must be precise too."""
+
+    def allowed_bias(self) -> Array:
+        return _REMAINDER_SHARE * self.tolerance
+
+    def missing_samples(self) -> Array:
+        ladder, error = self.ladder, self.tolerance.item()
+        if abs(ladder.terms[-1].mean) - ALLOWANCE * ladder.noises()[-1] >= error:  # too coarse
+            return super().missing_samples()
+        lowest = min(first_good(_biases(ladder, -ALLOWANCE), error) + 1, len(ladder.levels) - 1)
+        missing = ladder.shortfall(_NOISE_SHARE * self.tolerance, lowest)
+        return np.minimum(missing, _MOST_GROWTH * ladder.paths)
+
+
+def _bias_profile(
+    job: Job, quantities: Quantities, error: float, runner: Runner, limits: Limits
+) -> Profile:
+    ladder = quantities.ladder(job, runner)
+    obstacle = met(_FewestSteps(ladder, lambda _: np.array([error]), limits))
+    blindness, changes = quantities.blindness(ladder), column(ladder.terms, "mean")[1:]
+    to_come = math.inf if blindness else _REMAINDER_MARKUP * ladder.remainder().size
+    rows = ladder.steps, ladder.paths * job.group, np.append(np.nan, changes)
+    errors = _biases(ladder, ALLOWANCE) + to_come
+    return Profile(*rows, errors, ladder.check_size, int(ladder.cost), blindness or obstacle)
 
 
 @explains_arguments
@@ -156,34 +177,30 @@ def choose_steps(
     """
     error, runner = positive("error", error), Runner(workers, executor, progress)
     max_steps = min(integer("max_steps", max_steps, minimum=8), 2**28)
-    limits = Limits(
-        pilot_paths=integer("pilot_paths", pilot_paths, minimum=2),
-        max_cost=min(positive("max_cost", max_cost), PATHS_A_LEVEL / 2),
-        max_steps=max_steps,
-        too_many_steps=f"It needs more than max_steps={max_steps}.",
+    limits = Limits.given(
+        integer("pilot_paths", pilot_paths, minimum=2),
+        min(positive("max_cost", max_cost), PATHS_A_LEVEL / 2),
+        max_steps,
+        f"It needs more than max_steps={max_steps}.",
     )
     job = open_ended_job("choose_steps", simulator, x0, Times(t_start, t_end, steps=1), y0=y0)
-    measure: Callable[[Job], Profile] = functools.partial(
-        path_profile, error=error, runner=runner, limits=limits
-    )
+    measure: Callable[..., Profile] = path_profile
     if observable is not None:
-        observable, _ = as_observable("observable", observable, job, scalar=True)
-        measure = functools.partial(
-            bias_profile, observable=observable, error=error, runner=runner, limits=limits
-        )
-    profile = _from_stable_steps(measure, job, min(_MOST_STEPS_TO_FAIL, limits.max_steps // 8))
+        quantities = Quantities.checked(observable, job, scalar=True)
+        job, measure = quantities.job, functools.partial(_bias_profile, quantities=quantities)
+    attempt = functools.partial(measure, error=error, runner=runner, limits=limits)
+    profile = from_stable_steps(attempt, job, min(_MOST_STEPS_TO_FAIL, limits.max_steps // 8))
     what = "an L² error" if observable is None else "a bias"
     if profile.obstacle:
         steps, reached = int(profile.steps[-1]), float(profile.errors[-1])
         seen = (
             f"about {reached:.2g}" if reached < math.inf else "an error that was not seen to shrink"
         )
-        message = (
-            f"NOT converged to {what} of {error:g}: {steps} steps give {seen}. {profile.obstacle}"
+        message = warn_of_unmet(
+            f"{what} of {error:g}", f"{steps} steps give {seen}", profile.obstacle
         )
-        warn(message, AccuracyWarning)
     else:
-        steps, reached = _fewest(profile, error)
+        steps, reached = profile.fewest(error)
         count, verb = ("1 step", "meets") if steps == 1 else (f"{steps} steps", "meet")
         message = f"{count} of {type(job.scheme).__name__} {verb} {what} of {error:g}."
     return StepChoice(
@@ -200,21 +217,3 @@ def choose_steps(
         cost=profile.cost,
         seed=job.seed,
     )
-
-
-def _from_stable_steps(measure: Callable[[Job], Profile], job: Job, most: int) -> Profile:
-    """Begin again on finer steps as long as the coarse ones blow up."""
-    while True:
-        try:
-            with np.errstate(all="ignore"):
-                return measure(job)
-        except (SolverError, ContractError, TooCoarse) as failure:
-            if 4 * job.grid.steps > most:
-                if not isinstance(failure, TooCoarse):
-                    raise
-                raise ArgumentError(
-                    f"Some paths of {type(job.scheme).__name__} gave values that are not finite "
-                    f"even on {job.grid.steps} steps or more, so there is no error to meet. Use a "
-                    "scheme that keeps the order, and an observable that is defined everywhere."
-                ) from None
-        job = resampled(job, 4 * job.grid.steps, job.paths)

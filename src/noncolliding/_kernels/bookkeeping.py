@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler.jit import brief_kernel, kernel
-from .language.views import Block, Vector, at, section
+from .language.views import Block, Vector
 
 COUNTERS = np.dtype(
     [(name, "i8") for name in ("solves", "iterations", "max_iterations", "linear_iterations")]
 )
 Counters = Annotated[NDArray[np.void], numba.from_dtype(COUNTERS)[::1]]  # with one entry
-_STRETCH = 256
 
 
 def new_counters() -> Counters:
@@ -60,26 +59,3 @@ def add_increments(increments: Block, phase: int, stride: int, carry: Vector, su
             target[i] = carry[i] + row[i] if phase > 1 else row[i]
         if phase == stride:
             phase, done = 0, done + 1
-
-
-@brief_kernel
-def find_longer_move(states: Vector, size: int, positions: int, record: float) -> int:
-    """Where the longest move starts, in consecutive states of `size` numbers, or −1 if no record.
-
-    Each state begins with that many positions. Counting is done in vectors and searching is not,
-    so only a stretch with a record is searched.
-    """
-    place, first, moves = -1, 0, states.size - size
-    while first < moves:
-        left = moves - first if positions == size else positions - first % size
-        length = _STRETCH if left > _STRETCH else left
-        before, after = section(states, first, length), section(states, first + size, length)
-        records = 0
-        for i in range(length):
-            records += abs(at(after, i) - at(before, i)) > record
-        for i in range(length if records else 0):
-            move = abs(at(after, i) - at(before, i))
-            if move > record:
-                place, record = first + i, move
-        first += length + (size - positions if length == left else 0)
-    return place

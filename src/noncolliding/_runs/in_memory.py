@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks.outcome import check_steps
 from .._checks.repeated_noise import remember
 from .._checks.resolution import resolutions_of
 from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, simulate_block
-from .._engine.suspects import Suspects
 from ..result import Result, SolverCounters
 from .metadata import metadata_of, starts_of
 from .request import Request
@@ -20,9 +18,8 @@ from .request import Request
 def _joined(outputs: Iterable[Output], paths: int) -> Output:
     """With a row of counters for each block."""
     arrays: list[Any] = []
-    counters, suspects, start = [], Suspects(), 0
-    for *parts, counts, own_suspects in outputs:
-        suspects += own_suspects
+    counters, start = [], 0
+    for *parts, counts in outputs:
         counters.append(counts)
         if len(parts[0]) == paths:
             arrays = parts
@@ -31,17 +28,16 @@ def _joined(outputs: Iterable[Output], paths: int) -> Output:
         for array, part in zip(arrays, parts, strict=True):
             array[start : start + len(part)] = part
         start += len(parts[0])
-    return Output._make([*arrays, np.array(counters), suspects])
+    return Output._make([*arrays, np.array(counters)])
 
 
 def result_from(request: Request, job: Job, plan: SavePlan, output: Output) -> Result:
     """For the output of all paths, with the warnings that it calls for."""
-    check_steps(job, output.suspects)
     arrays: Any = {name: np.ascontiguousarray(each) for name, each in output.arrays(job).items()}
     result = Result(
         times=np.array(plan.times),
         counters=SolverCounters._from_blocks(output.counters),
-        metadata=metadata_of(job) | resolutions_of(job, plan.times, arrays),
+        metadata=metadata_of(job) | request.notes | resolutions_of(job, plan.times, arrays),
         **(arrays | starts_of(job)),
     )
     remember(result.final, job.x0, result.metadata)
@@ -51,7 +47,8 @@ def result_from(request: Request, job: Job, plan: SavePlan, output: Output) -> R
 
 def run_in_memory(request: Request) -> Result:
     remedy = "Save fewer times or paths, stream to disk with store=..., or use estimate()."
-    job, plan = request.prepared(None, None, remedy)
+    job = request.with_steps(request.job(), None, remedy)
+    plan = request.plan(job, None, remedy)
     work = functools.partial(simulate_block, plan)
     with request.runner.map(work, job, request.size_of_blocks(job, plan)) as outputs:
         output = _joined(outputs, len(job.paths))

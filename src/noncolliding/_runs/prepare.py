@@ -1,21 +1,19 @@
 """Turning arguments into a checked `Job`, for runs, studies and estimators alike."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
 from .._checks.asked_for import assumes_even_steps, check_times_by_path, memory_forms
-from .._checks.composition import source_with_areas
+from .._checks.composition import check_composition, source_with_areas
 from .._checks.contracts import check_step_repeats, warn_of_inexact_solver
 from .._checks.extensions import check_starts, with_extras
 from .._checks.integrals import check_integrals, refuse_continuation
+from .._checks.jumping_mobility import refuse_jumping_mobility
 from .._checks.mixtures import check_scale_is_honoured, may_jam, warn_of_two_temperatures
-from .._checks.noise_law import (
-    require_fit_steps,
-    require_true_areas,
-    warn_of_milsteins_term,
-)
+from .._checks.noise_law import doubts_about, require_fit_steps, require_true_areas
 from .._checks.preflight import (
     check_argument_order,
     check_derivatives,
@@ -25,9 +23,8 @@ from .._checks.preflight import (
     warn_of_costly_jumps,
 )
 from .._checks.repeated_noise import refuse_repeated_noise, remember
-from .._checks.sharp_mobility import refuse_jumping_mobility
 from .._checks.start import checked_start
-from .._checks.vanishing_noise import require_normal_noise
+from .._checks.suitability import BetterScheme, check_suitability
 from .._engine.bound_step import BoundStep
 from .._engine.compiled.recording import choose_route
 from .._engine.job import Job, Visit
@@ -48,11 +45,15 @@ from ..models.held import as_model
 from ..result import Result
 from ..schemes.asking import asked_by
 from ..schemes.base import Scheme
+from ..schemes.strang_splitting import StrangSplitting
 from ..solvers.base import ImplicitSolver
 from .metadata import families_of
 
 if TYPE_CHECKING:
     from ..simulator import Simulator
+
+T = TypeVar("T")
+_STEPS_FOR_CHECKS = 64  # of a job whose steps are still to be chosen
 
 
 class Times(NamedTuple):
@@ -63,6 +64,11 @@ class Times(NamedTuple):
     steps: Any
     dt: Any = None
     grid: Any = None
+    may_be_chosen: bool = False
+
+    @property
+    def are_open(self) -> bool:
+        return self.may_be_chosen and self.steps is None and self.dt is None and self.grid is None
 
 
 def _start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
@@ -87,7 +93,7 @@ def bound_to(job: Job, scheme: Scheme, solver: ImplicitSolver) -> Job:
     draws = "random" in asked_by(scheme) or job.step.noise.source_of_extras is not None
     key = job.noise_key("draws") if draws else None
     noise = attrs.evolve(job.step.noise, draws_key=key)
-    return attrs.evolve(job, step=BoundStep(job.model, scheme, solver, noise))
+    return attrs.evolve(job, step=BoundStep(job.model, scheme, solver, noise), visits=())
 
 
 def _with_step(job: Job, **fields: Any) -> Job:
@@ -104,8 +110,6 @@ def _checked_near_start(job: Job) -> Job:
     check_visit(job, visit)
     check_starts(job)
     check_times_by_path(job, times, points)
-    if job.scheme.preserves_order:
-        warn_of_costly_jumps(job.model.interaction, points)
     if "memory" in job.step.asked:
         job = attrs.evolve(job, step=job.step.remembering(memory_forms(job, points)))
         visit = Visit(*first_step, near_start(job))
@@ -123,6 +127,8 @@ def with_checked_step(job: Job) -> Job:
     if job.step.route.obstacles or job.step.noise.jumps_key is not None:
         for visit in job.visits[1:]:
             check_visit(job, visit)
+    check_integrals(job)
+    check_suitability(job)
     check_derivatives(job)
     check_step_repeats(job)
     if "memory" in job.step.asked:
@@ -130,11 +136,25 @@ def with_checked_step(job: Job) -> Job:
     if may_jam(job):
         job = _with_step(job, jams=True)
         job = _with_step(job, route=choose_route(job, probe_states(job)))
-    job = _with_step(job, noisy=is_noisy(job))
-    check_integrals(job)
-    if job.scheme._matches_moments:
-        require_normal_noise(job)
-    return job
+    return _with_step(job, noisy=is_noisy(job))
+
+
+def suited(job: Job, use: Callable[[Job], T]) -> tuple[Job, T]:
+    """The job with a checked step to which `use` has no objection, and what that returns.
+
+    If each scheme objects to the other, the first is kept, as if the user had named it.
+    """
+    tried = {type(job.scheme)}
+    while True:
+        try:
+            job = job if job.visits else with_checked_step(job)
+            return job, use(job)
+        except BetterScheme as better:
+            scheme, solver = better.kind(), job.step.solver
+        check_composition(job.model._as_given, scheme, solver, None)
+        chosen = job.chosen - {"scheme"} if type(scheme) in tried else job.chosen
+        job = bound_to(attrs.evolve(job, chosen=chosen), scheme, solver)
+        tried.add(type(scheme))
 
 
 def _starts_and_paths(
@@ -192,6 +212,26 @@ def _noise_for(
     return noise
 
 
+def _first_grid(simulator: "Simulator", times: Times, brownian: BrownianPath) -> TimeGrid:
+    if times.are_open and times.t_end is None:
+        raise ArgumentError("t_end is missing. Give the time to run to, for instance t_end=1.0.")
+    steps = brownian._step_count() or _STEPS_FOR_CHECKS if times.are_open else times.steps
+    return make_grid(times.t_start, times.t_end, steps, times.dt, times.grid, simulator.grading)
+
+
+def _with_other_noise(job: Job) -> Job:
+    """Its jumps, and how y takes the noise of the particles' source."""
+    model, noise = job.model._as_given, job.step.noise
+    if isinstance(model, ExtendedModel) and model.max_jump_rate:
+        noise = attrs.evolve(noise, jumps_key=job.noise_key("jumps"))
+    if noise.extras and not noise.source_of_extras:
+        doubts = doubts_about(job)
+        noise = attrs.evolve(
+            noise, has_brownian_extras=not (doubts.of_variance or doubts.of_memory)
+        )
+    return _with_step(job, noise=noise)
+
+
 def make_job(
     simulator: "Simulator",
     x0: Any,
@@ -201,35 +241,41 @@ def make_job(
     y0: Any = None,
     seed: Any = None,
     needs_areas: bool = False,
+    scheme: Scheme | None = None,
 ) -> Job:
     """Check everything that can be checked before the first step.
 
-    `seed` serves if the simulator has no Brownian path of its own.
+    `seed` serves if the simulator has no Brownian path of its own, and `scheme` stands for one that
+    it named. If "steps" are in the job's `chosen`, its grid is only for the checks.
     """
-    t_start = _start_time(x0, times.t_start, times.grid)
-    grid = make_grid(*times._replace(t_start=t_start), simulator.grading)
-    scheme = simulator.scheme
     brownian = SeededBrownianPath(seed) if simulator.brownian is None else simulator.brownian
+    times = times._replace(t_start=_start_time(x0, times.t_start, times.grid))
+    grid, chosen = _first_grid(simulator, times, brownian), simulator._left_out
+    is_open = times.are_open and not brownian._step_count()
+    chosen = chosen | {"steps"} if is_open else chosen - {"grading"}
+    if scheme:
+        chosen -= {"scheme"}
+    elif chosen >= {"scheme", "steps"} and not simulator.scheme._matches_moments:
+        scheme = StrangSplitting()
+    scheme = scheme or simulator.scheme
     starts, paths = _starts_and_paths(simulator.model, x0, y0, paths, brownian)
     particles = simulator.model.interaction.particles
     model = as_model(simulator.model, np.atleast_2d(starts)[:1, particles:])
     check_argument_order(model)
     needs_areas = needs_areas or "area" in asked_by(scheme)
     noise = _noise_for(simulator.model, brownian, grid, paths, needs_areas=needs_areas)
-    job = Job(BoundStep(model, scheme, simulator.solver, noise), grid, starts, range(paths))
-    if isinstance(simulator.model, ExtendedModel) and simulator.model.max_jump_rate:
-        job = _with_step(job, noise=attrs.evolve(noise, jumps_key=job.noise_key("jumps")))
-    job = with_checked_step(bound_to(job, scheme, simulator.solver))
-    refuse_jumping_mobility(job)
+    step = BoundStep(model, scheme, simulator.solver, noise)
+    job = _with_other_noise(Job(step, grid, starts, range(paths), chosen=chosen))
+    job, _ = suited(bound_to(job, scheme, simulator.solver), refuse_jumping_mobility)
     if isinstance(x0, Result):
         refuse_continuation(job, x0.metadata)
         job = attrs.evolve(job, families=families_of(x0) if starts.ndim == 2 else None)
     refuse_repeated_noise(job)
     require_fit_steps(job)
+    if job.scheme.preserves_order:
+        warn_of_costly_jumps(job.model.interaction, job.step.positions(job.visits[0].state))
     warn_of_two_temperatures(job)
     warn_of_inexact_solver(job)
     if needs_areas:
         require_true_areas(job)
-    if scheme.uses_derivative:
-        warn_of_milsteins_term(job)
     return job

@@ -12,7 +12,6 @@ import numpy as np
 
 from .._engine.job import Job
 from .._engine.saving import SavePlan, simulate_block
-from .._engine.suspects import Suspects
 from .._storage.zarr_store import ZarrStore
 from .._support.arrays import Array
 from .._support.resources import BATCH_BYTES
@@ -63,14 +62,13 @@ def replay(
     finished: list[int],
     *,
     is_wide: bool,
-) -> tuple[str | None, Suspects]:
-    """Return how a path differs from the stored one, if any does, and the steps to check.
+) -> str | None:
+    """Return how a path differs from the stored one, if any does.
 
     A wide replay has enough paths to meet an edit that touches one in a hundred.
     """
-    suspects = Suspects()
     if not finished:
-        return None, suspects
+        return None
     # A path's neighbours come almost free, and widen the net.
     size = max(1, min(16, len(job.paths) // 200, 1024 // job.particles, store.block_size))
     paths = _telling_paths(store, finished, job.particles)
@@ -84,7 +82,6 @@ def replay(
     tolerance = 1e-9 if store.release == __version__ else 1e-6
     with runner.map(functools.partial(simulate_block, plan), job, size, list(chosen)) as outputs:
         for (number, path), output in zip(chosen.items(), outputs, strict=True):
-            suspects += output.suspects
             block, first = store.rows(path // store.block_size), number * size
             rows = slice(max(first, block.start), min(first + size, block.stop))
             stored = _joined(store.values("positions", rows), store.values("final", rows))
@@ -97,8 +94,8 @@ def replay(
                 if each == path or not crossed[each - rows.start]:
                     start = job.part(each, each + 1).starts
                     if difference := _difference(old, new, start, tolerance):
-                        return f"path {each}, computed again, has {difference}", suspects
-    return None, suspects
+                        return f"path {each}, computed again, has {difference}"
+    return None
 
 
 def _joined(positions: Array, final: Array) -> Array:

@@ -8,11 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._checks.outcome import check_steps
 from .._checks.resolution import resolutions_of
+from .._checks.suitability import DEFAULTS
 from .._engine.job import Job
 from .._engine.saving import SavePlan, simulate_block
-from .._engine.suspects import Suspects
 from .._storage.creation import create
 from .._storage.formats import as_path
 from .._storage.identity import RECORDED_STEP, changed_settings, has_same_record, settings_of
@@ -22,9 +21,12 @@ from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, NoncollidingError, StorageError
 from ..result import Result, load
+from .chosen_steps import recorded_grid
 from .metadata import components_of, metadata_of, starts_of
 from .replay import FromZero, replay
 from .request import Request
+
+_TOO_LARGE = "Even one block is too large."
 
 
 def _refusal(store: ZarrStore, differences: str) -> StorageError:
@@ -43,17 +45,17 @@ def _settings(job: Job, plan: SavePlan) -> dict[str, str]:
 
 def _confirmed(
     job: Job, plan: SavePlan, runner: Runner, store: ZarrStore, finished: list[int]
-) -> tuple[Job, Suspects]:
-    """The job that gives the store's paths, and the steps to check among those."""
+) -> Job:
+    """The job that gives the store's paths."""
     same_record, route = has_same_record(store, _settings(job, plan)), job.step.route
     # A record has neither the jumps nor a user's force.
     is_whole = route.needs_no_python and route.interaction is job.model.interaction
     is_wide = same_record is None or not is_whole or job.step.noise.jumps_key is not None
-    difference, suspects = replay(job, plan, runner, store, finished, is_wide=is_wide)
+    difference = replay(job, plan, runner, store, finished, is_wide=is_wide)
     if difference and store.release == "0.1.0" and job.grid.t_start != 0:
         noise = attrs.evolve(job.step.noise, source=FromZero(job.brownian))
         job = attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
-        difference, suspects = replay(job, plan, runner, store, finished, is_wide=is_wide)
+        difference = replay(job, plan, runner, store, finished, is_wide=is_wide)
         if not difference:
             warn(
                 f"The store {str(store.path)!r} was begun by release 0.1.0, which gave a run from "
@@ -65,7 +67,7 @@ def _confirmed(
         difference = difference or "the step computes another formula, or uses other numbers"
     if difference:
         raise _refusal(store, f"model values, or those of another component ({difference})")
-    return job, suspects
+    return job
 
 
 def run_to_store(request: Request, where: Any) -> Result:
@@ -81,11 +83,31 @@ def run_to_store(request: Request, where: Any) -> Result:
         ) from error
 
 
+def _as_begun(request: Request, metadata: dict[str, Any]) -> Job:
+    """What this call leaves to us is as the store has it, unless its own call gave that."""
+    was_chosen, scheme = set(metadata.get("chosen", ("scheme", "steps"))), None
+    if "scheme" in was_chosen & request.simulator._left_out:
+        name = metadata["scheme"]["class"].rpartition(":")[2]
+        scheme = next((kind() for kind in DEFAULTS if kind.__name__ == name), None)
+    job = request.job(metadata["seed"], scheme)
+    job = attrs.evolve(job, chosen=job.chosen | {"scheme"}) if scheme else job
+    asked = job.grid.t_start, job.grid.t_end, request.error
+    is_same = asked == (metadata["t_start"], metadata["t_end"], metadata.get("error"))
+    if not ("steps" in was_chosen & job.chosen and is_same):
+        return request.with_steps(job, request.block_size or 1, _TOO_LARGE)
+    # Before release 0.6.0 the command took 256 steps unasked, and those were never tested.
+    chosen = job.chosen if "chosen" in metadata else job.chosen - {"steps", "grading"}
+    return attrs.evolve(job, grid=recorded_grid(metadata), chosen=chosen)
+
+
 def _run_or_resume(request: Request, path: Path) -> Result:
-    earlier = ZarrStore.find(path)
-    seed = earlier and earlier.metadata["seed"]
-    job, plan = request.prepared(seed, request.block_size or 1, "Even one block is too large.")
-    record, paths = metadata_of(job), len(job.paths)
+    earlier, held = ZarrStore.find(path), request.block_size or 1
+    if earlier:
+        job = _as_begun(request, earlier.metadata)
+    else:
+        job = request.with_steps(request.job(), held, _TOO_LARGE)
+    plan = request.plan(job, held, _TOO_LARGE)
+    record, paths = metadata_of(job) | request.notes, len(job.paths)
     settings = _settings(job, plan)
     if earlier and (changed := changed_settings(earlier, settings, record, plan.times)):
         raise _refusal(earlier, ", ".join(changed).replace("brownian", "brownian (or seed)"))
@@ -117,7 +139,7 @@ def _completed(
     missing = np.delete(np.arange(store.blocks), finished).tolist()
     if missing:
         writer.claim()
-    job, suspects = _confirmed(job, plan, runner, store, finished)
+    job = _confirmed(job, plan, runner, store, finished)
     writer.write_inputs(plan.times, starts_of(job))
     if missing:
         writer.unmark_damaged_blocks()
@@ -126,8 +148,6 @@ def _completed(
     with runner.map(work, job, store.block_size, only=missing) as outputs:
         for number, output in zip(missing, outputs, strict=True):
             writer.write_block(number, output.arrays(job) | {"counters": output.counters})
-            suspects += output.suspects
-    check_steps(job, suspects)
     try:
         result = load(store.path)
     finally:

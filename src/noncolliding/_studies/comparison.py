@@ -10,12 +10,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks.noise_law import require_fit_steps, require_sums, warn_of_milsteins_term
+from .._checks.noise_law import require_fit_steps, require_sums
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.trajectories import Trajectories
-from .._estimators.sample import sample_job, total
+from .._estimators.sample import sample_job
+from .._ladder.moments import total
 from .._runs.prepare import Times, bound_to, with_checked_step
 from .._support.arguments import fraction, instance, positive
 from .._support.arrays import Array
@@ -122,14 +123,12 @@ def _shared_job(
     schemes = [variant.scheme for variant in variants.values()]
     needs_areas = any("area" in asked_by(scheme) for scheme in schemes)
     job = sample_job(simulator, x0, times, paths, y0=y0, needs_areas=needs_areas)
-    if any(scheme.uses_derivative for scheme in schemes) and not job.scheme.uses_derivative:
-        warn_of_milsteins_term(job)
     require_sums(job)
     return job
 
 
-def _levels(job: Job, variant: Simulator, counts: list[int]) -> list[Level]:
-    own = with_checked_step(bound_to(job, variant.scheme, variant.solver))
+def _levels(job: Job, scheme: Scheme, solver: ImplicitSolver, counts: list[int]) -> list[Level]:
+    own = with_checked_step(bound_to(attrs.evolve(job, chosen=frozenset()), scheme, solver))
     require_fit_steps(own)
     return [Level(own.step, count) for count in counts]
 
@@ -211,7 +210,10 @@ def compare(
     job = _shared_job(
         simulator, variants, x0, Times(t_start, t_end, dense_steps or finest), paths, y0=y0
     )
-    levels = {label: _levels(job, variant, counts) for label, variant in variants.items()}
+    levels = {
+        label: _levels(job, job.scheme if schemes is None else each.scheme, each.solver, counts)
+        for label, each in variants.items()
+    }
     fields = {"error": error, "reference": "exact", "dense_steps": dense_steps}
     against: Level | ClosedForm
     chosen = None

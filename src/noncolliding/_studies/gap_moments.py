@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._barriers.approaches import Approaches
+from .._checks.long_steps import warn_of_long_steps
 from .._checks.noise_law import doubts_about, require_dense_output
-from .._checks.outcome import check_steps, warn_of_collisions
+from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.saving import SavePlan, plan_saves, snapshots
 from .._engine.trajectories import Trajectories
-from .._estimators.sample import Moments, sample_job, total
+from .._estimators.sample import sample_job
+from .._ladder.moments import Moments, total
 from .._runs.prepare import Times
 from .._support.arrays import Array, finite_array
 from .._support.signatures import explains_arguments
@@ -86,7 +88,7 @@ class GapMoments(Report):
 
 
 def _block(plan: SavePlan, orders: Array, job: Job) -> Moments:
-    trajectories, model = Trajectories(job, watched=True), job.model
+    trajectories, model = Trajectories(job), job.model
     parts = []
     saved = snapshots(job, plan, trajectories, march(job, [trajectories]))
     for positions in itertools.chain.from_iterable(
@@ -104,7 +106,6 @@ def _block(plan: SavePlan, orders: Array, job: Job) -> Moments:
         by_family=by_family,
         **dict[str, Any](zip(names, joined, strict=True)),
         collided=np.array([trajectories.collided.sum()]),
-        suspects=trajectories.suspects,
     )
 
 
@@ -182,7 +183,8 @@ def gap_moments(
     moments = total(runner, functools.partial(_block, plan, powers), job)
     count, collided = moments.count, int(moments.collided[0])
     warn_of_collisions(job, collided, moments.paths, 0, "Their gaps count by absolute value.")
-    check_steps(job, moments.suspects)
+    if not collided:
+        warn_of_long_steps(job)
     shape = len(plan.times), len(powers), -1
     worst = moments.mean.reshape(shape).argmax(axis=2)[..., None]
     mean, scatter, variance = (

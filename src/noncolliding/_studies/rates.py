@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._estimators.sample import Moments, student_quantile
+from .._ladder.moments import Moments, student_quantile
 from .._support.arrays import Array
 from .._support.fields import fields_of, set_fields
 from .._support.tables import Report, Table
@@ -200,28 +200,25 @@ def make_study(
     )
 
 
-def without_rate(study: ConvergenceStudy) -> ConvergenceStudy:
+def _without_rate(study: ConvergenceStudy, reason: str) -> ConvergenceStudy:
+    warn(reason, AccuracyWarning)
     return attrs.evolve(study, rate=math.nan, rate_interval=(math.nan, math.nan))
 
 
 def as_exact(study: ConvergenceStudy) -> ConvergenceStudy:
     """A slope through rounding errors would pass for a rate."""
-    warn(
+    return _without_rate(
+        study,
         f"The errors of {study.label} are at the level of rounding (at most "
         f"{study.errors.max():.1e}): it is exact here, and there is no rate to fit.",
-        AccuracyWarning,
     )
-    return without_rate(study)
 
 
 def without_false_rate(study: ConvergenceStudy, job: Job) -> ConvergenceStudy:
     """For a strong study, whose errors may be rounding, or those of a few paths that blew up."""
     for blow_ups in study._blow_ups():
-        warn(
-            f"{blow_ups} They decide the errors, so no rate is fitted. Take more steps.",
-            AccuracyWarning,
-        )
-        return without_rate(study)
+        reason = f"{blow_ups} They decide the errors, so no rate is fitted. Take more steps."
+        return _without_rate(study, reason)
     is_exact = study.errors.max() <= ROUNDING * (np.abs(job.x0).max() + _travel(job))
     return as_exact(study) if is_exact else study
 

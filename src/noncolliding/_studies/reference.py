@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.bound_step import BoundStep
 from .._engine.job import Job
-from .._estimators.sample import total
+from .._ladder.moments import total
 from .._support.arrays import Array
 from .._support.wording import warn
 from .._workers.runner import Runner

@@ -12,7 +12,7 @@ from .._engine.bound_step import BoundStep
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.trajectories import Trajectories
-from .._estimators.sample import Moments
+from .._ladder.moments import Moments
 from .._support.arguments import choice, integer
 from .._support.arrays import Array, Mask
 from .._support.wording import show

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._checks.noise_law import require_sums
 from .._checks.outcome import warn_of_collisions
-from .._estimators.sample import sample_job, total
+from .._estimators.sample import sample_job
+from .._ladder.moments import total
 from .._runs.prepare import Times
 from .._support.arguments import fraction, positive
 from .._support.signatures import explains_arguments

@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from .._checks.noise_law import require_sums
 from .._engine.job import Job
 from .._estimators.observables import (
+    NEVER_MET,
     Functional,
     Observable,
-    as_observable,
     observe,
-    warn_if_never_met,
 )
-from .._estimators.other_steps import extrapolated
-from .._estimators.sample import Moments, report_trouble, sample_job, total
+from .._estimators.quantities import Quantities
+from .._estimators.sample import report_trouble, sample_job
+from .._ladder.extrapolation import extrapolated
+from .._ladder.moments import Moments, total
 from .._runs.prepare import Times
 from .._support.arguments import fraction, real
 from .._support.signatures import explains_arguments
@@ -111,24 +112,30 @@ def weak_convergence(
     job = sample_job(
         simulator, x0, Times(t_start, t_end, reference or math.lcm(*counts)), paths, y0=y0
     )
-    observable, _ = as_observable("observable", observable, job, scalar=True)
+    quantities = Quantities.checked(observable, job, scalar=True)
+    job, (observable,) = quantities.job, quantities.observables
     require_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
     moments = total(runner, functools.partial(_weak_errors, levels, pairs, observable, exact), job)
     report_trouble(job, moments)
-    warn_if_never_met(observable, job, moments.lowest[-1:], moments.highest[-1:])
+    doubt = NEVER_MET if quantities.never_met(moments.lowest[-1:], moments.highest[-1:]) else None
     entries = len(moments.mean) // 2
     against = reference or ("next" if exact is None else "exact")
     fields = {"error": "weak", "reference": against, "dense_steps": None}
     study = make_study(job, moments, counts[:entries], 0, 1.0, confidence, **fields)
-    if study.errors.max() <= ROUNDING * np.hypot(moments.mean[-1], moments.variance[-1, -1] ** 0.5):
+    if not doubt and study.errors.max() <= ROUNDING * np.hypot(
+        moments.mean[-1], moments.variance[-1, -1] ** 0.5
+    ):
         return as_exact(study)
     unclear = study.steps[study.errors <= 3 * study.standard_errors].tolist()
-    if unclear:
-        message = f"The bias at steps={unclear} is within 3 standard errors of 0, so the rate is"
-        warn(f"{message} unreliable. Use more paths or fewer steps.", AccuracyWarning)
-    elif np.ptp(np.sign(moments.mean[:entries])) > 0:
-        warn("The bias changes sign, so the rate is unreliable. Use more steps.", AccuracyWarning)
+    if unclear and not doubt:
+        doubt = (
+            f"The bias at steps={unclear} is within 3 standard errors of 0, so the rate is "
+            "unreliable. Use more paths or fewer steps."
+        )
+    if doubt or np.ptp(np.sign(moments.mean[:entries])) > 0:
+        doubt = doubt or "The bias changes sign, so the rate is unreliable. Use more steps."
+        warn(doubt, AccuracyWarning)
     elif exact is None and study.rate > 0:
         order = min(study.rate, job.scheme.weak_order)
         study = attrs.evolve(study, limit=_limit(moments, [level.steps for level in levels], order))

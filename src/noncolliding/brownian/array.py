@@ -104,8 +104,8 @@ class ArrayBrownianPath(_WithDefaults):
             return TimeGrid(grid.time(step), grid.time(step + 1), group)
         return TimeGrid.from_times(with_steps(grid, own_steps).times[step * group :][: group + 1])
 
-    def _finest_grid(self, grid: TimeGrid) -> TimeGrid:
-        return with_steps(grid, self.increments.shape[1])
+    def _step_count(self) -> int:
+        return int(self.increments.shape[1])
 
     def _needs_brownian_bridge(self, grid: TimeGrid, times: Sequence[float]) -> bool:
         steps = (locate(grid, "times", time)[0] - 1 for time in times)

@@ -12,7 +12,7 @@ from .._support.compiled_forms import unwrapped
 from .._support.component import Component
 from .._support.shortcuts import rests_on
 from ..errors import ArgumentError, ContractError
-from ..grid import TimeGrid
+from ..grid import TimeGrid, with_steps
 from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
 
 
@@ -189,9 +189,13 @@ class BrownianPath(Component):
         """If it is fractional Brownian motion, of which a block's whole paths are held at once."""
         return None
 
+    def _step_count(self) -> int | None:
+        """If it holds the increments of just so many steps."""
+        return None
+
     def _finest_grid(self, grid: TimeGrid) -> TimeGrid:
         """That of the increments which are added up to serve this one."""
-        return grid
+        return grid if (steps := self._step_count()) is None else with_steps(grid, steps)
 
     @rests_on("bridge", instead=lambda cls: lambda self, grid, times: False)
     def _needs_brownian_bridge(self, grid: TimeGrid, times: Sequence[float]) -> bool:

@@ -95,7 +95,7 @@ def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
         }
     collided, record = int(result.collided.sum()), result.metadata
     table = Table(
-        f"Positions at t = {record['t_end']:g}: {len(final)} paths, {record['steps']} steps, "
+        f"Positions at t = {record['t_end']:g}: {len(final)} paths, {result._steps_taken()}, "
         f"seed {result.seed}",
         ["particle", *columns],
         [
@@ -105,7 +105,7 @@ def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
         (f"{collided} paths collided; the smallest gap was {result.min_gap.min():.3g}.",)
         + (
             ()
-            if result.resolution is None
+            if result.resolution is None or "steps" in record["chosen"]
             else (f"Resolution (sigma^2 h / gap^2): {result._resolutions()}.",)
         ),
     )
@@ -114,15 +114,8 @@ def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
 
 
 def _choose(arguments: argparse.Namespace, simulator: Simulator, x0: Any) -> StepChoice:
-    pilot = simulator
-    if simulator.brownian is None:  # the same command must choose the same steps, to resume a store
-        pilot = Simulator(
-            simulator.model,
-            scheme=simulator.scheme,
-            solver=simulator.solver,
-            seed=0,
-            grading=simulator.grading,
-        )
+    # The same command must choose the same steps, to resume a store.
+    pilot = simulator if simulator.brownian else problem(arguments, seed=0)[0]
     options = {name: getattr(arguments, name) for name in ("t_start", "t_end", "error", "workers")}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "NOT converged")
@@ -140,14 +133,12 @@ def simulate(arguments: argparse.Namespace) -> None:
     if save_at == ["steps"] or (save_at is None and any(map(is_picture, outputs))):
         save_at = "steps"
     choice = None if arguments.error is None else _choose(arguments, simulator, x0)
-    steps = choice.steps if choice else arguments.steps
-    steps = 256 if steps is None and arguments.dt is None else steps
     result = simulator.run(
         x0,
         y0=_y0(arguments),
         t_start=arguments.t_start,
         t_end=arguments.t_end,
-        steps=steps,
+        steps=choice.steps if choice else arguments.steps,
         dt=arguments.dt,
         paths=arguments.paths,
         save_at=save_at,

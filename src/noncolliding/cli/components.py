@@ -69,15 +69,15 @@ def methods(kind: str, words: list[str] | None) -> dict[str, Any] | None:
     return {label: _build(kind, group) for label, group in zip(labels, groups, strict=True)}
 
 
-def problem(arguments: argparse.Namespace) -> tuple[Simulator, Any]:
-    """The simulator and its start."""
+def problem(arguments: argparse.Namespace, seed: int | None = None) -> tuple[Simulator, Any]:
+    """The simulator and its start. `seed` serves if the arguments choose no noise."""
     seeding = {} if arguments.seed is None else {"seed": arguments.seed}
     simulator = Simulator(
         _build("models", arguments.model),
         scheme=_build("schemes", arguments.scheme),
         solver=_build("solvers", arguments.solver),
         brownian=_build("brownian", arguments.brownian, **seeding),
-        seed=None if arguments.brownian else arguments.seed,
+        seed=None if arguments.brownian else seeding.get("seed", seed),
         grading=arguments.grading,
     )
     particles = simulator.model.interaction.particles

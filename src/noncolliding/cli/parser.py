@@ -59,7 +59,9 @@ def _add_problem(parser: Any, suffixes: str, role: str = "") -> None:
     """`role` goes before the flags of the scheme and the solver."""
     component = {"nargs": "+", "metavar": ("NAME", "KEY=VALUE")}
     parser.add_argument("--model", required=True, **component, help="the particle system")
-    parser.add_argument(f"--{role}scheme", dest="scheme", **component, help="default: sim")
+    parser.add_argument(
+        f"--{role}scheme", dest="scheme", **component, help="default: one that suits"
+    )
     parser.add_argument(f"--{role}solver", dest="solver", **component, help="default: newton")
     parser.add_argument("--brownian", **component, help="default: seeded")
     start = parser.add_mutually_exclusive_group()
@@ -78,8 +80,7 @@ def _add_problem(parser: Any, suffixes: str, role: str = "") -> None:
     parser.add_argument(
         "--grading",
         type=float,
-        default=1.0,
-        help="above 1, steps shorten towards the end; try 4 for gaps (default: 1)",
+        help="above 1, steps shorten towards the end (default: 1, unless the steps are chosen)",
     )
     parser.add_argument(
         "-o",
@@ -136,7 +137,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_problem(simulate, ".npz, .csv, .json, or the first path as .png, .pdf or .svg")
     grid = simulate.add_mutually_exclusive_group()
-    grid.add_argument("--steps", type=_count, help="default: 256")
+    grid.add_argument(
+        "--steps", type=_count, help="default: those that give every saved row its law"
+    )
     grid.add_argument("--dt", type=float, help="the longest step")
     grid.add_argument(
         "--error", type=float, help="choose the steps that meet this L2 error at the end"

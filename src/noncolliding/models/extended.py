@@ -1,12 +1,16 @@
 """The contract of a particle system that has more state than its positions."""
 
+import contextlib
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
 from .._support.arguments import checked, variable_count
 from .._support.arrays import Array
 from .._support.component import Component
+from .._support.wording import show
+from ..errors import ContractError
 from ..interactions.base import Interaction
 from .base import Coefficient, warn_of_misspellings
 
@@ -40,12 +44,17 @@ class ExtendedModel(Component):
     max_jump_rate : float
         A bound on `jump_rate`, by default 0. Set it on the class or the instance, or as a property.
         The work grows with it.
+    extra_bounds : pair of float or array_like, shape (extras,)
+        The least and the greatest y, such as ``(0, np.inf)``; by default none. Set it like
+        `max_jump_rate`. The methods get no y beyond them. A bound at which g does not vanish
+        reflects.
     """
 
     interaction: Interaction
     extras: int = checked("extras", _count, default=0)
 
     max_jump_rate: ClassVar[float] = 0.0
+    extra_bounds: ClassVar[Any] = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -102,3 +111,26 @@ class ExtendedModel(Component):
 
 def overrides(model: ExtendedModel, name: str) -> bool:
     return getattr(getattr(model, name), "__func__", None) is not getattr(ExtendedModel, name)
+
+
+def bounds_of_extras(model: ExtendedModel) -> Array | None:
+    """`extra_bounds` with shape (2, extras), or None if none is finite."""
+    if model.extra_bounds is None:
+        return None
+    with contextlib.suppress(TypeError, ValueError):
+        low, high = (
+            np.broadcast_to(each, model.extras).astype(float) for each in model.extra_bounds
+        )
+        if (low < high).all():
+            return np.array([low, high]) if np.isfinite([low, high]).any() else None
+    raise ContractError(
+        f"{type(model).__name__}.extra_bounds must be a pair (low, high) with low < high, such as "
+        f"(0, np.inf), and each a number or one for each of extras={model.extras}; got "
+        f"{show(model.extra_bounds)}."
+    )
+
+
+def rows_beyond_bounds(model: ExtendedModel, y: Array) -> Array:
+    """Those of y, shape (paths, extras), that `extra_bounds` does not allow."""
+    bounds = bounds_of_extras(model)
+    return y[:0] if bounds is None else y[((y < bounds[0]) | (y > bounds[1])).any(axis=1)]

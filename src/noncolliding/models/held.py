@@ -8,7 +8,7 @@ from .._support.arrays import Array
 from .._support.copies import copy_with
 from ..errors import ContractError
 from .base import Coefficient, Model
-from .extended import ExtendedModel, overrides
+from .extended import ExtendedModel, bounds_of_extras, overrides
 from .strength import checked_strength
 
 _VANISHING = 1e-100  # stands for a strength of 0 at a grid point, where no step takes it
@@ -22,7 +22,7 @@ class HeldModel(Model):
 
     def __init__(self, extended: ExtendedModel, y: Array) -> None:
         self._extended, self.interaction = extended, extended.interaction
-        self._y = y
+        self._y, self._bounds = y, bounds_of_extras(extended)
         self._scales_force = overrides(extended, "strength")
 
     def __getattr__(self, name: str) -> Any:
@@ -69,7 +69,8 @@ class HeldModel(Model):
 
 
 def as_model(model: Model | ExtendedModel, y: Array | None = None) -> Model:
-    """Without a y, one of ones stands in."""
+    """Without a y, one of ones stands in, or the nearest within its bounds."""
     if not isinstance(model, ExtendedModel):
         return model
-    return HeldModel(model, np.ones((1, model.extras)) if y is None else y)
+    ones, bounds = np.ones((1, model.extras)), bounds_of_extras(model)
+    return HeldModel(model, y if y is not None else ones if bounds is None else ones.clip(*bounds))

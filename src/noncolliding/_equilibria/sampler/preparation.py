@@ -16,7 +16,7 @@ from ...models.base import Model
 from ...models.extended import ExtendedModel
 from ...models.held import as_model
 from ...result import Result
-from ...simulator import Simulator, simulator_for_checks
+from ...simulator import Simulator
 from . import reversibility
 from .coordinates import Coordinates, coordinates_of
 from .scales import Scales, even_row, scales_near
@@ -65,7 +65,7 @@ def _checked_job(simulator: Simulator, coordinates: Coordinates, scales: Scales)
 
 def prepared(model: Model, x0: Any) -> tuple[Target, Start, Job]:
     """With a job that has passed a run's own checks."""
-    simulator = simulator_for_checks(model)
+    simulator = Simulator(model, seed=0)
     if isinstance(simulator.model, ExtendedModel):
         raise ArgumentError(
             f"model={type(model).__name__} is an ExtendedModel. Its further variables and jumps "

@@ -83,7 +83,7 @@ def gap_ratios(positions: ArrayLike | Result) -> Array:
     ndarray, shape (..., particles − 2)
     """
     if isinstance(positions, Result):
-        warn_if_coarse(positions.resolution)
+        warn_if_coarse(positions.metadata)
         positions = positions.final
     gaps = np.diff(np.atleast_1d(finite_array("positions", positions)), axis=-1)
     if gaps.shape[-1] < 2:

@@ -1,10 +1,8 @@
-"""Mobilities that change more sharply than the steps can follow.
+"""Mobilities that jump.
 
 The drift has the term Tμ′. Where μ jumps, that is a point mass which no step meets, so the law is
-wrong at any number of steps. Where μ changes within one step's reach, it is met too seldom.
-
-The mobility is scanned around the start. That usually ends the matter. If it has a sharp place, a
-few paths are run to see whether they come near it.
+wrong at any number of steps. The mobility is scanned around the start. That usually ends the
+matter. If it has a jump, a few paths are run to see whether they come near it.
 """
 
 import math
@@ -22,22 +20,18 @@ from .._engine.probes import probe_times
 from .._engine.trajectories import Trajectories
 from .._support.arrays import Array, Mask, within
 from .._support.context import using
-from .._support.wording import warn
-from ..errors import AccuracyWarning, ContractError
+from ..errors import ContractError
 from ..models.langevin import Field
 
 _MOST_ROWS, _MOST_ENTRIES = 512, 2**17  # of a scan
 _REACH = 30.0  # of a scan, in units of the distance that a path typically covers
 _NOTABLE = 0.01  # a relative change of μ, and so about the error of the density that it can cause
-# A second difference of μ over a step's reach, relative to μ. Below this, the share of paths on
-# either side of a tanh was right to about 0.03.
-_UNRESOLVED = 0.25
 _PILOT_PATHS = 128
 _WIDENING = 0.25  # of the pilot's range on each side, for the paths that it leaves out
 
 
 class Places(NamedTuple):
-    """Where some particles' mobilities are sharp. Each array has an entry for each place."""
+    """Where some particles' mobilities jump. Each array has an entry for each place."""
 
     particles: NDArray[np.intp]
     positions: Array
@@ -88,32 +82,18 @@ def _steepest(mobility: Callable[[Array], Array], scan: Array) -> tuple[Array, M
     return places, np.abs(after - before) > notable
 
 
-def _is_unresolved(job: Job, t: float, mobility: Callable[[Array], Array], x: Array) -> Mask:
-    """Whether μ is far from straight over the reach of a step, from x or from either side of it."""
-    grid = job.grid
-    h = grid.span(0, grid.steps) / grid.steps
-    is_defined = np.isfinite(mobility(x))
-    sigma = job.step.diffusion(t, np.where(is_defined, x, job.first_start()))
-    reach = np.where(is_defined, np.abs(sigma) * math.sqrt(h), np.nan)
-    values = np.stack([mobility(np.nan_to_num(x + k * reach)) for k in (-2, -1, 0, 1, 2)])
-    bends = np.abs(np.diff(values, 2, axis=0))
-    return (bends > _UNRESOLVED * values.max(axis=0)).any(axis=0)
-
-
 @np.errstate(all="ignore")
-def _sharp_places(job: Job, *, only_jumps: bool) -> Places:
+def _jumps(job: Job) -> Places:
     model, particles, positions = job.model, np.empty(0, np.intp), np.empty(0)
     if model._scale_field is not None:
         for t in probe_times(job):
             mobility = _mobility_at(job, model._scale_field, t)
-            x, is_sharp = _steepest(mobility, _scan(job, t))
+            x, is_jump = _steepest(mobility, _scan(job, t))
             low, high = model.interaction.bounds
             # A value of its own at the very wall is never used.
-            is_sharp &= np.minimum(x - low, high - x) > 1e-12 * np.ptp(x, axis=0)
-            if not only_jumps:
-                is_sharp = _is_unresolved(job, t, mobility, x)
-            particles = np.append(particles, np.nonzero(is_sharp)[1])
-            positions = np.append(positions, x[is_sharp])
+            is_jump &= np.minimum(x - low, high - x) > 1e-12 * np.ptp(x, axis=0)
+            particles = np.append(particles, np.nonzero(is_jump)[1])
+            positions = np.append(positions, x[is_jump])
     return Places(particles, positions)
 
 
@@ -137,22 +117,11 @@ def _first_reached(job: Job, places: Places) -> tuple[int, float] | None:
 
 
 def refuse_jumping_mobility(job: Job) -> None:
-    if reached := _first_reached(job, _sharp_places(job, only_jumps=True)):
+    if reached := _first_reached(job, _jumps(job)):
         particle, x = reached
         raise ContractError(
             f"The mobility of particle {particle} jumps at x = {x:.6g}. The drift Tμ′ is infinite "
             "there, which no step can follow, so the law would be wrong at any number of steps. "
             "Smooth the jump from the value `left` to `right` over a width w, as in left + (right "
             f"- left) * (1 + np.tanh((x - {x:.6g}) / w)) / 2, and keep Tμh well below w²."
-        )
-
-
-def warn_of_sharp_mobility(job: Job) -> None:
-    if reached := _first_reached(job, _sharp_places(job, only_jumps=False)):
-        particle, x = reached
-        warn(
-            f"The mobility of particle {particle} changes near x = {x:.3g} within the reach of one "
-            "step, √(2Tμh). The steps miss a part of the drift Tμ′ there, and so leave too many "
-            "paths where μ is small. Take more steps, or let μ change more gradually.",
-            AccuracyWarning,
         )

@@ -1,4 +1,4 @@
-"""The error of each of 1, 2, 4, … steps, measured until one of them is small enough."""
+"""The L² error of the final state on 1, 2, 4, … steps, until one of them is small enough."""
 
 import functools
 import math
@@ -13,28 +13,14 @@ from .._engine.loop import march
 from .._engine.trajectories import Trajectories
 from .._support.arrays import Array
 from .._workers.runner import Runner
-from .evidence import FEWEST_CORRECTIONS, Decay, check_factor, decay, sums_above
-from .ladder import PATHS_A_LEVEL, Ladder, samples_for
-from .observables import Observable
-from .other_steps import extrapolated, resampled
-from .refinement import (
-    CHECK_UNFINISHED,
-    COUPLED_COST,
-    NOT_FINITE,
-    Goal,
-    Limits,
-    MeanGoal,
-    Work,
-    refine,
-)
-from .sample import Moments, total
+from .extrapolation import FEWEST_CORRECTIONS, extrapolated, remainder
+from .ladder import PATHS_A_LEVEL, samples_for, sums_above
+from .limits import Limits, check_factor
+from .moments import Moments, total
+from .other_steps import resampled
+from .refinement import CHECK_UNFINISHED, COUPLED_COST, Goal, TooCoarse, Work, refine
 
-_ALLOWANCE = 2.0  # standard errors that are added to each error, so that 1 in 40 is too low
-# For a bias, the requested error is shared out. The noise may take a quarter of it, as twice an
-# eighth. The finest level's own bias may take 0.6, and is raised by 15%, as it is extrapolated.
-_NOISE_SHARE, _REMAINDER_SHARE, _REMAINDER_MARKUP = 1 / 8, 0.6, 1.15
-_MOST_GROWTH = 3  # further samples for each that a level has, since a pilot's variance is unsure
-# For a path's error:
+ALLOWANCE = 2.0  # standard errors that are added to each error, so that 1 in 40 is too low
 _HIGHEST_STRONG_ORDER = 2.0
 _ROUNDING = 1e-11  # of the state's norm; the solver's tolerance, gathered over the steps
 _DISTANCE_MARKUP = 1.05  # for the part beyond the check's steps, which is extrapolated
@@ -53,58 +39,23 @@ class Profile(NamedTuple):
     cost: int
     obstacle: str | None
 
-
-class TooCoarse(Exception):
-    """Values were not finite."""
-
-
-def _biases(ladder: Ladder, spreads: float) -> Array:
-    """Each level's bias, from the corrections above it, moved by that many standard errors."""
-    noise = np.sqrt(sums_above(ladder.variances() / ladder.paths))
-    return np.abs(sums_above(ladder.column("mean"))) + spreads * noise
+    def fewest(self, error: float) -> tuple[int, float]:
+        """Steps and their error. It is interpolated only where it falls as a power would."""
+        level, errors = first_good(self.errors, error), self.errors
+        steps = int(self.steps[level])
+        if level < 2:
+            return steps, float(errors[level])
+        with np.errstate(all="ignore"):
+            before, rate = np.log2(errors[level - 2 : level] / errors[level - 1 : level + 1])
+        if not (0.1 < rate < 2.5 and abs(before - rate) < 0.5):
+            return steps, float(errors[level])
+        fewer = min(steps, math.ceil(steps * (errors[level] / error) ** (1 / rate)))
+        return fewer, float(errors[level] * (steps / fewer) ** rate)
 
 
 def first_good(errors: Array, error: float) -> int:
     """The first level from which on all meet the error; a coarser one may do so by chance."""
     return int(np.flatnonzero(~(errors <= error)).max(initial=-1)) + 1
-
-
-class _SmallBias(MeanGoal):
-    def missing_samples(self) -> Array:
-        ladder, error = self.ladder, self.error
-        noise = np.sqrt(ladder.variances() / ladder.paths)[-1]
-        if abs(ladder.column("mean")[-1]) - _ALLOWANCE * noise >= error:  # plainly too coarse
-            return np.zeros(len(ladder.steps))
-        # Only the corrections above the levels that might do need to be precise.
-        lowest = min(first_good(_biases(ladder, -_ALLOWANCE), error) + 1, len(ladder.levels) - 1)
-        missing = ladder.shortfall((_NOISE_SHARE * error) ** 2, lowest)
-        return np.minimum(missing, _MOST_GROWTH * ladder.paths)
-
-    def needs_finer_steps(self) -> bool:
-        return self.ladder.bias() > _REMAINDER_SHARE * self.error
-
-
-def bias_profile(
-    job: Job, observable: Observable, error: float, runner: Runner, limits: Limits
-) -> Profile:
-    ladder = Ladder(job, observable, runner)
-    for level in range(FEWEST_CORRECTIONS + 1):
-        ladder.draw(level, samples_for(limits.pilot_paths, job.group))
-    obstacle = refine(_SmallBias(ladder, error, limits), limits)
-    if obstacle == NOT_FINITE:
-        raise TooCoarse
-    changes = np.append(np.nan, ladder.column("mean")[1:])
-    remainder = math.inf if ladder.blindness else _REMAINDER_MARKUP * ladder.bias()
-    errors = _biases(ladder, _ALLOWANCE) + remainder
-    return Profile(
-        ladder.steps,
-        ladder.paths * job.group,
-        changes,
-        errors,
-        ladder.check_size,
-        ladder.cost,
-        obstacle,
-    )
 
 
 def _squared_distances(strides: Sequence[int], job: Job) -> Moments:
@@ -128,9 +79,9 @@ def _norms(moments: Moments) -> tuple[Array, Array]:
 class _SmallDistance(Goal):
     """Successive differences say when to stop; the check then measures every level's error."""
 
-    def __init__(self, job: Job, error: float, runner: Runner, pilot_paths: int) -> None:
-        self._job, self._error, self._runner = job, error, runner
-        self._pilot = job.group * samples_for(pilot_paths, job.group)
+    def __init__(self, job: Job, error: float, runner: Runner, limits: Limits) -> None:
+        self._job, self._error, self._runner, self.limits = job, error, runner, limits
+        self._pilot = job.group * samples_for(limits.pilot_paths, job.group)
         self._steps, self._changes, self._spreads = [job.grid.steps], [math.nan], [math.nan]
         self._cost, self._rounding = 0, 0.0
         self._check: Moments | None = None
@@ -164,29 +115,31 @@ class _SmallDistance(Goal):
         new = self._sample(self._check_steps, self._steps, first, paths)
         self._check = self._check + new if self._check else new
 
-    def _decay(self) -> Decay:
-        changes, spreads = np.array(self._changes[1:]), np.array(self._spreads[1:])
+    def _decay(self) -> tuple[float, float]:
+        """The ratio of successive changes, and the sum of those still to come."""
+        changes, spreads = np.array([self._changes, self._spreads])[:, 1:, None]
         if len(changes) < FEWEST_CORRECTIONS:
-            return Decay(2.0, math.inf)
-        return decay(changes, spreads, changes, _HIGHEST_STRONG_ORDER, self._rounding)
+            return 2.0, math.inf
+        found = remainder(changes, np.hypot(spreads, self._rounding), _HIGHEST_STRONG_ORDER)
+        return 2 ** found.order.item(), found.size.item()
 
     def _errors(self) -> Array:
-        found = self._decay()
+        ratio, to_come = self._decay()
         if self._check is None:
-            return sums_above(np.array(self._changes)) + found.remainder
+            return sums_above(np.nan_to_num(self._changes)) + to_come
         norms, noise = _norms(self._check)
-        most = _DISTANCE_MARKUP * (norms + _ALLOWANCE * noise)
+        most = _DISTANCE_MARKUP * (norms + ALLOWANCE * noise)
         factors = self._check_steps / np.array(self._steps)
-        return extrapolated(most, math.log2(found.ratio), factors)  # type: ignore[no-any-return]
+        return extrapolated(most, math.log2(ratio), factors)  # type: ignore[no-any-return]
 
     def _missing_check_paths(self) -> int:
         if self._check is None:
-            ratio, remainder = self._decay()
+            ratio, to_come = self._decay()
             # Changes that are independent of each other add up to less than their sum.
-            may_do = remainder * math.sqrt((ratio - 1) / (ratio + 1)) <= self._error
+            may_do = to_come * math.sqrt((ratio - 1) / (ratio + 1)) <= self._error
             return self._pilot if may_do else 0
         norms, noise = _norms(self._check)
-        is_near = abs(norms - self._error) < _ALLOWANCE * noise + self._error / 2
+        is_near = abs(norms - self._error) < ALLOWANCE * noise + self._error / 2
         is_vague = (is_near & (noise > _VAGUE * norms)).any()
         has_room = self._check.paths < _MOST_CHECK_PILOTS * self._pilot
         return self._check.paths if is_vague and has_room else 0
@@ -208,5 +161,5 @@ class _SmallDistance(Goal):
 
 
 def path_profile(job: Job, error: float, runner: Runner, limits: Limits) -> Profile:
-    goal = _SmallDistance(job, error, runner, limits.pilot_paths)
-    return goal.profile(refine(goal, limits))
+    goal = _SmallDistance(job, error, runner, limits)
+    return goal.profile(refine(goal, runner.progress))

@@ -1,0 +1,126 @@
+"""Means to a requested error, on steps that the ladder chooses."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.job import Job
+from .._ladder.first_grid import on_first_grid
+from .._ladder.ladder import Ladder
+from .._ladder.limits import Limits
+from .._ladder.other_steps import for_choosing, resampled
+from .._ladder.refinement import SmallBias, SmallError, from_stable_steps, met
+from .._support.arrays import Array
+from .._workers.runner import Runner
+from ..errors import AccuracyError
+from .observables import follows_the_path
+from .quantities import Quantities
+
+USUAL_PATHS = 10_000  # whose standard error is a hundredth of one path's spread
+_WITHOUT_SPREAD = 0.01  # of its size, stands for the spread of a quantity that has none
+_PILOT_PATHS, _FEWEST_PATHS = 1000, 32
+_MOST_DOUBLINGS, _MOST_SCALINGS = 16, 30  # of the time up to which paths are followed
+_LEFT_OVER = 0.02  # the share of paths that are still inside, times that time, over the mean
+
+
+class Request(NamedTuple):
+    error: float | None
+    paths: int  # without an error, that of so many plain paths
+    runner: Runner
+
+    def tolerance(self, ladder: Ladder) -> Array:
+        if self.error is not None:
+            return np.full(ladder.mean.shape, self.error)
+        size = np.abs(ladder.values[-1].mean) + 1e-6 * np.abs(ladder.job.starts).max()
+        floor = np.where(ladder.is_certain(), _WITHOUT_SPREAD, 1e-7) * size
+        return np.maximum(ladder.spread(), floor) / math.sqrt(self.paths)  # type: ignore[no-any-return]
+
+
+class Climb(NamedTuple):
+    quantities: Quantities
+    goal: SmallBias
+    obstacle: str | None
+
+
+def _first_job(quantities: Quantities, knots: list[float]) -> Job:
+    """Steps are graded for final values, which may rest on gaps. A path counts evenly."""
+    job, observables = quantities.job, quantities.observables
+    has_faces = job.particles > 1 or any(map(math.isfinite, job.model.interaction.bounds))
+    is_graded = has_faces and not all(map(follows_the_path, observables))
+    knots = [*knots, *(t for each in observables for t in each._listed_times())]
+    return on_first_grid(job, quantities.features(), knots=knots, is_graded=is_graded)
+
+
+def climbed(
+    quantities: Quantities, request: Request, knots: list[float], *, only_bias: bool = False
+) -> Climb:
+    """With `only_bias`, it just chooses the steps of a plain run."""
+    job, price = _first_job(quantities, knots), quantities.price()
+    limits = Limits.own(price, _PILOT_PATHS, _FEWEST_PATHS)
+
+    def tolerance(ladder: Ladder) -> Array:
+        return request.tolerance(ladder) / (2 if only_bias else 1)
+
+    def attempt(stable: Job) -> Climb:
+        ladder = quantities.ladder(stable, request.runner, price.overhead)
+        goal = (SmallBias if only_bias else SmallError)(ladder, tolerance, limits)
+        with np.errstate(all="ignore"):
+            goal.limits = limits.widened(price, (ladder.spread() / goal.tolerance).max() ** 2)
+        return Climb(quantities, goal, met(goal))
+
+    return from_stable_steps(attempt, for_choosing(job) if only_bias else job)
+
+
+def _share_and_mean(quantities: Quantities, ladder: Ladder) -> tuple[Array, Array]:
+    """Of the paths that are still inside at the end, and of their time so far."""
+    rung = max(ladder.levels[-2:], key=lambda level: level.values.count)
+    return rung.outlasting / rung.values.paths, rung.values.mean - quantities.job.grid.t_start
+
+
+def _tried(quantities: Quantities, knots: list[float], runner: Runner) -> tuple[Array, Array]:
+    def attempt(job: Job) -> tuple[Array, Array]:
+        ladder = quantities.ladder(resampled(job, 4 * job.grid.steps, job.paths), runner)
+        with np.errstate(all="ignore"):
+            ladder.draw(0, math.ceil(_PILOT_PATHS / job.group))
+        return _share_and_mean(quantities, ladder)
+
+    return from_stable_steps(attempt, for_choosing(_first_job(quantities, knots)))
+
+
+def until_all_have_left(
+    posed: Callable[[float], Quantities], start: float, request: Request, *, only_bias: bool
+) -> Climb:
+    """For `ExitTime`s, which `posed` sets up for a time of that length.
+
+    A time is found by which some paths have left, and then doubled. Each doubling keeps the steps
+    before it, so that a long tail does not coarsen the start.
+    """
+    length = 1.0
+    for _ in range(_MOST_SCALINGS):
+        shares, means = _tried(posed(length), [], request.runner)
+        if shares.min() > 0.25 or not means.any():
+            break
+        length /= 4
+    for _ in range(_MOST_SCALINGS if shares.min() > 0.75 else 0):
+        if _tried(posed(4 * length), [], request.runner)[0].min() < 0.25:
+            break
+        length *= 4
+    for doublings in range(_MOST_DOUBLINGS):
+        knots, quantities = (
+            (start + length * 2.0 ** np.arange(doublings)).tolist(),
+            posed(end := length * 2**doublings),
+        )
+        shares, means = _tried(quantities, knots, request.runner)
+        if (shares * end <= _LEFT_OVER / 4 * means).all():
+            climb = climbed(quantities, request, knots, only_bias=only_bias)
+            ladder = climb.goal.ladder
+            is_small = quantities.cut_off(ladder.levels[ladder.first]) <= climb.goal.tolerance / 4
+            shares, means = _share_and_mean(quantities, ladder)
+            if climb.obstacle or (is_small & (shares * end <= _LEFT_OVER * means)).all():
+                return climb
+    raise AccuracyError(
+        f"A share {shares.max():.2g} of the paths had not left by t = {start + end:.3g}, so the "
+        "mean exit time seems infinite. Give t_end for the mean of min(τ, t_end), or use Survival."
+    )

@@ -1,0 +1,116 @@
+"""The steps on which the rows that a run saves have the right law.
+
+The quantities are the mean and the spread of each position, each log gap and each y. The spread is
+Gini's, the mean distance between two paths, which is itself a mean and bears heavy tails. Where
+there are many columns, neighbours are pooled, most finely at the edges.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._engine.job import Job
+from .._engine.loop import march
+from .._engine.trajectories import Trajectories
+from .._support.arrays import Array
+from .._workers.runner import Runner
+from ..errors import AccuracyError
+from ..grid import TimeGrid, locate, with_steps
+from .ladder import Ladder, Observed
+from .limits import Limits, price_of
+from .other_steps import for_choosing
+from .refinement import SmallBias, from_stable_steps, met, warn_of_unmet
+
+_TOLERANCE = 0.0125  # of Gini's spread, which for a normal law is 1.13 standard deviations
+_WITHOUT_SPREAD = 1e-4  # of the size of a quantity that has none
+_PLAINLY = 1 / 3  # of the tolerance, for a level below the finest
+_MOST_TIMES, _MOST_COLUMNS = 5, 12
+_WINDOWS = np.array([0, 1, 4, 16, 40, 64, 88, 112, 124, 127]) / 128
+_PILOT_ENTRIES, _MOST_PILOT_PATHS, _FEWEST_ENTRIES = 2**12, 256, 2**8
+_SMALLEST_GAP = 1e-3  # of the mean one. A step can end on a wall.
+
+
+def _pooled(values: Array) -> Array:
+    if (count := values.shape[1]) <= _MOST_COLUMNS:
+        return values
+    firsts = np.unique(np.round(_WINDOWS * count).astype(int).clip(0, count - 1))
+    return np.add.reduceat(values, firsts, axis=1) / np.diff(firsts, append=count)  # type: ignore[no-any-return]
+
+
+def _tables(job: Job, variables: list[Array]) -> list[Array]:
+    """For each follower: (paths, 2, quantities), with the values and then their spreads."""
+    interaction, tables, floor = job.model.interaction, [], None
+    for x, y in map(job.split, variables):
+        working = np.array(job.model.to_working(x.copy()), order="F")
+        gaps = np.abs(np.diff(x) if interaction._touches else interaction.margins(working))
+        floor = _SMALLEST_GAP * gaps.mean(axis=0) + 1e-300 if floor is None else floor
+        kinds = x, np.log(gaps + floor), y
+        spreads = [np.abs(each - np.roll(each, job.group, axis=0)) for each in kinds]
+        tables.append(np.stack([np.hstack([*map(_pooled, row)]) for row in (kinds, spreads)], 1))
+    return tables
+
+
+def _measure(
+    points: NDArray[np.intp], steps: int, job: Job, followers: list[Trajectories]
+) -> Observed:
+    """At these points of the grid that has that many steps."""
+    due, found = points * (job.grid.steps // steps), []
+    for first, motions in march(job, followers):
+        for k in due[(due > first) & (due <= first + len(motions))].tolist():
+            found.append(_tables(job, [follower.variables(k) for follower in followers]))
+    tables = (np.stack(own, axis=2) for own in zip(*found, strict=True))
+    return Observed([table.reshape(len(table), -1) for table in tables], np.zeros(0))
+
+
+def _tolerance(times: int, ladder: Ladder) -> Array:
+    weights = ladder.paths[-2:]
+    means, spreads = np.average([each.mean for each in ladder.values[-2:]], 0, weights).reshape(
+        2, times, -1
+    )
+    size = (
+        np.abs(means).max(axis=0)
+        + 1e-4 * np.abs(means).max()
+        + 1e-8 * np.abs(ladder.job.starts).max()
+    )
+    floor = np.where(ladder.is_certain().reshape(2, times, -1)[0], _WITHOUT_SPREAD, 1e-9) * size
+    return np.tile(np.maximum(_TOLERANCE * spreads, floor).ravel(), 2)
+
+
+def _judged_points(grid: TimeGrid, times: Sequence[float]) -> NDArray[np.intp]:
+    """The first, the last and some between them, and the one after the longest wait."""
+    points = np.setdiff1d([grid.steps, *(locate(grid, "times", t)[0] for t in times)], [0])
+    longest = np.diff(grid.times[points], prepend=grid.t_start).argmax()
+    return np.unique(points[[longest, *np.linspace(0, len(points) - 1, _MOST_TIMES).astype(int)]])
+
+
+def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeGrid:
+    """For a job on its first grid."""
+    price, points = price_of(job), _judged_points(job.grid, times)
+    fewest = int(np.clip(_FEWEST_ENTRIES // job.variables, 4 if job.variables < 2**14 else 2, 64))
+    pilot = int(np.clip(_PILOT_ENTRIES // job.variables, fewest, _MOST_PILOT_PATHS))
+    measure = functools.partial(_measure, points, job.grid.steps)
+
+    def attempt(stable: Job) -> tuple[SmallBias, str | None]:
+        ladder = Ladder(stable, measure, runner, overhead=price.overhead)
+        tolerance = functools.partial(_tolerance, len(points))
+        goal = SmallBias(ladder, tolerance, Limits.own(price, pilot, fewest))
+        return goal, met(goal)
+
+    goal, obstacle = from_stable_steps(attempt, for_choosing(job))
+    ladder, spared = goal.ladder, 0
+    steps, excess = int(ladder.steps[-1]), (ladder.remainder().size / goal.tolerance).max()
+    if not excess < np.inf:
+        raise AccuracyError(
+            f"The law of the paths was not seen to settle on up to {steps} steps. {obstacle} See "
+            "that the solution exists up to t_end. To run regardless, give steps."
+        )
+    if obstacle:
+        finding = f"{steps} steps may miss by {excess * _TOLERANCE:.1%} of a quantity's spread"
+        warn_of_unmet("the law of the paths", finding, obstacle)
+    while not obstacle and spared < len(ladder.steps) - 1:
+        if not (ladder.remainder(spared + 1).size < _PLAINLY * goal.tolerance).all():
+            break
+        spared += 1
+    return with_steps(job.grid, steps >> spared)

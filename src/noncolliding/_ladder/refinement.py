@@ -1,0 +1,216 @@
+"""Adding samples and levels until a goal is met."""
+
+import abc
+import contextlib
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .._engine.job import Job
+from .._support.arrays import Array, Mask
+from .._support.authorship import marking_users_faults
+from .._support.wording import warn
+from .._workers.progress import Progress
+from ..errors import AccuracyError, AccuracyWarning, ContractError, SolverError
+from .extrapolation import FEWEST_CORRECTIONS
+from .ladder import Ladder, column, samples_for
+from .limits import Limits, check_factor
+from .other_steps import resampled
+
+T = TypeVar("T")
+NOT_FINITE = "Some paths gave values that are not finite."
+CHECK_UNFINISHED = " The check on far finer steps was not finished."
+COUPLED_COST = 1.5  # of a path together with its copy on half the steps
+_MOST_GROWTH = 3  # further samples for each that a level has, since a pilot's variance is unsure
+_NOISE_SHARE = 0.3  # of the allowed bias, for the last correction
+_MOST_STEPS_TO_FAIL = 2**16  # a failure on so many steps is not put down to their length
+
+
+class Work(NamedTuple):
+    """The next sample that a goal needs."""
+
+    cost: float  # in steps of one path
+    finest: int  # the steps of a new level; 0 if it adds none
+    draw: Callable[[], None]
+    if_unaffordable: str = ""  # what to add to the message
+
+
+class Goal(abc.ABC):
+    """An error to meet, with the samples that have been drawn towards it."""
+
+    limits: Limits
+
+    @property
+    @abc.abstractmethod
+    def cost(self) -> float:
+        """The steps that those took."""
+
+    @abc.abstractmethod
+    def next_work(self) -> Work | str | None:
+        """None if the goal is met, and the reason if it cannot be."""
+
+
+@np.errstate(all="ignore")
+def refine(goal: Goal, progress: bool | None) -> str | None:
+    """Return what prevented the goal from being met, if anything did. The bar shows the budget."""
+    with contextlib.closing(Progress(1, progress)) as bar:
+        shown = 0.0
+        while isinstance(work := goal.next_work(), Work):
+            if obstacle := goal.limits.obstacle(work.finest, goal.cost + work.cost):
+                return obstacle + work.if_unaffordable
+            work.draw()
+            bar.advance((goal.cost - shown) / goal.limits.max_cost)
+            shown = goal.cost
+    return work
+
+
+def warn_of_unmet(request: str, finding: str, obstacle: str) -> str:
+    """Return the message."""
+    warn(message := f"NOT converged to {request}: {finding}. {obstacle}", AccuracyWarning)
+    return message
+
+
+class TooCoarse(Exception):
+    """Values were not finite."""
+
+
+def from_stable_steps(attempt: Callable[[Job], T], job: Job, most: int = _MOST_STEPS_TO_FAIL) -> T:
+    """Begin again on finer steps as long as the coarse ones blow up."""
+    while 4 * job.grid.steps <= most:
+        with contextlib.suppress(SolverError, ContractError, TooCoarse), marking_users_faults():
+            return attempt(job)
+        job = resampled(job, 4 * job.grid.steps, job.paths)
+    try:
+        return attempt(job)
+    except TooCoarse:
+        raise AccuracyError(
+            f"Some paths of {type(job.scheme).__name__} gave values that are not finite even on "
+            f"{job.grid.steps} steps or more, so there is no error to meet. Use a scheme that "
+            "keeps the order, and an observable that is defined everywhere."
+        ) from None
+
+
+class SmallBias(Goal):
+    """That the finest level's bias is within a tolerance, which may follow the samples."""
+
+    def __init__(self, ladder: Ladder, tolerance: Callable[[Ladder], Array], limits: Limits):
+        self.ladder, self.limits, self._tolerance = ladder, limits, tolerance
+        with np.errstate(all="ignore"):
+            for level in range(FEWEST_CORRECTIONS + 1):
+                ladder.draw(level, self._pilot(ladder.job.grid.steps << level))
+
+    @property
+    def cost(self) -> float:
+        return self.ladder.cost
+
+    @property
+    def tolerance(self) -> Array:
+        return np.maximum(self._tolerance(self.ladder), 1e-150)  # type: ignore[no-any-return]
+
+    def _pilot(self, steps: int) -> int:
+        paths = min(max(self.limits.pilot_on(steps), self.ladder.overhead), self.limits.pilot_paths)
+        return samples_for(int(paths), self.ladder.job.group)
+
+    def allowed_bias(self) -> Array:
+        return self.tolerance
+
+    def missing_samples(self) -> Array:
+        """For each level, beyond those that the bias needs."""
+        return np.zeros(len(self.ladder.steps))
+
+    def tighten(self) -> bool:
+        """If the goal is approached in stages, begin the next; tell whether there was one."""
+        return False
+
+    def _samples_against_noise(self, allowed: Array, unmet: Mask) -> Array:
+        """Zero if finer steps are needed, whatever the noise of the last corrections."""
+        ladder = self.ladder
+        noises, missing = ladder.noises()[1:][-FEWEST_CORRECTIONS:], np.zeros(len(ladder.steps))
+        if not len(noises):
+            return missing
+        may_do = np.abs(ladder.terms[-1].mean) < allowed + 2 * noises[-1]
+        excess = (noises / (_NOISE_SHARE * allowed))[:, unmet] ** 2
+        if may_do[unmet].all() and (excess[-1] > 1).any():
+            excess = excess.max(axis=1) / 2.0 ** np.arange(len(noises))[::-1]
+            growth = np.where(excess > 1, np.minimum(1.3 * excess - 1, _MOST_GROWTH), 0)
+            missing[-len(noises) :] = np.ceil(growth * ladder.paths[-len(noises) :])
+        return missing
+
+    def _check(self) -> Work | None:
+        """Its standard error should be half the tolerance."""
+        ladder, limits, wanted = self.ladder, self.limits, self.tolerance / 2
+        steps, group = int(ladder.steps[-1]), ladder.job.group
+        drawn = ladder.check.values.count if ladder.check else 0
+        fewest = samples_for(limits.fewest_paths, group)
+        allowance = max(limits.check_cost, ladder.cost / 2)
+        if drawn:
+            factor, (difference, found) = ladder.check_factor, ladder.checked_difference()
+            is_open = (found > wanted) & (np.abs(difference) <= 2 * wanted + 3 * found)
+            paths = drawn * min(1.2 * (found / wanted).max(where=is_open, initial=0) ** 2 - 1, 8)
+        else:  # the differences to all finer levels add up to about twice the last one's variance
+            factor = check_factor(steps, allowance / (fewest * group + ladder.overhead) / 2)
+            paths = (ladder.terms[-1].variance / wanted**2 + ladder.jumps() / wanted).max()
+        price = steps * (factor + 1)
+        paths = min(paths, allowance / (price * group) - 2 * drawn, ladder.paths_a_level)
+        if (count := max(math.ceil(paths), fewest - drawn)) < max(drawn // 8, 1):
+            return None
+        draw = functools.partial(ladder.draw_check, count, factor)
+        return Work((count * group + ladder.overhead) * price, 0, draw, CHECK_UNFINISHED)
+
+    def next_work(self) -> Work | str | None:
+        ladder, limits = self.ladder, self.limits
+        while np.isfinite(column(ladder.terms, "variance")).all():
+            missing, allowed = self.missing_samples(), self.allowed_bias()
+            unmet = ~(ladder.remainder().size < allowed)
+            if unmet.any() and not missing.any():
+                missing = self._samples_against_noise(allowed, unmet)
+            if (
+                missing.any()
+            ):  # these are drawn as far as the budget goes, since a part still serves
+                budget = limits.max_cost - ladder.cost
+                if missing @ ladder.prices < budget / 2:
+                    return Work(0, 0, functools.partial(ladder.top_up, missing, budget))  # type: ignore[arg-type]
+                if not ladder.top_up(missing, budget):
+                    return limits.over_budget
+            elif unmet.any() or len(ladder.steps) < FEWEST_CORRECTIONS:
+                paths = self._pilot(finest := 2 * int(ladder.steps[-1]))
+                cost = COUPLED_COST * (paths * ladder.job.group + ladder.overhead) * finest
+                return Work(cost, finest, functools.partial(ladder.draw, len(ladder.levels), paths))
+            elif not self.tighten():
+                return self._check()
+        return NOT_FINITE
+
+
+class SmallError(SmallBias):
+    """A root-mean-square error of the mean, shared equally by its noise and its bias.
+
+    It is approached in stages, so a budget that ends early leaves a balanced estimate.
+    """
+
+    _stage = math.inf  # times the tolerance
+
+    def allowed_bias(self) -> Array:
+        return self._stage * self.tolerance / math.sqrt(2)
+
+    def missing_samples(self) -> Array:
+        self.ladder.drop_useless_levels(self.tolerance)
+        return self.ladder.shortfall(self.allowed_bias())
+
+    def reached(self) -> Array:
+        return np.hypot(self.ladder.standard_error(), self.ladder.remainder().size)  # type: ignore[no-any-return]
+
+    def tighten(self) -> bool:
+        if self._stage <= 1:
+            return False
+        self._stage = max(1, min(self._stage, (self.reached() / self.tolerance).max()) / 2)
+        return True
+
+
+def met(goal: SmallBias) -> str | None:
+    """`refine`, within `from_stable_steps`."""
+    if (obstacle := refine(goal, goal.ladder.runner.progress)) == NOT_FINITE:
+        raise TooCoarse
+    return obstacle
