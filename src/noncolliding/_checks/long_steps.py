@@ -67,16 +67,15 @@ def _fault_at(job: Job, visit: Visit, shares: Array, noises: int) -> str | None:
     normals[..., paths:] = np.random.default_rng(0).standard_normal(normals[..., paths:].shape)
     motions = step.noise.from_normals(normals, h * shares[:, None, None])
     before, (right, found) = step.variables(visit.state), _retaken(job, visit, shares, motions)
-    ends = np.where(np.isfinite(right).all(axis=1, keepdims=True), right, before)
-    sigmas = (step.noise_strengths(step.time_in(visit.t, h), x.copy()) for x in (before, ends))
-    reach = np.broadcast_to(np.fmax(*map(np.abs, sigmas)) * math.sqrt(h), before.shape)
-    # The noise of so many parts strays to about twice its reach, and a scheme may draw its own.
-    strays = np.where(np.arange(len(before)) < paths, 2.0 if "random" in step.asked else 1.0, 3.0)
+    # A step may allow for the noise that grows on its way.
+    ends = (np.where(np.isfinite(x), x, before) for x in (before, right, found))
+    sigmas = [step.noise_strengths(step.time_in(visit.t, h), x) + 0 * before for x in ends]
+    reach = np.fmax.reduce(np.abs(sigmas)) * math.sqrt(h)
     travel = np.abs(before - step.variables(job.visits[0].state)[:1])
-    slack = _GROSS_SHARE * np.abs(right - before) + strays[:, None] * reach
-    slack += _CHATTER * travel + 1e-9 * np.abs(before)
+    slack = _GROSS_SHARE * np.abs(right - before) + _CHATTER * travel + 1e-9 * np.abs(before)
+    slack += reach * (4 if "random" in step.asked else 1)  # its draws may stand for the noise
     job.split(slack)[0][...] = job.split(slack)[0].max(axis=1, keepdims=True)
-    for row, k in np.argwhere(np.abs(found - right) > slack)[:1]:
+    for row, k in np.argwhere((np.abs(found - right) > slack)[:paths])[:1]:
         return (
             f"takes {'a particle' if k < job.particles else 'y'} from {before[row, k]:.3g} to "
             f"{found[row, k]:.3g}, but to {right[row, k]:.3g} when it is cut into parts"
@@ -86,7 +85,7 @@ def _fault_at(job: Job, visit: Visit, shares: Array, noises: int) -> str | None:
     # No force between particles moves their centre. Only a stiff one narrows it, or a y.
     firsts = [0, *range(job.particles, job.variables)]
     narrow, wide = (np.add.reduceat(x[paths:], firsts, axis=1).std(axis=0) for x in (right, found))
-    undamped = np.sqrt(np.add.reduceat(reach[0] ** 2, firsts))
+    undamped = np.sqrt(h * np.add.reduceat(sigmas[0][0] ** 2, firsts))
     is_damped = (narrow > 1e-9 * np.add.reduceat(np.abs(before[0]), firsts)) & (
         narrow < undamped / 2
     )

@@ -21,6 +21,7 @@ from .step_bias import FACTOR, OtherRuns, bias_from
 
 _FEWEST_PARTS = 16  # of each step of the first grid, which leaves room for two coarser runs
 _UPDATES = 8  # weighing and resampling cost as much as that many plain observables
+_ALLOWED = 2.0  # standard errors. The bias is only known to about one.
 _LEAST_ERROR = 2e-3  # of the logarithm
 
 
@@ -42,7 +43,7 @@ def on_steps_for_the_law(
 def refined(
     run: Run, others: OtherRuns, run_on: Callable[[Job], Run]
 ) -> tuple[Run, Bias | None, str | None]:
-    """The first run whose bias is within its standard error; that bias; and any obstacle."""
+    """The first run whose bias is lost in its noise; that bias; and any obstacle."""
     chances = [*others.coarser(FACTOR**2)[:1], *others.coarser(FACTOR), run.chance]
     price, paths, bias = price_of(run.job, _UPDATES), len(run.job.paths), None
     limits = Limits.own(price, paths, paths).widened(price, 8 * paths)
@@ -50,7 +51,7 @@ def refined(
         chances = [each for each in chances if each.log > -math.inf]
         if len(chances) > 2:
             bias = bias_from(chances, run.job.scheme.weak_order)
-            if bias.size <= np.maximum(run.chance.standard_error, _LEAST_ERROR):
+            if bias.size <= np.maximum(_ALLOWED * run.chance.standard_error, _LEAST_ERROR):
                 return run, bias, None
         finer = others._replace(job=run.job).finer()
         if obstacle := limits.obstacle(steps := finer.grid.steps, steps * (paths + price.overhead)):

@@ -29,7 +29,7 @@ from .compiled.program import COEFFICIENTS, OF_INTERACTION, SOLVES, Route
 from .draws import RandomDraws
 from .memory import Form, Kind, field_names, leaves_of, narrowed, packed, unpacked
 from .noise import StepNoise
-from .other_variables import OF_EXTRAS, coefficient_of_y, diffused, drifted, summed
+from .other_variables import OF_EXTRAS, Diffused, coefficient_of_y, diffused, drifted, summed
 from .scaled_force import ScaledForce, scaling_solver
 
 # It is called as handler(name, method, *arguments), in the place of method(*arguments).
@@ -169,18 +169,20 @@ class BoundStep:
         if not self.extras:
             return self._outcome_for_particles(t, h, state, noise)
         model, x = cast(HeldModel, self.model), state["x"]
-        y = middle = for_noise = drifted(model, t, h / 2, x, state["y"])
+        for_noise = drifted(model, t, h / 2, x, state["y"])
+        y = Diffused(for_noise, for_noise)
         if self.noise.source_of_extras:
             normals = RandomDraws(noise["labels"], self.extras, first_call=-1).normal()
-            middle, y = diffused(model, t, h, x, y, noise["dv"], normals)
-            for_noise = middle
+            y = diffused(model, t, h, x, for_noise, noise["dv"], normals)
+            for_noise = y.middle
         elif self.noise.extras:  # y's noise may be correlated with x's, so σ must not see it yet
             rule = diffused if self.noise.has_brownian_extras else summed
-            middle, y = rule(model, t, h, x, y, noise["dv"])
+            y = rule(model, t, h, x, for_noise, noise["dv"])
         if isinstance(x, Tracer):  # y was computed from x, but σ′ must hold it still
             state = state | {"x": as_new_variable(x)}
-        outcome = self.holding(middle, for_noise)._outcome_for_particles(t, h, state, noise)
-        return outcome | {"y": drifted(model, t + h / 2, h / 2, outcome["x"], y)}
+        outcome = self.holding(y.middle, for_noise)._outcome_for_particles(t, h, state, noise)
+        end = drifted(model, t + h / 2, h / 2, outcome["x"], y.end)
+        return outcome | {"y": end if y.is_whole is None else np.where(y.is_whole, y.end, end)}
 
     def _outcome_for_particles(self, t: float, h: float, state: Fields, noise: Fields) -> Fields:
         if "memory" not in self.asked:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._calling.values import PathFault, as_column, as_values
-from .._support.arrays import BLOWN_UP, Array
+from .._support.arrays import BLOWN_UP, Array, Mask
 from .._support.wording import show
 from .._tracing.tracer import Tracer
 from ..models.extended import overrides
@@ -68,9 +68,7 @@ def drifted(model: HeldModel, t: float, h: float, x: Array, y: Array) -> Array:
 class Diffused(NamedTuple):
     middle: Array
     end: Array
-
-
-Rule = Callable[[Array, float], Any]  # for dy = g dV, from an increment and its variance
+    is_whole: Any = None  # where the end has the second half of the drift too
 
 
 def diffused(
@@ -78,11 +76,15 @@ def diffused(
 ) -> Diffused:
     """Without `normals`, the middle is the mean one given the increment."""
     diffusion = _at(model, "_extra_diffusion", t + h / 2, x)
-    end = _platen(diffusion, y, h)
-    end = end if model._bounds is None else _bounded(end, model, diffusion, y)
-    if normals is None:
-        return Diffused(end(dv / 2, h / 4), end(dv, h))
-    return Diffused(end((dv + h**0.5 * normals) / 2, h / 2), end(dv, h))
+    rule = _platen(diffusion, y, h)
+    half = (dv / 2, h / 4) if normals is None else ((dv + h**0.5 * normals) / 2, h / 2)
+    if model._bounds is None:
+        return Diffused(rule(*half), rule(dv, h))
+    is_near, drawn = _near_a_silent_bound(model._bounds, diffusion, y, h)
+    middle = np.where(is_near, drawn(y, *half), rule(*half))
+    # A drift after the draw would lift all that it has put on the bound.
+    end = np.where(is_near, drawn(drifted(model, t + h / 2, h / 2, x, y), dv, h), rule(dv, h))
+    return Diffused(_mirrored(model, middle), _mirrored(model, end), is_near)
 
 
 def summed(model: HeldModel, t: float, h: float, x: Array, y: Array, dv: Array) -> Diffused:
@@ -91,8 +93,8 @@ def summed(model: HeldModel, t: float, h: float, x: Array, y: Array, dv: Array) 
     return Diffused(_mirrored(model, y + move / 2), _mirrored(model, y + move))
 
 
-def _platen(diffusion: Callable[[Array], Any], y: Array, h: float) -> Rule:
-    """It has weak order 2."""
+def _platen(diffusion: Callable[[Array], Any], y: Array, h: float) -> Callable[[Array, float], Any]:
+    """The rule of weak order 2 for dy = g dV, as a function of an increment and its variance."""
     root, g = h**0.5, diffusion(y)
     above, below = diffusion(y + g * root), diffusion(y - g * root)
     if all(type(each) is float for each in (g, above, below)):
@@ -101,19 +103,20 @@ def _platen(diffusion: Callable[[Array], Any], y: Array, h: float) -> Rule:
     return lambda dv, variance: y + mean * dv + bend * (dv * dv - variance)
 
 
-def _bounded(free: Rule, model: HeldModel, diffusion: Callable[[Array], Any], y: Array) -> Rule:
-    assert model._bounds is not None
-    (low, high), g = model._bounds, diffusion(y)
+def _near_a_silent_bound(
+    bounds: Array, diffusion: Callable[[Array], Any], y: Array, h: float
+) -> tuple[Mask, Callable[[Array, Array, float], Array]]:
+    """Where y is so, and the law there: from a mean, an increment and its variance."""
+    (low, high), g = bounds, diffusion(y)
     is_lower = y - low < high - y
     bound, inwards = np.where(is_lower, low, high), np.where(is_lower, 1.0, -1.0)
-    distance = inwards * (y - bound)
-    is_silent = abs(diffusion(np.where(distance < np.inf, bound, y))) <= _SILENT * abs(g)
+    is_near = inwards * (y - bound) <= _NEAR * abs(g) * h**0.5
+    is_silent = abs(diffusion(np.where(is_near, bound, y))) <= _SILENT * abs(g)
 
-    @np.errstate(all="ignore")  # the law is also computed where it is not chosen
-    def rule(dv: Array, variance: float) -> Array:
+    @np.errstate(all="ignore")  # it is also computed where it is not chosen
+    def drawn(mean: Array, dv: Array, variance: float) -> Array:
         deviation, z = abs(g) * variance**0.5, np.where(g < 0, -dv, dv) / variance**0.5
-        drawn = bound + inwards * quadratic_exponential(distance, deviation, inwards * z)
-        is_near = is_silent & (distance < _NEAR * deviation)
-        return _mirrored(model, np.where(is_near, drawn, free(dv, variance)))
+        distance = quadratic_exponential(inwards * (mean - bound), deviation, inwards * z)
+        return np.where(deviation > 0, bound + inwards * distance, mean)
 
-    return rule
+    return is_near & is_silent, drawn

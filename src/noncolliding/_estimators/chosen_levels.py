@@ -11,11 +11,10 @@ from .._ladder.first_grid import on_first_grid
 from .._ladder.ladder import Ladder
 from .._ladder.limits import Limits
 from .._ladder.other_steps import for_choosing, resampled
-from .._ladder.refinement import SmallBias, SmallError, from_stable_steps, met
+from .._ladder.refinement import SmallBias, SmallExtrapolatedError, from_stable_steps, met
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from ..errors import AccuracyError
-from .observables import follows_the_path
 from .quantities import Quantities
 
 USUAL_PATHS = 10_000  # whose standard error is a hundredth of one path's spread
@@ -48,7 +47,7 @@ def _first_job(quantities: Quantities, knots: list[float]) -> Job:
     """Steps are graded for final values, which may rest on gaps. A path counts evenly."""
     job, observables = quantities.job, quantities.observables
     has_faces = job.particles > 1 or any(map(math.isfinite, job.model.interaction.bounds))
-    is_graded = has_faces and not all(map(follows_the_path, observables))
+    is_graded = has_faces and not all(each._updates(job) for each in observables)
     knots = [*knots, *(t for each in observables for t in each._listed_times())]
     return on_first_grid(job, quantities.features(), knots=knots, is_graded=is_graded)
 
@@ -65,7 +64,7 @@ def climbed(
 
     def attempt(stable: Job) -> Climb:
         ladder = quantities.ladder(stable, request.runner, price.overhead)
-        goal = (SmallBias if only_bias else SmallError)(ladder, tolerance, limits)
+        goal = (SmallBias if only_bias else SmallExtrapolatedError)(ladder, tolerance, limits)
         with np.errstate(all="ignore"):
             goal.limits = limits.widened(price, (ladder.spread() / goal.tolerance).max() ** 2)
         return Climb(quantities, goal, met(goal))
@@ -107,20 +106,19 @@ def until_all_have_left(
         if _tried(posed(4 * length), [], request.runner)[0].min() < 0.25:
             break
         length *= 4
-    for doublings in range(_MOST_DOUBLINGS):
-        knots, quantities = (
-            (start + length * 2.0 ** np.arange(doublings)).tolist(),
-            posed(end := length * 2**doublings),
-        )
-        shares, means = _tried(quantities, knots, request.runner)
-        if (shares * end <= _LEFT_OVER / 4 * means).all():
-            climb = climbed(quantities, request, knots, only_bias=only_bias)
-            ladder = climb.goal.ladder
+    knots: list[float] = []
+    for _ in range(_MOST_DOUBLINGS):
+        shares, means = _tried(posed(length), knots, request.runner)
+        has_sufficed = (shares * length <= _LEFT_OVER * means).all()
+        knots, length = [*knots, start + length], 2 * length
+        if has_sufficed:  # for the trial's few paths, so twice the time should for all
+            climb = climbed(posed(length), request, knots, only_bias=only_bias)
+            quantities, ladder = climb.quantities, climb.goal.ladder
             is_small = quantities.cut_off(ladder.levels[ladder.first]) <= climb.goal.tolerance / 4
             shares, means = _share_and_mean(quantities, ladder)
-            if climb.obstacle or (is_small & (shares * end <= _LEFT_OVER * means)).all():
+            if (is_small & (shares * length <= _LEFT_OVER * means)).all():
                 return climb
     raise AccuracyError(
-        f"A share {shares.max():.2g} of the paths had not left by t = {start + end:.3g}, so the "
+        f"A share {shares.max():.2g} of the paths had not left by t = {knots[-1]:.3g}, so the "
         "mean exit time seems infinite. Give t_end for the mean of min(τ, t_end), or use Survival."
     )

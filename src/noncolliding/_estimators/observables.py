@@ -75,6 +75,10 @@ class Observable(Component):
         """Those of the user's that it evaluates along the path."""
         return []
 
+    def _updates(self, job: Job) -> int:
+        """Its work at each step, in units of that of a plain running one."""
+        return int(type(self).update is not Observable.update)
+
     def _listed_times(self) -> list[float]:
         """Those that a grid should have."""
         return []
@@ -305,16 +309,12 @@ def is_indicator(observable: Observable, job: Job) -> bool:
         return np.asarray(value).dtype == bool
 
 
-def follows_the_path(observable: Observable) -> bool:
-    return type(observable).update is not Observable.update
-
-
 def observe(job: Job, followers: list[Trajectories], observables: Sequence[Observable]) -> Observed:
     grid = job.grid
     start = np.broadcast_to(job.starts, (len(job.paths), job.variables))
     calls = [_OnVariables(observable, job) for observable in observables]
     states = [[call("start", grid.t_start, start) for call in calls] for _ in followers]
-    running = any(map(follows_the_path, observables))
+    running = any(type(observable).update is not Observable.update for observable in observables)
     for first, motions in march(job, followers):
         for follower, own in zip(followers, states, strict=True) if running else ():
             for before, k in follower.steps_within(first, first + len(motions)):

@@ -43,6 +43,9 @@ class _Killed(Observable):
     def _functions_of_time(self, job: Job) -> list[Function]:
         return [vars(self)["_barriers"].margins]
 
+    def _updates(self, job: Job) -> int:
+        return 25 if vars(self)["_barriers"].is_curved else 7
+
     def _begin(self, t: float, x: Array) -> tuple[Point, Array]:
         if "_barriers" not in vars(self):
             raise ContractError(

@@ -119,17 +119,17 @@ def _from_plain_paths(quantities: Quantities, runner: Runner, bias: Bias | bool)
 @np.errstate(all="ignore")
 def _from_levels(climb: Climb, request: Request, *, is_plain: bool) -> Any:
     """`is_plain` says that the levels have only chosen the steps of the job's own paths."""
-    (quantities, _, obstacle), ladder = climb, climb.goal.ladder
+    (quantities, goal, obstacle), ladder = climb, climb.goal.ladder
     job = attrs.evolve(quantities.job, grid=with_steps(ladder.job.grid, int(ladder.steps[-1])))
     quantities, rung = quantities._replace(job=job), ladder.levels[ladder.first]
-    found, fault = ladder.remainder(), None
+    found, fault = goal.remainder(), None
     bias, tolerance = Bias.of(found, found.size > 0), request.tolerance(ladder)
     if is_plain:
         estimates = _from_plain_paths(quantities, request.runner, bias)
     else:
         first, unknown = _sample_of(rung, quantities), np.full(ladder.mean.shape, np.nan)
         sample = first._replace(
-            mean=ladder.mean,
+            mean=ladder.mean + ladder.remainder().value,
             standard_error=ladder.standard_error(),
             two_values=(unknown, unknown),
             extremes=(unknown, unknown),
@@ -151,6 +151,11 @@ def _from_levels(climb: Climb, request: Request, *, is_plain: bool) -> Any:
     errors = np.concatenate([np.ravel(estimate.error) for estimate in each])
     if not errors.max(initial=0) < math.inf:
         fault = f"The means were not seen to settle on up to {job.grid.steps} steps. {obstacle}"
+    elif (
+        obstacle
+        and ((ladder.known_jumps > 0) & (errors > np.fmax(tolerance, ladder.mean / 3))).any()
+    ):
+        fault = fault or f"{obstacle} The finest steps had too few paths to see so rare an event."
     if fault:
         raise AccuracyError(f"{fault} So no error can be stated.", partial=estimates)
     if is_plain and request.error and errors.max() > request.error:

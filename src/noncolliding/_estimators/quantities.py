@@ -21,13 +21,11 @@ from .observables import (
     NEVER_MET,
     Observable,
     as_observable,
-    follows_the_path,
     is_indicator,
     observe,
 )
 
 _HARMFUL = 2.0  # a part of a mean that is cut off, in its errors
-_UPDATES_OF_A_MARGIN = 4  # it costs as much as that many plain ones
 _ALL_ZERO = "Every path gave 0. If the event is rare, use more paths, or conditioned()."
 
 
@@ -73,9 +71,7 @@ class Quantities(NamedTuple):
         )
 
     def price(self) -> Price:
-        running = filter(follows_the_path, self.observables)
-        updates = (_UPDATES_OF_A_MARGIN if "_barriers" in vars(each) else 1 for each in running)
-        return price_of(self.job, sum(updates))
+        return price_of(self.job, sum(each._updates(self.job) for each in self.observables))
 
     def jumps(self) -> Array:
         """`Ladder.known_jumps`."""

@@ -15,6 +15,7 @@ FEWEST_CORRECTIONS = 3  # two give a ratio, but no sign that it holds
 _ORDERS = np.append(np.arange(2, 10) / 20, np.arange(5, 26) / 10)
 _SLOWEST = 0.18  # at a lower order, the corrections are not seen to shrink
 _DEPARTURES = np.array([0.3, 0.2, 0.12, 0.06])  # of the last corrections from a power, as shares
+_DISTRUST = 0.35  # of an extrapolation
 _LEAST_ERROR = 0.5  # of the last correction's noise
 
 
@@ -29,6 +30,10 @@ class Remainder(NamedTuple):
     def size(self) -> Array:
         """Its root mean square."""
         return np.hypot(self.value, self.error)  # type: ignore[no-any-return]
+
+    def added(self) -> "Remainder":
+        """What is left once the value is added to the mean. The order may yet change."""
+        return Remainder(0 * self.value, np.hypot(self.error, _DISTRUST * self.value), self.order)
 
 
 def extrapolated(change: Any, order: Any, factor: Any) -> Any:
@@ -58,7 +63,7 @@ def remainder(
     seen, noise = corrections[-count:] / unit, errors[-count:] / unit
     envelope = np.maximum.accumulate(np.abs(seen)[::-1])[::-1]
     departures = (_DEPARTURES[-count:, None] * envelope) ** 2
-    variances = noise**2 + departures + 1e-30
+    variances = noise**2 + departures + 1e-200
     # From here on, the first axis is that of the order.
     shapes = factor ** (_ORDERS[:, None, None] * np.arange(count)[::-1, None])
     precision = (shapes**2 / variances).sum(axis=1)
@@ -72,7 +77,7 @@ def remainder(
     ratios = factor ** np.minimum(_ORDERS, order)[:, None]
     gains = 1 / (ratios - 1) + (is_known * (1 - trust) * shapes).sum(axis=1)
     sums = gains * last + (is_known * trust * seen).sum(axis=0)
-    unexplained = np.maximum(residuals**2 - 4 * noise**2, 0) / shapes**2
+    unexplained = np.maximum(residuals**2 - (3 * noise) ** 2, 0) / shapes**2
     value = (weights * sums).sum(axis=0)
     squares = (sums - value) ** 2 + gains**2 / precision
     squares += unexplained[:, -FEWEST_CORRECTIONS:].max(axis=1)

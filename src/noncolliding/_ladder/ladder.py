@@ -19,7 +19,7 @@ from .._engine.trajectories import Trajectories
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from .extrapolation import Remainder, extrapolated, remainder
-from .moments import Moments, total
+from .moments import Moments, student_quantile, total
 from .other_steps import resampled
 from .tails import Tails
 
@@ -76,6 +76,11 @@ def samples_for(paths: int, group: int) -> int:
 def sums_above(terms: Array) -> Array:
     """For each level, the sum of the terms of all finer ones."""
     return np.cumsum([0 * terms[0], *terms[:0:-1]], axis=0)[::-1]
+
+
+def significant(sample: Moments) -> float:
+    """The standard errors that chance seldom exceeds, in any of the quantities."""
+    return float(student_quantile(1 - 0.05 / max(sample.mean.size, 1) ** 1.5, sample.count))
 
 
 def column(moments: list[Moments], name: str) -> Array:
@@ -211,7 +216,7 @@ class Ladder:
             for variances in (self.variances(), column(self.values, "variance"))
         )
         work = np.where(values > 0, values + sums_above(np.nan_to_num(terms, nan=np.inf)), np.inf)
-        if 3 * work.min() < terms.sum():
+        if 1.5 * work.min() < terms.sum():
             self.first += int(work.argmin())
 
     def shortfall(self, error: Array, lowest: int = 0) -> Array:
@@ -239,7 +244,7 @@ class Ladder:
         return bool(affordable == 1)
 
     def remainder(self, known: int = 0) -> Remainder:
-        """That of the level so many below the finest. The check overrules a smaller one."""
+        """That of the level so many below the finest. Its error covers what the check saw."""
         changes = [level.changes for level in self.levels[self.first :] if level.changes]
         if not changes:
             return Remainder(0 * self.mean, np.inf + 0 * self.mean, 1 + 0 * self.mean)
@@ -250,9 +255,7 @@ class Ladder:
         if known or not self.check:
             return found
         difference, noise = self.checked_difference()
-        least = np.abs(difference) - math.sqrt(1 + 2 * math.log(noise.size)) * noise
-        least = extrapolated(least, found.order, self.check_factor)
-        return found._replace(
-            value=np.where(least > found.size, np.sign(difference) * least, found.value),
-            error=np.where(np.isfinite(difference), found.error, np.inf),
-        )
+        miss = np.abs(difference - found.value / extrapolated(1, found.order, self.check_factor))
+        miss -= significant(self.check.values) * noise
+        miss = np.nan_to_num(extrapolated(miss, found.order, self.check_factor), nan=np.inf)
+        return found._replace(error=np.maximum(found.error, miss))

@@ -6,7 +6,7 @@ there are many columns, neighbours are pooled, most finely at the edges.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,38 +18,53 @@ from .._support.arrays import Array
 from .._workers.runner import Runner
 from ..errors import AccuracyError
 from ..grid import TimeGrid, locate, with_steps
-from .ladder import Ladder, Observed
+from .ladder import Ladder, Observed, column
 from .limits import Limits, price_of
 from .other_steps import for_choosing
 from .refinement import SmallBias, from_stable_steps, met, warn_of_unmet
 
-_TOLERANCE = 0.0125  # of Gini's spread, which for a normal law is 1.13 standard deviations
+_TOLERANCE = 0.017  # of Gini's spread, which for a normal law is 1.13 standard deviations
 _WITHOUT_SPREAD = 1e-4  # of the size of a quantity that has none
 _PLAINLY = 1 / 3  # of the tolerance, for a level below the finest
-_MOST_TIMES, _MOST_COLUMNS = 5, 12
+_MOST_TIMES, _MOST_COLUMNS, _WIDE = 5, 12, 16
 _WINDOWS = np.array([0, 1, 4, 16, 40, 64, 88, 112, 124, 127]) / 128
-_PILOT_ENTRIES, _MOST_PILOT_PATHS, _FEWEST_ENTRIES = 2**12, 256, 2**8
+_PILOT_ENTRIES, _MOST_PILOT_PATHS, _FEWEST_ENTRIES = 2**12, 256, 2**11
 _SMALLEST_GAP = 1e-3  # of the mean one. A step can end on a wall.
 
 
-def _pooled(values: Array) -> Array:
+def _pooled(values: Array) -> tuple[Array, Array]:
+    """The means of windows, and how much noisier each is than a wide one."""
     if (count := values.shape[1]) <= _MOST_COLUMNS:
-        return values
+        return values, np.ones(count)
     firsts = np.unique(np.round(_WINDOWS * count).astype(int).clip(0, count - 1))
-    return np.add.reduceat(values, firsts, axis=1) / np.diff(firsts, append=count)  # type: ignore[no-any-return]
+    widths = np.diff(firsts, append=count)
+    noises = np.sqrt(np.maximum(min(count / 8, _WIDE) / widths, 1))
+    return np.add.reduceat(values, firsts, axis=1) / widths, noises
 
 
-def _tables(job: Job, variables: list[Array]) -> list[Array]:
+def _kinds(job: Job, variables: Array, floor: Array | None = None) -> tuple[list[Array], Array]:
+    """x, the log gaps and y; and what was added to the gaps."""
+    interaction, (x, y) = job.model.interaction, job.split(variables)
+    working = np.array(job.model.to_working(x.copy()), order="F")
+    gaps = np.abs(np.diff(x) if interaction._touches else interaction.margins(working))
+    floor = _SMALLEST_GAP * gaps.mean(axis=0) + 1e-300 if floor is None else floor
+    return [x, np.log(gaps + floor), y], floor
+
+
+def _tables(job: Job, variables: list[Array]) -> Iterator[Array]:
     """For each follower: (paths, 2, quantities), with the values and then their spreads."""
-    interaction, tables, floor = job.model.interaction, [], None
-    for x, y in map(job.split, variables):
-        working = np.array(job.model.to_working(x.copy()), order="F")
-        gaps = np.abs(np.diff(x) if interaction._touches else interaction.margins(working))
-        floor = _SMALLEST_GAP * gaps.mean(axis=0) + 1e-300 if floor is None else floor
-        kinds = x, np.log(gaps + floor), y
+    floor = None
+    for own in variables:
+        kinds, floor = _kinds(job, own, floor)
         spreads = [np.abs(each - np.roll(each, job.group, axis=0)) for each in kinds]
-        tables.append(np.stack([np.hstack([*map(_pooled, row)]) for row in (kinds, spreads)], 1))
-    return tables
+        yield np.stack([np.hstack([_pooled(v)[0] for v in row]) for row in (kinds, spreads)], 1)
+
+
+def _shares(job: Job) -> Array:
+    """Of the spread, as (2, 1, quantities). At the edges, only the mean position is strict."""
+    with np.errstate(all="ignore"):
+        x, *others = (_pooled(v)[1] for v in _kinds(job, np.atleast_2d(job.starts)[:1])[0])
+    return _TOLERANCE * np.array([np.hstack([x**0, *others]), np.hstack([x, *others])])[:, None]
 
 
 def _measure(
@@ -59,23 +74,17 @@ def _measure(
     due, found = points * (job.grid.steps // steps), []
     for first, motions in march(job, followers):
         for k in due[(due > first) & (due <= first + len(motions))].tolist():
-            found.append(_tables(job, [follower.variables(k) for follower in followers]))
+            found.append([*_tables(job, [follower.variables(k) for follower in followers])])
     tables = (np.stack(own, axis=2) for own in zip(*found, strict=True))
     return Observed([table.reshape(len(table), -1) for table in tables], np.zeros(0))
 
 
-def _tolerance(times: int, ladder: Ladder) -> Array:
-    weights = ladder.paths[-2:]
-    means, spreads = np.average([each.mean for each in ladder.values[-2:]], 0, weights).reshape(
-        2, times, -1
-    )
-    size = (
-        np.abs(means).max(axis=0)
-        + 1e-4 * np.abs(means).max()
-        + 1e-8 * np.abs(ladder.job.starts).max()
-    )
-    floor = np.where(ladder.is_certain().reshape(2, times, -1)[0], _WITHOUT_SPREAD, 1e-9) * size
-    return np.tile(np.maximum(_TOLERANCE * spreads, floor).ravel(), 2)
+def _tolerance(shares: Array, ladder: Ladder) -> Array:
+    shape, finest = (2, -1, shares.shape[-1]), column(ladder.values[-2:], "mean")
+    means, spreads = np.average(finest, axis=0, weights=ladder.paths[-2:]).reshape(shape)
+    sizes = np.abs(means).max(axis=0) + 1e-8 * np.abs(ladder.job.starts).max()
+    floor = np.where(ladder.is_certain().reshape(shape)[0], _WITHOUT_SPREAD, 1e-9)
+    return np.maximum(shares * spreads, floor * (sizes + 1e-4 * sizes.max())).ravel()  # type: ignore[no-any-return]
 
 
 def _judged_points(grid: TimeGrid, times: Sequence[float]) -> NDArray[np.intp]:
@@ -94,7 +103,7 @@ def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeG
 
     def attempt(stable: Job) -> tuple[SmallBias, str | None]:
         ladder = Ladder(stable, measure, runner, overhead=price.overhead)
-        tolerance = functools.partial(_tolerance, len(points))
+        tolerance = functools.partial(_tolerance, _shares(job))
         goal = SmallBias(ladder, tolerance, Limits.own(price, pilot, fewest))
         return goal, met(goal)
 

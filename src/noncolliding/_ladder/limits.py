@@ -6,9 +6,9 @@ from typing import NamedTuple
 from .._engine.job import Job
 
 # Seconds of one core, roughly:
-_A_VARIABLE, _A_PAIR, _MOST_PAIRS = 4e-8, 4e-9, 250  # for one step; beyond, far pairs are grouped
+_A_VARIABLE, _A_PAIR, _MOST_PAIRS = 3e-8, 3.5e-9, 250  # for one step; beyond, far pairs are grouped
 _THROUGH_NUMPY, _PYTHONS_STEP, _PYTHONS_UPDATE = 3.0, 1e-4, 2e-5
-_BOUND, _PILOT, _CHECK, _HOPELESS = 25.0, 0.02, 0.02, 3600.0
+_BOUND, _PILOT, _CHECK, _HOPELESS = 20.0, 0.02, 0.02, 3600.0
 _FEWEST_STEPS_ALLOWED, _MOST_STEPS = 2**15, 2**20
 _STEPS_A_PLAIN_PATH = 128
 
@@ -26,13 +26,16 @@ class Price(NamedTuple):
 
 def price_of(job: Job, updates: int = 0) -> Price:
     """With that many calls of Python at each step, for observables that follow the path."""
-    terms, seconds = job.model.interaction._terms(), _A_VARIABLE * job.variables
+    terms, seconds = (
+        job.model.interaction._terms(),
+        _A_VARIABLE * (job.variables + 3 * job.step.extras),
+    )
     if terms is None or terms.joins_all_pairs:
         seconds += _A_PAIR * job.particles * min(job.particles, _MOST_PAIRS)
     python = _PYTHONS_UPDATE * updates
     if not job.step.route.needs_no_python or job.step.noise.jumps_key is not None:
         seconds, python = _THROUGH_NUMPY * seconds, python + _PYTHONS_STEP
-    seconds += _A_VARIABLE * job.variables * updates / 4
+    seconds += _A_VARIABLE * job.variables * updates / 8
     return Price(seconds, python / seconds)
 
 

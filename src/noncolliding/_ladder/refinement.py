@@ -10,13 +10,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._engine.job import Job
-from .._support.arrays import Array, Mask
+from .._support.arrays import Array
 from .._support.authorship import marking_users_faults
 from .._support.wording import warn
 from .._workers.progress import Progress
 from ..errors import AccuracyError, AccuracyWarning, ContractError, SolverError
-from .extrapolation import FEWEST_CORRECTIONS
-from .ladder import Ladder, column, samples_for
+from .extrapolation import FEWEST_CORRECTIONS, Remainder
+from .ladder import Ladder, column, samples_for, significant
 from .limits import Limits, check_factor
 from .other_steps import resampled
 
@@ -26,6 +26,8 @@ CHECK_UNFINISHED = " The check on far finer steps was not finished."
 COUPLED_COST = 1.5  # of a path together with its copy on half the steps
 _MOST_GROWTH = 3  # further samples for each that a level has, since a pilot's variance is unsure
 _NOISE_SHARE = 0.3  # of the allowed bias, for the last correction
+_PLAIN = 1.3  # a remainder, over its error
+_AMPLE = 64  # times the work so far, scaled to the error: a budget that needs no stages
 _MOST_STEPS_TO_FAIL = 2**16  # a failure on so many steps is not put down to their length
 
 
@@ -34,7 +36,7 @@ class Work(NamedTuple):
 
     cost: float  # in steps of one path
     finest: int  # the steps of a new level; 0 if it adds none
-    draw: Callable[[], None]
+    draw: Callable[[], object]
     if_unaffordable: str = ""  # what to add to the message
 
 
@@ -114,6 +116,9 @@ class SmallBias(Goal):
         paths = min(max(self.limits.pilot_on(steps), self.ladder.overhead), self.limits.pilot_paths)
         return samples_for(int(paths), self.ladder.job.group)
 
+    def remainder(self) -> Remainder:
+        return self.ladder.remainder()
+
     def allowed_bias(self) -> Array:
         return self.tolerance
 
@@ -125,13 +130,17 @@ class SmallBias(Goal):
         """If the goal is approached in stages, begin the next; tell whether there was one."""
         return False
 
-    def _samples_against_noise(self, allowed: Array, unmet: Mask) -> Array:
+    def _samples_against_noise(self, allowed: Array) -> Array:
         """Zero if finer steps are needed, whatever the noise of the last corrections."""
         ladder = self.ladder
         noises, missing = ladder.noises()[1:][-FEWEST_CORRECTIONS:], np.zeros(len(ladder.steps))
-        if not len(noises):
+        found, unmet = ladder.remainder(), ~(self.remainder().size < allowed)
+        if not (len(noises) and unmet.any()):
             return missing
-        may_do = np.abs(ladder.terms[-1].mean) < allowed + 2 * noises[-1]
+        if np.mean(np.abs(found.value[unmet]) / found.error[unmet]) > _PLAIN:
+            return missing
+        last = ladder.terms[-1]
+        may_do = np.abs(last.mean) < allowed / 2 + significant(last) * noises[-1]
         excess = (noises / (_NOISE_SHARE * allowed))[:, unmet] ** 2
         if may_do[unmet].all() and (excess[-1] > 1).any():
             excess = excess.max(axis=1) / 2.0 ** np.arange(len(noises))[::-1]
@@ -145,7 +154,7 @@ class SmallBias(Goal):
         steps, group = int(ladder.steps[-1]), ladder.job.group
         drawn = ladder.check.values.count if ladder.check else 0
         fewest = samples_for(limits.fewest_paths, group)
-        allowance = max(limits.check_cost, ladder.cost / 2)
+        allowance = max(limits.check_cost, ladder.cost / 4)
         if drawn:
             factor, (difference, found) = ladder.check_factor, ladder.checked_difference()
             is_open = (found > wanted) & (np.abs(difference) <= 2 * wanted + 3 * found)
@@ -164,22 +173,23 @@ class SmallBias(Goal):
         ladder, limits = self.ladder, self.limits
         while np.isfinite(column(ladder.terms, "variance")).all():
             missing, allowed = self.missing_samples(), self.allowed_bias()
-            unmet = ~(ladder.remainder().size < allowed)
-            if unmet.any() and not missing.any():
-                missing = self._samples_against_noise(allowed, unmet)
-            if (
-                missing.any()
-            ):  # these are drawn as far as the budget goes, since a part still serves
-                budget = limits.max_cost - ladder.cost
-                if missing @ ladder.prices < budget / 2:
-                    return Work(0, 0, functools.partial(ladder.top_up, missing, budget))  # type: ignore[arg-type]
-                if not ladder.top_up(missing, budget):
-                    return limits.over_budget
-            elif unmet.any() or len(ladder.steps) < FEWEST_CORRECTIONS:
-                paths = self._pilot(finest := 2 * int(ladder.steps[-1]))
-                cost = COUPLED_COST * (paths * ladder.job.group + ladder.overhead) * finest
+            against_noise = self._samples_against_noise(allowed)
+            paths = self._pilot(finest := 2 * int(ladder.steps[-1]))
+            cost = COUPLED_COST * (paths * ladder.job.group + ladder.overhead) * finest
+            is_coarse = not ((self.remainder().size < allowed).all() or against_noise.any())
+            is_coarse |= len(ladder.steps) < FEWEST_CORRECTIONS
+            missing = missing if missing.any() else against_noise
+            # A new level changes how samples are best shared out, so it comes first if it is cheap.
+            price, budget = missing @ ladder.prices, limits.max_cost - ladder.cost
+            if is_coarse and not (
+                price and (limits.obstacle(finest, ladder.cost + cost) or cost > price)
+            ):
                 return Work(cost, finest, functools.partial(ladder.draw, len(ladder.levels), paths))
-            elif not self.tighten():
+            if 0 < price < budget / 2:
+                return Work(0, 0, functools.partial(ladder.top_up, missing, budget))
+            if price and not ladder.top_up(missing, budget):  # a part of them still serves
+                return limits.over_budget
+            if not price and not self.tighten():
                 return self._check()
         return NOT_FINITE
 
@@ -200,13 +210,21 @@ class SmallError(SmallBias):
         return self.ladder.shortfall(self.allowed_bias())
 
     def reached(self) -> Array:
-        return np.hypot(self.ladder.standard_error(), self.ladder.remainder().size)  # type: ignore[no-any-return]
+        return np.hypot(self.ladder.standard_error(), self.remainder().size)  # type: ignore[no-any-return]
 
     def tighten(self) -> bool:
         if self._stage <= 1:
             return False
-        self._stage = max(1, min(self._stage, (self.reached() / self.tolerance).max()) / 2)
+        stage = max(1, min(self._stage, (self.reached() / self.tolerance).max()) / 2)
+        self._stage = 1 if self.cost * stage**2 < self.limits.max_cost / _AMPLE else stage
         return True
+
+
+class SmallExtrapolatedError(SmallError):
+    """Likewise, for the mean with its remainder added."""
+
+    def remainder(self) -> Remainder:
+        return self.ladder.remainder().added()
 
 
 def met(goal: SmallBias) -> str | None:

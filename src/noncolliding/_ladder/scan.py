@@ -27,6 +27,7 @@ from ..grid import TimeGrid, shortest_piece
 Function = Callable[[Any, Array], Any]  # of t, and of natural x with y beside it
 
 _POINTS, _FEWEST_POINTS, _ENTRIES = 4096, 256, 2**20  # of a scan
+_COLUMNS = 6  # the most particles, and the most of y, that are looked at along the line
 _CELLS = 32  # the ladder sees a feature that is as wide as one of these
 _BEND = 0.1  # of a function's mean distance from its median
 _SLIVER = 1e-7  # of the run, on each side of a jump
@@ -97,15 +98,17 @@ def _knots_of(function: Function, job: Job, rows: Array, sliver: float) -> Array
     )
 
 
-def _along(job: Job, visit: Visit, reach: Array) -> tuple[Array, Array, Array]:
+def _along(job: Job, visit: Visit, reach: Array, columns: Any) -> tuple[Array, Array, Array]:
     """Points of a line through the visit's first path, with the drift and σ² there."""
     step, t = job.step, job.step.time_in(visit.t, visit.h)
-    count = min(max(_ENTRIES // 8 // job.variables, _FEWEST_POINTS // 8), _POINTS)
+    count = min(max(_ENTRIES // job.variables, _FEWEST_POINTS // 8), _POINTS)
     points = step.variables(visit.state)[:1] + np.linspace(-1, 1, count + 1)[:, None] * reach
     rows = np.asfortranarray(points.copy())
     job.split(rows)[0][...] = within(job.split(points)[0], *job.model.interaction.bounds)
     if (bounds := getattr(job.model, "_bounds", None)) is not None:
         job.split(rows)[1][...] = job.split(rows)[1].clip(*bounds)
+
+    points, is_inside = points[:, columns], rows[:, columns] == points[:, columns]
 
     def values(*names: str) -> Array:
         def joined(some: Array) -> Array:
@@ -113,7 +116,7 @@ def _along(job: Job, visit: Visit, reach: Array) -> tuple[Array, Array, Array]:
                 [values_of(job, name, t, some) for name in names[: 1 + bool(step.extras)]]
             )
 
-        return np.where(rows == points, where_defined(joined, rows), np.nan)
+        return np.where(is_inside, where_defined(joined, rows)[:, columns], np.nan)
 
     return points, values("drift", "_extra_drift"), values("diffusion", "_extra_diffusion") ** 2
 
@@ -124,8 +127,10 @@ def _longest_step(job: Job, visit: Visit) -> float:
     sigma = np.broadcast_to(job.step.noise_strengths(t, variables.copy()), variables.shape)
     reach = np.nan_to_num(np.abs(sigma)).max(axis=0) * math.sqrt(job.grid.span(0, job.grid.steps))
     reach, longest = _REACH * reach + np.ptp(variables, axis=0), math.inf
+    kinds = job.split(np.arange(job.variables))
+    columns = np.concatenate([kind[:: len(kind) // _COLUMNS + 1] for kind in kinds])
     for _ in range(2):  # the second line spans only what the paths can climb to
-        points, drift, variance = _along(job, visit, reach)
+        points, drift, variance = _along(job, visit, reach, columns)
         spacing, middle = points[1] - points[0], len(points) // 2
         work, effort = (np.nancumsum(each, axis=0) * spacing for each in (drift, np.abs(drift)))
         energy = -np.nancumsum(2 * drift / variance, axis=0) * spacing
@@ -147,11 +152,10 @@ def _longest_step(job: Job, visit: Visit) -> float:
             is_narrow = is_open[here] & ((2 * excess > _NOTABLE * noise) | (bump > math.e))
             steps = (width * spacing) ** 2 / noise
             longest = min(longest, steps.min(where=is_narrow & (steps > 0), initial=math.inf))
-        reach = 1.2 * spacing + np.abs(points - points[middle]).max(
-            axis=0, where=is_open, initial=0
-        )
-        if (reach > (points[-1] - points[middle]) / 4).all():
+        climbed = np.abs(points - points[middle]).max(axis=0, where=is_open, initial=0) + spacing
+        if not (share := np.fmax.reduce(climbed / reach[columns])) < 0.25:
             break
+        reach *= share
     return longest
 
 
