@@ -19,6 +19,7 @@ from calibration import (
     expectations,
     kept_aside,
     narrow,
+    no_steps,
     phases,
     rare_states,
     rare_survival,
@@ -44,6 +45,9 @@ _EQUILIBRIA = equilibria.FAMILIES + phases.FAMILIES, kept_aside.EQUILIBRIA
 _EVENTS = rare_states.FAMILIES + rare_states.SLOW_FAMILIES, kept_aside.EVENTS
 _SURVIVALS = rare_survival.FAMILIES + narrow.SURVIVALS, kept_aside.SURVIVALS
 CALLS = {
+    "run, no steps": Call(no_steps.try_run, [], no_steps.FAMILIES, (0, 90)),
+    "estimate, no steps": Call(no_steps.try_estimate, [], no_steps.FAMILIES, (0, 270)),
+    "conditioned, no steps": Call(no_steps.try_conditioned, [], no_steps.CONDITIONED, (0, 90)),
     "estimate": Call(estimators.try_estimate, *_EXPECTATIONS, (500, 300)),
     "multilevel": Call(estimators.try_multilevel, *_EXPECTATIONS, (60, 60)),
     "choose_steps": Call(estimators.try_choose_steps, *_EXPECTATIONS, (40, 40)),
@@ -72,7 +76,7 @@ def run(trial, seeds, workers):
     verdicts = []
     with ProcessPoolExecutor(workers) as pool:
         for verdict in pool.map(trial, seeds):
-            if verdict.is_silently_wrong or verdict.is_false_alarm:
+            if verdict.is_silently_wrong or verdict.is_false_alarm or verdict.seconds > 10:
                 print(verdict, flush=True)
             verdicts.append(verdict)
     families = sorted({verdict.family for verdict in verdicts})
@@ -109,6 +113,8 @@ def main():
         call, page = CALLS[name], "calibration_kept" if options.kept else "calibration"
         trial = functools.partial(call.trial, families=call.kept if options.kept else call.familiar)
         problems, published = call.problems[options.kept], call.first_seed
+        if not problems:
+            continue
         first = published if options.first is None else options.first
         seeds = range(first, first + (options.count or problems))
         verdicts = run(trial, seeds, options.workers)

@@ -109,3 +109,23 @@ class Announcing(nc.SeededBrownianPath):
     def stream(self, grid, paths, particles):
         (self.folder / str(paths.start)).touch()
         return super().stream(grid, paths, particles)
+
+
+def one_particle(drift=lambda t, x: 0.0, diffusion=lambda t, x: 1.0, bounds=None):
+    interaction = nc.Confined(nc.HardCore(1), bounds=bounds) if bounds else nc.HardCore(1)
+    members = {"drift": staticmethod(drift), "diffusion": staticmethod(diffusion)}
+    return type("One", (nc.Model,), members | {"interaction": interaction})()
+
+
+def with_y(extras=1, **members):
+    """One particle. The functions take no self."""
+    members = {name: staticmethod(m) if callable(m) else m for name, m in members.items()}
+    return type("WithY", (nc.ExtendedModel,), members)(nc.HardCore(1), extras)
+
+
+def covers(estimate, exact):
+    return bool(np.all(np.abs(estimate.mean - exact) <= 4.5 * estimate.error))
+
+
+def scheme_of(result):
+    return result.metadata["scheme"]["class"].rpartition(":")[2]

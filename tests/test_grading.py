@@ -152,7 +152,7 @@ def test_grading_gives_the_small_gaps_that_even_steps_lack(grading):
 
 def test_times_before_the_end_are_said_to_be_unresolved():
     sim, options = graded(nc.DysonBrownianMotion(40, 2)), {"t_end": 1, "steps": 32, "paths": 50}
-    with pytest.warns(nc.AccuracyWarning, match="at t_end only.*continues a result"):
+    with pytest.warns(nc.AccuracyWarning, match="at t_end only.*Leave the steps out"):
         result = sim.run(np.zeros(40), save_at=[0.5, 1], **options)
     assert result.resolution < 0.05 and result.metadata["earlier_resolution"] > 0.5
     assert "at the end and up to" in repr(sim.run(np.zeros(40), save_at="steps", **options))

@@ -1,6 +1,6 @@
 """Simulate particles that repel and never collide, in order and at strong order 1."""
 
-from . import _old_names, analysis, plotting, registry, testing, vectorised  # noqa: F401
+from . import analysis, plotting, registry, testing, vectorised
 from ._conditioning.conditioned import conditioned
 from ._equilibria.conditioned_equilibrium import conditioned_equilibrium
 from ._equilibria.equilibrium import equilibrium

@@ -15,7 +15,6 @@ from ._storage.formats import PATH_ARRAYS, as_path, present
 from ._storage.zarr_store import ZarrStore
 from ._support.arrays import Array
 from ._support.extras import require
-from ._support.fields import fields_of, set_fields
 from ._support.resources import require_memory
 from .errors import StorageError
 
@@ -105,8 +104,6 @@ class Result:
     extras: Array | None = None
     final_extras: Array | None = None
     y0: Array | None = None
-
-    __getstate__, __setstate__ = fields_of, set_fields
 
     @property
     def seed(self) -> int | None:

@@ -100,7 +100,7 @@ def test_increments_that_are_not_brownian_are_doubted_only_where_it_matters():
         with pytest.raises(nc.ArgumentError, match=f"{fault}.*such as 0.3"):
             attempt(DYSON, increments, save_at=[0.3])
         attempt(DYSON, increments, save_at=[1 / 16, 0.5])
-    with pytest.warns(nc.AccuracyWarning, match="Milstein's term"):
+    with pytest.raises(nc.ArgumentError, match="false drift"):
         attempt(chain, 2 * z)
     attempt(chain, 2 * z, "siem"), attempt(chain, common), attempt(chain, z, save_at=[0.3])
 

@@ -42,18 +42,6 @@ def test_a_stiff_well(scheme, sign, paths):
         run(STIFF_WELL, [1, 2, 3], scheme=scheme, steps=100, paths=paths)
 
 
-def test_one_kick_from_a_pole_among_a_million_steps():
-    class Unequal(nc.DysonModel):
-        def drift(self, t, x):
-            return -x * [1, 4] + 1.5 / (x[:, [1]] - x[:, [0]])
-
-        def diffusion(self, t, x):
-            return np.sqrt([2, 8])
-
-    with too_long():
-        run(Unequal(2, 2.5), [-1, 1], scheme="splitting", t_end=4, dt=0.01, paths=4000)
-
-
 def test_stores_executors_and_estimators_warn_too(tmp_path):
     sim, options = nc.Simulator(STIFF_WELL, seed=1), {"t_end": 1, "steps": 20, "paths": 20}
     for _ in range(2):

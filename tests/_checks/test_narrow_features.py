@@ -21,25 +21,26 @@ def gate(t, x):
     return (0 if 0.504 < t < 0.506 else 50) - x[:, 0]
 
 
-@pytest.mark.parametrize("rate", [pulse, in_step])
-@pytest.mark.filterwarnings("ignore:The steps bias")
-def test_a_rate_that_the_grid_misses(rate):
-    with pytest.warns(nc.AccuracyWarning, match="between the grid's times"):
+@pytest.mark.parametrize(("rate", "exact"), [(pulse, 1.725), (in_step, 0.5)])
+def test_a_rate_that_the_grid_misses(rate, exact):
+    with pytest.warns(nc.AccuracyWarning, match="could not be resolved"):
         nc.conditioned(FREE, [0], rate=rate, **RUN)
-    with pytest.warns(nc.AccuracyWarning, match="between the grid's times"):
-        nc.estimate(FREE, [0], nc.TimeIntegral(lambda t, x: rate(t, x) * np.ones(len(x))), **RUN)
+    integral = nc.TimeIntegral(lambda t, x: rate(t, x) + x[:, 0])
+    with pytest.warns(nc.AccuracyWarning, match="bias the mean"):
+        found = nc.estimate(FREE, [0], integral, **RUN)
+    assert abs(found.mean - found.bias - exact) < 4 * found.bias_standard_error
+    assert rate is in_step or found.bias_standard_error < 0.05
 
 
 def test_enough_steps_resolve_the_pulse_in_silence():
-    found = nc.conditioned(FREE, [0], rate=pulse, t_end=1.0, steps=4000, paths=100)
+    found = nc.conditioned(FREE, [0], rate=pulse, t_end=1.0, steps=2000, paths=100)
     assert found.log_probability.mean == pytest.approx(-1.725, rel=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The steps bias")
 def test_a_barrier_that_is_there_only_between_two_times():
-    with pytest.warns(nc.AccuracyWarning, match="step from t = 0.5"):
+    with pytest.warns(nc.AccuracyWarning, match="could not be resolved"):
         nc.conditioned(FREE, [0], gate, **RUN)
-    with pytest.warns(nc.AccuracyWarning, match="step from t = 0.5"):
+    with pytest.warns(nc.AccuracyWarning, match="bias the mean, 1, by about 0.[45]"):
         nc.estimate(FREE, [0], nc.Survival(gate), **RUN)
 
 
@@ -58,8 +59,8 @@ def membrane(width, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.filterwarnings("ignore:The step h")
-def test_a_thin_membrane_is_named(seed):
-    with pytest.warns(nc.AccuracyWarning, match=r"feature near x = -?(0\.0|\S+e-)"):
+def test_a_thin_membrane_is_warned_of(seed):
+    with pytest.warns(nc.AccuracyWarning, match="bias the mean"):
         membrane(0.0176, seed)
 
 

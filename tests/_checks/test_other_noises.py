@@ -50,12 +50,12 @@ def fourth_power(x):
 
 
 def test_other_noise_gets_no_brownian_bridge():
-    straight = np.resize([1, -1], (200, 1, 1)).repeat(64, axis=1) / 64
-    for level, exact in (1.05, 1), (0.95, 0.5):
+    straight = np.random.default_rng(0).choice([1, -1], (200, 1, 1)).repeat(64, axis=1) / 64
+    for level, exact in (1.05, 1), (0.95, pytest.approx((straight < 0).mean())):
         sim, margin = simulator(straight), lambda t, x, level=level: level - x[:, 0]
         assert nc.estimate(sim, [0], nc.Survival(margin), **RUN).mean == exact
         found = nc.conditioned(sim, [0], margin, paths=200, bias=False, **RUN)
-        assert found.log_probability.mean == pytest.approx(np.log(exact))
+        assert np.exp(found.log_probability.mean) == exact
     walled = nc.BrownianParticles(nc.Confined(nc.HardCore(1), bounds=(0, 1)))
     with pytest.raises(nc.ArgumentError, match="ends at a wall"):
         nc.estimate(simulator(straight, walled), [0.5], nc.Survival(lambda t, x: x), **RUN)
@@ -81,10 +81,12 @@ def test_milsteins_term_needs_the_variance_h(scheme):
     noise = fractional(4000)
     smaller = Transformed(lambda z: z / 2)
     declared = nc.ArrayBrownianPath(noise[:1, :1], is_brownian=False)  # too few to test
-    for source, steps in (noise, 64), (smaller, 8), (declared, 1):
-        with pytest.warns(nc.AccuracyWarning, match=f"{NOT_BROWNIAN}.*false drift"):
+    for source, steps in (noise, 64), (smaller, 8):
+        with pytest.raises(nc.ArgumentError, match=f"{NOT_BROWNIAN}.*false drift"):
             simulator(source, GEOMETRIC, scheme=scheme).run([1], t_end=1, steps=steps)
-    x = simulator(noise, GEOMETRIC, scheme="siem").run([1], **RUN).final
+    with pytest.warns(nc.AccuracyWarning, match=f"{NOT_BROWNIAN}.*false drift"):
+        simulator(declared, GEOMETRIC, scheme=scheme).run([1], t_end=1, steps=1)
+    x = simulator(noise, GEOMETRIC).run([1], **RUN).final
     assert abs(np.log(x).mean()) < 0.04  # and −0.125 with that term
 
 

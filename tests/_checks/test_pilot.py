@@ -96,10 +96,10 @@ def test_numpys_spellings_of_a_draw_are_explained(draw):
 def test_noise_is_judged_after_y_has_left_zero(source, plain):
     coupled = extended(diffusion=lambda s, t, x, y: 1 + y * np.sin(plain(x)[:, ::-1]) / 2, **source)
     with pytest.raises(nc.ContractError, match=r"particle [02] depends on another"):
-        run(coupled, X0, y0=0)
+        run(coupled, X0, y0=0, scheme="sim")
     scaled = extended(diffusion=lambda s, t, x, y: y * plain(x), **source)
     for hurst, message in (0.75, "false drift"), (0.25, "diverge"):
-        sim = nc.Simulator(scaled, brownian=nc.FractionalBrownianPath(hurst, 1))
+        sim = nc.Simulator(scaled, scheme="sim", brownian=nc.FractionalBrownianPath(hurst, 1))
         with pytest.raises(nc.ArgumentError, match=message):
             sim.run(X0, y0=0, t_end=1, steps=16)
 
@@ -118,8 +118,8 @@ def test_a_record_shows_what_sigma_depends_on_anywhere(sigma, is_coupled):
     model = model_with(diffusion=lambda self, t, x: sigma(x))
     if is_coupled:
         with pytest.raises(nc.ContractError, match="depends on another"):
-            run(model, X0)
-    assert run(model, X0, scheme="siem" if is_coupled else "sim").min_gap > 0
+            run(model, X0, scheme="sim")
+    assert run(model, X0).metadata["scheme"]["class"].endswith("Euler") == is_coupled
 
 
 def test_a_slope_that_is_wrong_only_later_is_refused():

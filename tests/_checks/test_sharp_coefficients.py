@@ -41,10 +41,11 @@ def test_a_jump_that_no_path_comes_near_does_no_harm():
     np.testing.assert_allclose(far.final, plain.final)
 
 
-def test_a_mobility_that_the_steps_do_not_resolve_warns():
+def test_a_mobility_that_the_steps_do_not_resolve_is_a_bias():
+    sim, options = nc.Simulator(smoothed(0.01), seed=1), {"t_end": 1, "steps": 100, "paths": 4000}
     with pytest.warns(nc.AccuracyWarning) as caught:
-        run(smoothed(0.01), [0.2], steps=1000, paths=200)
-    assert any("within the reach of one step" in str(each.message) for each in caught)
+        nc.estimate(sim, [0.2], lambda x: x[:, 0] > 0.5, **options)
+    assert any("bias the mean" in str(each.message) for each in caught)
     uniform = np.linspace(0, 1, 3000)[:, None]
     assert z_score(run(smoothed(0.1), uniform, steps=500).final[:, 0] > 0.5, 0.5) < 4
 

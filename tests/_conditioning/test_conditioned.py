@@ -176,4 +176,4 @@ def test_a_thin_membrane_is_warned_of():
     sim = nc.Simulator(nc.OverdampedLangevin(nc.HardCore(1), force), seed=1)
     with pytest.warns(nc.AccuracyWarning) as caught:
         nc.conditioned(sim, [0], lambda t, x: 9 - x, t_end=1, steps=64, paths=2000)
-    assert any("narrower than one step's noise" in str(each.message) for each in caught)
+    assert any("could not be resolved" in str(each.message) for each in caught)

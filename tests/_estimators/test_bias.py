@@ -62,10 +62,12 @@ def test_a_listed_grid_is_cut_into_equal_parts():
     assert found.bias == pytest.approx(found.mean - np.exp(-0.3), rel=0.02)
 
 
-def test_noise_that_cannot_be_refined_gives_no_bias():
+def test_noise_that_cannot_be_refined_has_the_bias_that_half_the_steps_show():
     given = nc.ArrayBrownianPath(np.random.default_rng(0).normal(0, 0.5, (100, 4, 3)))
     found = nc.estimate(nc.Simulator(DYSON, brownian=given), START, square, t_end=1, steps=4)
-    assert found.bias is None and "bias not estimated" in repr(found)
+    assert abs(found.bias) < 2 * found.bias_standard_error < 4
+    few = nc.estimate(nc.Simulator(DYSON, seed=1), START, square, t_end=1, steps=4, paths=8)
+    assert few.bias is None and "bias not estimated" in repr(few)
 
 
 def test_a_small_bias_is_resolved_once_half_the_steps_show_it():
@@ -130,8 +132,8 @@ def test_a_check_that_the_users_code_fails_is_skipped_aloud(executor):
 @pytest.mark.parametrize(
     "name",
     [
-        "_estimators.bias._sized",
-        "_checks.long_steps._fault_of",
+        "_estimators.bias._is_plain",
+        "_checks.long_steps._fault_at",
         "_checks.resolution._window_means",
     ],
 )

@@ -6,7 +6,6 @@ from helpers import model_with
 from scipy import stats
 
 import noncolliding as nc
-from noncolliding._estimators import evidence
 
 DYSON = nc.DysonBrownianMotion(3, 2)
 SIM = nc.Simulator(DYSON, seed=1)
@@ -163,15 +162,6 @@ def test_multilevel_refines_until_it_is_right(model, x0, observable, t_end, rmse
     outcome = nc.multilevel(nc.Simulator(model, seed=1), x0, observable, t_end=t_end, rmse=rmse)
     assert outcome.converged and abs(outcome.mean - exact) < 2 * rmse
     assert outcome.check_steps >= 16 * outcome.steps[-1]
-
-
-@pytest.mark.parametrize("order", [0.25, 0.41, 1.0])
-def test_the_bias_is_extrapolated_at_the_order_seen(order):
-    bias = 2.0 ** (-order * np.arange(6))
-    corrections = -np.diff(bias)
-    found = evidence.decay(corrections, corrections / 1e6, corrections, 1.0, 0.0)
-    assert found.remainder == pytest.approx(bias[-1], rel=1e-3)
-    assert evidence.decay(*[np.ones(4)] * 3, 1.0, 0.0).remainder == np.inf
 
 
 def test_a_payoff_that_was_never_seen_has_no_known_error():

@@ -1,6 +1,5 @@
 """Studies of schemes that are better than ours, or that blow up."""
 
-import pickle
 import warnings
 
 import numpy as np
@@ -111,12 +110,3 @@ def test_instances_of_one_class_get_distinct_labels():
     figure = pytest.importorskip("matplotlib.figure").Figure()
     legend = nc.plotting.convergence(studies, ax=figure.subplots()).get_legend()
     assert [text.get_text().split(":")[0] for text in legend.get_texts()] == labels
-
-
-def test_a_study_that_was_pickled_with_fewer_fields_still_prints():
-    study = nc.strong_convergence(SIM, [1], **SIZE)
-    state, earlier = study.__getstate__(), object.__new__(type(study))
-    for name in "blown_up", "settings", "reference_method":
-        del state[name]
-    earlier.__setstate__(state)
-    assert str(earlier) == str(pickle.loads(pickle.dumps(study))) == str(study)

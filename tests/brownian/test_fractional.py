@@ -59,11 +59,11 @@ def test_what_has_no_meaning_is_refused():
     noisy_y = extended(nc.AllPairs(1, 1), extra_diffusion=lambda s, t, x, y: y)
     first = simulator(free, 0.7).run([1], **size)
     for call, message in [
-        (lambda: simulator(GEOMETRIC, 0.7).run([1], **size), "false drift"),
+        (lambda: simulator(GEOMETRIC, 0.7, scheme="sim").run([1], **size), "false drift"),
         (lambda: simulator(GEOMETRIC, 0.3, scheme="siem").run([1], **size), "diverge"),
         (lambda: simulator(GEOMETRIC, 0.3, scheme=OwnEuler()).run([1], **size), "diverge"),
         (lambda: simulator(free, 0.7).run([1], save_at=[0.3], **size), "not standard Brownian"),
-        (lambda: simulator(noisy_y, 0.7).run([1], y0=1, **size), "fractional too"),
+        (lambda: simulator(noisy_y, 0.3).run([1], y0=1, **size), "diverge"),
         (lambda: simulator(free, 0.7, grading=2).run([1], **size), "even steps"),
         (lambda: simulator(free, 0.7).run(first, t_end=2, steps=4), "remembers"),
         (lambda: simulator(free, 0.7, scheme="high-order"), "no areas"),

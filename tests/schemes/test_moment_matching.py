@@ -181,9 +181,8 @@ def test_discrete_noise_is_refused():
         simulator(WISHART, brownian=coins).run([0, 0, 0], t_end=1.0, steps=16)
 
 
-@pytest.mark.filterwarnings("ignore:The steps")
 def test_a_level_at_the_very_edge_of_the_wall_is_warned_of():
-    with pytest.warns(nc.AccuracyWarning, match="tiny distance of a wall"):
+    with pytest.warns(nc.AccuracyWarning, match="bias the mean"):
         options = {"t_end": 1.0, "steps": 32, "paths": 4000}
         nc.estimate(simulator(Cir(0.1)), [0.1], lambda x: x[:, 0] > 1e-9, **options)
 

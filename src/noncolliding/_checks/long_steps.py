@@ -100,9 +100,8 @@ def _pole_in_drift(job: Job, visit: Visit) -> str | None:
     No step then moves far, and so none looks wrong when it is taken again.
     """
     interaction, t, h = job.model.interaction, job.step.time_in(visit.t, visit.h), visit.h
-    clearances = interaction.clearance(job.step.positions(visit.state))
-    state, clearance = visit.state[:, [clearances.argmin()]], clearances.min()
-    step, x = job.step.at(state), job.step.positions(state)
+    step, x = job.step.at(visit.state), job.step.positions(visit.state)
+    (clearance,) = interaction.clearance(x)
     if not 0 < clearance < math.inf or not np.ndim(call_coefficient(step.model, "drift", t, x)):
         return None
     relaxed = interaction.initial_guess(x.copy(), h)
@@ -123,11 +122,14 @@ def _pole_in_drift(job: Job, visit: Visit) -> str | None:
 
 def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]:
     visits = list(job.visits)
-    if final is not None:  # the paths that went farthest take the place of the pilot's last
+    if (
+        final is not None
+    ):  # the paths that went farthest or closest take the place of the pilot's last
         x, y = job.split(final)
         state = job.step.start(job.model.to_working(x.copy()), y, len(x))
-        yield visits[-1], _pole_in_drift(job, visits[-1]._replace(state=state))
-        extremes = [final.min(axis=1).argmin(), final.max(axis=1).argmax()]
+        tightest = job.model.interaction.clearance(job.step.positions(state)).argmin()
+        yield visits[-1], _pole_in_drift(job, visits[-1]._replace(state=state[:, [tightest]]))
+        extremes = [final.min(axis=1).argmin(), final.max(axis=1).argmax(), tightest]
         visits[max(len(visits) - 1, 1) :] = [visits[-1]._replace(state=state[:, extremes])]
     budget = _COST * len(job.paths) * job.grid.steps  # in steps of one path
     if job.step.route.needs_no_python or job.grid.steps >= _MANY_CALLS:

@@ -87,7 +87,7 @@ def warn_if_coarse(metadata: Mapping[str, Any], *, earlier: bool = False) -> Non
     """Of the end, or of the `earlier` times of a graded run. Chosen steps were tested instead."""
     resolution = metadata.get("earlier_resolution" if earlier else "resolution")
     if resolution is not None and resolution > COARSE and "steps" not in metadata.get("chosen", ()):
-        where = "Grading resolves the gaps at t_end only. At the times saved before it, the"
+        where = "Grading resolves the gaps at t_end only. Before it, the"
         warn(
             f"{where if earlier else 'This result’s'} resolution, σ²h/gap², is {resolution:.2g}, "
             "so the particles are spaced too evenly. Statistics of gaps need it near 0.01. Leave "

@@ -110,9 +110,7 @@ class SteeredTrajectories(Trajectories):
         """The scheme's own step moves y, and ends near the end. x is then put on it."""
         assert self._pull is not None
         end, smallest = self._pull.end.working, self.smallest_margin.copy()
-        watch, self._watch = self._watch, None  # forced increments say nothing of the steps
         super().feed(k, motions)
-        self._watch = watch
         self.job.step.positions(self.states[-1])[...] = end
         self.smallest_margin[:] = np.minimum(smallest, self.job.model.interaction.clearance(end))
 

@@ -39,6 +39,7 @@ _FINER_LEVELS, _FEWEST_PATHS, _FEWEST_OF_THE_RUN = 3, 8, 32
 # Budgets, as shares of the run's own cost. A run that takes a moment may have more.
 _HALVED_SHARE, _FINER_COST, _MOST_COST = 0.25, 0.075, 4.0
 _MOMENT, _MOST_MOMENTS = 0.02, 20  # seconds of the model of costs
+_SMALL_RUN = 256  # paths, which cost no more than fewer do
 _HARMFUL = 2.0  # a bias, in standard errors of the mean
 _RESOLVED = 0.3  # an error of the bias, as a share of it
 
@@ -160,10 +161,13 @@ def measure_bias(quantities: Quantities, runner: Runner, run: Rung, scale: Array
         return None
     blocks = math.ceil(len(job.paths) / default_block_size(job))
     own, moment = (
-        (len(job.paths) + blocks * price.overhead) * job.grid.steps,
+        (max(len(job.paths), _SMALL_RUN) + blocks * price.overhead) * job.grid.steps,
         _MOMENT / price.seconds,
     )
-    first, most = max(_FINER_COST * own, moment / 4), max(_MOST_COST * own, _MOST_MOMENTS * moment)
+    first, most = (
+        max(_FINER_COST * own, min(moment / 4, 4 * own)),
+        max(_MOST_COST * own, _MOST_MOMENTS * moment),
+    )
     with skippable("the bias"), np.errstate(all="ignore"):
         require_sums(job)
         features = quantities.features()
@@ -172,7 +176,7 @@ def measure_bias(quantities: Quantities, runner: Runner, run: Rung, scale: Array
         ladder = attrs.evolve(quantities.ladder(job, runner, price.overhead), levels=[run])
         if not job.brownian._is_built_in_motion():  # it need have no more paths than the run's
             ladder.paths_a_level = len(job.paths) // (_FINER_LEVELS + 1)
-        return _from_finer_levels(ladder, scale, first, most)
+        return _from_finer_levels(ladder, scale, first, min(most, 2 * _MOST_COST * own))
     return None
 
 

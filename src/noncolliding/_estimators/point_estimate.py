@@ -8,7 +8,6 @@ import numpy as np
 
 from .._engine.job import Job
 from .._support.arguments import fraction
-from .._support.fields import fields_of, set_fields
 from .._support.tables import plain
 from .intervals import Sample
 
@@ -65,11 +64,6 @@ class Estimate:
     _two_values: tuple[Any, Any] = _UNKNOWN
     _extremes: tuple[Any, Any] = _UNKNOWN
     _limits: tuple[Any, Any] = _UNKNOWN
-
-    __getstate__ = fields_of
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        set_fields(self, {name.lstrip("_"): value for name, value in state.items()})
 
     @classmethod
     def _at_equilibrium(cls, mean: Any, standard_error: Any, samples: int, seed: int) -> "Estimate":

@@ -1,7 +1,7 @@
 """What differences between step counts show about the error that remains.
 
 A *correction* is the change of a mean when the steps are doubled. The last few are fitted by
-a·2^(−q·level) for each order q, and the sums that the fits predict are averaged by their
+a·2^(−q·level) for each order q, and the sums that the fits predict are weighted by their
 likelihood. So noise, an unsure order and a poor fit all widen the error.
 """
 
@@ -78,9 +78,10 @@ def remainder(
     gains = 1 / (ratios - 1) + (is_known * (1 - trust) * shapes).sum(axis=1)
     sums = gains * last + (is_known * trust * seen).sum(axis=0)
     unexplained = np.maximum(residuals**2 - (3 * noise) ** 2, 0) / shapes**2
-    value = (weights * sums).sum(axis=0)
+    median = (weights.cumsum(axis=0) >= 0.5).argmax(axis=0)  # a mean would follow the slow orders
+    value = np.take_along_axis(sums, median[None], 0)[0]
     squares = (sums - value) ** 2 + gains**2 / precision
-    squares += unexplained[:, -FEWEST_CORRECTIONS:].max(axis=1)
+    squares += unexplained[:, -2:].max(axis=1)
     variance = (weights * squares).sum(axis=0) + (is_known * trust * noise**2).sum(axis=0)
     if not known:
         variance = np.maximum(variance, (_LEAST_ERROR * noise[-1]) ** 2)

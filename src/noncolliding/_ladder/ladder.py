@@ -212,8 +212,8 @@ class Ladder:
     def drop_useless_levels(self, tolerance: Array) -> None:
         """Start higher if steps that are too coarse add far more variance than they save."""
         terms, values = (
-            np.sqrt((variances / tolerance**2).max(axis=1) * self.prices)
-            for variances in (self.variances(), column(self.values, "variance"))
+            np.sqrt((column(each, "variance") / tolerance**2).max(axis=1) * self.prices)
+            for each in (self.terms, self.values)
         )
         work = np.where(values > 0, values + sums_above(np.nan_to_num(terms, nan=np.inf)), np.inf)
         if 1.5 * work.min() < terms.sum():

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from .._engine.job import Job
 from .._ladder.moments import Moments, student_quantile
 from .._support.arrays import Array
-from .._support.fields import fields_of, set_fields
 from .._support.tables import Report, Table
 from .._support.wording import warn
 from ..errors import AccuracyWarning
@@ -89,8 +88,6 @@ class ConvergenceStudy(Report):
     @blown_up.default
     def _the_non_finite(self) -> NDArray[np.int64]:
         return self.non_finite
-
-    __getstate__, __setstate__ = fields_of, set_fields
 
     def _what(self) -> str:
         what = "weak error" if self.error == "weak" else f"L^{self.p:g} error {ERRORS[self.error]}"

@@ -8,16 +8,6 @@ from .shortcuts import discard_stale_shortcuts
 from .signatures import check_call
 
 
-class Obsolete:
-    """What a private object in an earlier release's pickle is loaded as; see `_old_names`."""
-
-    def __init__(self, *arguments: Any) -> None:
-        pass
-
-    def __setstate__(self, state: Any) -> None:
-        pass
-
-
 class Component(abc.ABC):  # noqa: B024
     """A value with no state between calls."""
 

@@ -129,12 +129,3 @@ def prepare_class(cls: type) -> None:
         if "__attrs_attrs__" in vars(source) and not vars(source).get(_WRITES_REPR):
             cls.__repr__ = _with_own_attributes(cls.__repr__)  # type: ignore[assignment, method-assign]
     cls.__init__ = _refusing_lost_fields(cls)  # type: ignore[misc, method-assign]
-
-
-def fields_of(record: Any) -> dict[str, Any]:
-    return attrs.asdict(record, recurse=False)
-
-
-def set_fields(record: Any, state: dict[str, Any]) -> None:
-    """For unpickling. Fields that an earlier release lacked get their defaults."""
-    type(record).__init__(record, **state)

@@ -10,7 +10,7 @@ import numpy as np
 from .._kernels.chamber.billiard import Billiard
 from .._support.arrays import Array
 from .._support.compiled_forms import compiled_as
-from .._support.component import Component, Obsolete
+from .._support.component import Component
 from .._support.context import stop_if_cancelled
 from .._support.precision import precision_of
 from .._support.shortcuts import rests_on
@@ -22,7 +22,6 @@ from ._internals.terms import Terms
 from ._internals.wall_forces import WallForces
 
 _DENSE_ENTRIES = 2**20
-_RETIRED_CACHES = "_jumps", "_knows_chamber"
 
 
 def in_batches(function: Callable[..., Array], x: Array, *others: Array) -> Array:
@@ -61,15 +60,6 @@ class Interaction(Component):
     _touches = False  # whether particles meet, so that `reflect` and not a margin orders them
     _needs_implicit_steps = False
     _may_be_steep = False  # whether the force may fall much faster than 1/gap
-
-    def __setstate__(self, state: Any) -> None:
-        """As by default, but what an earlier release had cached is left to be found again."""
-        attributes, slots = state if isinstance(state, tuple) else (state, {})
-        for name, value in (attributes or {}).items():
-            if not isinstance(value, Obsolete) and name not in _RETIRED_CACHES:
-                vars(self)[name] = value
-        for name, value in slots.items():
-            object.__setattr__(self, name, value)
 
     @abc.abstractmethod
     def force(self, x: Array) -> Array:
