@@ -47,6 +47,7 @@ _SURVIVALS = rare_survival.FAMILIES + narrow.SURVIVALS, kept_aside.SURVIVALS
 CALLS = {
     "run, no steps": Call(no_steps.try_run, [], no_steps.FAMILIES, (0, 90)),
     "estimate, no steps": Call(no_steps.try_estimate, [], no_steps.FAMILIES, (0, 270)),
+    "estimate, no steps, hard": Call(estimators.try_chosen_levels, _FAMILIAR, [], (100, 0)),
     "conditioned, no steps": Call(no_steps.try_conditioned, [], no_steps.CONDITIONED, (0, 90)),
     "estimate": Call(estimators.try_estimate, *_EXPECTATIONS, (500, 300)),
     "multilevel": Call(estimators.try_multilevel, *_EXPECTATIONS, (60, 60)),

@@ -7,6 +7,7 @@ import numpy as np
 import noncolliding as nc
 
 from .expectations import FAMILIES, draw, log_uniform, pick
+from .no_steps import against, verdict_with_no_steps
 from .verdicts import Verdict, accuracy_warnings, counting_refusals, misses
 
 SMALL_BIAS = 0.5  # standard errors
@@ -106,3 +107,15 @@ def try_choose_steps(seed, families=FAMILIES):
     is_wrong, is_sound = bias - noise > 2 * error, bias + noise <= error
     note = f"{steps} steps for {error:.2g}: {found}; exact {problem.exact:.6g}"
     return Verdict(seed, family, is_wrong, tuple(said), is_sound, seconds, note)
+
+
+def try_chosen_levels(seed, families=FAMILIES):
+    """With no scheme and no steps."""
+    _, family, problem, _ = _set_up(seed, families)
+    simulator = nc.Simulator(problem.model, brownian=problem.noise(seed))
+
+    def answer():
+        found = nc.estimate(simulator, problem.x0, problem.observable, **_options(problem))
+        return against(found, problem.exact)
+
+    return verdict_with_no_steps(seed, family, answer)

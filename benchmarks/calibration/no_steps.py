@@ -4,6 +4,7 @@ Each family has one quantity whose mean and standard deviation are known at ever
 have a condition whose chance is known.
 """
 
+import functools
 import math
 import time
 from collections.abc import Callable
@@ -236,26 +237,28 @@ CONDITIONED = [
 FAMILIES = [*CONDITIONED, oscillator, cooling_pair, allele_share]
 
 
-def _trial(seed, families, answer):
+def verdict_with_no_steps(seed, name, answer):
     """`answer` gives a function that judges it, so that judging is not timed."""
-    rng = np.random.default_rng(seed)
-    family = families[seed % len(families)]
-    with accuracy_warnings():  # a model with β < 1 says that its particles collide
-        problem = family(rng)
-    simulator, start = nc.Simulator(problem.model, seed=seed), time.perf_counter()
+    start, judge = time.perf_counter(), None
     with accuracy_warnings() as said:
         try:
-            judge = answer(rng, simulator, problem)
+            judge = answer()
         except nc.NoncollidingError as error:
             said.append(str(error))
-            judge = None
     seconds = time.perf_counter() - start
     is_wrong, note = judge() if judge else (False, "refused")
-    name = family.__name__.replace("_", " ")
-    return Verdict(seed, name, is_wrong, tuple(said), judge and not is_wrong, seconds, note)
+    return Verdict(seed, name, is_wrong, tuple(said), not is_wrong, seconds, note)
 
 
-def _against(found, exact):
+def _trial(seed, families, call):
+    rng, family = np.random.default_rng(seed), families[seed % len(families)]
+    with accuracy_warnings():  # a model with β < 1 says that its particles collide
+        problem = family(rng)
+    answer = functools.partial(call, rng, nc.Simulator(problem.model, seed=seed), problem)
+    return verdict_with_no_steps(seed, family.__name__.replace("_", " "), answer)
+
+
+def against(found, exact):
     lower, upper = found.interval(_CONFIDENCE)
     note = f"{found}; exact {exact:.6g}, off by {(found.mean - exact) / found.error:.1f}"
     return lambda: (not lower <= exact <= upper, note)
@@ -271,7 +274,7 @@ def _estimate(rng, simulator, problem):
     function = observable if problem.y0 is None else lambda x, y: observable(x, y)
     options = {"t_end": problem.t_end, "y0": problem.y0} | _ONE_CORE
     found = nc.estimate(simulator, problem.x0, function, **options)
-    return _against(found, mean if power == 1 else mean**2 + spread**2)
+    return against(found, mean if power == 1 else mean**2 + spread**2)
 
 
 def _run(rng, simulator, problem):
@@ -298,7 +301,7 @@ def _run(rng, simulator, problem):
 def _conditioned(rng, simulator, problem):
     options = {"t_end": problem.t_end, "paths": 4000} | problem.condition | _ONE_CORE
     rare = nc.conditioned(simulator, problem.x0, **options)
-    return _against(rare.log_probability, problem.log_chance)
+    return against(rare.log_probability, problem.log_chance)
 
 
 def try_estimate(seed, families=FAMILIES):

@@ -240,8 +240,8 @@ def conditioned(
             and not (fault or is_chosen)
             and (measured := _given_steps_bias(options, run, others))
         ):
-            numbers = np.array([[chance.log], [chance.standard_error], [scale_of(chance)]])
-            warn_of_bias(measured, *numbers, lambda _: "the logarithm of the chance")
+            mean, error, scale = np.c_[[chance.log, chance.standard_error, scale_of(chance)]]
+            warn_of_bias(measured, mean, error, scale, lambda _: "the logarithm of the chance")
     starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
     result = result_from(request, attrs.evolve(job, starts=starts, families=families), plan, output)
     estimate = Estimate(

@@ -21,6 +21,7 @@ USUAL_PATHS = 10_000  # whose standard error is a hundredth of one path's spread
 _WITHOUT_SPREAD = 0.01  # of its size, stands for the spread of a quantity that has none
 _PILOT_PATHS, _FEWEST_PATHS = 1000, 32
 _MOST_DOUBLINGS, _MOST_SCALINGS = 16, 30  # of the time up to which paths are followed
+_CHECK = 0.7  # seconds of the model of costs, as what only fine steps allow may be rare
 _LEFT_OVER = 0.02  # the share of paths that are still inside, times that time, over the mean
 
 
@@ -58,6 +59,7 @@ def climbed(
     """With `only_bias`, it just chooses the steps of a plain run."""
     job, price = _first_job(quantities, knots), quantities.price()
     limits = Limits.own(price, _PILOT_PATHS, _FEWEST_PATHS)
+    limits = limits._replace(check_cost=_CHECK / price.seconds)
 
     def tolerance(ladder: Ladder) -> Array:
         return request.tolerance(ladder) / (2 if only_bias else 1)

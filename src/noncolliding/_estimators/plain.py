@@ -16,7 +16,6 @@ from .._ladder.moments import total
 from .._ladder.refinement import warn_of_unmet
 from .._runs.prepare import Times, make_job
 from .._support.arguments import instance, integer, optional, positive
-from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
 from .._workers.runner import Runner
@@ -53,7 +52,7 @@ def _sample_of(rung: Rung, quantities: Quantities) -> Sample:
 
 
 def _estimates(
-    quantities: Quantities, sample: Sample, bias: Bias | None, non_finite: Array, **counts: Any
+    quantities: Quantities, sample: Sample, bias: Bias | None, non_finite: Any, **counts: Any
 ) -> Any:
     """As `estimate` returns them."""
 

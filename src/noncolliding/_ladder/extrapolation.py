@@ -5,6 +5,7 @@ a·2^(−q·level) for each order q, and the sums that the fits predict are weig
 likelihood. So noise, an unsure order and a poor fit all widen the error.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ FEWEST_CORRECTIONS = 3  # two give a ratio, but no sign that it holds
 _ORDERS = np.append(np.arange(2, 10) / 20, np.arange(5, 26) / 10)
 _SLOWEST = 0.18  # at a lower order, the corrections are not seen to shrink
 _DEPARTURES = np.array([0.3, 0.2, 0.12, 0.06])  # of the last corrections from a power, as shares
-_DISTRUST = 0.35  # of an extrapolation
+_DISTRUST = 0.5  # of an extrapolation
 _LEAST_ERROR = 0.5  # of the last correction's noise
 
 
@@ -77,7 +78,8 @@ def remainder(
     ratios = factor ** np.minimum(_ORDERS, order)[:, None]
     gains = 1 / (ratios - 1) + (is_known * (1 - trust) * shapes).sum(axis=1)
     sums = gains * last + (is_known * trust * seen).sum(axis=0)
-    unexplained = np.maximum(residuals**2 - (3 * noise) ** 2, 0) / shapes**2
+    by_chance = 9 if known else 1 + 2 * math.log(seen.shape[1] or 1)  # times the noise's variance
+    unexplained = np.maximum(residuals**2 - by_chance * noise**2, 0) / shapes**2
     median = (weights.cumsum(axis=0) >= 0.5).argmax(axis=0)  # a mean would follow the slow orders
     value = np.take_along_axis(sums, median[None], 0)[0]
     squares = (sums - value) ** 2 + gains**2 / precision

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._engine.block_size import default_block_size
 from .._engine.job import Job
 from .._engine.trajectories import Trajectories
-from .._support.arrays import Array
+from .._support.arrays import Array, Mask
 from .._workers.runner import Runner
 from .extrapolation import Remainder, extrapolated, remainder
 from .moments import Moments, student_quantile, total
@@ -107,6 +107,7 @@ class Ladder:
     cost: float = 0
     check: Rung | None = None
     check_factor: int = 0  # its steps, over the finest level's
+    unexplained: Array | float = 0.0  # what earlier checks saw, halved for each level since
 
     @property
     def steps(self) -> NDArray[np.int64]:
@@ -138,13 +139,16 @@ class Ladder:
         return total(self.runner, work, job, max(default_block_size(job), 2 * group))
 
     def draw(self, level: int, paths: int) -> None:
-        known = level < len(self.levels)
+        if not (known := level < len(self.levels)):
+            self.unexplained = (
+                self._miss(self.remainder()) if self.check else self.unexplained
+            ) / 2
+            self.check = None
         first = level * (self.paths_a_level // self.job.group)
         first += self.levels[level].values.count if known else 0
         strides = (1, 2) if level else (1,)
         new = self._sample(self.job.grid.steps << level, strides, range(first, first + paths))
         self.levels[level : level + 1] = [self.levels[level] + new if known else new]
-        self.check = self.check if known else None
 
     def draw_check(self, paths: int, factor: int) -> None:
         """Its paths come from the top of the finest level's range."""
@@ -203,7 +207,7 @@ class Ladder:
         variance = counts @ column(self.values, "variance") / counts.sum()
         return np.sqrt(self.job.group * np.maximum(variance, self.jumps() ** 2 / self.paths.max()))  # type: ignore[no-any-return]
 
-    def is_certain(self) -> Array:
+    def is_certain(self) -> Mask:
         """Whether a quantity has no spread in the limit."""
         variances, finest = column(self.values[-3:], "variance"), self.values[-1]
         is_vanishing = (variances[1:] <= _VANISHING * variances[:-1]).all(axis=0)
@@ -216,6 +220,7 @@ class Ladder:
             for each in (self.terms, self.values)
         )
         work = np.where(values > 0, values + sums_above(np.nan_to_num(terms, nan=np.inf)), np.inf)
+        work = work[: max(len(work) - 2, 1)]  # the bias needs corrections above it
         if 1.5 * work.min() < terms.sum():
             self.first += int(work.argmin())
 
@@ -238,10 +243,10 @@ class Ladder:
         """Draw these further samples, or an equal share of each; tell whether all were drawn."""
         fixed = (missing > 0) * self.overhead / self.job.group
         missing = np.where(missing > 0, np.maximum(missing, np.maximum(fixed, self.paths // 16)), 0)
-        affordable = min(1.0, (budget - fixed @ self.prices) / (missing @ self.prices))
+        affordable = min(1.0, float((budget - fixed @ self.prices) / (missing @ self.prices)))
         for level in np.flatnonzero(missing * affordable >= 1):
             self.draw(self.first + int(level), int(missing[level] * affordable))
-        return bool(affordable == 1)
+        return affordable == 1
 
     def remainder(self, known: int = 0) -> Remainder:
         """That of the level so many below the finest. Its error covers what the check saw."""
@@ -252,10 +257,13 @@ class Ladder:
         variances = np.maximum(column(changes, "variance"), self.jumps() ** 2 / counts)
         errors = np.hypot(np.sqrt(variances / counts), _ROUNDING * np.abs(finest.mean))
         found = remainder(column(changes, "mean"), errors, self.job.scheme.weak_order, known=known)
-        if known or not self.check:
-            return found
-        difference, noise = self.checked_difference()
-        miss = np.abs(difference - found.value / extrapolated(1, found.order, self.check_factor))
-        miss -= significant(self.check.values) * noise
-        miss = np.nan_to_num(extrapolated(miss, found.order, self.check_factor), nan=np.inf)
-        return found._replace(error=np.maximum(found.error, miss))
+        return found if known else found._replace(error=np.maximum(found.error, self._miss(found)))
+
+    def _miss(self, found: Remainder) -> Array | float:
+        """How far the checks plainly differ from what was predicted."""
+        if not self.check:
+            return self.unexplained
+        (difference, noise), factor = self.checked_difference(), self.check_factor
+        miss = np.abs(difference - found.value / extrapolated(1, found.order, factor))
+        miss = extrapolated(miss - significant(self.check.values) * noise, found.order, factor)
+        return np.maximum(np.nan_to_num(miss, nan=np.inf), self.unexplained)  # type: ignore[no-any-return]

@@ -25,7 +25,7 @@ from .refinement import SmallBias, from_stable_steps, met, warn_of_unmet
 
 _TOLERANCE = 0.017  # of Gini's spread, which for a normal law is 1.13 standard deviations
 _WITHOUT_SPREAD = 1e-4  # of the size of a quantity that has none
-_PLAINLY = 1 / 3  # of the tolerance, for a level below the finest
+_PLAINLY = 0.75  # of the tolerance, for a level below the finest
 _MOST_TIMES, _MOST_COLUMNS, _WIDE = 5, 12, 16
 _WINDOWS = np.array([0, 1, 4, 16, 40, 64, 88, 112, 124, 127]) / 128
 _PILOT_ENTRIES, _MOST_PILOT_PATHS, _FEWEST_ENTRIES = 2**12, 1024, 2**11

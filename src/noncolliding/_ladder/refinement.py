@@ -137,7 +137,8 @@ class SmallBias(Goal):
         found, unmet = ladder.remainder(), ~(self.remainder().size < allowed)
         if not (len(noises) and unmet.any()):
             return missing
-        if np.mean(np.abs(found.value[unmet]) / found.error[unmet]) > _PLAIN:
+        sizes, errors = np.abs(found.value[unmet]), found.error[unmet]
+        if np.mean(sizes / errors) > _PLAIN and (sizes - errors > allowed[unmet]).any():
             return missing
         last = ladder.terms[-1]
         may_do = np.abs(last.mean) < allowed / 2 + significant(last) * noises[-1]
@@ -158,7 +159,9 @@ class SmallBias(Goal):
         if drawn:
             factor, (difference, found) = ladder.check_factor, ladder.checked_difference()
             is_open = (found > wanted) & (np.abs(difference) <= 2 * wanted + 3 * found)
-            paths = drawn * min(1.2 * (found / wanted).max(where=is_open, initial=0) ** 2 - 1, 8)
+            paths: float = drawn * min(
+                1.2 * (found / wanted).max(where=is_open, initial=0) ** 2 - 1, 8
+            )
         else:  # the differences to all finer levels add up to about twice the last one's variance
             factor = check_factor(steps, allowance / (fewest * group + ladder.overhead) / 2)
             paths = (ladder.terms[-1].variance / wanted**2 + ladder.jumps() / wanted).max()
@@ -167,7 +170,9 @@ class SmallBias(Goal):
         if (count := max(math.ceil(paths), fewest - drawn)) < max(drawn // 8, 1):
             return None
         draw = functools.partial(ladder.draw_check, count, factor)
-        return Work((count * group + ladder.overhead) * price, 0, draw, CHECK_UNFINISHED)
+        if limits.check_cost < math.inf:  # then it has been cut to size, and is always made
+            return Work(-math.inf, 0, draw)
+        return Work(count * group * price, 0, draw, CHECK_UNFINISHED)
 
     def next_work(self) -> Work | str | None:
         ladder, limits = self.ladder, self.limits
@@ -177,7 +182,6 @@ class SmallBias(Goal):
             paths = self._pilot(finest := 2 * int(ladder.steps[-1]))
             cost = COUPLED_COST * (paths * ladder.job.group + ladder.overhead) * finest
             is_coarse = not ((self.remainder().size < allowed).all() or against_noise.any())
-            is_coarse |= len(ladder.steps) < FEWEST_CORRECTIONS
             missing = missing if missing.any() else against_noise
             # A new level changes how samples are best shared out, so it comes first if it is cheap.
             price, budget = missing @ ladder.prices, limits.max_cost - ladder.cost

@@ -66,9 +66,8 @@ def _bends(values: Array, tolerance: float) -> list[int]:
     found, pending = [], list(itertools.pairwise(edges))
     while pending:
         first, last = pending.pop()
-        misses = np.abs(
-            values[first : last + 1] - np.linspace(*values[[first, last]], last - first + 1)
-        )
+        chord = np.linspace(values[first], values[last], last - first + 1)
+        misses = np.abs(values[first : last + 1] - chord)
         if misses.max() > tolerance:
             found.append(cut := first + int(misses.argmax()))
             pending += (first, cut), (cut, last)
@@ -127,7 +126,7 @@ def _longest_step(job: Job, visit: Visit) -> float:
     sigma = np.broadcast_to(job.step.noise_strengths(t, variables.copy()), variables.shape)
     reach = np.nan_to_num(np.abs(sigma)).max(axis=0) * math.sqrt(job.grid.span(0, job.grid.steps))
     reach, longest = _REACH * reach + np.ptp(variables, axis=0), math.inf
-    kinds = job.split(np.arange(job.variables))
+    kinds = np.split(np.arange(job.variables), [job.particles])
     columns = np.concatenate([kind[:: len(kind) // _COLUMNS + 1] for kind in kinds])
     for _ in range(2):  # the second line spans only what the paths can climb to
         points, drift, variance = _along(job, visit, reach, columns)
