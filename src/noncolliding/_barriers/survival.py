@@ -86,7 +86,7 @@ class Barriers:
         )
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
         far = model.to_natural(step.variables(job.visits[-1].state.copy()))
-        self.is_curved = self.at(job.visits[-1].t, far).is_affine is not None
+        self.is_dear = bool(contacts.silent) or self.at(job.visits[-1].t, far).is_affine is not None
         ordinary = [face for face in contacts.numbers if face not in contacts.silent]
         repelling = [face for face in ordinary if not faces.reflects(face)]
         reaches_a_pole = any(approaches.least_index(face) < 0 for face in repelling)

@@ -121,7 +121,7 @@ def _pole_in_drift(job: Job, visit: Visit) -> str | None:
 
 
 def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]:
-    visits = list(job.visits)
+    visits = [job.visits[0], job.visits[-1]]
     if (
         final is not None
     ):  # the paths that went farthest or closest take the place of the pilot's last
@@ -130,13 +130,13 @@ def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]
         tightest = job.model.interaction.clearance(job.step.positions(state)).argmin()
         yield visits[-1], _pole_in_drift(job, visits[-1]._replace(state=state[:, [tightest]]))
         extremes = [final.min(axis=1).argmin(), final.max(axis=1).argmax(), tightest]
-        visits[max(len(visits) - 1, 1) :] = [visits[-1]._replace(state=state[:, extremes])]
+        visits[-1] = visits[-1]._replace(state=state[:, extremes])
     budget = _COST * len(job.paths) * job.grid.steps  # in steps of one path
     if job.step.route.needs_no_python or job.grid.steps >= _MANY_CALLS:
         budget = max(budget, _FREE_PARTICLE_STEPS / job.particles)
     rows = int(budget / (len(_PARTS) + 1))
-    # A run too short to pay for more has one step taken in halves.
-    for visit in visits if rows else visits[-1:]:
+    # A run too short to pay for more has one step taken in halves, or none.
+    for visit in visits if rows else visits[1:] * (budget >= 0.5):
         visit = visit._replace(state=visit.state[:, : max(rows, 1)])
         noises = _NOISES if job.step.noisy and rows >= _NOISES else 0
         try:

@@ -37,7 +37,7 @@ from .quantities import Quantities
 
 _FINER_LEVELS, _FEWEST_PATHS, _FEWEST_OF_THE_RUN = 3, 8, 32
 # Budgets, as shares of the run's own cost. A run that takes a moment may have more.
-_HALVED_SHARE, _FINER_COST, _MOST_COST = 0.25, 0.075, 4.0
+_HALVED_SHARE, _FINER_COST, _MOST_COST = 0.25, 0.075, 3.0
 _MOMENT, _MOST_MOMENTS = 0.02, 20  # seconds of the model of costs
 _SMALL_RUN = 256  # paths, which cost no more than fewer do
 _HARMFUL = 2.0  # a bias, in standard errors of the mean
@@ -69,12 +69,13 @@ class Bias(NamedTuple):
 
 def halved_blocks(quantities: Quantities) -> tuple[int, frozenset[int]]:
     """The size of blocks, and the first path of each that is to be taken on half the steps too."""
-    job, size = quantities.job, default_block_size(quantities.job)
-    seconds = len(job.paths) * job.grid.steps * quantities.price().seconds
+    job, price, size = quantities.job, quantities.price(), default_block_size(quantities.job)
+    seconds = len(job.paths) * job.grid.steps * price.seconds
     share = min(1.0, max(_HALVED_SHARE, 2 * _MOMENT / seconds))
-    size = min(size, max(len(job.paths) // math.ceil(1 / share), 1))
+    # Each block has Python's work on every step, so smaller ones may cost more than they save.
+    size = min(size, max(int(len(job.paths) * share), int(8 * price.overhead), 1))
     starts = job.paths[:: job.group * math.ceil(size / job.group)]
-    count = int(share * len(starts)) if job.grid.steps > 1 else 0
+    count = max(int(share * len(starts)), 1) if job.grid.steps > 1 else 0
     return size, frozenset(starts[k * len(starts) // count] for k in range(count))
 
 
@@ -125,9 +126,9 @@ def _from_finer_levels(ladder: Ladder, scale: Array, first: float, most: float) 
         # Steps that are too long may never allow an event, and half of them then change nothing.
         is_unseen = (run.values.lowest == run.values.highest) & (ladder.known_jumps > 0)
         is_settled = bias and not (bias.is_in_doubt(scale) | is_unseen & ~bias.is_indicated).any()
-        if is_settled or budget >= most / 2:
+        if is_settled or budget >= most / 3:
             return bias
-        budget = min(4 * budget, max(most - ladder.cost, most / 2))
+        budget = 4 * budget if 12 * budget < most else max(most - ladder.cost, most / 3)
 
 
 def _from_resolving_steps(
@@ -176,7 +177,7 @@ def measure_bias(quantities: Quantities, runner: Runner, run: Rung, scale: Array
         ladder = attrs.evolve(quantities.ladder(job, runner, price.overhead), levels=[run])
         if not job.brownian._is_built_in_motion():  # it need have no more paths than the run's
             ladder.paths_a_level = len(job.paths) // (_FINER_LEVELS + 1)
-        return _from_finer_levels(ladder, scale, first, min(most, 2 * _MOST_COST * own))
+        return _from_finer_levels(ladder, scale, first, min(most, 8 * own))
     return None
 
 

@@ -44,7 +44,7 @@ class _Killed(Observable):
         return [vars(self)["_barriers"].margins]
 
     def _updates(self, job: Job) -> int:
-        return 25 if vars(self)["_barriers"].is_curved else 7
+        return 35 if vars(self)["_barriers"].is_dear else 7
 
     def _begin(self, t: float, x: Array) -> tuple[Point, Array]:
         if "_barriers" not in vars(self):

@@ -93,7 +93,8 @@ def _warn_of_few_carriers(sample: Sample, quantities: Quantities) -> None:
 def _from_plain_paths(quantities: Quantities, runner: Runner, bias: Bias | bool) -> Any:
     """`bias` is the one that is known already, or whether to measure it."""
     job, known = quantities.job, bias if isinstance(bias, Bias) else None
-    size, halved = halved_blocks(quantities) if bias is True else (None, frozenset[int]())
+    size, halved = halved_blocks(quantities)
+    halved = halved if bias is True else frozenset()
     pairs = zip(quantities.observables, quantities.shapes, strict=True)
     is_comparable = np.concatenate(
         [each._survives_halving(job, shape).ravel() for each, shape in pairs]

@@ -136,7 +136,9 @@ class Ladder:
         job = resampled(self.job, steps, range(samples.start * group, samples.stop * group))
         self.cost += (len(job.paths) + self.overhead) * sum(steps // stride for stride in strides)
         work = functools.partial(_block, self.measure, strides)
-        return total(self.runner, work, job, max(default_block_size(job), 2 * group))
+        # A bar that was asked for is that of the whole climb.
+        runner = attrs.evolve(self.runner, progress=False) if self.runner.progress else self.runner
+        return total(runner, work, job, max(default_block_size(job), 2 * group))
 
     def draw(self, level: int, paths: int) -> None:
         if not (known := level < len(self.levels)):

@@ -87,6 +87,11 @@ def from_stable_steps(attempt: Callable[[Job], T], job: Job, most: int = _MOST_S
         job = resampled(job, 4 * job.grid.steps, job.paths)
     try:
         return attempt(job)
+    except SolverError as error:
+        if "steps" not in job.chosen:
+            raise
+        reason = f"Even on {job.grid.steps} steps or more, a step failed at t = {error.time:g}."
+        raise AccuracyError(f"{reason} The solution may end there, by blowing up.") from error
     except TooCoarse:
         raise AccuracyError(
             f"Some paths of {type(job.scheme).__name__} gave values that are not finite even on "

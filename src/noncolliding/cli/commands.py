@@ -105,7 +105,7 @@ def _summarise(result: Result) -> tuple[str, dict[str, Any]]:
         (f"{collided} paths collided; the smallest gap was {result.min_gap.min():.3g}.",)
         + (
             ()
-            if result.resolution is None or "steps" in record["chosen"]
+            if result.resolution is None or "steps" in record.get("chosen", ())
             else (f"Resolution (sigma^2 h / gap^2): {result._resolutions()}.",)
         ),
     )
