@@ -1,7 +1,6 @@
 """Graded steps beside even ones, and the cost of the checks on steps, for docs/steps.md."""
 
 import warnings
-from unittest import mock
 
 import numpy as np
 from harness import markdown, publish, seconds_of
@@ -60,14 +59,8 @@ def costs():
     def estimate(bias):
         nc.estimate(sim, x0, lambda x: x[:, -1], t_end=1, steps=64, paths=100_000, bias=bias)
 
-    def unwatched():
-        with mock.patch("noncolliding._engine.suspects.StepWatch.see", lambda *_: None):
-            estimate(False)
-
-    work = {"bias": lambda: estimate(True), "watched": lambda: estimate(False), "bare": unwatched}
-    seconds = seconds_of(work, 9)
-    print(f"The bias costs {seconds['bias'] / seconds['watched']:.3f}× (target 1.25×).")
-    print(f"The check of long steps costs {seconds['watched'] / seconds['bare']:.3f}×.")
+    seconds = seconds_of({"bias": lambda: estimate(True), "bare": lambda: estimate(False)}, 9)
+    print(f"The bias costs {seconds['bias'] / seconds['bare']:.3f}× (target 1.25×).")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """The accuracy tables of docs/steps.md. It takes several minutes, and times nothing."""
 
+import functools
 import warnings
 
 import numpy as np
-from harness import markdown, publish
-from models import PAPER_START
+from harness import markdown, publish, seconds_of
+from models import PAPER_START, Crowd
 
 import noncolliding as nc
 
@@ -112,8 +113,28 @@ def choices():
     publish("step_choices", markdown(header, rows))
 
 
+def cost_of_choosing():
+    """On one core. A target of 11 allows the choice ten times the run."""
+    rows = []
+    for particles, paths, target in (10, 10_000, 2.5), (100_000, 1, 11):
+        model, x0 = Crowd(particles, 1.0), np.arange(1, particles + 1)
+        size = {"t_end": 1, "paths": paths, "workers": 1}
+        chosen = functools.partial(nc.Simulator(model, seed=1).run, x0, **size)
+        steps = chosen().metadata["steps"]
+        sim = nc.Simulator(model, scheme="splitting", grading=4, seed=1)
+        work = {"chosen": chosen, "given": functools.partial(sim.run, x0, steps=steps, **size)}
+        seconds = seconds_of(work, 3)
+        ratio = f"{seconds['chosen'] / seconds['given']:.1f}"
+        rows.append(
+            [f"{particles:,}", f"{paths:,}", steps, f"{seconds['chosen']:.2g}", ratio, target]
+        )
+    header = ["particles", "paths", "steps chosen", "seconds", "over a run on those", "target"]
+    publish("choosing_cost", markdown(header, rows))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", nc.NoncollidingWarning)
     rates()
     gap_ratios()
     choices()
+    cost_of_choosing()

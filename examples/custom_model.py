@@ -28,6 +28,6 @@ nc.testing.check_model(model, x0)
 sim = nc.Simulator(model, seed=1)
 print(
     "width at t = 1:",
-    nc.estimate(sim, x0, lambda x: x[:, -1] - x[:, 0], t_end=1.0, steps=256, paths=paths),
+    nc.estimate(sim, x0, lambda x: x[:, -1] - x[:, 0], t_end=1.0, paths=paths),
 )
 print(nc.strong_convergence(sim, x0, t_end=1.0, steps=[32, 64, 128, 256], paths=paths))

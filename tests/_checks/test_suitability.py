@@ -63,3 +63,9 @@ def test_what_sim_refuses_is_run_by_another():
         nc.Simulator(coupled, seed=1), [1, 2, 3], t_end=1, steps=[4, 8, 16], paths=50
     )
     assert study.label == "SemiImplicitEuler"
+
+
+def test_a_drift_that_needs_the_order_is_not_given_the_splittings_trial_points():
+    model = model_with(2, drift=lambda self, t, x: np.log(np.diff(x)) * [1, -1] / 4)
+    result = nc.Simulator(model, seed=1).run([0, 0.5], t_end=1, paths=2000)
+    assert scheme_of(result) == "SemiImplicitMilstein"

@@ -85,7 +85,8 @@ def _functions_of_time(options: Options, job: Job) -> list[Function]:
 
 
 def _on_chosen_steps(options: Options, request: Request, job: Job, rounding: float) -> Job:
-    job, _ = suited(job, lambda own: options.margin and Barriers(options.margin, own))
+    if options.margin is not None:
+        Barriers(options.margin, job)  # it may object to the scheme
     observations = Observations.checked(options.log_weights or {}, job.grid, rounding)
     saved, weighed = request.saved_times(job), [each.t for each in observations.listed]
     features = scanned(job, _functions_of_time(options, job))
@@ -217,7 +218,7 @@ def conditioned(
 
     with np.errstate(all="ignore"):
         if is_chosen := "steps" in job.chosen:
-            job = _on_chosen_steps(options, request, job, rounding)
+            _, job = suited(job, lambda own: _on_chosen_steps(options, request, own, rounding))
         require_memory(
             _BYTES_A_STEP * job.grid.steps,
             f"The record of {job.grid.steps} steps",

@@ -1,9 +1,9 @@
 """Means to a requested error, on steps that the ladder chooses."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from .._engine.job import Job
@@ -12,9 +12,11 @@ from .._ladder.ladder import Ladder
 from .._ladder.limits import Limits
 from .._ladder.other_steps import for_choosing, resampled
 from .._ladder.refinement import SmallBias, SmallExtrapolatedError, from_stable_steps, met
+from .._runs.prepare import bound_to
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from ..errors import AccuracyError
+from ..grid import counted_grid
 from .quantities import Quantities
 
 USUAL_PATHS = 10_000  # whose standard error is a hundredth of one path's spread
@@ -90,15 +92,19 @@ def _tried(quantities: Quantities, knots: list[float], runner: Runner) -> tuple[
     return from_stable_steps(attempt, for_choosing(_first_job(quantities, knots)))
 
 
-def until_all_have_left(
-    posed: Callable[[float], Quantities], start: float, request: Request, *, only_bias: bool
-) -> Climb:
-    """For `ExitTime`s, which `posed` sets up for a time of that length.
+def until_all_have_left(job: Job, observable: Any, request: Request, *, only_bias: bool) -> Climb:
+    """For `ExitTime`s.
 
     A time is found by which some paths have left, and then doubled. Each doubling keeps the steps
     before it, so that a long tail does not coarsen the start.
     """
-    length = 1.0
+    start, length = job.grid.t_start, 1.0
+
+    def posed(length: float) -> Quantities:
+        grid = counted_grid(start, start + length, job.grid.steps, job.grid._grading)
+        own = bound_to(attrs.evolve(job, grid=grid), job.scheme, job.step.solver)
+        return Quantities.checked(observable, own)
+
     for _ in range(_MOST_SCALINGS):
         shares, means = _tried(posed(length), [], request.runner)
         if shares.min() > 0.25 or not means.any():

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from .._checks.long_steps import warn_of_long_steps
 from .._checks.outcome import warn_of_collisions
+from .._engine.job import Job
 from .._ladder.ladder import Rung, column
 from .._ladder.moments import total
 from .._ladder.refinement import warn_of_unmet
-from .._runs.prepare import Times, make_job
+from .._runs.prepare import Times, make_job, suited
 from .._support.arguments import instance, integer, optional, positive
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
@@ -298,14 +299,10 @@ def estimate(
     count = len(job.paths) if is_plain else integer("paths", paths or USUAL_PATHS, minimum=2)
     request = Request(error, count, runner)
 
-    def posed(length: float) -> Quantities:
-        own = times._replace(t_end=start + length)
-        return Quantities.checked(
-            observable, make_job(simulator, x0, own, paths, y0=y0, seed=job.seed)
-        )
+    def climb_for(own: Job) -> Climb:
+        if has_no_end:
+            return until_all_have_left(own, observable, request, only_bias=is_plain)
+        return climbed(Quantities.checked(observable, own), request, [], only_bias=is_plain)
 
-    if has_no_end:
-        climb = until_all_have_left(posed, start, request, only_bias=is_plain)
-    else:
-        climb = climbed(Quantities.checked(observable, job), request, [], only_bias=is_plain)
+    _, climb = suited(job, climb_for)
     return _from_levels(climb, request, is_plain=is_plain)

@@ -9,12 +9,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._checks.suitability import BetterScheme
 from .._engine.job import Job
 from .._support.arrays import Array
 from .._support.authorship import marking_users_faults
 from .._support.wording import warn
 from .._workers.progress import Progress
 from ..errors import AccuracyError, AccuracyWarning, ContractError, SolverError
+from ..schemes.semi_implicit_milstein import SemiImplicitMilstein
+from ..schemes.strang_splitting import StrangSplitting
 from .extrapolation import FEWEST_CORRECTIONS, Remainder
 from .ladder import Ladder, column, samples_for, significant
 from .limits import Limits, check_factor
@@ -82,8 +85,14 @@ class TooCoarse(Exception):
 def from_stable_steps(attempt: Callable[[Job], T], job: Job, most: int = _MOST_STEPS_TO_FAIL) -> T:
     """Begin again on finer steps as long as the coarse ones blow up."""
     while 4 * job.grid.steps <= most:
-        with contextlib.suppress(SolverError, ContractError, TooCoarse), marking_users_faults():
-            return attempt(job)
+        try:
+            with marking_users_faults():
+                return attempt(job)
+        except ContractError:  # its trial points, which are out of order, may have left a domain
+            if "scheme" in job.chosen and type(job.scheme) is StrangSplitting:
+                raise BetterScheme(SemiImplicitMilstein) from None
+        except (SolverError, TooCoarse):
+            pass
         job = resampled(job, 4 * job.grid.steps, job.paths)
     try:
         return attempt(job)

@@ -17,7 +17,7 @@ from ..errors import ArgumentError
 from ..result import Result
 from ..schemes.base import Scheme
 from .chosen_steps import with_chosen_steps
-from .prepare import Times, make_job
+from .prepare import Times, make_job, suited
 
 if TYPE_CHECKING:
     from ..simulator import Simulator
@@ -73,7 +73,7 @@ class Request(NamedTuple):
             return job
         times, paths = self.saved_times(job), min(held or len(job.paths), len(job.paths))
         require_output_fits(paths, 2 if times is None else len(times), job.variables, remedy)
-        return with_chosen_steps(job, times, self.error, self.runner)
+        return suited(job, lambda own: with_chosen_steps(own, times, self.error, self.runner))[1]
 
     def _plan(self, job: Job) -> SavePlan:
         given = self.times.t_start, self.times.t_end, self.times.grid
