@@ -1,4 +1,4 @@
-"""The accuracy tables of docs/steps.md. It takes several minutes, and times nothing."""
+"""The accuracy tables of docs/steps.md. It takes several minutes."""
 
 import functools
 import warnings

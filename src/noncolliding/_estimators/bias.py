@@ -9,6 +9,7 @@ compared with that of a ladder which resolves it.
 """
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -102,22 +103,18 @@ def _is_plain(changes: Moments | None) -> Mask:
 def _from_finer_levels(ladder: Ladder, scale: Array, first: float, most: float) -> Bias | None:
     """Each round doubles the samples, and has as many levels as its cost allows."""
     job, run, budget, bias = ladder.job, ladder.levels[0], first, None
+    finer = (resampled(job, job.grid.steps << k, job.paths) for k in range(1, _FINER_LEVELS + 1))
+    prices = np.array([1.5 * each.grid.steps for each in itertools.takewhile(has_noise, finer)])
     room = ladder.paths_a_level // job.group
     if run.changes and not np.isfinite(run.changes.variance).all():
         ladder.levels[0] = attrs.evolve(run, changes=None)
     while True:
-        for level in range(1, _FINER_LEVELS + 1):
-            steps, drawn = (
-                job.grid.steps << level,
-                sum(each.count for each in ladder.terms[level:][:1]),
-            )
-            paths = (budget / 2**level / (1.5 * steps) - ladder.overhead) / job.group
-            if (paths := int(min(paths, room - drawn))) < _FEWEST_PATHS and not drawn:
-                break
-            if paths > 0 and has_noise(resampled(job, steps, job.paths)):
+        spare = budget - prices.cumsum() * (ladder.overhead + _FEWEST_PATHS * job.group)
+        for level in range(1, (depth := int(np.count_nonzero(spare >= 0))) + 1):
+            drawn = ladder.levels[level].values.count if level < len(ladder.levels) else 0
+            paths = _FEWEST_PATHS + spare[depth - 1] / depth / prices[level - 1] / job.group
+            if (paths := int(min(paths, room - drawn))) >= _FEWEST_PATHS:
                 ladder.draw(level, paths)
-            elif not drawn:
-                break
         if any(level.changes for level in ladder.levels):
             is_plain = [
                 _is_plain(level.changes) | np.zeros(scale.shape, bool) for level in ladder.levels
@@ -177,7 +174,7 @@ def measure_bias(quantities: Quantities, runner: Runner, run: Rung, scale: Array
         ladder = attrs.evolve(quantities.ladder(job, runner, price.overhead), levels=[run])
         if not job.brownian._is_built_in_motion():  # it need have no more paths than the run's
             ladder.paths_a_level = len(job.paths) // (_FINER_LEVELS + 1)
-        return _from_finer_levels(ladder, scale, first, min(most, 8 * own))
+        return _from_finer_levels(ladder, scale, first, min(most, 16 * own))
     return None
 
 
@@ -188,7 +185,7 @@ def warn_of_bias(
     """Warn once, of the worst quantity. `name` gives that of an entry."""
     size = np.abs(bias.value)
     is_harmful = bias.is_indicated & (size - bias.error > _HARMFUL * scale)
-    is_unresolved = bias.is_in_doubt(scale) & (bias.size > 1.5 * _HARMFUL * scale)
+    is_unresolved = bias.is_in_doubt(scale) & (bias.size > _HARMFUL * scale)
     if not (is_harmful | is_unresolved).any():
         return
     k = int(np.where(is_harmful, size / scale, -1.0 + is_unresolved).argmax())
