@@ -157,15 +157,11 @@ def measure_bias(quantities: Quantities, runner: Runner, run: Rung, scale: Array
     job, price = quantities.job, quantities.price()
     if run.values.paths < _FEWEST_OF_THE_RUN or not np.isfinite(scale).all():
         return None
-    blocks = math.ceil(len(job.paths) / default_block_size(job))
-    own, moment = (
-        (max(len(job.paths), _SMALL_RUN) + blocks * price.overhead) * job.grid.steps,
-        _MOMENT / price.seconds,
-    )
-    first, most = (
-        max(_FINER_COST * own, min(moment / 4, 4 * own)),
-        max(_MOST_COST * own, _MOST_MOMENTS * moment),
-    )
+    blocks, moment = math.ceil(len(job.paths) / default_block_size(job)), _MOMENT / price.seconds
+    own = (max(len(job.paths), _SMALL_RUN) + blocks * price.overhead) * job.grid.steps
+    first = max(_FINER_COST * own, min(moment / 4, 4 * own))
+    first += min(5 * moment, 4 * price.overhead * job.grid.steps)  # Python's work on one level
+    most = max(_MOST_COST * own, _MOST_MOMENTS * moment)
     with skippable("the bias"), np.errstate(all="ignore"):
         require_sums(job)
         features = quantities.features()
