@@ -156,5 +156,5 @@ def test_times_before_the_end_are_said_to_be_unresolved():
         result = sim.run(np.zeros(40), save_at=[0.5, 1], **options)
     assert result.resolution < 0.05 and result.metadata["earlier_resolution"] > 0.5
     assert "at the end and up to" in repr(sim.run(np.zeros(40), save_at="steps", **options))
-    with pytest.warns(nc.AccuracyWarning, match="grading=4"):
+    with pytest.warns(nc.AccuracyWarning, match="spaced too evenly"):
         nc.analysis.gap_ratios(sim.run(np.zeros(40), **options | {"steps": 6}))

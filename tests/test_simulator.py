@@ -150,8 +150,8 @@ def test_users_components_are_called_by_the_same_loop():
     result = nc.Simulator(DYSON, scheme=Scheme(), solver=Solver(), seed=1).run(
         X0, t_end=1, steps=16
     )
-    # The step changes `calls`, so the attempt to record it is given up. The checks solve 12 times.
-    assert calls[-32:] == ["step", "solve"] * 16 and calls.count("solve") == 16 + 12
+    # The step changes `calls`, so the attempt to record it is given up. The checks solve 9 times.
+    assert calls[-32:] == ["step", "solve"] * 16 and calls.count("solve") == 16 + 9
     np.testing.assert_array_equal(result.final, run(DYSON, X0).final)
 
 

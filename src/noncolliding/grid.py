@@ -203,6 +203,11 @@ def thinned(grid: TimeGrid, steps: int) -> TimeGrid:
     return TimeGrid.from_times(grid.times[np.linspace(0, grid.steps, steps + 1).astype(int)])
 
 
+def is_coarser(times: Array, others: Array, factor: int) -> bool:
+    """Whether the mean step, weighted by length, is nearly that many times that of the others."""
+    return bool((np.diff(times) ** 2).sum() >= 0.75 * factor * (np.diff(others) ** 2).sum())
+
+
 def restarted(grid: TimeGrid, t_start: float) -> TimeGrid:
     """The same steps from another start."""
     if grid.is_uniform:

@@ -53,7 +53,7 @@ def test_other_noise_gets_no_brownian_bridge():
     straight = np.random.default_rng(0).choice([1, -1], (200, 1, 1)).repeat(64, axis=1) / 64
     for level, exact in (1.05, 1), (0.95, pytest.approx((straight < 0).mean())):
         sim, margin = simulator(straight), lambda t, x, level=level: level - x[:, 0]
-        assert nc.estimate(sim, [0], nc.Survival(margin), **RUN).mean == exact
+        assert nc.estimate(sim, [0], nc.Survival(margin), bias=False, **RUN).mean == exact
         found = nc.conditioned(sim, [0], margin, paths=200, bias=False, **RUN)
         assert np.exp(found.log_probability.mean) == exact
     walled = nc.BrownianParticles(nc.Confined(nc.HardCore(1), bounds=(0, 1)))

@@ -221,7 +221,7 @@ def _in_place(self, t, x):
 )
 def test_faulty_models_are_reported_before_the_first_step(methods, message):
     with pytest.raises(nc.ContractError, match=message):
-        run(model_with(**methods), [0, 0, 0], paths=3)
+        run(model_with(**methods), [0, 0, 0], scheme="sim", paths=3)
 
 
 def test_noise_that_couples_particles_is_fine_without_milstein():

@@ -46,9 +46,8 @@ def _retaken(job: Job, visit: Visit, shares: Array, motions: Array) -> tuple[Arr
     motions = np.array([*motions, step.noise.joined(motions, shares)])
     noises = step.noise.labelled(motions, range(rows), 0, "again")
     times = step.time_in(t, h) - step.time_shares[0] * lengths
-    batch = Batch(
-        np.empty((len(times) + 1, *state.shape)), noises, times, lengths, [0] * len(times)
-    )
+    states = np.empty((len(times) + 1, *state.shape))
+    batch = Batch(states, noises, times, lengths, [0] * len(times))
 
     def advance(first: int, last: int) -> Array:
         batch.states[first] = state
@@ -86,9 +85,8 @@ def _fault_at(job: Job, visit: Visit, shares: Array, noises: int) -> str | None:
     firsts = [0, *range(job.particles, job.variables)]
     narrow, wide = (np.add.reduceat(x[paths:], firsts, axis=1).std(axis=0) for x in (right, found))
     undamped = np.sqrt(h * np.add.reduceat(sigmas[0][0] ** 2, firsts))
-    is_damped = (narrow > 1e-9 * np.add.reduceat(np.abs(before[0]), firsts)) & (
-        narrow < undamped / 2
-    )
+    rounding = 1e-9 * np.add.reduceat(np.abs(before[0]), firsts)
+    is_damped = (rounding < narrow) & (narrow < undamped / 2)
     for ratio in (wide / narrow)[is_damped & (abs(np.log(wide / narrow)) > math.log(_GROSS_RATIO))]:
         return f"spreads the paths {ratio:.2g} times as widely as when cut into parts"
     return None
@@ -122,9 +120,7 @@ def _pole_in_drift(job: Job, visit: Visit) -> str | None:
 
 def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]:
     visits = [job.visits[0], job.visits[-1]]
-    if (
-        final is not None
-    ):  # the paths that went farthest or closest take the place of the pilot's last
+    if final is not None:  # the paths that went farthest or closest stand for the last visit
         x, y = job.split(final)
         state = job.step.start(job.model.to_working(x.copy()), y, len(x))
         tightest = job.model.interaction.clearance(job.step.positions(state)).argmin()
@@ -138,7 +134,8 @@ def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]
     # A run too short to pay for more has one step taken in halves, or none.
     for visit in visits if rows else visits[1:] * (budget >= 0.5):
         visit = visit._replace(state=visit.state[:, : max(rows, 1)])
-        noises = _NOISES if job.step.noisy and rows >= _NOISES else 0
+        is_last = visit.t == job.visits[-1].t  # a wrong spread at the start may be forgotten
+        noises = _NOISES if is_last and job.step.noisy and rows >= _NOISES else 0
         try:
             yield visit, _fault_at(job, visit, _PARTS if rows else _HALVES, noises)
         except PathFault:  # a strength need not be positive at the parts' times

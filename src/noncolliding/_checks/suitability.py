@@ -93,10 +93,8 @@ def _is_mirrored_at(job: Job, wall: SilentWall, t: float, state: Array) -> bool:
     inside from the dimension 1 on, and the process itself from 2 on.
     """
     step, x, outermost = job.step.at(state), job.step.positions(state), min(wall.inwards, 0)
-    distance, duration = (
-        wall.inwards * (x[:, outermost] - wall.place),
-        job.grid.span(0, job.grid.steps),
-    )
+    distance = wall.inwards * (x[:, outermost] - wall.place)
+    duration = job.grid.span(0, job.grid.steps)
 
     def coefficients(share: float) -> tuple[Array, Array]:
         moved = x.copy()

@@ -90,17 +90,20 @@ def _on_chosen_steps(options: Options, request: Request, job: Job, rounding: flo
     observations = Observations.checked(options.log_weights or {}, job.grid, rounding)
     saved, weighed = request.saved_times(job), [each.t for each in observations.listed]
     features = scanned(job, _functions_of_time(options, job))
-    return on_steps_for_the_law(
-        job, features, [] if saved is None else saved.tolist(), weighed, request.runner
-    )
+    listed = [] if saved is None else saved.tolist()
+    return on_steps_for_the_law(job, features, listed, weighed, request.runner)
 
 
 def _given_steps_bias(options: Options, run: Run, others: OtherRuns) -> Bias | None:
-    """Other runs would pass over a narrow feature too, so its bias is unknown."""
+    """It warns of a harmful one. That of a narrow feature is unknown, as other runs miss it too."""
+    bias, (job, _, chance) = None, run
     with skippable("narrow features"):
-        if scanned(run.job, _functions_of_time(options, run.job)).are_missed_by(run.job.grid):
-            return Bias(np.zeros(1), np.full(1, np.inf), np.ones(1), np.ones(1, bool))
-    return others.bias(run.chance)
+        if scanned(job, _functions_of_time(options, job)).are_missed_by(job.grid):
+            bias = Bias.unknown(1)
+    if bias := bias or others.bias(chance):
+        mean, error, scale = np.c_[[chance.log, chance.standard_error, scale_of(chance)]]
+        warn_of_bias(bias, mean, error, scale, lambda _: "the logarithm of the chance")
+    return bias
 
 
 @explains_arguments
@@ -219,11 +222,8 @@ def conditioned(
     with np.errstate(all="ignore"):
         if is_chosen := "steps" in job.chosen:
             _, job = suited(job, lambda own: _on_chosen_steps(options, request, own, rounding))
-        require_memory(
-            _BYTES_A_STEP * job.grid.steps,
-            f"The record of {job.grid.steps} steps",
-            "Take fewer steps.",
-        )
+        what = f"The record of {job.grid.steps} steps"
+        require_memory(_BYTES_A_STEP * job.grid.steps, what, "Take fewer steps.")
         _, (problem, job) = suited(job, lambda own: posed(options, own, rounding))
         run, others = run_on(job), OtherRuns(job, chance_on, problem.completed)
         measured, obstacle = None, None
@@ -236,13 +236,8 @@ def conditioned(
             _put_on_the_end(output, problem.end, job, plan)
         families = np.unique(families_of_founders(job)[founders], return_inverse=True)[1]
         worth = independent_paths(job, output.saved, families, ancestors)
-        if (
-            bias
-            and not (fault or is_chosen)
-            and (measured := _given_steps_bias(options, run, others))
-        ):
-            mean, error, scale = np.c_[[chance.log, chance.standard_error, scale_of(chance)]]
-            warn_of_bias(measured, mean, error, scale, lambda _: "the logarithm of the chance")
+        if bias and not (fault or is_chosen):
+            measured = _given_steps_bias(options, run, others)
     starts = job.starts if job.starts.ndim == 1 else job.starts[founders]
     result = result_from(request, attrs.evolve(job, starts=starts, families=families), plan, output)
     estimate = Estimate(
@@ -257,10 +252,7 @@ def conditioned(
     )
     sample = ConditionedSample._of(result, estimate, worth, **_notes_on(problem))
     if obstacle and not (measured and estimate.error < np.inf):
-        fault = (
-            fault
-            or f"The chance was not seen to settle on up to {job.grid.steps} steps. {obstacle}"
-        )
+        fault = fault or f"The chance had not settled on {job.grid.steps} steps. {obstacle}"
     if fault:
         raise AccuracyError(fault, partial=sample)
     if obstacle:

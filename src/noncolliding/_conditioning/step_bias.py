@@ -20,13 +20,12 @@ from .._ladder.extrapolation import remainder
 from .._ladder.other_steps import has_noise
 from .._support.authorship import marking_users_faults, skippable
 from ..errors import NoncollidingError
-from ..grid import TimeGrid, thinned, with_steps
+from ..grid import TimeGrid, is_coarser, thinned, with_steps
 from .families import Chance
 
 FACTOR = 4  # times fewer steps, and times more
 _FEWEST_COARSE_STEPS = 2
 _PLAIN = 2.5  # a change, in its standard errors
-_SHARE_OF_FACTOR = 0.75  # by which the mean step must grow, or its change would hide the bias
 
 
 def scale_of(chance: Chance) -> float:
@@ -43,31 +42,20 @@ def bias_from(chances: Sequence[Chance], order: float, finer: int = 0) -> Bias:
     return Bias.of(found, is_plain.any(axis=0))
 
 
-def _mean_step(grid: TimeGrid) -> float:
-    """Over time, so that long steps count for more."""
-    return float((np.diff(grid.times) ** 2).sum()) / grid.span(0, grid.steps)
-
-
 class OtherRuns(NamedTuple):
     job: Job
     chance_on: Callable[[Job], Chance]
     completed: Callable[[TimeGrid], TimeGrid]  # adds the times that every grid must have
 
     def coarser(self, factor: int) -> list[Chance]:
-        """None if so few steps are too few for the model, its noise or its observations."""
+        """Empty if so few steps are too few for the model, its noise or its observations."""
         grid = self.job.grid
         if grid.steps >= factor * _FEWEST_COARSE_STEPS:
-            coarse = attrs.evolve(
-                self.job, grid=self.completed(thinned(grid, grid.steps // factor))
-            )
-            is_coarser = _mean_step(coarse.grid) >= _SHARE_OF_FACTOR * factor * _mean_step(grid)
+            fewer = self.completed(thinned(grid, grid.steps // factor))
+            coarse = attrs.evolve(self.job, grid=fewer)
             with contextlib.suppress(NoncollidingError), marking_users_faults():
-                if (
-                    is_coarser
-                    and has_noise(coarse)
-                    and (found := self.chance_on(coarse)).log > -math.inf
-                ):
-                    return [found]
+                if is_coarser(fewer.times, grid.times, factor) and has_noise(coarse):
+                    return [found for found in [self.chance_on(coarse)] if found.log > -math.inf]
         return []
 
     def finer(self) -> Job:

@@ -34,12 +34,14 @@ from .._support.authorship import marking_users_faults, skippable
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, NoncollidingError
+from ..grid import is_coarser, thinned
 from .quantities import Quantities
 
 _FINER_LEVELS, _FEWEST_PATHS, _FEWEST_OF_THE_RUN = 3, 8, 32
 # Budgets, as shares of the run's own cost. A run that takes a moment may have more.
 _HALVED_SHARE, _FINER_COST, _MOST_COST = 0.25, 0.075, 3.0
 _MOMENT, _MOST_MOMENTS = 0.02, 20  # seconds of the model of costs
+_MANY_STEPS = 4096
 _SMALL_RUN = 256  # paths, which cost no more than fewer do
 _HARMFUL = 2.0  # a bias, in standard errors of the mean
 _RESOLVED = 0.3  # an error of the bias, as a share of it
@@ -56,6 +58,10 @@ class Bias(NamedTuple):
     @classmethod
     def of(cls, found: Remainder, is_indicated: Mask) -> "Bias":
         return cls(0.0 - found.value, found.error, found.order, is_indicated)
+
+    @classmethod
+    def unknown(cls, size: int) -> "Bias":
+        return cls(np.zeros(size), np.full(size, np.inf), np.ones(size), np.ones(size, bool))
 
     @property
     def size(self) -> Array:
@@ -92,21 +98,21 @@ def block(measure: Measure, halved: frozenset[int], is_comparable: Mask, job: Jo
     return Rung.of(measure(job, followers), followers)
 
 
-def _is_plain(changes: Moments | None) -> Mask:
+def _is_plain(changes: Moments) -> Mask:
     """Beyond what chance gives in one run of a hundred, in any quantity."""
-    if changes is None or changes.count < 2:
-        return np.array(False)
     significant = student_quantile(1 - 0.01 / max(changes.mean.size, 1), changes.count)
     return ~(np.abs(changes.mean) <= significant * np.sqrt(changes.variance / changes.count))
 
 
 def _from_finer_levels(ladder: Ladder, scale: Array, first: float, most: float) -> Bias | None:
-    """Each round doubles the samples, and has as many levels as its cost allows."""
+    """Each round has four times the budget, and as many levels as that allows."""
     job, run, budget, bias = ladder.job, ladder.levels[0], first, None
     finer = (resampled(job, job.grid.steps << k, job.paths) for k in range(1, _FINER_LEVELS + 1))
     prices = np.array([1.5 * each.grid.steps for each in itertools.takewhile(has_noise, finer)])
     room = ladder.paths_a_level // job.group
-    if run.changes and not np.isfinite(run.changes.variance).all():
+    times = thinned(job.grid, min(job.grid.steps, _MANY_STEPS)).times
+    is_halved = is_coarser(np.union1d(times[::2], times[-1]), times, 2)
+    if run.changes and not (is_halved and np.isfinite(run.changes.variance).all()):
         ladder.levels[0] = attrs.evolve(run, changes=None)
     while True:
         spare = budget - prices.cumsum() * (ladder.overhead + _FEWEST_PATHS * job.group)
@@ -116,9 +122,7 @@ def _from_finer_levels(ladder: Ladder, scale: Array, first: float, most: float) 
             if (paths := int(min(paths, room - drawn))) >= _FEWEST_PATHS:
                 ladder.draw(level, paths)
         if any(level.changes for level in ladder.levels):
-            is_plain = [
-                _is_plain(level.changes) | np.zeros(scale.shape, bool) for level in ladder.levels
-            ]
+            is_plain = [_is_plain(level.changes) for level in ladder.levels if level.changes]
             bias = Bias.of(ladder.remainder(len(ladder.levels) - 1), np.any(is_plain, axis=0))
         # Steps that are too long may never allow an event, and half of them then change nothing.
         is_unseen = (run.values.lowest == run.values.highest) & (ladder.known_jumps > 0)
@@ -134,17 +138,14 @@ def _from_resolving_steps(
     price, job = quantities.price(), attrs.evolve(quantities.job, chosen=frozenset())
     job = on_first_grid(job, features, is_graded=False)
     limits = Limits.own(price, 256, 2 * _FEWEST_PATHS)._replace(max_cost=most)
-    unknown = np.full(scale.shape, np.inf)
 
     def attempt(stable: Job) -> Bias:
         if 16 * stable.grid.steps * (limits.fewest_paths + price.overhead) > most:
-            return Bias(0 * scale, unknown, unknown, unknown > 0)
-        goal = SmallError(
-            quantities.ladder(stable, runner, price.overhead), lambda _: scale, limits
-        )
-        met(goal)
-        value, error = run.values.mean - goal.ladder.mean, np.hypot(goal.reached(), scale)
-        return Bias(value, error, unknown, (np.abs(value) > 3 * error) | (error > 3 * scale))
+            return Bias.unknown(len(scale))
+        ladder = quantities.ladder(stable, runner, price.overhead)
+        met(goal := SmallError(ladder, lambda _: scale, limits))
+        value, error = run.values.mean - ladder.mean, np.hypot(goal.reached(), scale)
+        return Bias(value, error, np.nan * value, (np.abs(value) > 3 * error) | (error > 3 * scale))
 
     return from_stable_steps(attempt, job)
 

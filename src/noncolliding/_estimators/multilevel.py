@@ -213,10 +213,8 @@ def _outcome(
             found += ", as the corrections were not seen to shrink"
         message = warn_of_unmet(f"the requested {rmse:g}", found, obstacle)
     quantities.warn_of_unseen(ladder.levels[-1], np.array(rmse), was_met=True)
-    collided, paths = (
-        np.array([term.collided.max() for term in ladder.terms]),
-        ladder.paths * job.group,
-    )
+    collided = np.array([term.collided.max() for term in ladder.terms])
+    paths = ladder.paths * job.group
     warn_of_collisions(job, int(collided.sum()), int(paths.sum()), 0, "They are all counted.")
     (check_steps, check_paths), (difference, noise) = ladder.check_size, ladder.checked_difference()
     return MultilevelEstimate(

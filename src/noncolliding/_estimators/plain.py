@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from .._checks.long_steps import warn_of_long_steps
 from .._checks.outcome import warn_of_collisions
 from .._engine.job import Job
-from .._ladder.ladder import Rung, column
+from .._ladder.ladder import Ladder, Rung, column
 from .._ladder.moments import total
 from .._ladder.refinement import warn_of_unmet
-from .._runs.prepare import Times, make_job, suited
-from .._support.arguments import instance, integer, optional, positive
+from .._runs.prepare import Times, make_job, start_time, suited
+from .._support.arguments import instance, integer, optional, positive, real
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
 from .._workers.runner import Runner
@@ -96,13 +96,8 @@ def _from_plain_paths(quantities: Quantities, runner: Runner, bias: Bias | bool)
     job, known = quantities.job, bias if isinstance(bias, Bias) else None
     size, halved = halved_blocks(quantities)
     halved = halved if bias is True else frozenset()
-    pairs = zip(quantities.observables, quantities.shapes, strict=True)
-    is_comparable = np.concatenate(
-        [each._survives_halving(job, shape).ravel() for each, shape in pairs]
-    )
-    run = total(
-        runner, functools.partial(block, quantities.measure, halved, is_comparable), job, size
-    )
+    work = functools.partial(block, quantities.measure, halved, quantities.survive_halving())
+    run = total(runner, work, job, size)
     moments, sample = run.values, _sample_of(run, quantities)
     scale = sample.scale() + 1e-9 * np.maximum(np.abs(moments.mean), min(np.abs(job.x0).max(), 1))
     measured = measure_bias(quantities, runner, run, scale) if bias is True else None
@@ -117,45 +112,40 @@ def _from_plain_paths(quantities: Quantities, runner: Runner, bias: Bias | bool)
     return _estimates(quantities, sample, known or measured, moments.non_finite, **counts)
 
 
+def _sum_of_levels(quantities: Quantities, ladder: Ladder, bias: Bias) -> tuple[Any, str | None]:
+    """The estimates, and any reason to distrust their errors."""
+    job, first = quantities.job, _sample_of(ladder.levels[ladder.first], quantities)
+    unknown = (np.full(first.mean.shape, np.nan),) * 2
+    mean, error = ladder.mean + ladder.remainder().value, ladder.standard_error()
+    sample = first._replace(mean=mean, standard_error=error, two_values=unknown, extremes=unknown)
+    paths = int(ladder.paths.sum()) * job.group
+    collided = int(column(ladder.values, "collided").sum())
+    warn_of_collisions(job, collided, paths, 0, "They are all counted.")
+    counts = {"paths": paths, "group": job.group, "collided": collided}
+    estimates = _estimates(quantities, sample, bias, np.zeros(mean.shape), **counts)
+    carriers = np.where(first.heavy_tails[::-1], [first.carriers(0), first.carriers(1)], np.inf)
+    for k in np.flatnonzero(carriers.min(axis=0) < _FEWEST_CARRIERS_OF_A_TAIL).tolist():
+        return estimates, f"A few paths of a heavy tail carry {quantities.name(k)}."
+    return estimates, quantities.blindness(ladder)
+
+
 @np.errstate(all="ignore")
 def _from_levels(climb: Climb, request: Request, *, is_plain: bool) -> Any:
     """`is_plain` says that the levels have only chosen the steps of the job's own paths."""
     (quantities, goal, obstacle), ladder = climb, climb.goal.ladder
     job = attrs.evolve(quantities.job, grid=with_steps(ladder.job.grid, int(ladder.steps[-1])))
-    quantities, rung = quantities._replace(job=job), ladder.levels[ladder.first]
-    found, fault = goal.remainder(), None
-    bias, tolerance = Bias.of(found, found.size > 0), request.tolerance(ladder)
+    quantities, tolerance = quantities._replace(job=job), request.tolerance(ladder)
+    bias = Bias.of(goal.remainder(), np.array(False))
     if is_plain:
-        estimates = _from_plain_paths(quantities, request.runner, bias)
+        estimates, fault = _from_plain_paths(quantities, request.runner, bias), None
     else:
-        first, unknown = _sample_of(rung, quantities), np.full(ladder.mean.shape, np.nan)
-        sample = first._replace(
-            mean=ladder.mean + ladder.remainder().value,
-            standard_error=ladder.standard_error(),
-            two_values=(unknown, unknown),
-            extremes=(unknown, unknown),
-        )
-        paths, collided = (
-            column(ladder.terms, "paths").sum(),
-            column(ladder.values, "collided").sum(),
-        )
-        warn_of_collisions(job, collided, paths, 0, "They are all counted.")
-        counts = {"paths": int(paths), "group": job.group, "collided": int(collided)}
-        estimates = _estimates(quantities, sample, bias, np.zeros(unknown.shape), **counts)
-        carriers = np.where(first.heavy_tails[::-1], [first.carriers(0), first.carriers(1)], np.inf)
-        for k in np.flatnonzero(carriers.min(axis=0) < _FEWEST_CARRIERS_OF_A_TAIL)[:1]:
-            fault = (
-                f"A few paths of a heavy tail carry {quantities.name(k)}, which may be infinite."
-            )
-        fault = quantities.blindness(ladder) or fault
+        estimates, fault = _sum_of_levels(quantities, ladder, bias)
     each = estimates.values() if quantities.keys else [estimates]
     errors = np.concatenate([np.ravel(estimate.error) for estimate in each])
+    is_unseen = (ladder.known_jumps > 0) & (errors > np.fmax(tolerance, ladder.mean / 3))
     if not errors.max(initial=0) < math.inf:
         fault = f"The means were not seen to settle on up to {job.grid.steps} steps. {obstacle}"
-    elif (
-        obstacle
-        and ((ladder.known_jumps > 0) & (errors > np.fmax(tolerance, ladder.mean / 3))).any()
-    ):
+    elif obstacle and is_unseen.any():
         fault = fault or f"{obstacle} The finest steps had too few paths to see so rare an event."
     if fault:
         raise AccuracyError(f"{fault} So no error can be stated.", partial=estimates)
@@ -166,7 +156,7 @@ def _from_levels(climb: Climb, request: Request, *, is_plain: bool) -> Any:
         finding = f"the error of {quantities.name(k)} is about {errors[k]:.2g}"
         warn_of_unmet(f"an error of {tolerance[k]:.2g}", finding, obstacle)
     if not is_plain:
-        quantities.warn_of_unseen(rung, errors, was_met=True)
+        quantities.warn_of_unseen(ladder.levels[ladder.first], errors, was_met=True)
     return estimates
 
 
@@ -279,11 +269,10 @@ def estimate(
     runner, error = Runner(workers, executor, progress), optional(positive)("error", error)
     times = Times(t_start, t_end, steps, dt, grid, may_be_chosen=True)
     every = observable.values() if isinstance(observable, Mapping) else [observable]
-    has_no_end = t_end is None and times.are_open and all(isinstance(f, ExitTime) for f in every)
-    start = float(x0.metadata["t_end"] if isinstance(x0, Result) else t_start or 0)
-    job = make_job(
-        simulator, x0, times._replace(t_end=start + 1) if has_no_end else times, paths, y0=y0
-    )
+    are_exits = all(isinstance(each, ExitTime) for each in every)
+    if has_no_end := t_end is None and times.are_open and are_exits:
+        times = times._replace(t_end=real("t_start", start_time(x0, t_start)) + 1)
+    job = make_job(simulator, x0, times, paths, y0=y0)
     if error is not None and ("steps" not in job.chosen or paths is not None):
         raise ArgumentError(
             f"error={error:g} chooses the steps and the paths, so give none of paths, steps, dt "

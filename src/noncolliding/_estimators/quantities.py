@@ -13,7 +13,7 @@ from .._ladder.ladder import Ladder, Measure, Rung
 from .._ladder.limits import Price, price_of
 from .._ladder.scan import Features, scanned
 from .._runs.prepare import suited
-from .._support.arrays import Array
+from .._support.arrays import Array, Mask
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
@@ -66,9 +66,8 @@ class Quantities(NamedTuple):
         return f"entry {index} of {whole}" if index else whole
 
     def features(self) -> Features:
-        return scanned(
-            self.job, [f for each in self.observables for f in each._functions_of_time(self.job)]
-        )
+        functions = [f for each in self.observables for f in each._functions_of_time(self.job)]
+        return scanned(self.job, functions)
 
     def price(self) -> Price:
         return price_of(self.job, sum(each._updates(self.job) for each in self.observables))
@@ -79,6 +78,10 @@ class Quantities(NamedTuple):
             lambda each: 1 if is_indicator(each, self.job) else np.ptp(each._limits())
         )
         return widths / self.job.group
+
+    def survive_halving(self) -> Mask:
+        pairs = zip(self.observables, self.shapes, strict=True)
+        return np.hstack([each._survives_halving(self.job, shape).ravel() for each, shape in pairs])
 
     def ladder(self, job: Job, runner: Runner, overhead: float = 0.0) -> Ladder:
         return Ladder(job, self.measure, runner, self.jumps(), overhead)

@@ -173,9 +173,8 @@ class SmallBias(Goal):
         if drawn:
             factor, (difference, found) = ladder.check_factor, ladder.checked_difference()
             is_open = (found > wanted) & (np.abs(difference) <= 2 * wanted + 3 * found)
-            paths: float = drawn * min(
-                1.2 * (found / wanted).max(where=is_open, initial=0) ** 2 - 1, 8
-            )
+            excess = float((found / wanted).max(where=is_open, initial=0))
+            paths = drawn * min(1.2 * excess**2 - 1, 8)
         else:  # the differences to all finer levels add up to about twice the last one's variance
             factor = check_factor(steps, allowance / (fewest * group + ladder.overhead) / 2, fewest)
             paths = (ladder.terms[-1].variance / wanted**2 + ladder.jumps() / wanted).max()
@@ -199,9 +198,8 @@ class SmallBias(Goal):
             missing = missing if missing.any() else against_noise
             # A new level changes how samples are best shared out, so it comes first if it is cheap.
             price, budget = missing @ ladder.prices, limits.max_cost - ladder.cost
-            if is_coarse and not (
-                price and (limits.obstacle(finest, ladder.cost + cost) or cost > price)
-            ):
+            can_wait = price and (cost > price or limits.obstacle(finest, ladder.cost + cost))
+            if is_coarse and not can_wait:
                 return Work(cost, finest, functools.partial(ladder.draw, len(ladder.levels), paths))
             if 0 < price < budget / 2:
                 return Work(0, 0, functools.partial(ladder.top_up, missing, budget))

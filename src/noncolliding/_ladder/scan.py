@@ -22,7 +22,7 @@ from .._support.context import stop_if_cancelled
 from .._tracing.lowering import KNOWN
 from .._tracing.record import Record, Untraceable
 from .._tracing.tracer import Tracer, input_tracer, traced_call
-from ..grid import TimeGrid, shortest_piece
+from ..grid import TimeGrid, locate, shortest_piece
 
 Function = Callable[[Any, Array], Any]  # of t, and of natural x with y beside it
 
@@ -43,12 +43,11 @@ class Features(NamedTuple):
 
     def are_missed_by(self, grid: TimeGrid) -> bool:
         """So far that a few times as many steps may miss them too."""
-        times = grid.times
-        lengths = np.diff(times)[times.searchsorted(self.knots).clip(1, grid.steps) - 1]
-        is_crowded = (np.diff(self.knots) > self.narrowest / 2) & (
-            np.diff(self.knots) < lengths[1:] / 2
-        )
-        return bool(is_crowded.any() or np.diff(times).max() > _STEPS_A_FEATURE * self.longest_step)
+        points = (max(locate(grid, "knot", knot)[0], 1) for knot in self.knots[1:])
+        lengths, widths = np.array([grid.span(k - 1, k) for k in points]), np.diff(self.knots)
+        longest = grid.span(0, 1) if grid.is_uniform else np.diff(grid.times).max()
+        is_crowded = (widths > self.narrowest / 2) & (widths < lengths / 2)
+        return bool(is_crowded.any() or longest > _STEPS_A_FEATURE * self.longest_step)
 
 
 def _reads_time(function: Function, t: float, rows: Array) -> bool:
@@ -174,7 +173,7 @@ def scanned(job: Job, functions: Sequence[Function] = ()) -> Features:
     found = [
         _knots_of(f, job, rows, sliver) for f, rows in scans if _reads_time(f, visits[0].t, rows)
     ]
-    knots = np.unique(np.concatenate([[], *found]))
+    knots = np.unique(np.concatenate([[], *found]).clip(grid.t_start, grid.t_end))
     widths = np.diff(knots)
     longest = min(_longest_step(job, visit) for visit in visits) if is_users else math.inf
     return Features(knots, widths.min(where=widths > 3 * sliver, initial=math.inf), longest)

@@ -71,7 +71,7 @@ class Times(NamedTuple):
         return self.may_be_chosen and self.steps is None and self.dt is None and self.grid is None
 
 
-def _start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
+def start_time(x0: Any, t_start: Any, grid: Any = None) -> Any:
     """Where the clock starts: at `t_start`, or where the result that is continued ended."""
     if not isinstance(x0, Result):
         return 0.0 if t_start is None and grid is None else t_start
@@ -249,7 +249,7 @@ def make_job(
     it named. If "steps" are in the job's `chosen`, its grid is only for the checks.
     """
     brownian = SeededBrownianPath(seed) if simulator.brownian is None else simulator.brownian
-    times = times._replace(t_start=_start_time(x0, times.t_start, times.grid))
+    times = times._replace(t_start=start_time(x0, times.t_start, times.grid))
     grid, chosen = _first_grid(simulator, times, brownian), simulator._left_out
     is_open = times.are_open and not brownian._step_count()
     chosen = chosen | {"steps"} if is_open else chosen - {"grading"}
