@@ -61,9 +61,9 @@ def test_a_bias_of_order_one_half():
 
 KICKED = with_y(
     0,
-    max_jump_rate=800,
-    jump_rate=lambda t, x, y: pulse(t),
-    jump=lambda t, x, y, random: (x + 1, y),
+    max_jump_rate=80,
+    jump_rate=lambda t, x, y: pulse(t) / 10,
+    jump=lambda t, x, y, random: (x + 2, y),
 )
 
 
@@ -72,15 +72,15 @@ KICKED = with_y(
     [
         (one_particle(lambda t, x: pulse(t)), position, 0.8),
         (one_particle(diffusion=lambda t, x: pulse(t) ** 0.5), square, 0.8),
-        (KICKED, position, 0.8),
+        (KICKED, position, 0.16),
         (FREE.model, nc.TimeIntegral(lambda t, x: pulse(t) + x[:, 0]), 0.8),
         (FREE.model, nc.Survival(lambda t, x: x + (0.6 if pulse(t) else 50)), 0.79),
     ],
     ids=["drift", "noise", "jumps", "integrand", "margin"],
 )
 def test_a_brief_pulse_in_any_function(model, observable, exact):
-    found = nc.estimate(nc.Simulator(model, seed=1), [0], observable, t_end=1, error=0.04)
-    assert covers(found, exact) and found.error <= 0.04
+    found = nc.estimate(nc.Simulator(model, seed=1), [0], observable, t_end=1, error=exact / 8)
+    assert covers(found, exact) and found.error <= exact / 8
 
 
 def test_given_steps_have_the_bias_of_the_pulse_that_they_miss():

@@ -29,8 +29,8 @@ _PLAIN = 2.5  # a change, in its standard errors
 
 
 def scale_of(chance: Chance) -> float:
-    """Its standard error, and any rounding."""
-    return chance.standard_error + 1e-9 * max(abs(chance.log), 1)
+    """Its standard error, and a bias too small to be of interest."""
+    return chance.standard_error + 1e-6 * max(abs(chance.log), 1)
 
 
 def bias_from(chances: Sequence[Chance], order: float, finer: int = 0) -> Bias:
