@@ -145,7 +145,7 @@ def _from_resolving_steps(
         ladder = quantities.ladder(stable, runner, price.overhead)
         met(goal := SmallError(ladder, lambda _: scale, limits))
         value, error = run.values.mean - ladder.mean, np.hypot(goal.reached(), scale)
-        return Bias(value, error, np.nan * value, (np.abs(value) > 3 * error) | (error > 3 * scale))
+        return Bias(value, error, np.nan * value, (np.abs(value) > 2 * error) | (error > 2 * scale))
 
     return from_stable_steps(attempt, job)
 
@@ -168,7 +168,9 @@ def measure_bias(quantities: Quantities, runner: Runner, run: Rung, scale: Array
         features = quantities.features()
         if job.brownian.path_count is None and features.are_missed_by(job.grid):
             return _from_resolving_steps(quantities, features, runner, run, scale, most)
-        ladder = attrs.evolve(quantities.ladder(job, runner, price.overhead), levels=[run])
+        # An allowance for rare survivors would hide the bias of a small chance.
+        jumps = quantities.jumps(within_limits=False)
+        ladder = Ladder(job, quantities.measure, runner, jumps, price.overhead, levels=[run])
         if not job.brownian._is_built_in_motion():  # it need have no more paths than the run's
             ladder.paths_a_level = len(job.paths) // (_FINER_LEVELS + 1)
         return _from_finer_levels(ladder, scale, first, min(most, 16 * own))

@@ -72,12 +72,11 @@ class Quantities(NamedTuple):
     def price(self) -> Price:
         return price_of(self.job, sum(each._updates(self.job) for each in self.observables))
 
-    def jumps(self) -> Array:
-        """`Ladder.known_jumps`."""
-        widths = self.each(
-            lambda each: 1 if is_indicator(each, self.job) else np.ptp(each._limits())
-        )
-        return widths / self.job.group
+    def jumps(self, *, within_limits: bool = True) -> Array:
+        """`Ladder.known_jumps`: those of indicators, and any that a value's limits allow."""
+        widths = self.each(lambda each: np.ptp(each._limits()) if within_limits else np.nan)
+        is_boolean = self.each(lambda each: is_indicator(each, self.job))
+        return np.where(is_boolean, 1, widths) / self.job.group
 
     def survive_halving(self) -> Mask:
         pairs = zip(self.observables, self.shapes, strict=True)

@@ -18,14 +18,14 @@ from .._support.arrays import Array
 from .._workers.runner import Runner
 from ..errors import AccuracyError
 from ..grid import TimeGrid, locate, with_steps
-from .ladder import Ladder, Observed, column
+from .distances import first_good
+from .ladder import Ladder, Observed, column, sums_above
 from .limits import Limits, price_of
 from .other_steps import for_choosing
 from .refinement import SmallBias, from_stable_steps, met, warn_of_unmet
 
-_TOLERANCE = 0.017  # of Gini's spread, which for a normal law is 1.13 standard deviations
+_TOLERANCE = 0.015  # of Gini's spread, which for a normal law is 1.13 standard deviations
 _WITHOUT_SPREAD = 1e-4  # of the size of a quantity that has none
-_PLAINLY = 0.75  # of the tolerance, for a level below the finest
 _MOST_TIMES, _MOST_COLUMNS, _WIDE = 5, 12, 16
 _WINDOWS = np.array([0, 1, 4, 16, 40, 64, 88, 112, 124, 127]) / 128
 _PILOT_ENTRIES, _MOST_PILOT_PATHS, _FEWEST_ENTRIES = 2**12, 1024, 2**11
@@ -108,18 +108,20 @@ def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeG
         return goal, met(goal)
 
     goal, obstacle = from_stable_steps(attempt, for_choosing(job))
-    ladder, spared = goal.ladder, 0
-    steps, excess = int(ladder.steps[-1]), (ladder.remainder().size / goal.tolerance).max()
-    if not excess < np.inf:
+    ladder, steps = goal.ladder, int(goal.ladder.steps[-1])
+    excess = ladder.remainder().size / goal.tolerance
+    if not excess.max() < np.inf:
         raise AccuracyError(
             f"The law of the paths was not seen to settle on up to {steps} steps. {obstacle} See "
             "that the solution exists up to t_end. To run regardless, give steps."
         )
     if obstacle:
-        finding = f"{steps} steps may miss by {excess * _TOLERANCE:.1%} of a quantity's spread"
+        finding = (
+            f"{steps} steps may miss by {excess.max() * _TOLERANCE:.1%} of a quantity's spread"
+        )
         warn_of_unmet("the law of the paths", finding, obstacle)
-    while not obstacle and spared < len(ladder.steps) - 1:
-        if not (ladder.remainder(spared + 1).size < _PLAINLY * goal.tolerance).all():
-            break
-        spared += 1
-    return with_steps(job.grid, steps >> spared)
+    # A coarser level may do, by its corrections as they were measured and the finest one's bias.
+    above = np.abs(sums_above(column(ladder.terms, "mean")))
+    above += np.sqrt(sums_above(ladder.noises() ** 2))
+    worst = (above / goal.tolerance + excess).max(axis=1)
+    return with_steps(job.grid, int(ladder.steps[min(first_good(worst, 1), len(worst) - 1)]))
