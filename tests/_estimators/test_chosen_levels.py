@@ -136,3 +136,11 @@ def test_a_conditioned_run_chooses_its_steps():
     exact = np.log(special.erf(0.5 * (3 / np.expm1(6)) ** 0.5)) - 0.8
     assert covers(rare.log_probability, exact) and rare.log_probability.error < 0.15
     assert 0.37 in rare.result.metadata["grid"]
+
+
+@pytest.mark.parametrize("bound", [0.02, 0.05, 0.1])
+def test_the_bound_ends_a_climb_whose_cost_is_mostly_overhead(monkeypatch, bound):
+    monkeypatch.setattr(limits, "_BOUND", bound)
+    with pytest.warns(nc.AccuracyWarning, match="bound on the work"):
+        found = nc.estimate(FREE, [0], nc.Survival(lambda t, x: 1 - x), t_end=1, error=1e-9)
+    assert covers(found, special.erf(0.5**0.5))

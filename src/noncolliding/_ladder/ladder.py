@@ -241,14 +241,15 @@ class Ladder:
         missing = np.maximum(np.ceil(wanted) - self.paths, 0)
         return np.where(guessed, np.minimum(missing, self.paths), missing)
 
-    def top_up(self, missing: Array, budget: float) -> bool:
-        """Draw these further samples, or an equal share of each; tell whether all were drawn."""
+    def rounded_up(self, missing: Array) -> tuple[Array, float]:
+        """So that each draw is worth its overhead; and the cost of all."""
         fixed = (missing > 0) * self.overhead / self.job.group
         missing = np.where(missing > 0, np.maximum(missing, np.maximum(fixed, self.paths // 16)), 0)
-        affordable = min(1.0, float((budget - fixed @ self.prices) / (missing @ self.prices)))
-        for level in np.flatnonzero(missing * affordable >= 1):
-            self.draw(self.first + int(level), int(missing[level] * affordable))
-        return affordable == 1
+        return missing, float((missing + fixed) @ self.prices)
+
+    def top_up(self, missing: Array) -> None:
+        for level in np.flatnonzero(missing >= 1):
+            self.draw(self.first + int(level), int(missing[level]))
 
     def remainder(self, known: int = 0) -> Remainder:
         """That of the level so many below the finest. Its error covers what the check saw."""

@@ -195,17 +195,17 @@ class SmallBias(Goal):
             paths = self._pilot(finest := 2 * int(ladder.steps[-1]))
             cost = COUPLED_COST * (paths * ladder.job.group + ladder.overhead) * finest
             is_coarse = not ((self.remainder().size < allowed).all() or against_noise.any())
-            missing = missing if missing.any() else against_noise
+            missing, price = ladder.rounded_up(missing if missing.any() else against_noise)
             # A new level changes how samples are best shared out, so it comes first if it is cheap.
-            price, budget = missing @ ladder.prices, limits.max_cost - ladder.cost
             can_wait = price and (cost > price or limits.obstacle(finest, ladder.cost + cost))
             if is_coarse and not can_wait:
                 return Work(cost, finest, functools.partial(ladder.draw, len(ladder.levels), paths))
-            if 0 < price < budget / 2:
-                return Work(0, 0, functools.partial(ladder.top_up, missing, budget))
-            if price and not ladder.top_up(missing, budget):  # a part of them still serves
+            if price > (budget := limits.max_cost - ladder.cost) and price:
+                ladder.top_up(missing * budget / price)  # a part of them still serves
                 return limits.over_budget
-            if not price and not self.tighten():
+            if price:
+                return Work(price, 0, functools.partial(ladder.top_up, missing))
+            if not self.tighten():
                 return self._check()
         return NOT_FINITE
 
@@ -221,9 +221,12 @@ class SmallError(SmallBias):
     def allowed_bias(self) -> Array:
         return self._stage * self.tolerance / math.sqrt(2)
 
+    def allowed_noise(self) -> Array:
+        return self.allowed_bias()
+
     def missing_samples(self) -> Array:
         self.ladder.drop_useless_levels(self.tolerance)
-        return self.ladder.shortfall(self.allowed_bias())
+        return self.ladder.shortfall(self.allowed_noise())
 
     def reached(self) -> Array:
         return np.hypot(self.ladder.standard_error(), self.remainder().size)  # type: ignore[no-any-return]
@@ -241,6 +244,16 @@ class SmallExtrapolatedError(SmallError):
 
     def remainder(self) -> Remainder:
         return self.ladder.remainder().added()
+
+    def next_work(self) -> Work | str | None:
+        """Once the error is met, it does not matter how it is shared."""
+        is_met = self._stage == 1 and (self.reached() <= self.tolerance).all()
+        return self._check() if is_met else super().next_work()
+
+    def allowed_noise(self) -> Array:
+        """It may have what the bias leaves of its half."""
+        half = self.allowed_bias() ** 2
+        return np.sqrt(half + np.fmax(half - self.remainder().size ** 2, 0) / 2)  # type: ignore[no-any-return]
 
 
 def met(goal: SmallBias) -> str | None:
