@@ -4,6 +4,7 @@ import re
 import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -41,14 +42,22 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
-def test_example(script, tmp_path):
+def test_example(script, tmp_path, monkeypatch, capsys):
+    """In this process, which spares each the loading of the package and its kernels."""
     size, pattern, holds = EXAMPLES[script.stem]
-    command = [sys.executable, script, *size.split()]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0 and "AccuracyWarning" not in done.stderr, done.stderr
-    assert holds(*map(float, re.search(pattern.replace("#", NUMBER), done.stdout).groups())), (
-        done.stdout
-    )
+    if script.stem == "dask_run":  # its workers import the main script
+        command = [sys.executable, script, size]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0 and "AccuracyWarning" not in done.stderr, done.stderr
+        printed = done.stdout
+    else:
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [str(script), *size.split()])
+        with warnings.catch_warnings(action="ignore"):
+            warnings.simplefilter("error", nc.AccuracyWarning)
+            runpy.run_path(str(script), run_name="__main__")
+        printed = capsys.readouterr().out
+    assert holds(*map(float, re.search(pattern.replace("#", NUMBER), printed).groups())), printed
 
 
 def test_the_readmes_example(tmp_path):

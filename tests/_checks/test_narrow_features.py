@@ -33,7 +33,7 @@ def test_a_rate_that_the_grid_misses(rate, exact):
 
 
 def test_enough_steps_resolve_the_pulse_in_silence():
-    found = nc.conditioned(FREE, [0], rate=pulse, t_start=0.4, t_end=0.6, steps=800, paths=100)
+    found = nc.conditioned(FREE, [0], rate=pulse, t_end=1.0, steps=4000, paths=100)
     assert found.log_probability.mean == pytest.approx(-1.725, rel=1e-6)
 
 
