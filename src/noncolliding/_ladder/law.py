@@ -120,6 +120,8 @@ def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeG
             f"{steps} steps may miss by {excess.max() * _TOLERANCE:.1%} of a quantity's spread"
         )
         warn_of_unmet("the law of the paths", finding, obstacle)
+    if fewest == 2:  # two paths say too little of the noise to vouch for a coarser level
+        return with_steps(job.grid, steps)
     # A coarser level may do, by its corrections as they were measured and the finest one's bias.
     above = np.abs(sums_above(column(ladder.terms, "mean")))
     above += np.sqrt(sums_above(ladder.noises() ** 2))
