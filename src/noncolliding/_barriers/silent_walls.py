@@ -49,7 +49,7 @@ class BesselBridge:
         values = np.broadcast_arrays(
             distance, variable.diffusion(u) ** 2 / distance, inwards * drift
         )
-        return _Local(*(each[:, 0 if inwards > 0 else -1] for each in values))
+        return _Local(*(each[:, self.wall.outermost] for each in values))
 
     @np.errstate(all="ignore")
     def __call__(self, t: float, h: float, ends: tuple[Array, Array]) -> Array:

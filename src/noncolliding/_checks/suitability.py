@@ -61,6 +61,11 @@ class SilentWall(NamedTuple):
     place: float
     inwards: int  # ±1
 
+    @property
+    def outermost(self) -> int:
+        """The column of the particle beside it."""
+        return 0 if self.inwards > 0 else -1
+
     def face(self, job: Job) -> int:
         return 0 if self.inwards > 0 else job.particles
 
@@ -78,9 +83,8 @@ def silent_walls(job: Job) -> list[SilentWall]:
     ]
 
     def is_silent(wall: SilentWall) -> bool:
-        outermost = 0 if wall.inwards > 0 else -1
         found = (np.broadcast_to(each.vanishes_at(wall.place, x, h), x.shape) for each in at_visits)
-        return any(vanishes[:, outermost].any() for vanishes in found)
+        return any(vanishes[:, wall.outermost].any() for vanishes in found)
 
     return list(filter(is_silent, walls))
 
@@ -92,7 +96,7 @@ def _is_mirrored_at(job: Job, wall: SilentWall, t: float, state: Array) -> bool:
     Near it the distance d is a squared Bessel process of dimension 4bd/σ². Milstein's step stays
     inside from the dimension 1 on, and the process itself from 2 on.
     """
-    step, x, outermost = job.step.at(state), job.step.positions(state), min(wall.inwards, 0)
+    step, x, outermost = job.step.at(state), job.step.positions(state), wall.outermost
     distance = wall.inwards * (x[:, outermost] - wall.place)
     duration = job.grid.span(0, job.grid.steps)
 

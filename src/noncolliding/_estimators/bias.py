@@ -23,7 +23,7 @@ from .._engine.job import Job
 from .._engine.trajectories import Trajectories
 from .._ladder.extrapolation import Remainder
 from .._ladder.first_grid import on_first_grid
-from .._ladder.ladder import Ladder, Measure, Rung
+from .._ladder.ladder import COUPLED_COST, Ladder, Measure, Rung
 from .._ladder.limits import Limits
 from .._ladder.moments import Moments, student_quantile
 from .._ladder.other_steps import has_noise, resampled
@@ -108,7 +108,9 @@ def _from_finer_levels(ladder: Ladder, scale: Array, first: float, most: float) 
     """Each round has four times the budget, and as many levels as that allows."""
     job, run, budget, bias = ladder.job, ladder.levels[0], first, None
     finer = (resampled(job, job.grid.steps << k, job.paths) for k in range(1, _FINER_LEVELS + 1))
-    prices = np.array([1.5 * each.grid.steps for each in itertools.takewhile(has_noise, finer)])
+    prices = np.array(
+        [COUPLED_COST * each.grid.steps for each in itertools.takewhile(has_noise, finer)]
+    )
     room = ladder.paths_a_level // job.group
     times = thinned(job.grid, min(job.grid.steps, _MANY_STEPS)).times
     is_halved = is_coarser(np.union1d(times[::2], times[-1]), times, 2)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks.outcome import warn_of_collisions
-from .._ladder.ladder import MOST_LEVELS, PATHS_A_LEVEL, Ladder, column
+from .._ladder.ladder import COUPLED_COST, MOST_LEVELS, PATHS_A_LEVEL, Ladder, column
 from .._ladder.limits import Limits
 from .._ladder.refinement import SmallError, refine, warn_of_unmet
 from .._runs.prepare import Times
@@ -182,7 +182,7 @@ def multilevel(
         )
     job = open_ended_job("multilevel", simulator, x0, Times(t_start, t_end, coarsest_steps), y0=y0)
     quantities = Quantities.checked(observable, job, scalar=True)
-    pilot_cost = pilot * job.grid.steps * (1.5 * 2**_FIRST_LEVELS - 2)
+    pilot_cost = pilot * job.grid.steps * (COUPLED_COST * 2**_FIRST_LEVELS - 2)
     affordable = min(pilot, int(pilot * max_cost / pilot_cost))
     if affordable < 2:
         raise ArgumentError(

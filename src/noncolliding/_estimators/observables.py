@@ -77,7 +77,7 @@ class Observable(Component):
 
     def _updates(self, job: Job) -> int:
         """Its work at each step, in units of that of a plain running one."""
-        return int(type(self).update is not Observable.update)
+        return int(_follows_the_path(self))
 
     def _listed_times(self) -> list[float]:
         """Those that a grid should have."""
@@ -219,6 +219,10 @@ class FirstPassage(Observable):
         return [on_variables(self.condition, job)]
 
 
+def _follows_the_path(observable: Observable) -> bool:
+    return type(observable).update is not Observable.update
+
+
 def on_variables(function: Callable[..., ArrayLike], job: Job) -> Function:
     def value(t: float, variables: Array) -> ArrayLike:
         x, y = job.for_users(variables)
@@ -314,7 +318,7 @@ def observe(job: Job, followers: list[Trajectories], observables: Sequence[Obser
     start = np.broadcast_to(job.starts, (len(job.paths), job.variables))
     calls = [_OnVariables(observable, job) for observable in observables]
     states = [[call("start", grid.t_start, start) for call in calls] for _ in followers]
-    running = any(type(observable).update is not Observable.update for observable in observables)
+    running = any(map(_follows_the_path, observables))
     for first, motions in march(job, followers):
         for follower, own in zip(followers, states, strict=True) if running else ():
             for before, k in follower.steps_within(first, first + len(motions)):

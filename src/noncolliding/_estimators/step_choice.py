@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._engine.job import Job
 from .._ladder.distances import ALLOWANCE, Profile, first_good, path_profile
-from .._ladder.ladder import PATHS_A_LEVEL, Ladder, column, sums_above
+from .._ladder.ladder import PATHS_A_LEVEL, column
 from .._ladder.limits import Limits
-from .._ladder.refinement import SmallBias, from_stable_steps, met, warn_of_unmet
+from .._ladder.refinement import MOST_GROWTH, SmallBias, from_stable_steps, met, warn_of_unmet
 from .._runs.prepare import Times
 from .._support.arguments import integer, positive
 from .._support.arrays import Array
@@ -30,7 +30,6 @@ _MOST_STEPS_TO_FAIL = 4096  # a failure on this many steps is not put down to th
 # For a bias, the requested error is shared out. The noise may take a quarter of it, as twice an
 # eighth. The finest level's own bias may take 0.6, and is raised by 15%, as it is extrapolated.
 _NOISE_SHARE, _REMAINDER_SHARE, _REMAINDER_MARKUP = 1 / 8, 0.6, 1.15
-_MOST_GROWTH = 3  # further samples for each that a level has, since a pilot's variance is unsure
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -91,12 +90,6 @@ class StepChoice(Report):
         )
 
 
-def _biases(ladder: Ladder, spreads: float) -> Array:
-    """Each level's bias, from the corrections above it, moved by that many standard errors."""
-    noise = np.sqrt(sums_above(ladder.noises() ** 2))
-    return (np.abs(sums_above(column(ladder.terms, "mean"))) + spreads * noise)[:, 0]  # type: ignore[no-any-return]
-
-
 class _FewestSteps(SmallBias):
     """The corrections above the levels that might do must be precise too."""
 
@@ -107,9 +100,10 @@ class _FewestSteps(SmallBias):
         ladder, error = self.ladder, self.tolerance.item()
         if abs(ladder.terms[-1].mean) - ALLOWANCE * ladder.noises()[-1] >= error:  # too coarse
             return super().missing_samples()
-        lowest = min(first_good(_biases(ladder, -ALLOWANCE), error) + 1, len(ladder.levels) - 1)
+        least_biases = ladder.changes_above(-ALLOWANCE)[:, 0]
+        lowest = min(first_good(least_biases, error) + 1, len(ladder.levels) - 1)
         missing = ladder.shortfall(_NOISE_SHARE * self.tolerance, lowest)
-        return np.minimum(missing, _MOST_GROWTH * ladder.paths)
+        return np.minimum(missing, MOST_GROWTH * ladder.paths)
 
 
 def _bias_profile(
@@ -120,7 +114,7 @@ def _bias_profile(
     blindness, changes = quantities.blindness(ladder), column(ladder.terms, "mean")[1:]
     to_come = math.inf if blindness else _REMAINDER_MARKUP * ladder.remainder().size
     rows = ladder.steps, ladder.paths * job.group, np.append(np.nan, changes)
-    errors = _biases(ladder, ALLOWANCE) + to_come
+    errors = ladder.changes_above(ALLOWANCE)[:, 0] + to_come
     return Profile(*rows, errors, ladder.check_size, int(ladder.cost), blindness or obstacle)
 
 

@@ -14,11 +14,11 @@ from .._engine.trajectories import Trajectories
 from .._support.arrays import Array
 from .._workers.runner import Runner
 from .extrapolation import FEWEST_CORRECTIONS, extrapolated, remainder
-from .ladder import PATHS_A_LEVEL, samples_for, sums_above
+from .ladder import COUPLED_COST, PATHS_A_LEVEL, samples_for, sums_above
 from .limits import Limits, check_factor
 from .moments import Moments, total
 from .other_steps import resampled
-from .refinement import CHECK_UNFINISHED, COUPLED_COST, Goal, TooCoarse, Work, refine
+from .refinement import CHECK_UNFINISHED, Goal, TooCoarse, Work, refine
 
 ALLOWANCE = 2.0  # standard errors that are added to each error, so that 1 in 40 is too low
 _HIGHEST_STRONG_ORDER = 2.0

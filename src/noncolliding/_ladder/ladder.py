@@ -25,6 +25,7 @@ from .tails import Tails
 
 # Each level draws from its own range of path numbers, which makes the levels independent.
 PATHS_A_LEVEL, MOST_LEVELS = 2**35, 32
+COUPLED_COST = 1.5  # of a path together with its copy on half the steps
 _FEWEST_GROUPS = 16
 _SAMPLES_FOR_A_SPREAD = 4000
 _ROUNDING = 1e-11  # of a value: the solver's tolerance, gathered over the steps
@@ -129,7 +130,8 @@ class Ladder:
     @property
     def prices(self) -> Array:
         """The steps that one sample of each level takes."""
-        return np.where(self.steps > self.job.grid.steps, 1.5, 1.0) * (self.steps * self.job.group)
+        is_coupled = self.steps > self.job.grid.steps
+        return np.where(is_coupled, COUPLED_COST, 1.0) * (self.steps * self.job.group)
 
     def _sample(self, steps: int, strides: tuple[int, ...], samples: range) -> Rung:
         group = self.job.group
@@ -201,6 +203,14 @@ class Ladder:
 
     def standard_error(self) -> Array:
         return np.linalg.norm(self.noises(), axis=0)  # type: ignore[no-any-return]
+
+    def changes_above(self, standard_errors: float) -> Array:
+        """For each level, the size of the corrections above it, moved by that many of their errors.
+
+        It is the level's bias, but for the finest one's own.
+        """
+        noise = np.sqrt(sums_above(self.noises() ** 2))
+        return np.abs(sums_above(column(self.terms, "mean"))) + standard_errors * noise  # type: ignore[no-any-return]
 
     def spread(self) -> Array:
         """Of one path's value, from the finest levels that have enough paths together."""

@@ -19,7 +19,7 @@ from .._workers.runner import Runner
 from ..errors import AccuracyError
 from ..grid import TimeGrid, locate, with_steps
 from .distances import first_good
-from .ladder import Ladder, Observed, column, sums_above
+from .ladder import Ladder, Observed, column
 from .limits import Limits, price_of
 from .other_steps import for_choosing
 from .refinement import SmallBias, from_stable_steps, met, warn_of_unmet
@@ -123,7 +123,5 @@ def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeG
     if fewest == 2:  # two paths say too little of the noise to vouch for a coarser level
         return with_steps(job.grid, steps)
     # A coarser level may do, by its corrections as they were measured and the finest one's bias.
-    above = np.abs(sums_above(column(ladder.terms, "mean")))
-    above += np.sqrt(sums_above(ladder.noises() ** 2))
-    worst = (above / goal.tolerance + excess).max(axis=1)
+    worst = (ladder.changes_above(1) / goal.tolerance + excess).max(axis=1)
     return with_steps(job.grid, int(ladder.steps[min(first_good(worst, 1), len(worst) - 1)]))

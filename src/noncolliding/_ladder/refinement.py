@@ -19,15 +19,14 @@ from ..errors import AccuracyError, AccuracyWarning, ContractError, SolverError
 from ..schemes.semi_implicit_milstein import SemiImplicitMilstein
 from ..schemes.strang_splitting import StrangSplitting
 from .extrapolation import FEWEST_CORRECTIONS, Remainder
-from .ladder import Ladder, column, samples_for, significant
+from .ladder import COUPLED_COST, Ladder, column, samples_for, significant
 from .limits import Limits, check_factor
 from .other_steps import resampled
 
 T = TypeVar("T")
 NOT_FINITE = "Some paths gave values that are not finite."
 CHECK_UNFINISHED = " The check on far finer steps was not finished."
-COUPLED_COST = 1.5  # of a path together with its copy on half the steps
-_MOST_GROWTH = 3  # further samples for each that a level has, since a pilot's variance is unsure
+MOST_GROWTH = 3  # further samples for each that a level has, since a pilot's variance is unsure
 _NOISE_SHARE = 0.3  # of the allowed bias, for the last correction
 _PLAIN = 1.3  # a remainder, over its error
 _AMPLE = 64  # times the work so far, scaled to the error: a budget that needs no stages
@@ -159,7 +158,7 @@ class SmallBias(Goal):
         excess = (noises / (_NOISE_SHARE * allowed))[:, unmet] ** 2
         if may_do[unmet].all() and (excess[-1] > 1).any():
             excess = excess.max(axis=1) / 2.0 ** np.arange(len(noises))[::-1]
-            growth = np.where(excess > 1, np.minimum(1.3 * excess - 1, _MOST_GROWTH), 0)
+            growth = np.where(excess > 1, np.minimum(1.3 * excess - 1, MOST_GROWTH), 0)
             missing[-len(noises) :] = np.ceil(growth * ladder.paths[-len(noises) :])
         return missing
 
