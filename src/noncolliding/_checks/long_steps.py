@@ -131,8 +131,9 @@ def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]
     if job.step.route.needs_no_python or job.grid.steps >= _MANY_CALLS:
         budget = max(budget, _FREE_PARTICLE_STEPS / job.particles)
     rows = int(budget / (len(_PARTS) + 1))
-    # A run too short to pay for more has one step taken in halves, or none.
-    for visit in visits if rows else visits[1:] * (budget >= 0.5):
+    if not rows:  # a run too short to pay for more has its last visit taken in halves, or none
+        visits = visits[-1:] if budget >= 0.5 else []
+    for visit in visits:
         visit = visit._replace(state=visit.state[:, : max(rows, 1)])
         is_last = visit.t == job.visits[-1].t  # a wrong spread at the start may be forgotten
         noises = _NOISES if is_last and job.step.noisy and rows >= _NOISES else 0

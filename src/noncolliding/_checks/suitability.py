@@ -34,6 +34,7 @@ DEFAULTS: dict[type[Scheme], str] = {  # those that we choose among, with their 
 _BESIDE = 1e-4  # the share of its distance at which a path is taken to be at a wall
 _UNREACHABLE_POWER = 0.95  # a σ that vanishes as the distance itself keeps paths off the wall
 _WITHIN_REACH = 5.0  # standard deviations
+_DIMENSION_SLACK = 0.01  # as the dimension is measured beside the wall, and not on it
 
 
 class BetterScheme(Exception):
@@ -112,7 +113,8 @@ def _is_mirrored_at(job: Job, wall: SilentWall, t: float, state: Array) -> bool:
     dimension = 4 * drift * _BESIDE * distance / sigma**2
     nearest = np.maximum(distance + np.minimum(far_drift, 0) * duration, 0)
     is_near = nearest <= _WITHIN_REACH * (1 - power) * far_sigma * math.sqrt(duration)
-    overshoots = dimension < (0.99 if job.scheme.uses_derivative else 1.99)
+    least_safe = 1 if job.scheme.uses_derivative else 2
+    overshoots = dimension < least_safe - _DIMENSION_SLACK
     return bool((is_near & overshoots & (power < _UNREACHABLE_POWER)).any())
 
 

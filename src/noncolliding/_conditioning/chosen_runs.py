@@ -44,7 +44,7 @@ def refined(
     run: Run, others: OtherRuns, run_on: Callable[[Job], Run]
 ) -> tuple[Run, Bias | None, str | None]:
     """The first run whose bias is lost in its noise; that bias; and any obstacle."""
-    chances = [*others.coarser(FACTOR**2)[:1], *others.coarser(FACTOR), run.chance]
+    chances = [*others.coarser(FACTOR**2), *others.coarser(FACTOR), run.chance]
     price, paths, bias = price_of(run.job, _UPDATES), len(run.job.paths), None
     limits = Limits.own(price, paths, paths).widened(price, 8 * paths)
     while True:

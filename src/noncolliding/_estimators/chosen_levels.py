@@ -27,7 +27,9 @@ _CHECK = 0.7  # seconds of the model of costs, as what only fine steps allow may
 _LEFT_OVER = 0.02  # the share of paths that are still inside, times that time, over the mean
 
 
-class Request(NamedTuple):
+class ErrorRequest(NamedTuple):
+    """What a call with no steps asks for, and who does the work."""
+
     error: float | None
     paths: int  # without an error, that of so many plain paths
     runner: Runner
@@ -56,7 +58,7 @@ def _first_job(quantities: Quantities, knots: list[float]) -> Job:
 
 
 def climbed(
-    quantities: Quantities, request: Request, knots: list[float], *, only_bias: bool = False
+    quantities: Quantities, request: ErrorRequest, knots: list[float], *, only_bias: bool = False
 ) -> Climb:
     """With `only_bias`, it just chooses the steps of a plain run."""
     job, price = _first_job(quantities, knots), quantities.price()
@@ -92,7 +94,9 @@ def _tried(quantities: Quantities, knots: list[float], runner: Runner) -> tuple[
     return from_stable_steps(attempt, for_choosing(_first_job(quantities, knots)))
 
 
-def until_all_have_left(job: Job, observable: Any, request: Request, *, only_bias: bool) -> Climb:
+def until_all_have_left(
+    job: Job, observable: Any, request: ErrorRequest, *, only_bias: bool
+) -> Climb:
     """For `ExitTime`s.
 
     A time is found by which some paths have left, and then doubled. Each doubling keeps the steps

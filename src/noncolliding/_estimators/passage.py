@@ -33,6 +33,9 @@ def _beside(x: Array, y: Extras) -> Array:
     return x if y is None else np.concatenate([x.T, y.T]).T
 
 
+_CHEAP_UPDATES, _DEAR_UPDATES = 7, 35  # the work of a step, over that of a plain running observable
+
+
 @attrs.frozen(slots=False)
 class _Killed(Observable):
     margin: Margin = checked("margin", taking("t", "x", or_y=True))
@@ -44,7 +47,7 @@ class _Killed(Observable):
         return [vars(self)["_barriers"].margins]
 
     def _updates(self, job: Job) -> int:
-        return 35 if vars(self)["_barriers"].is_dear else 7
+        return _DEAR_UPDATES if vars(self)["_barriers"].is_dear else _CHEAP_UPDATES
 
     def _begin(self, t: float, x: Array) -> tuple[Point, Array]:
         if "_barriers" not in vars(self):

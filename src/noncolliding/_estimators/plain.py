@@ -25,7 +25,7 @@ from ..grid import TimeGrid, with_steps
 from ..result import Result
 from ..simulator import Simulator
 from .bias import Bias, block, halved_blocks, measure_bias, warn_of_bias
-from .chosen_levels import USUAL_PATHS, Climb, Request, climbed, until_all_have_left
+from .chosen_levels import USUAL_PATHS, Climb, ErrorRequest, climbed, until_all_have_left
 from .intervals import Sample
 from .observables import Functional
 from .passage import ExitTime
@@ -130,7 +130,7 @@ def _sum_of_levels(quantities: Quantities, ladder: Ladder, bias: Bias) -> tuple[
 
 
 @np.errstate(all="ignore")
-def _from_levels(climb: Climb, request: Request, *, is_plain: bool) -> Any:
+def _from_levels(climb: Climb, request: ErrorRequest, *, is_plain: bool) -> Any:
     """`is_plain` says that the levels have only chosen the steps of the job's own paths."""
     (quantities, goal, obstacle), ladder = climb, climb.goal.ladder
     job = attrs.evolve(quantities.job, grid=with_steps(ladder.job.grid, int(ladder.steps[-1])))
@@ -286,7 +286,7 @@ def estimate(
     if "steps" not in job.chosen:
         return _from_plain_paths(Quantities.checked(observable, job), runner, bool(bias))
     count = len(job.paths) if is_plain else integer("paths", paths or USUAL_PATHS, minimum=2)
-    request = Request(error, count, runner)
+    request = ErrorRequest(error, count, runner)
 
     def climb_for(own: Job) -> Climb:
         if has_no_end:

@@ -29,6 +29,7 @@ _WITHOUT_SPREAD = 1e-4  # of the size of a quantity that has none
 _MOST_TIMES, _MOST_COLUMNS, _WIDE = 5, 12, 16
 _WINDOWS = np.array([0, 1, 4, 16, 40, 64, 88, 112, 124, 127]) / 128
 _PILOT_ENTRIES, _MOST_PILOT_PATHS, _FEWEST_ENTRIES = 2**12, 1024, 2**11
+_HUGE_SYSTEM = 2**14  # variables, from which on a level may have just two paths
 _SMALLEST_GAP = 1e-3  # of the mean one. A step can end on a wall.
 
 
@@ -64,7 +65,8 @@ def _shares(job: Job) -> Array:
     """Of the spread, as (2, 1, quantities). At the edges, only the mean position is strict."""
     with np.errstate(all="ignore"):
         x, *others = (_pooled(v)[1] for v in _kinds(job, np.atleast_2d(job.starts)[:1])[0])
-    return _TOLERANCE * np.array([np.hstack([x**0, *others]), np.hstack([x, *others])])[:, None]
+    of_means, of_spreads = np.hstack([np.ones_like(x), *others]), np.hstack([x, *others])
+    return _TOLERANCE * np.array([of_means, of_spreads])[:, None]
 
 
 def _measure(
@@ -97,13 +99,14 @@ def _judged_points(grid: TimeGrid, times: Sequence[float]) -> NDArray[np.intp]:
 def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeGrid:
     """For a job on its first grid."""
     price, points = price_of(job), _judged_points(job.grid, times)
-    fewest = int(np.clip(_FEWEST_ENTRIES // job.variables, 4 if job.variables < 2**14 else 2, 64))
+    is_huge = job.variables >= _HUGE_SYSTEM
+    fewest = 2 if is_huge else int(np.clip(_FEWEST_ENTRIES // job.variables, 4, 64))
     pilot = int(np.clip(_PILOT_ENTRIES // job.variables, fewest, _MOST_PILOT_PATHS))
     measure = functools.partial(_measure, points, job.grid.steps)
+    tolerance = functools.partial(_tolerance, _shares(job))
 
     def attempt(stable: Job) -> tuple[SmallBias, str | None]:
         ladder = Ladder(stable, measure, runner, overhead=price.overhead)
-        tolerance = functools.partial(_tolerance, _shares(job))
         goal = SmallBias(ladder, tolerance, Limits.own(price, pilot, fewest))
         return goal, met(goal)
 
@@ -120,7 +123,7 @@ def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeG
             f"{steps} steps may miss by {excess.max() * _TOLERANCE:.1%} of a quantity's spread"
         )
         warn_of_unmet("the law of the paths", finding, obstacle)
-    if fewest == 2:  # two paths say too little of the noise to vouch for a coarser level
+    if is_huge:  # two paths say too little of the noise to vouch for a coarser level
         return with_steps(job.grid, steps)
     # A coarser level may do, by its corrections as they were measured and the finest one's bias.
     worst = (ladder.changes_above(1) / goal.tolerance + excess).max(axis=1)
