@@ -1,8 +1,8 @@
 """Noticing that given steps are grossly too long, by taking a few of them again in parts.
 
 The scheme is compared with itself, so this needs to know nothing of the cause: an explicit drift
-that overshoots, a stiff force that is not damped, a kick from a pole. It looks for errors as large
-as the motion itself. Smaller ones are for the ladder to find.
+that overshoots, or a stiff force that is not damped. It looks for errors as large as the motion
+itself. Smaller ones, and rare ones on other steps than these few, are for the ladder to find.
 """
 
 import math

@@ -165,7 +165,7 @@ def conditioned(
         At least 2. By default, as many as there are starts.
     t_end, steps, dt, grid, t_start, save_at, workers, executor, progress
         As for `Simulator.run`. Steps that are left out are also made so fine that their bias of
-        the logarithm is within its standard error.
+        the logarithm is within twice its standard error.
     bias : bool, default True
         On given steps, estimate their bias too, and warn if it is well beyond the standard error.
         That adds a quarter to the time, and up to four times if there is a sign of a bias.
@@ -177,8 +177,8 @@ def conditioned(
     Raises
     ------
     AccuracyError
-        If so few first paths have descendants that no error can be stated, or if hardly any path
-        explains an observation.
+        If so few first paths have descendants that no error can be stated; if hardly any path
+        explains an observation; or if the steps are to be chosen, and the chance does not settle.
     SolverError
         If no path survives.
     ArgumentError

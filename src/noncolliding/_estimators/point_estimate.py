@@ -27,7 +27,8 @@ class Estimate:
         With the shape of one path's value.
     bias, bias_standard_error : float or ndarray, or None
         About this mean less its limit for fine steps, from some paths repeated on finer ones.
-        `mean` is not corrected for it. On given steps it is None with ``bias=False``, with fewer
+        `mean` is not corrected for it. On chosen steps it is 0 where `mean` is already extrapolated
+        to that limit. On given steps it is None with ``bias=False``, with fewer
         than 32 paths, or if the noise or the model cannot be had on other steps. It is 0 for an
         estimate from equilibrium samples, which are then counted as its `paths`.
     error : float or ndarray

@@ -13,8 +13,8 @@ _FEWEST_STEPS_ALLOWED, _MOST_STEPS = 2**15, 2**20
 _STEPS_A_PLAIN_PATH = 128
 
 FEWEST_CHECK_PATHS = 64  # enough for a standard error that is good to a tenth
-# The check has 16 times the steps, within these bounds on its own steps, and never fewer than 4
-# times. The lower bound is cheap and sees a pulse of a thousandth of the run. The upper caps cost.
+# The check has 16 times the steps, within these bounds on its own steps; see `check_factor`.
+# The lower bound is cheap and sees a pulse of a thousandth of the run. The upper caps cost.
 _USUAL_FACTOR, _LEAST_FACTOR = 16, 4
 _FEWEST_CHECK_STEPS, _MOST_CHECK_STEPS = 2048, 65_536
 

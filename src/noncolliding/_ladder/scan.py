@@ -80,7 +80,7 @@ def _knots_of(function: Function, job: Job, rows: Array, sliver: float) -> Array
         return np.nan_to_num(table, posinf=0, neginf=0) @ (2 + scattered(table.shape[1]))
 
     count = min(max(4 * _ENTRIES // rows.size, _FEWEST_POINTS), _POINTS)
-    # An irrational offset keeps a periodic function from looking constant.
+    # Uneven offsets keep a periodic function from looking constant.
     shares = (np.arange(count) + 0.5 + 0.2 * scattered(count)) / count
     times = job.grid.t_start + job.grid.span(0, job.grid.steps) * shares
     values = signal(times)
