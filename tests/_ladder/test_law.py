@@ -120,3 +120,10 @@ def test_the_command_chooses_too(capsys):
     printed = json.loads(capsys.readouterr().out)
     assert "steps" in printed["metadata"]["chosen"]
     assert np.diff(printed["final"]["mean"]) == pytest.approx((8 / np.pi) ** 0.5, abs=0.07)
+
+
+def test_a_very_large_chain_gets_steps():
+    x0 = 2.0 * np.arange(2**14)
+    result = nc.Simulator(nc.NearestNeighbourModel(len(x0), 1.0), seed=1).run(x0, t_end=0.1)
+    # Far from the ends the forces nearly cancel, so each particle moves almost freely.
+    assert np.var(result.final[0] - x0) == pytest.approx(0.1, rel=0.15)

@@ -29,7 +29,6 @@ _WITHOUT_SPREAD = 1e-4  # of the size of a quantity that has none
 _MOST_TIMES, _MOST_COLUMNS, _WIDE = 5, 12, 16
 _WINDOWS = np.array([0, 1, 4, 16, 40, 64, 88, 112, 124, 127]) / 128
 _PILOT_ENTRIES, _MOST_PILOT_PATHS, _FEWEST_ENTRIES = 2**12, 1024, 2**11
-_HUGE_SYSTEM = 2**14  # variables, from which on a level may have just two paths
 _SMALLEST_GAP = 1e-3  # of the mean one. A step can end on a wall.
 
 
@@ -99,8 +98,7 @@ def _judged_points(grid: TimeGrid, times: Sequence[float]) -> NDArray[np.intp]:
 def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeGrid:
     """For a job on its first grid."""
     price, points = price_of(job), _judged_points(job.grid, times)
-    is_huge = job.variables >= _HUGE_SYSTEM
-    fewest = 2 if is_huge else int(np.clip(_FEWEST_ENTRIES // job.variables, 4, 64))
+    fewest = int(np.clip(_FEWEST_ENTRIES // job.variables, 4, 64))
     pilot = int(np.clip(_PILOT_ENTRIES // job.variables, fewest, _MOST_PILOT_PATHS))
     measure = functools.partial(_measure, points, job.grid.steps)
     tolerance = functools.partial(_tolerance, _shares(job))
@@ -123,8 +121,6 @@ def steps_for_the_law(job: Job, times: Sequence[float], runner: Runner) -> TimeG
             f"{steps} steps may miss by {excess.max() * _TOLERANCE:.1%} of a quantity's spread"
         )
         warn_of_unmet("the law of the paths", finding, obstacle)
-    if is_huge:  # two paths say too little of the noise to vouch for a coarser level
-        return with_steps(job.grid, steps)
     # A coarser level may do, by its corrections as they were measured and the finest one's bias.
     worst = (ladder.changes_above(1) / goal.tolerance + excess).max(axis=1)
     return with_steps(job.grid, int(ladder.steps[min(first_good(worst, 1), len(worst) - 1)]))

@@ -79,10 +79,7 @@ class Limits(NamedTuple):
         return self.over_budget if cost > self.max_cost else None
 
 
-def check_factor(steps: int, affordable: float = math.inf, paths: float = math.inf) -> int:
-    """How many times finer the check is: less once many levels have been seen, or if it is dear.
-
-    A system so large that it has only two or three `paths` cannot afford even the usual least.
-    """
+def check_factor(steps: int, affordable: float = math.inf) -> int:
+    """How many times finer the check is: less once many levels have been seen, or if it is dear."""
     usual = min(max(_USUAL_FACTOR * steps, _FEWEST_CHECK_STEPS), _MOST_CHECK_STEPS, affordable)
-    return 1 << math.ceil(math.log2(max(usual / steps, min(_LEAST_FACTOR, paths))))
+    return 1 << math.ceil(math.log2(max(usual / steps, _LEAST_FACTOR)))

@@ -175,7 +175,7 @@ class SmallBias(Goal):
             excess = float((found / wanted).max(where=is_open, initial=0))
             paths = drawn * min(1.2 * excess**2 - 1, 8)
         else:  # the differences to all finer levels add up to about twice the last one's variance
-            factor = check_factor(steps, allowance / (fewest * group + ladder.overhead) / 2, fewest)
+            factor = check_factor(steps, allowance / (fewest * group + ladder.overhead) / 2)
             paths = (ladder.terms[-1].variance / wanted**2 + ladder.jumps() / wanted).max()
         price = steps * (factor + 1)
         paths = min(paths, allowance / (price * group) - 2 * drawn, ladder.paths_a_level)
