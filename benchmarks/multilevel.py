@@ -26,11 +26,11 @@ def _timed(function, scheme, **options):
 
 def costs():
     """Plain Monte Carlo is really run, and is told the steps and the variance for free."""
-    _timed(nc.multilevel, "sim", rmse=0.1), _timed(nc.multilevel, "siem", rmse=0.1)
+    _timed(nc.multilevel, "sim", error=0.1), _timed(nc.multilevel, "siem", error=0.1)
     rows = []
     for rmse in TOLERANCES:
         (sim, sim_seconds), (siem, siem_seconds) = (
-            _timed(nc.multilevel, scheme, rmse=rmse) for scheme in ("sim", "siem")
+            _timed(nc.multilevel, scheme, error=rmse) for scheme in ("sim", "siem")
         )
         # The fewest steps, not only a power of two, whose bias of order h is rmse/√2.
         steps = math.ceil(sim.steps[-1] * sim.bias / (rmse / math.sqrt(2)))

@@ -42,7 +42,7 @@ CASES = {
 
 def row(name, model, x0, observable, t_end, exact, rmse, seeds):
     outcomes = [
-        nc.multilevel(nc.Simulator(model, seed=s), x0, observable, t_end=t_end, rmse=rmse)
+        nc.multilevel(nc.Simulator(model, seed=s), x0, observable, t_end=t_end, error=rmse)
         for s in range(seeds)
     ]
     errors = np.array([outcome.mean - exact for outcome in outcomes])

@@ -103,7 +103,7 @@ def test_every_study_and_estimator_takes_graded_steps():
     assert nc.estimate(sim, x0, LongestStep(), steps=8, **options).mean == first_step(8)
     weak = nc.weak_convergence(sim, x0, LongestStep(), steps=[4, 8], exact=0, **options)
     np.testing.assert_allclose(weak.errors, first_step([4, 8]))
-    levels = nc.multilevel(sim, x0, LongestStep(), t_end=1, rmse=0.2, pilot_paths=10)
+    levels = nc.multilevel(sim, x0, LongestStep(), t_end=1, error=0.2, pilot_paths=10)
     assert levels.mean == pytest.approx(first_step(levels.steps[-1]))
     choice = nc.choose_steps(sim, x0, t_end=1, error=0.2, observable=LongestStep(), pilot_paths=4)
     assert first_step(choice.steps) <= 0.2 < first_step(choice.steps // 2)

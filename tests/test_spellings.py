@@ -10,38 +10,13 @@ import noncolliding as nc
 
 GAS = nc.DysonOrnsteinUhlenbeck(2, 2, 0.5)
 SIM, X0 = nc.Simulator(GAS, scheme="splitting", seed=1), [0, 1]
-SAMPLERS = {
-    "hermite": functools.partial(nc.analysis.sample_hermite, 2, 2),
-    "laguerre": functools.partial(nc.analysis.sample_laguerre, 2, 3, 2),
-    "jacobi": functools.partial(nc.analysis.sample_jacobi, 2, 3, 3, 2),
-    "dyson": functools.partial(nc.analysis.sample_dyson, X0, 2),
-    "equilibrium": lambda **size: nc.equilibrium(GAS, **size).final,
-    "conditioned": lambda **size: (
-        nc.conditioned_equilibrium(GAS, lambda x: x + 9, **size).result.final
-    ),
-}
 
 
 def top(x):
     return x[:, -1]
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLERS)
-def test_rows_are_counted_as_paths_or_samples(sampler):
-    rows = sampler(paths=7, seed=1)
-    assert rows.shape == (7, 2) and np.array_equal(rows, sampler(samples=7, seed=1))
-    with pytest.raises(nc.ArgumentTypeError, match="samples or paths, not both"):
-        sampler(paths=7, samples=7)
-    with pytest.raises(nc.ArgumentError, match="paths"):
-        sampler(paths=0)
-
-
 def test_multilevel_is_bounded_as_choose_steps_is():
-    call = functools.partial(nc.multilevel, SIM, X0, top, t_end=1)
-    new, old = call(error=0.05), call(rmse=0.05)
-    assert new.mean == old.mean and new.error == old.rmse
-    with pytest.raises(nc.ArgumentTypeError, match="give rmse or error"):
-        call()
     biased, tied = nc.Simulator(nc.DysonBrownianMotion(10, 2), seed=1), np.zeros(10)
     with pytest.warns(nc.AccuracyWarning, match="more than max_steps=100"):
         bounded = nc.multilevel(biased, tied, top, t_end=1, error=0.02, max_steps=100)
@@ -74,4 +49,3 @@ def test_every_type_that_a_call_returns_is_exported():
         returned = typing.get_type_hints(call)["return"]
         returned = typing.get_args(returned)[0] if call is nc.estimate else returned
         assert getattr(nc, returned.__name__) is returned
-    assert nc.analysis.Estimate is nc.Estimate

@@ -152,7 +152,7 @@ class DerivativeFree(nc.Scheme):
 
 
 def test_a_scheme_of_order_one_must_say_that_it_uses_the_derivative():
-    with pytest.warns(nc.AccuracyWarning, match="set uses_derivative = True"):
+    with pytest.raises(nc.ContractError, match="set uses_derivative = True"):
         nc.testing.check_scheme(type("Silent", (DerivativeFree,), {"uses_derivative": False})())
 
 

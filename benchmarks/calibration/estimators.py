@@ -82,7 +82,7 @@ def try_multilevel(seed, families=FAMILIES):
     rmse, start = _error_to_ask(rng, simulator, problem), time.perf_counter()
     options = _options(problem) | {"max_cost": _MOST_COST}
     with accuracy_warnings() as said:
-        found = nc.multilevel(simulator(), problem.x0, problem.observable, rmse=rmse, **options)
+        found = nc.multilevel(simulator(), problem.x0, problem.observable, error=rmse, **options)
     seconds, error = time.perf_counter() - start, abs(found.mean - problem.exact)
     is_wrong = not error <= 2 * 2.576 * found.rmse + 1e-9 * abs(problem.exact)
     note = f"{found.mean:.6g} ± {found.rmse:.2g} for {rmse:.2g}; exact {problem.exact:.6g}"

@@ -25,11 +25,10 @@ from ._studies.comparison import compare
 from ._support.arguments import instance
 from ._support.arrays import Array
 from ._support.signatures import explains_arguments
-from ._support.wording import warn
 from ._workers.runner import Runner
 from .brownian.base import BrownianPath
 from .brownian.seeded import SeededBrownianPath
-from .errors import AccuracyWarning, ArgumentError, ContractError, NoncollidingError, SolverError
+from .errors import ArgumentError, ContractError, NoncollidingError, SolverError
 from .grid import TimeGrid
 from .interactions._internals.pairs import PARTICLES_ON_EACH_ROUTE
 from .interactions.all_pairs import AllPairs
@@ -351,11 +350,6 @@ def check_scheme(
         By default `SineChain` with four particles.
     x0 : array_like, shape (particles,), optional
         A start that keeps the particles well apart. By default 2, 4, 6, ….
-
-    Warns
-    -----
-    AccuracyWarning
-        If the claimed order needs σ′, or a difference of σ, and `uses_derivative` is not set.
     """
     instance("scheme", scheme, Scheme)
     model = SineChain(4) if model is None else model
@@ -379,13 +373,11 @@ def check_scheme(
     _require(study.rate >= claim - _ORDER_SLACK, scheme, fault)
     # Where σ depends on the state, no scheme passes order ½ without Milstein's term.
     needs_derivative = claim > 0.5 and evaluate(model, "diffusion_derivative", 0.0, x).any()
-    if needs_derivative and not scheme.uses_derivative:  # no error, as released programs omit it
-        warn(
-            f"{type(scheme).__name__}: its strong_order {claim:g} rests on σ′, or on a difference "
-            "of σ in its place, so set uses_derivative = True. Runs then refuse noise for which "
-            "that order does not hold.",
-            AccuracyWarning,
-        )
+    fault = (
+        f"its strong_order {claim:g} rests on σ′, or on a difference of σ in its place, so set "
+        "uses_derivative = True. Runs then refuse noise for which that order does not hold"
+    )
+    _require(scheme.uses_derivative or not needs_derivative, scheme, fault)
     job = make_job(Simulator(model, scheme=scheme, seed=0), x0, Times(0.0, 1.0, 32))
     print(_route_report(type(scheme).__name__, job.step.route))
 

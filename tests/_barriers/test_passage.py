@@ -131,7 +131,7 @@ def test_a_start_beyond_the_barrier_has_not_survived(start):
 
 def test_multilevel_finds_the_exit_that_the_grid_never_sees():
     sim = nc.Simulator(particles(nc.HardCore(1), (0, 1)), seed=1)
-    found = nc.multilevel(sim, [0.0], nc.ExitTime(lambda t, x: 1 - x), t_end=8, rmse=0.3)
+    found = nc.multilevel(sim, [0.0], nc.ExitTime(lambda t, x: 1 - x), t_end=8, error=0.3)
     assert found.converged and found.mean == pytest.approx(1, abs=0.2)
     assert is_near(mean(sim.model, [0], nc.ExitTime(lambda t, x: 1 - x), 200, t_end=8), 1)
 
@@ -140,7 +140,7 @@ def test_multilevel_finds_the_exit_that_the_grid_never_sees():
 
     for blind in nc.FirstPassage(beyond), nc.RunningMaximum(beyond):
         with pytest.warns(nc.AccuracyWarning, match="No path met.*Survival") as caught:
-            levels = nc.multilevel(sim, [0.0], blind, t_end=8, rmse=0.05)
+            levels = nc.multilevel(sim, [0.0], blind, t_end=8, error=0.05)
             choice = nc.choose_steps(sim, [0.0], t_end=8, error=0.1, observable=blind)
             nc.estimate(sim, [0.0], blind, t_end=8, steps=8, paths=50)
         assert len(caught) == 3 and not levels.converged and not choice.converged
@@ -208,7 +208,7 @@ def test_a_barrier_that_is_lifted():
 def test_multilevel_for_a_close_approach():
     sim = nc.Simulator(nc.DysonBrownianMotion(2, 2), seed=1)
     found = nc.multilevel(
-        sim, [0, 0.2], nc.Survival(lambda t, x: np.diff(x) - 0.1), t_end=1, rmse=0.03
+        sim, [0, 0.2], nc.Survival(lambda t, x: np.diff(x) - 0.1), t_end=1, error=0.03
     )
     assert found.converged and found.mean == pytest.approx(1 - math.erfc(0.05) / 2, abs=0.06)
 
@@ -253,7 +253,7 @@ def test_an_exit_time_that_is_cut_short_says_so():
     with pytest.warns(nc.AccuracyWarning, match="share 1 of the paths had not left by t_end=2"):
         nc.estimate(sim, [0], far, t_end=2, steps=4, paths=100)
     with pytest.warns(nc.AccuracyWarning, match="had not left"):
-        nc.multilevel(sim, [0], nc.ExitTime(lambda t, x: 1 - x), t_end=2, rmse=0.05)
+        nc.multilevel(sim, [0], nc.ExitTime(lambda t, x: 1 - x), t_end=2, error=0.05)
 
 
 def test_the_interval_holds_where_a_few_paths_carry_the_mean():

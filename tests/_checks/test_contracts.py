@@ -117,7 +117,7 @@ def test_an_inexact_solver_is_not_its_own_reference_in_silence():
     with pytest.warns(nc.AccuracyWarning, match=r"Guessing does not solve.*compare\(solvers"):
         nc.strong_convergence(sim, X0, **STUDY)
     with pytest.warns(nc.AccuracyWarning, match="Guessing does not solve"):
-        nc.multilevel(sim, X0, lambda x: (x**2).sum(axis=1), t_end=1, rmse=2)
+        nc.multilevel(sim, X0, lambda x: (x**2).sum(axis=1), t_end=1, error=2)
     compared = nc.compare(nc.Simulator(DYSON, seed=1), X0, solvers=[Guessing(), Loose()], **STUDY)
     assert compared["Guessing"].rate < 0.3 < 0.8 < compared["Loose"].rate
 

@@ -105,7 +105,7 @@ def test_step_counts_are_not_compared_on_sums_that_are_another_noise():
     trapped = simulator(sim.brownian, model_with(1, drift=lambda self, t, x: -x))
 
     for call in (
-        lambda: nc.multilevel(sim, [0], fourth_power, t_end=1, rmse=0.1),
+        lambda: nc.multilevel(sim, [0], fourth_power, t_end=1, error=0.1),
         lambda: nc.choose_steps(sim, [0], t_end=1, error=0.02, observable=fourth_power),
         lambda: nc.weak_convergence(trapped, [0], fourth_power, **options),
         lambda: nc.strong_convergence(trapped, [0], **options),

@@ -102,7 +102,7 @@ def test_a_large_run_with_no_sign_of_bias_takes_few_more_steps():
 
 def test_an_unresolved_bias_does_not_print_as_small_and_arrays_print_by_entry():
     known = {"paths": 100, "collided": 0, "non_finite": 0, "seed": 1}
-    found = nc.analysis.Estimate(
+    found = nc.Estimate(
         mean=np.array([1.0, 2.0]),
         standard_error=np.full(2, 0.0002),
         bias=np.array([-0.0013, 0.004]),

@@ -48,7 +48,7 @@ def test_the_workers_do_not_split_a_group():
 
 def test_multilevel_meets_its_error():
     simulator = nc.Simulator(GAS, brownian=Antithetic(1))
-    found = nc.multilevel(simulator, X0, squared_norm, t_end=1.0, rmse=0.05)
+    found = nc.multilevel(simulator, X0, squared_norm, t_end=1.0, error=0.05)
     assert found.converged
     assert abs(found.mean - 11) < 4 * 0.05
 
@@ -95,4 +95,4 @@ def test_a_source_is_told_of_high_path_numbers():
             return nc.SeededBrownianPath(1).stream(grid, paths, particles)
 
     with pytest.raises(nc.ArgumentError, match=r"2\*\*40"):
-        nc.multilevel(nc.Simulator(GAS, brownian=Short()), X0, squared_norm, t_end=1.0, rmse=0.1)
+        nc.multilevel(nc.Simulator(GAS, brownian=Short()), X0, squared_norm, t_end=1.0, error=0.1)

@@ -92,7 +92,7 @@ def test_faulty_observables_are_refused(build, message):
 def test_multilevel_meets_its_error_over_repeated_seeds(x0, rmse):
     outcomes = [
         nc.multilevel(
-            nc.Simulator(DYSON, seed=seed), x0, square, t_end=1, rmse=rmse, pilot_paths=200
+            nc.Simulator(DYSON, seed=seed), x0, square, t_end=1, error=rmse, pilot_paths=200
         )
         for seed in range(30)
     ]
@@ -113,7 +113,7 @@ def test_order_one_quarters_the_variance_of_each_level():
             [2, 4, 6],
             lambda x: x[:, 0],
             t_end=1,
-            rmse=0.01,
+            error=0.01,
             coarsest_steps=64,
             pilot_paths=4000,
         )
@@ -124,10 +124,10 @@ def test_order_one_quarters_the_variance_of_each_level():
         )
 
 
-@pytest.mark.parametrize("limit", [{"max_cost": 3e6}, {"max_cost": 2e4}, {"max_levels": 4}])
+@pytest.mark.parametrize("limit", [{"max_cost": 3e6}, {"max_cost": 2e4}, {"max_steps": 32}])
 def test_multilevel_says_when_it_stops_short(limit):
     with pytest.warns(nc.AccuracyWarning, match=f"NOT converged.*{next(iter(limit))}"):
-        outcome = nc.multilevel(SIM, [0, 0, 0], square, t_end=1, rmse=1e-3, **limit)
+        outcome = nc.multilevel(SIM, [0, 0, 0], square, t_end=1, error=1e-3, **limit)
     assert not outcome.converged and "NOT converged" in str(outcome)
     assert (
         outcome.cost <= limit.get("max_cost", np.inf) and abs(outcome.mean - 9) < 3 * outcome.rmse
@@ -138,7 +138,7 @@ def test_levels_that_all_miss_an_event_are_not_taken_for_convergence():
     close = nc.RunningMaximum(lambda t, x: x[:, 1] - x[:, 0] < 0.1)
     sim = nc.Simulator(nc.DysonBrownianMotion(2, 2), seed=1)
     with pytest.warns(nc.AccuracyWarning, match="NOT converged"):
-        outcome = nc.multilevel(sim, [0, 0.2], close, t_end=1, rmse=0.02, max_levels=11)
+        outcome = nc.multilevel(sim, [0, 0.2], close, t_end=1, error=0.02, max_steps=4096)
     assert not outcome.converged and 0.02 < abs(outcome.mean - 0.472) < outcome.rmse
 
 
@@ -159,14 +159,14 @@ SPRING = nc.DysonOrnsteinUhlenbeck(1, 2, 1.0)
     ids=["pulse", "unstable", "explosive", "rare", "exact", "symmetric"],
 )
 def test_multilevel_refines_until_it_is_right(model, x0, observable, t_end, rmse, exact):
-    outcome = nc.multilevel(nc.Simulator(model, seed=1), x0, observable, t_end=t_end, rmse=rmse)
+    outcome = nc.multilevel(nc.Simulator(model, seed=1), x0, observable, t_end=t_end, error=rmse)
     assert outcome.converged and abs(outcome.mean - exact) < 2 * rmse
     assert outcome.check_steps >= 16 * outcome.steps[-1]
 
 
 def test_a_payoff_that_was_never_seen_has_no_known_error():
     with pytest.warns(nc.AccuracyWarning, match="Every path gave 0"):
-        outcome = nc.multilevel(SIM, [0, 1, 2], lambda x: 1e9 * (x[:, 2] > 9), t_end=1, rmse=0.1)
+        outcome = nc.multilevel(SIM, [0, 1, 2], lambda x: 1e9 * (x[:, 2] > 9), t_end=1, error=0.1)
     assert not outcome.converged
 
 
@@ -207,7 +207,7 @@ def test_the_draw_of_starts_follows_the_noise(has_seed):
             starts,
             lambda x: x[:, 0],
             t_end=1,
-            rmse=0.1,
+            error=0.1,
         ).mean
         for seed in range(6)
     ]

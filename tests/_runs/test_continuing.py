@@ -71,7 +71,7 @@ def test_studies_and_estimators_continue_a_result():
         by_hand = study(sim, first.final, t_start=1, t_end=2, **options)
         assert study(sim, first, t_end=2, **options).to_dict() == by_hand.to_dict()
     one = first_stage(paths=1)
-    found = nc.multilevel(SIM, one, square, t_end=3, rmse=0.02)
+    found = nc.multilevel(SIM, one, square, t_end=3, error=0.02)
     assert found.mean == pytest.approx(one.final[0, 0] ** 2 + 2, abs=0.06)
 
 
@@ -194,7 +194,9 @@ def test_multilevel_averages_over_many_starts(is_sorted):
     x0 = np.sort(abs(first.final), axis=0) if is_sorted else first
     exact = square(first.final).mean() + 2
     errors = [
-        nc.multilevel(nc.Simulator(FREE, seed=seed), x0, square, t_start=1, t_end=3, rmse=0.05).mean
+        nc.multilevel(
+            nc.Simulator(FREE, seed=seed), x0, square, t_start=1, t_end=3, error=0.05
+        ).mean
         - exact
         for seed in range(1, 9)
     ]

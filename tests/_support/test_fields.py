@@ -49,3 +49,30 @@ def test_fields_may_be_set_in_the_ways_that_take_effect():
         Declared(3, 2)
     with pytest.raises(nc.ContractError, match="TooEarly sets sigma"):
         TooEarly()
+
+
+def test_a_plain_subclass_keeps_the_methods_that_it_was_written_with():
+    class Trap(nc.DysonModel):
+        def __init__(self, stiffness):
+            super().__init__(3, 1.0)
+            self.stiffness = stiffness
+
+    written = dict(vars(Trap))
+    assert Trap(1) == Trap(1) != Trap(2)
+    assert {name for name, member in vars(Trap).items() if written.get(name) is not member} == {
+        "__setattr__"
+    }
+    with pytest.raises(attrs.exceptions.FrozenInstanceError):
+        Trap(1).gamma = 2.0
+
+
+def test_a_mixin_and_a_parent_can_lose_a_field_too():
+    class Hot:
+        sigma = 2.0
+
+    class Mixed(Hot, nc.DysonBrownianMotion):
+        pass
+
+    for kind in Mixed, type("Child", (Mixed,), {}), attrs.frozen(type("Child", (Mixed,), {})):
+        with pytest.raises(nc.ContractError, match="sets sigma = 2"):
+            kind(3, 2)

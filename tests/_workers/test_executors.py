@@ -34,7 +34,7 @@ def everything(sim, **where):
             sim, PAPER_START, schemes=["siem", "high-order"], steps=[2, 4], reference=32, **options
         )["siem"].to_dict(),
         nc.gap_moments(sim, PAPER_START, steps=4, **options).to_dict(),
-        nc.multilevel(sim, PAPER_START, last, t_end=1, rmse=0.01, **where).to_dict(),
+        nc.multilevel(sim, PAPER_START, last, t_end=1, error=0.01, **where).to_dict(),
     ]
 
 

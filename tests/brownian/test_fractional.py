@@ -50,7 +50,7 @@ def test_euler_gives_youngs_integral_on_one_motion():
 
 def test_estimators_take_it():
     sim = simulator(nc.DysonModel(2, 1), 0.3)
-    found = nc.multilevel(sim, [0, 1], lambda x: (x.sum(axis=1) - 1) ** 2, t_end=2, rmse=0.05)
+    found = nc.multilevel(sim, [0, 1], lambda x: (x.sum(axis=1) - 1) ** 2, t_end=2, error=0.05)
     assert abs(found.mean - 2 * 2**0.6) < 0.2
 
 

@@ -193,7 +193,7 @@ def test_multilevel_meets_its_error_when_the_rate_depends_on_x():
         jump=lambda s, t, x, y, random: (x, 0.0),
     )
     found = nc.multilevel(
-        nc.Simulator(model, seed=1), [0], lambda x, y: y[:, 0], y0=1, t_end=1, rmse=0.01
+        nc.Simulator(model, seed=1), [0], lambda x, y: y[:, 0], y0=1, t_end=1, error=0.01
     )
     assert found.converged and abs(found.mean - math.cosh(2**0.5) ** -0.5) < 0.035
 

@@ -209,18 +209,9 @@ def test_users_own_names_mean_nothing():
     class Named(nc.DysonModel):
         mobility, temperature, _mobility_at = 5.0, 3.0, None
 
-    class Rods(nc.HardCore):
-        period = 0.1
-
-    @attrs.frozen
-    class TimedRods(nc.HardCore):
-        period: float
-
     np.testing.assert_array_equal(
         run(Named(2, 1.0), [0, 1]).final, run(nc.DysonModel(2, 1.0), [0, 1]).final
     )
-    for rods in Rods(2), TimedRods(2, 0.1):
-        assert np.ptp(run(nc.BrownianParticles(rods), [0, 9]).final) > 1 and rods.period == 0.1
 
 
 def test_an_attrs_subclass_of_simulator_keeps_its_positional_arguments():

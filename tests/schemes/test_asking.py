@@ -72,7 +72,7 @@ def test_estimators_meet_an_exact_mean(name):
     exact = 6 / math.e
     plain = nc.estimate(sim, X0, lambda x: x.sum(axis=1), t_end=1, steps=256, paths=2000)
     assert abs(plain.mean - exact) < 4.5 * plain.standard_error
-    levels = nc.multilevel(sim, X0, lambda x: x.sum(axis=1), t_end=1, rmse=0.02)
+    levels = nc.multilevel(sim, X0, lambda x: x.sum(axis=1), t_end=1, error=0.02)
     assert abs(levels.mean - exact) < 0.08
 
 

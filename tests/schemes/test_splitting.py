@@ -58,7 +58,7 @@ def test_extrapolation_uses_the_higher_order():
         simulator(model), [1], lambda x: x, t_end=1, steps=[4, 8, 16], paths=10_000
     )
     assert abs(study.limit[0] - np.exp(-1)) < study.errors[-1] / 30
-    outcome = nc.multilevel(simulator(model), [1], lambda x: x, t_end=1, rmse=1e-5)
+    outcome = nc.multilevel(simulator(model), [1], lambda x: x, t_end=1, error=1e-5)
     assert outcome.bias == pytest.approx(abs(outcome.corrections[-1]) / 3, rel=0.1)
     assert abs(outcome.mean - np.exp(-1)) < 1e-5
 

@@ -16,7 +16,7 @@ from .._calling.functions import taking
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
-from .._support.arguments import either, integer, optional, positive
+from .._support.arguments import integer, optional, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
@@ -133,8 +133,7 @@ def conditioned_equilibrium(
     model: Model,
     margin: Callable[[Array], ArrayLike],
     *,
-    samples: int | None = None,
-    paths: int | None = None,
+    samples: int,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
     effort: float | None = None,
@@ -152,8 +151,8 @@ def conditioned_equilibrium(
         Maps x of shape (rows, particles), in natural coordinates, to numbers of shape (rows,) or
         (rows, barriers). The event is that all are positive. It must be continuous, and grow
         towards the event; it is fastest if it is affine.
-    samples, paths : int
-        The number of rows, under either name.
+    samples : int
+        The number of rows.
         The rows of the result. The chance is found from at least 4,000, however few are asked for.
     x0, seed, effort, workers, executor, progress
         As for `equilibrium`.
@@ -170,7 +169,7 @@ def conditioned_equilibrium(
     AccuracyError
         As `equilibrium` and `log_density` do.
     """
-    samples = integer(*either(samples=samples, paths=paths))
+    samples = integer("samples", samples)
     seed = seed_or_fresh("seed", seed)
     effort, runner = optional(positive)("effort", effort), Runner(workers, executor, progress)
     taking("x")("margin", margin)

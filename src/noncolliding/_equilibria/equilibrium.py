@@ -9,7 +9,7 @@ from .._engine.job import Job
 from .._engine.saving import smallest_gaps
 from .._runs.metadata import metadata_of
 from .._runs.request import require_output_fits
-from .._support.arguments import either, integer, optional, positive
+from .._support.arguments import integer, optional, positive
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
 from ..brownian.levy import seed_or_fresh
@@ -26,8 +26,7 @@ _COPIES_AT_THE_PEAK = 2  # of the output, which is made from the chains' coordin
 def equilibrium(
     model: Model,
     *,
-    samples: int | None = None,
-    paths: int | None = None,
+    samples: int,
     x0: ArrayLike | Result | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
     effort: float | None = None,
@@ -44,8 +43,8 @@ def equilibrium(
     ----------
     model : Model
         Confined, independent of time, at one temperature, and with a drift that is a gradient.
-    samples, paths : int
-        The number of rows, under either name.
+    samples : int
+        The number of rows.
     x0 : array_like, shape (particles,) or (starts, particles), or Result, optional
         A hint of where the particles may be. Wells are sought around all of it, and some chains
         start in its rows.
@@ -71,7 +70,7 @@ def equilibrium(
     AccuracyError
         If the chains still disagree or mix too slowly, or reach where the model is undefined.
     """
-    samples = integer(*either(samples=samples, paths=paths))
+    samples = integer("samples", samples)
     seed = seed_or_fresh("seed", seed)
     effort, runner = optional(positive)("effort", effort), Runner(workers, executor, progress)
     with np.errstate(all="ignore"):

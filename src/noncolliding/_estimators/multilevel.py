@@ -12,7 +12,7 @@ from .._ladder.ladder import COUPLED_COST, MOST_LEVELS, PATHS_A_LEVEL, Ladder, c
 from .._ladder.limits import Limits
 from .._ladder.refinement import SmallError, refine, warn_of_unmet
 from .._runs.prepare import Times
-from .._support.arguments import either, integer, positive
+from .._support.arguments import integer, positive
 from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.tables import Report, Table
@@ -77,9 +77,9 @@ class MultilevelEstimate(Report):
     value_variances: Array
     collided: NDArray[np.int64]
     seed: int | None
-    check_steps: int = 0
-    check_paths: int = 0
-    check_difference: tuple[float, float] = (math.nan, math.nan)
+    check_steps: int
+    check_paths: int
+    check_difference: tuple[float, float]
 
     @property
     def error(self) -> float:
@@ -113,12 +113,10 @@ def multilevel(
     observable: Functional,
     *,
     t_end: float,
-    rmse: float | None = None,
-    error: float | None = None,
+    error: float,
     coarsest_steps: int = 4,
     pilot_paths: int = 1000,
     max_cost: float = 1e10,
-    max_levels: int | None = None,
     max_steps: int | None = None,
     y0: ArrayLike | None = None,
     t_start: float | None = None,
@@ -128,9 +126,9 @@ def multilevel(
 ) -> MultilevelEstimate:
     """Estimate an expectation of the true process to a root-mean-square error, bias included.
 
-    Each level doubles the steps. Paths are added until the standard error is below rmse/√2, and
+    Each level doubles the steps. Paths are added until the standard error is below error/√2, and
     levels until the bias is: the corrections must be seen to shrink, and a small independent
-    sample on far finer steps must agree. At strong order 1 the cost grows as rmse⁻².
+    sample on far finer steps must agree. At strong order 1 the cost grows as error⁻².
 
     Parameters
     ----------
@@ -143,17 +141,15 @@ def multilevel(
     observable : Observable or callable
         One number for each path; see `Final`.
     t_end : float
-    rmse, error : float
-        The root-mean-square error to meet, under either name.
+    error : float
+        The root-mean-square error to meet.
     coarsest_steps : int, default 4
     pilot_paths : int, default 1000
         The first sample of each level. It must be large enough to see any rare event.
     max_cost : float, default 1e10
         The budget, in time steps over all paths.
-    max_levels : int, default 16
-        From 4 to 32.
     max_steps : int, optional
-        The most steps of a level, as another way to give `max_levels`.
+        The most steps of a level. By default there are up to 16 levels.
     t_start, workers, executor, progress
         As for `Simulator.run`.
 
@@ -166,20 +162,13 @@ def multilevel(
     AccuracyWarning
         If the error was not met. The result then has ``converged=False`` and the error reached.
     """
-    rmse, max_cost = positive(*either(rmse=rmse, error=error)), positive("max_cost", max_cost)
+    error, max_cost = positive("error", error), positive("max_cost", max_cost)
     pilot = integer("pilot_paths", pilot_paths, minimum=2)
     coarsest_steps = integer("coarsest_steps", coarsest_steps)
-    bound_name, bound = either(_USUAL_LEVELS, max_levels=max_levels, max_steps=max_steps)
-    if max_steps is None:
-        max_levels = integer(bound_name, bound, minimum=_FIRST_LEVELS)
-    else:
-        finest = integer(bound_name, bound, minimum=coarsest_steps << (_FIRST_LEVELS - 1))
-        max_levels = min((finest // coarsest_steps).bit_length(), MOST_LEVELS)
-    if max_levels > MOST_LEVELS or max_cost > PATHS_A_LEVEL * coarsest_steps:
-        raise ArgumentError(
-            f"max_levels={max_levels} must be at most {MOST_LEVELS}, and max_cost={max_cost:g} at "
-            f"most {PATHS_A_LEVEL:.3g} × coarsest_steps."
-        )
+    max_steps = coarsest_steps << (_USUAL_LEVELS - 1) if max_steps is None else max_steps
+    max_steps = integer("max_steps", max_steps, minimum=coarsest_steps << (_FIRST_LEVELS - 1))
+    if max_cost > (most := PATHS_A_LEVEL * coarsest_steps):
+        raise ArgumentError(f"max_cost={max_cost:g} must be at most {most:.3g}.")
     job = open_ended_job("multilevel", simulator, x0, Times(t_start, t_end, coarsest_steps), y0=y0)
     quantities = Quantities.checked(observable, job, scalar=True)
     pilot_cost = pilot * job.grid.steps * (COUPLED_COST * 2**_FIRST_LEVELS - 2)
@@ -188,11 +177,12 @@ def multilevel(
         raise ArgumentError(
             f"max_cost={max_cost:g} buys no pilot run. Raise it to {pilot_cost:g} or more."
         )
-    too_many = f"The bias needs more than {bound_name}={bound}."
-    limits = Limits.given(affordable, max_cost, job.grid.steps << (max_levels - 1), too_many)
+    too_many = f"The bias needs more than max_steps={max_steps}."
+    finest = min(max_steps, coarsest_steps << (MOST_LEVELS - 1))
+    limits = Limits.given(affordable, max_cost, finest, too_many)
     ladder = quantities.ladder(quantities.job, Runner(workers, executor, progress))
-    goal = SmallError(ladder, lambda _: np.array([rmse]), limits)
-    return _outcome(quantities, ladder, rmse, refine(goal, progress))
+    goal = SmallError(ladder, lambda _: np.array([error]), limits)
+    return _outcome(quantities, ladder, error, refine(goal, progress))
 
 
 @np.errstate(all="ignore")

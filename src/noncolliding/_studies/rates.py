@@ -83,11 +83,7 @@ class ConvergenceStudy(Report):
     limit: tuple[float, float] | None = None
     reference_method: str = ""
     settings: dict[str, str] = attrs.field(factory=dict)
-    blown_up: NDArray[np.int64] = attrs.field()
-
-    @blown_up.default
-    def _the_non_finite(self) -> NDArray[np.int64]:
-        return self.non_finite
+    blown_up: NDArray[np.int64]
 
     def _what(self) -> str:
         what = "weak error" if self.error == "weak" else f"L^{self.p:g} error {ERRORS[self.error]}"

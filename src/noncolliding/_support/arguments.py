@@ -27,17 +27,6 @@ def as_number(name: str, value: Any) -> Any:
     return str(array) if array.dtype.kind in "mM" else array.item()
 
 
-def either(default: Any = None, /, **spellings: Any) -> tuple[str, Any]:
-    """The name and the value of an argument with two spellings. Without a default, it is needed."""
-    given = [(name, value) for name, value in spellings.items() if value is not None]
-    names = " or ".join(spellings)
-    if len(given) > 1:
-        raise ArgumentTypeError(f"Give {names}, not both: they set the same thing.")
-    if not given and default is None:
-        raise ArgumentTypeError(f"An argument is missing: give {names}.")
-    return given[0] if given else (next(iter(spellings)), default)
-
-
 def integer(name: str, value: Any, minimum: int = 1) -> int:
     """Accept whole numbers, 1e4 included."""
     value = as_number(name, value)

@@ -3,7 +3,7 @@
 import abc
 from typing import Any, Self
 
-from .fields import note_class_body, prepare_class
+from .fields import free_own_attributes, guard_fields, note_class_body
 from .shortcuts import discard_stale_shortcuts
 from .signatures import check_call
 
@@ -16,8 +16,12 @@ class Component(abc.ABC):  # noqa: B024
         note_class_body(cls)
         discard_stale_shortcuts(cls)
 
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        guard_fields(cls)
+
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        prepare_class(cls)
+        free_own_attributes(cls)
         if args or kwargs:  # unpickling passes neither
             initialise = cls.__init__ if cls.__init__ is not object.__init__ else lambda self: None
             check_call(cls.__name__, initialise, (None, *args), kwargs)

@@ -1,6 +1,5 @@
 """A user's own increments."""
 
-import functools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -8,22 +7,14 @@ import numpy as np
 
 from .._support.arguments import checked, flag, integer, optional
 from .._support.arrays import Array, digest, finite_array, same_arrays
-from .._support.fields import kept_from_subclasses
 from ..errors import ArgumentError
 from ..grid import TimeGrid, locate, with_steps
 from .base import BrownianPath
 from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
 
 
-class _WithDefaults(BrownianPath):
-    """For earlier releases' pickles, and subclasses that set no field."""
-
-    _areas: Array | None = None
-    _paths_per_group: int = 1
-
-
-@attrs.frozen(slots=False, field_transformer=kept_from_subclasses("_areas", "_paths_per_group"))
-class ArrayBrownianPath(_WithDefaults):
+@attrs.frozen(slots=False)
+class ArrayBrownianPath(BrownianPath):
     """Brownian increments that you supply.
 
     They cover the run's whole interval and are used unscaled, so each should have its step's
@@ -42,20 +33,11 @@ class ArrayBrownianPath(_WithDefaults):
     """
 
     increments: Array = checked("increments", finite_array, repr=False, **same_arrays())
-    # A subclass may have `areas` of its own.
-    _areas: Array | None = checked(
-        "areas",
-        optional(finite_array),
-        default=None,
-        kw_only=True,
-        repr=False,
-        alias="areas",
-        **same_arrays(),
+    areas: Array | None = checked(
+        "areas", optional(finite_array), default=None, kw_only=True, repr=False, **same_arrays()
     )
     is_brownian: bool | None = checked("is_brownian", optional(flag), default=None, kw_only=True)
-    _paths_per_group: int = checked(
-        "paths_per_group", integer, default=1, kw_only=True, repr=False, alias="paths_per_group"
-    )
+    paths_per_group: int = checked("paths_per_group", integer, default=1, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if self.increments.ndim != 3 or not self.increments.size:
@@ -63,24 +45,15 @@ class ArrayBrownianPath(_WithDefaults):
                 "increments must have shape (paths, steps, particles), none of them 0; got shape "
                 f"{self.increments.shape}. For one path, pass increments[None]."
             )
-        if self._areas is not None and self._areas.shape != self.increments.shape:
+        if self.areas is not None and self.areas.shape != self.increments.shape:
             raise ArgumentError(
                 f"areas must have the shape of increments, {self.increments.shape}; got "
-                f"{self._areas.shape}."
+                f"{self.areas.shape}."
             )
 
     @property
     def path_count(self) -> int:  # type: ignore[override]
         return len(self.increments)
-
-    @functools.cached_property
-    def areas(self) -> Array | None:
-        """The areas, if any were given."""
-        return self._areas
-
-    @functools.cached_property
-    def paths_per_group(self) -> int:  # type: ignore[override]
-        return self._paths_per_group
 
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
         own_paths, own_steps, own_particles = self.increments.shape
@@ -118,12 +91,12 @@ class ArrayBrownianPath(_WithDefaults):
             yield np.asfortranarray(self.increments[self._within(grid, paths, step)].sum(axis=1))
 
     def _given_areas(self) -> Array:
-        if self._areas is None:
+        if self.areas is None:
             raise ArgumentError(
                 f"{type(self).__name__} was given no areas, which the scheme asks for. Pass areas= "
                 "beside the increments: for each, a normal variate of variance h/12."
             )
-        return self._areas
+        return self.areas
 
     def with_areas(self) -> BrownianPath:
         self._given_areas()
@@ -156,7 +129,7 @@ class ArrayBrownianPath(_WithDefaults):
     ) -> Iterator[Array]:
         """With any areas. What is given inside the step is known, so only the rest is bridged."""
         index, cells = self._within(grid, paths, step), self._cells(grid, step)
-        given = [each[index] for each in (self.increments, self._areas) if each is not None]
+        given = [each[index] for each in (self.increments, self.areas) if each is not None]
         pieces, edges = np.concatenate(given, axis=2), cells.times.tolist()
         # An ulp of time is 1e-8 of motion, so a time that is an edge up to rounding must be it.
         places = (locate(cells, "times", time) for time in times)
@@ -166,6 +139,6 @@ class ArrayBrownianPath(_WithDefaults):
             BrownianInterval(edges[k], edges[k + 1], label, pieces[:, k].T.copy())
             for k, label in enumerate(labels)
         )
-        kind = KeyedNormals if self._areas is None else KeyedAreas
+        kind = KeyedNormals if self.areas is None else KeyedAreas
         key = hashed("bridge", digest(self.increments[0, :64]))
         return Cursor(kind(key, paths, self.increments.shape[2]), intervals).offsets(snapped)

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._support.arguments import checked, non_negative, optional, positive, variable_count
 from .._support.arrays import Array, finite_array, same_arrays
-from .._support.fields import kept_from_subclasses
 from .._support.wording import show
 from ..errors import ArgumentError
 from ._internals.binding import Binding
@@ -27,7 +26,7 @@ def _lengths(name: str, value: Any) -> float | Array:
     return lengths
 
 
-@attrs.frozen(slots=False, field_transformer=kept_from_subclasses("_ring"))
+@attrs.frozen(slots=False)
 class HardCore(Ordered):
     """Particles that exert no force, and reflect on contact: single-file diffusion.
 
@@ -42,15 +41,11 @@ class HardCore(Ordered):
         Of each rod. Two centres are at least the mean of their lengths apart, and may start so.
     period : float, optional
         Put the rods on a ring of this length, unwrapped: the last meets the first at x_1 + period.
-        A plain subclass inherits this argument, and an attrs subclass does not.
     """
 
     particles: int = checked("particles", variable_count)
     length: float | Array = checked("length", _lengths, default=0.0, kw_only=True, **same_arrays())
-    # A subclass may have a `period` of its own.
-    _ring: float | None = checked(
-        "period", optional(positive), default=None, kw_only=True, alias="period"
-    )
+    period: float | None = checked("period", optional(positive), default=None, kw_only=True)
     _touches = True
 
     def __attrs_post_init__(self) -> None:
@@ -65,14 +60,9 @@ class HardCore(Ordered):
                 f"{total:g}. Lengthen the ring."
             )
 
-    @functools.cached_property
-    def period(self) -> float | None:
-        """The length of the ring, if there is one."""
-        return vars(self).get("_ring")
-
     @property
     def _period(self) -> float:  # type: ignore[override]
-        return vars(self).get("_ring") or math.inf
+        return self.period or math.inf
 
     @functools.cached_property
     def _binding(self) -> Binding:

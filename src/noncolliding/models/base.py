@@ -9,11 +9,8 @@ import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from .._support.arrays import Array
 from .._support.component import Component
-from .._support.copies import copy_with
 from .._support.shortcuts import depth, rests_on, written
 from .._support.wording import warn
 from .._tracing.derivative import differentiate
@@ -22,7 +19,6 @@ from ..interactions.base import Interaction
 
 Coefficient = Array | float
 PARTS = ("drift", "diffusion", "diffusion_derivative")
-_GIVEN_SLOPE = "_slope_to_inherit"  # on a copy, to see what an override makes of it
 
 
 def _read_off(index: int) -> Callable[[type], Any]:
@@ -112,11 +108,9 @@ class Model(Component):
         which take 10 to 30 evaluations.
 
         In a subclass that writes both methods, ``super().diffusion_derivative`` is the derivative
-        of ``super().diffusion``, unless it is returned unchanged: then it is that of the new σ.
+        of ``super().diffusion``.
         """
-        if _GIVEN_SLOPE in vars(self):
-            return vars(self)[_GIVEN_SLOPE]  # type: ignore[no-any-return]
-        return _inherited_slope(self, t, x)
+        return derived_slope(self, t, x, _inherited_diffusion(self))
 
     @rests_on(*PARTS)
     def coefficients(self, t: float, x: Array) -> tuple[Coefficient, Coefficient, Coefficient]:
@@ -160,26 +154,12 @@ def _writes(cls: type, name: str) -> bool:
     return name in vars(cls) and depth(cls, name) == 0
 
 
-def _inherited_slope(model: Model, t: float, x: Array) -> Any:
-    """What the overrides of σ′, if there are any, get from the default. The manual has the rule."""
-    writers = [
-        cls
-        for cls in type(model).__mro__
-        if _writes(cls, "diffusion") and not getattr(cls.diffusion, "__isabstractmethod__", False)  # type: ignore[attr-defined]
-    ]
+def _inherited_diffusion(model: Model) -> Any:
+    """The σ that lies beneath any overrides of both σ and σ′."""
+    writers: list[Any] = [cls for cls in type(model).__mro__ if _writes(cls, "diffusion")]
+    writers = [cls for cls in writers if not hasattr(cls.diffusion, "__isabstractmethod__")]
     overriding = list(itertools.takewhile(lambda cls: _writes(cls, PARTS[2]), writers[:-1]))
-    if not overriding:
-        return derived_slope(model, t, x)
-
-    def slope_in(cls: Any) -> Array:
-        return derived_slope(model, t, x, functools.partial(cls.diffusion, model))
-
-    slope = slope_in(writers[len(overriding)])
-    for cls in reversed(overriding):
-        # Under a right chain rule, a slope that is unchanged is the class's own already.
-        outcome = vars(cls)[PARTS[2]](copy_with(model, **{_GIVEN_SLOPE: slope}), t, x)
-        slope = np.where((outcome == slope) | np.isnan(slope), slope_in(cls), slope)
-    return slope
+    return functools.partial(writers[len(overriding)].diffusion, model) if overriding else None
 
 
 def changes_variables(model: Model) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.arguments import either, integer, positive, real
+from ..._support.arguments import integer, positive, real
 from ..._support.arrays import Array, finite_array
 from ..._support.resources import require_memory
 from ..._support.signatures import explains_arguments
@@ -19,12 +19,10 @@ _SMALL = 1e-5  # a singular value, over the largest
 _LEAST_SINGULAR_VALUE = 1e-180  # the square of which is 0 in float64
 
 
-def _common(
-    particles: Any, beta: Any, samples: Any, paths: Any, seed: Seed
-) -> tuple[int, float, int, Any]:
+def _common(particles: Any, beta: Any, samples: Any, seed: Seed) -> tuple[int, float, int, Any]:
     if not isinstance(seed, np.random.Generator | np.random.SeedSequence | None):
         seed = integer("seed", seed, minimum=0)
-    size, count = integer("particles", particles), integer(*either(1, samples=samples, paths=paths))
+    size, count = integer("particles", particles), integer("samples", samples)
     what = f"A sample with particles={size} and samples={count}"
     require_memory(32 * size * count, what, "Ask for fewer of either.")
     return size, inverse_temperature("beta", beta), count, np.random.default_rng(seed)
@@ -90,13 +88,7 @@ def _chi(rng: np.random.Generator, degrees: Any, samples: int) -> Array:
 
 @explains_arguments
 def sample_hermite(
-    particles: int,
-    beta: float,
-    *,
-    t: float = 1.0,
-    samples: int | None = None,
-    paths: int | None = None,
-    seed: Seed = None,
+    particles: int, beta: float, *, t: float = 1.0, samples: int = 1, seed: Seed = None
 ) -> Array:
     """Sample `DysonBrownianMotion` (σ = 1) from 0 at time t: the β-Hermite ensemble.
 
@@ -108,8 +100,8 @@ def sample_hermite(
     particles : int
     beta : float
     t : float, default 1
-    samples, paths : int, default 1
-        The number of rows, under either name.
+    samples : int, default 1
+        The number of rows.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
 
     Returns
@@ -117,21 +109,14 @@ def sample_hermite(
     ndarray, shape (samples, particles)
         Each row increasing.
     """
-    size, beta, samples, rng = _common(particles, beta, samples, paths, seed)
+    size, beta, samples, rng = _common(particles, beta, samples, seed)
     beside = _chi(rng, beta * np.arange(size - 1, 0, -1), samples) / np.sqrt(2)
     return np.sqrt(positive("t", t)) * _eigenvalues(rng.standard_normal((samples, size)), beside)
 
 
 @explains_arguments
 def sample_laguerre(
-    particles: int,
-    dof: float,
-    beta: float,
-    *,
-    t: float = 1.0,
-    samples: int | None = None,
-    paths: int | None = None,
-    seed: Seed = None,
+    particles: int, dof: float, beta: float, *, t: float = 1.0, samples: int = 1, seed: Seed = None
 ) -> Array:
     """Sample `WishartProcess` from 0 at time t: the β-Laguerre ensemble, with E Σλ = β·dof·d·t.
 
@@ -142,14 +127,14 @@ def sample_laguerre(
     particles : int
     dof : float
         Greater than particles − 1.
-    beta, t, samples, paths, seed
+    beta, t, samples, seed
         As for `sample_hermite`.
 
     Returns
     -------
     ndarray, shape (samples, particles)
     """
-    size, beta, samples, rng = _common(particles, beta, samples, paths, seed)
+    size, beta, samples, rng = _common(particles, beta, samples, seed)
     diagonal = _chi(rng, beta * (_degrees("dof", dof, size) - np.arange(size)), samples)
     beside = _chi(rng, beta * np.arange(size - 1, 0, -1), samples)
     return positive("t", t) * _squared_singular_values(diagonal, beside)
@@ -157,14 +142,7 @@ def sample_laguerre(
 
 @explains_arguments
 def sample_jacobi(
-    particles: int,
-    p: float,
-    q: float,
-    beta: float,
-    *,
-    samples: int | None = None,
-    paths: int | None = None,
-    seed: Seed = None,
+    particles: int, p: float, q: float, beta: float, *, samples: int = 1, seed: Seed = None
 ) -> Array:
     """Sample the stationary law of `JacobiProcess`: the β-Jacobi ensemble, with E Σλ = dp/(p + q).
 
@@ -175,14 +153,14 @@ def sample_jacobi(
     particles : int
     p, q : float
         Each greater than particles − 1.
-    beta, samples, paths, seed
+    beta, samples, seed
         As for `sample_hermite`.
 
     Returns
     -------
     ndarray, shape (samples, particles)
     """
-    size, beta, samples, rng = _common(particles, beta, samples, paths, seed)
+    size, beta, samples, rng = _common(particles, beta, samples, seed)
     a, b = _degrees("p", p, size) - size, _degrees("q", q, size) - size
     k, half = np.arange(size, 0, -1), beta / 2
     outer = rng.beta(half * (a + k), half * (b + k), (samples, size))
@@ -205,13 +183,7 @@ def _gaussian_matrices(rng: np.random.Generator, shape: tuple[int, ...], beta: f
 
 @explains_arguments
 def sample_dyson(
-    x0: ArrayLike,
-    beta: int,
-    *,
-    t: ArrayLike = 1.0,
-    samples: int | None = None,
-    paths: int | None = None,
-    seed: Seed = None,
+    x0: ArrayLike, beta: int, *, t: ArrayLike = 1.0, samples: int = 1, seed: Seed = None
 ) -> Array:
     """Sample `DysonBrownianMotion` (σ = 1) from any start, as eigenvalues of a matrix motion.
 
@@ -221,7 +193,7 @@ def sample_dyson(
     beta : {1, 2, 4}
     t : float or array_like, shape (times,), default 1
         Several increasing times are sampled jointly, along one path.
-    samples, paths, seed
+    samples, seed
         As for `sample_hermite`.
 
     Returns
@@ -233,7 +205,7 @@ def sample_dyson(
         raise ArgumentError(
             f"x0 must be flat and t at least 0; got shape {start.shape} and t={times}."
         )
-    size, field, samples, rng = _common(len(start), beta, samples, paths, seed)
+    size, field, samples, rng = _common(len(start), beta, samples, seed)
     if field not in (1, 2, 4):
         raise ArgumentError(
             f"beta must be 1, 2 or 4, got {beta}. From 0, sample_hermite takes any."
