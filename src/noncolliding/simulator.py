@@ -15,14 +15,15 @@ from ._runs.prepare import Times
 from ._runs.request import Request
 from ._runs.stored import run_to_store
 from ._support.arguments import instance, integer, optional, positive
+from ._support.seeds import seed_or_fresh
 from ._support.signatures import explains_arguments
 from ._support.wording import show
 from ._workers.runner import Runner
 from .brownian.base import BrownianPath
-from .brownian.levy import seed_or_fresh
 from .brownian.seeded import SeededBrownianPath
 from .errors import ArgumentError, ArgumentTypeError
 from .grid import TimeGrid, checked_grading
+from .interactions._internals.wall_forces import attracts
 from .interactions.base import Interaction
 from .models.base import Model
 from .models.extended import ExtendedModel
@@ -115,8 +116,8 @@ class Simulator:
         left_out = {name for name, v in (("scheme", scheme), ("grading", grading)) if v is None}
         if scheme is None:
             interaction = getattr(model, "interaction", None)
-            attracts = isinstance(interaction, Interaction) and interaction._attracts()
-            scheme = MomentMatching() if attracts else SemiImplicitMilstein()
+            walls = interaction.wall_forces() if isinstance(interaction, Interaction) else None
+            scheme = MomentMatching() if attracts(walls) else SemiImplicitMilstein()
         self.__attrs_init__(  # type: ignore[attr-defined]
             model,
             _component("scheme", scheme, "schemes", Scheme),

@@ -4,6 +4,7 @@ Each takes an instance, returns None if it keeps its base class's contract, and 
 `ContractError` with the fault. All are seeded, take seconds at most, and need no test framework.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -24,16 +25,24 @@ from ._runs.prepare import Times, make_job
 from ._studies.comparison import compare
 from ._support.arguments import instance
 from ._support.arrays import Array
+from ._support.authorship import is_ours
+from ._support.copies import copy_with
 from ._support.signatures import explains_arguments
 from ._workers.runner import Runner
 from .brownian.base import BrownianPath
+from .brownian.correlated import independent_parts
 from .brownian.seeded import SeededBrownianPath
 from .errors import ArgumentError, ContractError, NoncollidingError, SolverError
 from .grid import TimeGrid
+from .interactions._internals.formula import ByFormula
 from .interactions._internals.pairs import PARTICLES_ON_EACH_ROUTE
+from .interactions._internals.terms import has_jumps
+from .interactions._internals.wall_forces import attracts
 from .interactions.all_pairs import AllPairs
-from .interactions.base import Interaction
+from .interactions.base import Interaction, Singularity
+from .interactions.confined import Confined
 from .interactions.neighbours import NearestNeighbours
+from .interactions.pair_potential import PairRepulsion
 from .interactions.walls import Circle, HalfLine
 from .models._probing import evaluate
 from .models.base import Model
@@ -105,11 +114,11 @@ def _require_solution(
     _require(interaction.margins(x) > 0, blamed, f"the solution {case} is outside the chamber")
     residual = x - h * interaction.force(x) - a
     fault = f"the residual {case} is {np.abs(residual).max():.1e}, so the solve has not converged"
-    has_jumps = interaction._has_jumps()
-    if not interaction._is_logarithmic():
-        tolerance = _ACCURACY if has_jumps else _STRAIGHT
+    may_rest_on_a_jump = has_jumps(interaction._terms())
+    if interaction._singularity() is not Singularity.LOGARITHMIC:
+        tolerance = _ACCURACY if may_rest_on_a_jump else _STRAIGHT
         _require(~is_unfounded(interaction, x, a, h, tolerance), blamed, fault)
-    if has_jumps:  # on one, the force is anything between its two values
+    if may_rest_on_a_jump:  # there the force is anything between its two values
         return
     rows = np.full(len(x), h), residual, np.zeros(len(x))
     distance = float(
@@ -179,8 +188,27 @@ def check_interaction(interaction: Interaction) -> None:
     instance("interaction", interaction, Interaction)
     _check_at_its_own_size(interaction)
     for particles in PARTICLES_ON_EACH_ROUTE:
-        if (resized := interaction._resized(particles)) is not None:
+        if (resized := _resized(interaction, particles)) is not None:
             _check_route(resized)
+
+
+def _resized(interaction: Any, particles: int) -> Interaction | None:
+    """The same pair force for this many particles, if the method that it takes depends on that."""
+    if not all(is_ours(getattr(type(interaction), n)) for n in ("force", "hessian", "margins")):
+        return None
+    if isinstance(interaction, Confined):  # walls and a one-body force are the same for any number
+        return _resized(interaction.interaction, particles)
+    if isinstance(interaction, PairRepulsion):
+        # Steps that end on a jump go through numpy, which would take minutes for hundreds.
+        if interaction.neighbours_only or has_jumps(interaction._terms()):
+            return None
+    elif not isinstance(interaction, ByFormula) or np.ndim(interaction._strength()):
+        return None
+    copy = copy_with(interaction, particles=particles)
+    for name in list(vars(copy)):
+        if isinstance(getattr(type(copy), name, None), functools.cached_property):
+            del vars(copy)[name]
+    return copy  # type: ignore[no-any-return]
 
 
 def _check_route(interaction: Interaction) -> None:
@@ -274,9 +302,10 @@ def check_model(
     """
     instance("model", as_model(model), Model)
     simulator, interaction = Simulator(model, seed=0), model.interaction
-    _check_at_its_own_size(interaction._without_walls() if interaction._attracts() else interaction)
+    is_attracted = attracts(interaction.wall_forces())
+    _check_at_its_own_size(interaction._without_walls() if is_attracted else interaction)
     paths = 32 + (model.interaction.particles == 32)
-    scheme = None if milstein or interaction._attracts() else SemiImplicitEuler()
+    scheme = None if milstein or is_attracted else SemiImplicitEuler()
     job = make_job(simulator, x0, Times(0.0, t_end, 32), paths, y0=y0, scheme=scheme)
     saved = Runner(1, None, False).once(simulate_block, plan_saves(job.grid, "steps"), job).saved
     for k in range(1, 32, 3):
@@ -407,7 +436,7 @@ def _on_two_grids(
 
 def _check_standard_normal(brownian: BrownianPath, what: str, z: Array) -> None:
     """z has shape (paths, steps, particles)."""
-    z = brownian._independent_parts(z[:: brownian.paths_per_group])
+    z = independent_parts(brownian, z[:: brownian.paths_per_group])
     statistics = {"mean": z, "variance": (z**2 - 1) / 2**0.5, "fourth moment": (z**4 - 3) / 96**0.5}
     for axis, name in enumerate(["paths", "steps", "particles"]):
         along = z.swapaxes(0, axis)

@@ -45,7 +45,7 @@ class Approaches:
 
     def _inside(self, state: Array) -> Array:
         variables = self._job.step.variables(state.copy())
-        if (interaction := self._job.model.interaction)._touches:
+        if (interaction := self._job.model.interaction).has_contacts:
             x, _ = self._job.split(variables)
             x[...] = interaction.fold(x)
         return variables

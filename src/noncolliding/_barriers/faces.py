@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.arrays import FEW_ULPS, Array
+from ..interactions._internals.reflection import ordered_geometry
 from ..interactions.base import Interaction
 from .bridge import bessel_index
 
@@ -37,13 +38,13 @@ class Faces:
     def __init__(self, interaction: Interaction, inside: Array) -> None:
         """`inside` is one row within the chamber. Rows may have a y after the positions."""
         self._interaction, self.inside, size = interaction, inside, interaction.particles
-        geometry = interaction._ordered_geometry()
+        geometry = ordered_geometry(interaction)
         self._lower, self._upper = (geometry or interaction).bounds
         self._offsets = geometry.offsets if geometry else None
         self._free_period = geometry.free_period if geometry and size > 1 else math.inf
         self._residues: dict[int, float] = {}
         self.present = np.flatnonzero(np.isfinite(self.rooms(inside)[:, 0])).tolist()
-        self._reflects = np.full(size + 1, interaction._touches)
+        self._reflects = np.full(size + 1, interaction.has_contacts)
         for wall in {0, size} & set(self.present) if not self._is_ring else ():
             self._reflects[wall] = self.residue(wall) == 0
 

@@ -38,9 +38,10 @@ class BesselBridge:
     wall: SilentWall
     t_start: float
 
-    def _local(self, t: float, variables: Array) -> _Local:
+    def _local(self, t: float, h: float, variables: Array) -> _Local:
         step, x = self.step.at(variables.T), self.step.positions(variables.T)
-        variable = wall_variable(step.model, t)
+        (model, _), t = step.for_scheme(t, h, x), step.time_in(t, h)
+        variable = wall_variable(model, t, x)
         u, (place, inwards) = variable.of(x), self.wall
         drift = variable.drift(u)
         if type(variable) is Plain:  # otherwise the images cancel the pair force at the wall
@@ -54,7 +55,7 @@ class BesselBridge:
     @np.errstate(all="ignore")
     def __call__(self, t: float, h: float, ends: tuple[Array, Array]) -> Array:
         """For each path, from its variables at the ends of the step from t."""
-        first, last = (self._local(self.step.time_in(t, h), end) for end in ends)
+        first, last = (self._local(t, h, end) for end in ends)
         slope = np.sqrt(first.slope * last.slope)
         dimension = 2 * (first.drift + last.drift) / slope
         excess = np.clip(dimension - 1, 0, 1)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._calling.functions import with_y
 from .._checks.noise_law import has_brownian_bridge
 from .._checks.suitability import object_to_scheme, silent_walls
 from .._engine.job import Job
@@ -18,6 +17,7 @@ from .._engine.probes import probe_variables
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
+from ..interactions._internals.reflection import has_known_reflection
 from ..models.base import changes_variables
 from ..schemes.moment_matching import MomentMatching
 from ..schemes.semi_implicit_milstein import SemiImplicitMilstein
@@ -52,9 +52,8 @@ class Barriers:
 
     def __init__(self, margin: Margin, job: Job) -> None:
         model, step = job.model, job.step
-        self._step, self._margin, self.variables = step, margin, job.variables
-        self.for_users = job.part(0, 1).for_users
-        if not model.interaction._has_known_reflection():
+        self._step, self.margins = step, job.on_variables("margin", margin)
+        if not has_known_reflection(model.interaction):
             warn(
                 f"{type(model.interaction).__name__} reflects in a way of its own. A barrier "
                 "on one of its reflecting walls will be reached too seldom.",
@@ -75,7 +74,7 @@ class Barriers:
         approaches = Approaches(job)
         faces, inside = approaches.faces, approaches.faces.inside
         contacts = Contacts(checked, faces, correlation, times, inside, _silent_faces(job))
-        if contacts.silent and not job.scheme._matches_moments:
+        if contacts.silent and not job.scheme.handles_walls:
             reason = (
                 f"The margin ends at a wall where the noise of {model._title} vanishes. "
                 f"{type(job.scheme).__name__} is wrong about reaching such a wall."
@@ -90,7 +89,7 @@ class Barriers:
         ordinary = [face for face in contacts.numbers if face not in contacts.silent]
         repelling = [face for face in ordinary if not faces.reflects(face)]
         reaches_a_pole = any(approaches.least_index(face) < 0 for face in repelling)
-        if reaches_a_pole and job.scheme._widens_small_gaps:
+        if reaches_a_pole and job.scheme.splits_force:
             reason = (
                 f"scheme={type(job.scheme).__name__} ends each step by pushing close particles "
                 "apart, so it sees too few of the contacts that this margin asks for, however many "
@@ -103,10 +102,6 @@ class Barriers:
                 f"times. That chance is known for Brownian noise, but {type(job.brownian).__name__}"
                 " is another. Move the barrier a little into the chamber."
             )
-
-    def margins(self, t: float, variables: Array) -> Any:
-        x, y = self.for_users(variables)
-        return with_y("margin", self._margin, t, x, y=y)
 
     def at(self, t: float, x: Array) -> Point:
         return self._affine.at(t, x)

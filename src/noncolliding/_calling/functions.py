@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._support.arrays import Array
@@ -59,6 +60,20 @@ def with_y(name: str, function: Callable[..., Any], *arguments: Any, y: Array | 
             f"{show(function)}. Leave it out, or give it a default."
         )
     return function(*arguments, y)
+
+
+@attrs.frozen(eq=False)
+class OnVariables:
+    """A user's function of t, x and perhaps y, for x and y side by side."""
+
+    title: str
+    function: Callable[..., Any]
+    particles: int
+    has_y: bool
+
+    def __call__(self, t: float, variables: Array) -> Any:
+        x, y = variables[:, : self.particles], variables[:, self.particles :]
+        return with_y(self.title, self.function, t, x, y=y if self.has_y else None)
 
 
 def probe(title: str, function: Callable[[Array], Any], x: Array) -> Any:

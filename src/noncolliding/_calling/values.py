@@ -60,7 +60,7 @@ def as_values(title: str, value: Any, x: Array) -> Any:
     if type(value) is float or isinstance(value, Tracer):
         return value
     array = np.asarray(real_array(title, value), np.float64)
-    if array.shape == x.shape:
+    if not array.ndim or array.shape == x.shape:
         return array
     axes = zip(array.shape[::-1], x.shape[::-1], strict=False)
     if array.ndim > x.ndim or any(length not in (1, wanted) for length, wanted in axes):

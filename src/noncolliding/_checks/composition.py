@@ -8,12 +8,13 @@ from .._support.signatures import accepts, signature_of
 from .._support.wording import show
 from ..brownian.base import BrownianPath
 from ..errors import ArgumentError, ContractError
+from ..interactions._internals.reflection import hides_crossings
+from ..interactions._internals.wall_forces import attracts
 from ..interactions.base import Interaction
 from ..models.base import Model
 from ..models.extended import ExtendedModel
 from ..models.held import as_model
-from ..schemes.asking import asked_by
-from ..schemes.base import Scheme
+from ..schemes.base import Scheme, asked_by
 from ..solvers.base import ImplicitSolver
 from .extensions import check_definition
 
@@ -68,16 +69,16 @@ def check_composition(
         _check_signature(brownian, BrownianPath, "stream")
         if "area" in asked:
             source_with_areas(brownian)
-    if model.interaction._needs_implicit_steps and not scheme.preserves_order:
+    if hides_crossings(model.interaction) and not scheme.preserves_order:
         raise ArgumentError(
             f"scheme={type(scheme).__name__} lets particles cross, which the reflecting bounds of "
             f'{type(model.interaction).__name__} would hide. Use scheme="sim" or "splitting".'
         )
-    if model.interaction._attracts() and not scheme._matches_moments:
+    if attracts(model.interaction.wall_forces()) and not scheme.handles_walls:
         raise ArgumentError(
             f"A wall of {type(model).__name__} attracts, as its degrees of freedom are below "
             f"particles − 1 + 1/beta. scheme={type(scheme).__name__} cannot step that. Use "
-            'scheme="moment-matching".'
+            'scheme="moment-matching", or one of your own that sets handles_walls.'
         )
     solver.check(model.interaction)
     scheme.check(as_model(model))

@@ -34,7 +34,7 @@ def differ(left: Array, right: Array, relative: float, absolute: float = 0.0) ->
 def _value(step: BoundStep, name: str, t: Any, x: Any, y: Any) -> Any:
     if name == "_extra_diffusion":
         return getattr(step.model, name)(t, x, y)
-    return getattr((step.holding(y) if step.extras else step).model, name)(t, x)
+    return getattr(step.holding(y).model, name)(t, x)
 
 
 def _recorded_sources(job: Job, name: str, variable: Variable) -> NDArray[np.intp] | None:

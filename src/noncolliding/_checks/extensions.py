@@ -1,7 +1,7 @@
 """The checks of an `ExtendedModel`, and of its y0."""
 
 import contextlib
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from .._support.signatures import accepts, signature_of
 from .._support.wording import show
 from ..errors import ArgumentError, ContractError
 from ..models.base import Model
-from ..models.extended import METHODS, ExtendedModel, overrides, rows_beyond_bounds
-from ..models.held import HeldModel
+from ..models.extended import METHODS, ExtendedModel, overrides
 
 _MOST_JUMPS = 1e7  # expected of one path. So many take a quarter of an hour.
 
@@ -65,9 +64,9 @@ def _check_parameters(model: ExtendedModel, name: str) -> None:
         )
 
 
-def with_extras(model: Model | ExtendedModel, x0: Array, y0: Any) -> Array:
+def with_extras(model: Model, x0: Array, y0: Any) -> Array:
     """x0 and y0 side by side. If only one has several rows, the other's is repeated."""
-    title, extras = type(model).__name__, model.extras if isinstance(model, ExtendedModel) else 0
+    title, extras = model._title, model._extension.variables
     if not extras:
         if y0 is not None and np.size(y0):
             raise ArgumentError(
@@ -81,7 +80,7 @@ def with_extras(model: Model | ExtendedModel, x0: Array, y0: Any) -> Array:
     y = np.atleast_1d(finite_array("y0", y0))
     if y.ndim > 2 or y.shape[-1] != extras or not y.size:
         raise ArgumentError(f"y0 has shape {y.shape}, but {title} has extras={extras}. {shapes}")
-    for row in rows_beyond_bounds(cast(ExtendedModel, model), np.atleast_2d(y)):
+    for row in model._extension.beyond_bounds(np.atleast_2d(y)):
         raise ArgumentError(f"y0 has {show(row)}, beyond {title}.extra_bounds. Start within them.")
     try:
         rows = np.broadcast_shapes(x0.shape[:-1], y.shape[:-1])
@@ -95,9 +94,9 @@ def with_extras(model: Model | ExtendedModel, x0: Array, y0: Any) -> Array:
 def check_starts(job: Job) -> None:
     """Meet now what would stop a path on its first step."""
     model, t, h = job.model, job.grid.t_start, job.grid.span(0, 1)
-    if not isinstance(model, HeldModel):
+    if not model._extension.takes_y:
         return
-    extended, (x, y) = model._extended, job.split(np.atleast_2d(job.starts))
+    extended, (x, y) = model._as_given, job.split(np.atleast_2d(job.starts))
     if (jumps := extended.max_jump_rate * job.grid.span(0, job.grid.steps)) > _MOST_JUMPS:
         raise ArgumentError(
             f"max_jump_rate={extended.max_jump_rate:g} gives each path {jumps:.3g} candidates for "

@@ -18,7 +18,7 @@ _FEWEST_PATHS = 16
 
 
 def _is_ours(job: Job) -> bool:
-    return job.brownian._is_built_in_motion() or job.brownian._hurst_index() is not None
+    return job.brownian._law().is_brownian or job.brownian._law().hurst is not None
 
 
 def _first_increments(job: Job, paths: int) -> Array:

@@ -8,7 +8,7 @@ from .dependence import depends_on
 
 
 def check_integrals(job: Job) -> None:
-    hurst, noise = job.brownian._hurst_index(), job.step.noise
+    hurst, noise = job.brownian._law().hurst, job.step.noise
     if not hurst or hurst >= 0.5:
         return
     is_driven = noise.extras and not noise.source_of_extras  # y, by the same source
@@ -27,7 +27,7 @@ def _sees_rough_variables(job: Job) -> bool:
 
 def refuse_continuation(job: Job, metadata: dict[str, Any]) -> None:
     """For a run that continues the result with these metadata."""
-    if metadata.get("hurst") not in (None, 0.5) and job.brownian._hurst_index() not in (None, 0.5):
+    if metadata.get("hurst") not in (None, 0.5) and job.brownian._law().hurst not in (None, 0.5):
         raise ArgumentError(
             "x0 is a result of fractional noise, which remembers its past, but a new run would "
             "start a new motion. Run the whole interval at once, with save_at. To start a new "

@@ -61,7 +61,7 @@ def _scan(job: Job, t: float) -> Array:
     """Increasing positions of each particle, densest near its start."""
     model, duration = job.model, job.grid.span(0, job.grid.steps)
     start = job.first_start()
-    points = job.step.positions(job.visits[0].state)
+    points = job.probes()
     drift, sigma = (np.abs(job.step.evaluate(name, t, points)) for name in ("drift", "diffusion"))
     travel = sigma * math.sqrt(duration) + drift * duration + 4 * np.abs(points - start)
     travel = np.where(np.isfinite(travel), travel, 0).max(axis=0)

@@ -9,6 +9,7 @@ from .._engine.rehearsal import Rehearsal
 from .._support.arrays import Array
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError
+from ..interactions._internals.reflection import mirrors_steps
 from ..models._probing import evaluate
 from ..models.langevin import OverdampedLangevin
 from .dependence import depends_on
@@ -30,14 +31,14 @@ def check_scale_is_honoured(job: Job, probes: Array) -> None:
         scale = step.force_scale(t, x)
         if np.ndim(scale) and np.ptp(scale):
             step.solver._check_unequal_mobility()
-            step.model.interaction._collide(x, x, scale)
+            step.collider().collide(x, x, scale)
 
 
 @np.errstate(all="ignore")
 def may_jam(job: Job) -> bool:
     """Whether some particle has no noise wherever it is, in a chamber that mirrors steps."""
     interaction, step = job.model.interaction, job.step
-    if not interaction._mirrors_steps or interaction._billiard() is None:
+    if not mirrors_steps(interaction) or step.collider().geometry is None:
         return False
     sigmas = (step.at(state).diffusion(t, step.positions(state)) for t, state in visited(job))
     return not all(map(np.all, sigmas)) and not depends_on(job, "diffusion", "x")
@@ -45,8 +46,8 @@ def may_jam(job: Job) -> bool:
 
 def warn_of_two_temperatures(job: Job) -> None:
     """Noise that differs only because it depends on the position is no sign of a mixture."""
-    model, x = job.model, job.step.positions(job.visits[0].state)
-    if not model.interaction._touches or isinstance(model, OverdampedLangevin):
+    model, x = job.model, job.probes()
+    if not model.interaction.has_contacts or isinstance(model, OverdampedLangevin):
         return
     together = np.repeat(x[:, :1], x.shape[1], axis=1)
     sigma = np.abs(evaluate(model, "diffusion", job.time_in(0), together))

@@ -12,11 +12,14 @@ import numpy as np
 
 from .._engine.job import Job
 from .._support.arrays import Array
+from .._support.authorship import is_ours
+from .._support.compiled_forms import unwrapped
 from .._support.copies import spare_copy
-from ..brownian.base import BrownianPath
+from ..brownian.base import BrownianPath, finest_grid
+from ..brownian.correlated import independent_parts
 from ..brownian.plausibility import Doubts, doubt_of_areas, doubts_of
 from ..errors import ArgumentError, ContractError
-from ..grid import TimeGrid, is_even, with_steps
+from ..grid import TimeGrid, is_even, locate, with_steps
 
 # The sample's limits.
 _ENTRIES, _MOST_STEPS, _FEWEST_PATHS, _MOST_PATHS = 2**18, 2**14, 16, 4000
@@ -48,18 +51,18 @@ def _doubts_on(job: Job, grid: TimeGrid, most_paths: int) -> Doubts | None:
     elif paths > 1 and np.array_equal(sample[0], -sample[paths // 2]):
         sample = sample[: paths // 2]
     lengths = grid._steps_at(0, sample.shape[1], 1)[1]
-    return doubts_of(job.brownian._independent_parts(sample / np.sqrt(lengths)[:, None]))
+    return doubts_of(independent_parts(job.brownian, sample / np.sqrt(lengths)[:, None]))
 
 
 def _declaration(source: BrownianPath) -> bool | None:
     if isinstance(source.is_brownian, bool | np.bool_):
         return bool(source.is_brownian)
-    return source._is_built_in_motion() or None
+    return source._law().is_brownian or None
 
 
 def measured_doubts(job: Job, *others: TimeGrid) -> Doubts:
     doubts, available = Doubts(), job.brownian.path_count or _MOST_PATHS
-    for grid in dict.fromkeys([job.brownian._finest_grid(job.grid), job.grid, *others]):
+    for grid in dict.fromkeys([finest_grid(job.brownian, job.grid), job.grid, *others]):
         # A source need not say that it holds no more paths than the run's.
         found = _doubts_on(job, grid, available) or _doubts_on(job, grid, len(job.paths))
         doubts = doubts.joined(found or Doubts())
@@ -103,12 +106,12 @@ def require_true_areas(job: Job) -> None:
     """Other integrals of W than H are easily given for it."""
     if _declaration(job.brownian) is not None:
         return
-    grid, doubt = job.brownian._finest_grid(job.grid), None
+    grid, doubt = finest_grid(job.brownian, job.grid), None
     paths = min(len(job.paths), max(_ENTRIES // (grid.steps * job.columns), 1), _MOST_PATHS)
     steps = max(min(_ENTRIES // (paths * job.columns), _MOST_STEPS), 1)
     with contextlib.suppress(Exception):  # the run itself reports a real fault
-        batches = spare_copy(job.brownian)._batches_with_areas
-        motions = next(batches(grid, range(paths), job.columns, steps)).transpose(2, 0, 1)
+        batches = spare_copy(job.brownian)._batches
+        motions = next(batches(grid, range(paths), job.columns, steps, True)).transpose(2, 0, 1)
         lengths = grid._steps_at(0, motions.shape[1], 1)[1]
         doubt = doubt_of_areas(*np.split(motions / np.sqrt(lengths)[:, None], 2, axis=2))
     if doubt:
@@ -124,7 +127,9 @@ def require_dense_output(job: Job, times: Array) -> None:
     if not len(times):
         return
     job.step.require_any_length(f"the time {times[0]:g} lies within a step")
-    is_bridged = job.step.noisy and job.brownian._needs_brownian_bridge(job.grid, times.tolist())
+    given = finest_grid(job.brownian, job.grid)
+    is_bridged = job.step.noisy and is_ours(unwrapped(job.brownian.bridge))
+    is_bridged = is_bridged and not all(locate(given, "times", t)[1] for t in times.tolist())
     if is_bridged and (doubt := next(filter(None, doubts_about(job)), None)):
         raise ArgumentError(
             f"{not_brownian(job, doubt)} Times between them, such as {times[0]:g}, could be "
@@ -171,7 +176,7 @@ def doubt_of_sums(job: Job) -> str | None:
     source gives one path on every grid.
     """
     declared = _declaration(job.brownian)
-    if declared or job.brownian._hurst_index() or not job.step.noisy:
+    if declared or job.brownian._law().hurst or not job.step.noisy:
         return None
     finer = [with_steps(job.grid, _FINER * job.grid.steps)] if job.grid.steps < _FINER else []
     doubts = measured_doubts(job, *finer)

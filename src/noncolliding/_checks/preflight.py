@@ -23,6 +23,7 @@ from .._support.compiled_forms import unwrapped
 from .._support.signatures import signature_of
 from .._support.wording import show, warn
 from ..errors import ContractError, NoncollidingWarning
+from ..interactions._internals.terms import has_jumps
 from ..interactions.base import Interaction
 from ..models._probing import call_coefficient, evaluate
 from ..models.base import PARTS, Model, derived_slope
@@ -211,7 +212,7 @@ def check_hessian(interaction: Interaction, x: Array) -> None:
     scale = np.abs(measured).max(axis=1) + 1e-9 * np.abs(force).max(axis=1)
     wrong = np.abs(measured - claimed).max(axis=1) > 1e-2 * scale
     for row in np.flatnonzero(wrong & (room > 1e-6 * size))[:1]:
-        if interaction._has_jumps():  # the difference may span one
+        if has_jumps(interaction._terms()):  # the difference may span one
             return
         raise ContractError(
             f"{title}.hessian is not minus the Jacobian of force at x = {show(x[row])}."

@@ -149,7 +149,7 @@ def _measured_repeat(job: Job) -> str | None:
     pairs = np.array([(each - each.mean(axis=0))[1:] for each in (starts, motions)])
     cosines = np.nan_to_num((pairs / np.linalg.norm(pairs, axis=1, keepdims=True)).prod(0).sum(0))
     correlation = plain_correlation(pairs[..., np.abs(cosines).argmax()].T)
-    if correlation and (job.brownian._hurst_index() or not doubts_about(job).of_normality):
+    if correlation and (job.brownian._law().hurst or not doubts_about(job).of_normality):
         return f"The starts have the correlation {correlation:.2g} with this run's noise"
     return None
 

@@ -42,7 +42,7 @@ def resolutions_of(job: Job, times: Array, arrays: Mapping[str, Any]) -> dict[st
     grid, rows = job.grid, slice(max(1, min(_PATHS, _ELEMENTS // job.particles)))
 
     def variables(names: tuple[str, str], index: Any) -> Array:
-        return np.hstack([arrays[name][index] for name in names[: 2 if job.step.extras else 1]])
+        return np.hstack([arrays[name][index] for name in names if arrays.get(name) is not None])
 
     found = {"resolution": _resolution(job, grid.t_end, variables(("final", "final_extras"), rows))}
     earlier = np.flatnonzero((times > grid.t_start) & (times < grid.t_end))
@@ -58,7 +58,7 @@ def _resolution(job: Job, time: float, variables: Array) -> float | None:
     """σ²h / gap² for the mean gap where that is largest."""
     model, grid, x = job.model, job.grid, np.array(variables, order="F")
     with np.errstate(all="ignore"), skippable("the resolution of gaps"):
-        if model.interaction._touches:  # no force acts across a gap, so none is distorted
+        if model.interaction.has_contacts:  # no force acts across a gap, so none is distorted
             return 0.0
         x, y = job.split(x[np.isfinite(x).all(axis=1)])
         x = model.to_working(x)
@@ -69,8 +69,7 @@ def _resolution(job: Job, time: float, variables: Array) -> float | None:
         if gaps is None or not gaps.size:
             return None if gaps is None else 0.0
         step = grid.steps - 1 if time == grid.t_end else max(locate(grid, "time", time)[0] - 1, 0)
-        held = job.step.holding(y) if job.step.extras else job.step
-        variances = held.evaluate("diffusion", job.time_in(step), x) ** 2
+        variances = job.step.holding(y).evaluate("diffusion", job.time_in(step), x) ** 2
         variances = np.where(np.isfinite(variances), variances, 0).mean(axis=0)
         by_gap = np.full(gaps.size, variances.max())
         if gaps.size >= job.particles - 1:  # the first margins are usually the gaps

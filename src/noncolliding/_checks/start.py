@@ -36,7 +36,7 @@ def checked_start(model: Model, x0: Any, title: str = "x0") -> Array:
         working = np.asarray(real_array("to_working", model.to_working(natural.copy())), float)
         excluded = ~(model.interaction.clearance(working.copy()) >= 0)
     excluded |= outside(working, model.interaction.bounds)
-    if model.interaction._touches:
+    if model.interaction.has_contacts:
         shift = np.abs(model.interaction.reflect(working.copy()) - working).max(axis=1)
         overlap = shift > max(1e-14, 2 * rounding_of(x0)) * np.abs(working).max(axis=1)
         refuse(

@@ -76,9 +76,8 @@ def silent_walls(job: Job) -> list[SilentWall]:
     if not any(map(math.isfinite, job.model.interaction.bounds)):
         return []
     h = job.grid.span(0, job.grid.steps) / job.grid.steps
-    variable = wall_variable if job.scheme._matches_moments else Plain
-    at_visits = [variable(job.step.at(state).model, t) for t, state in visited(job)]
-    x = job.step.positions(job.visits[0].state)
+    x, models = job.probes(), [(job.step.at(s).checked_model(), t) for t, s in visited(job)]
+    at_visits = [wall_variable(*m, x) if job.scheme.handles_walls else Plain(*m) for m in models]
     walls = [
         wall for wall in map(SilentWall, at_visits[0].bounds, (1, -1)) if abs(wall.place) < np.inf
     ]
@@ -120,7 +119,7 @@ def _is_mirrored_at(job: Job, wall: SilentWall, t: float, state: Array) -> bool:
 
 def _check_walls(job: Job) -> None:
     title, walls = type(job.scheme).__name__, silent_walls(job)
-    if job.scheme._matches_moments and walls:  # it turns a normal variate into another law
+    if job.scheme.handles_walls and walls:  # it turns a normal variate into another law
         doubts = doubts_about(job)
         if doubt := doubts.of_variance or doubts.of_memory or doubts.of_normality:
             reason = f"{not_brownian(job, doubt)} Near a wall, {title} would have the wrong mean."
@@ -145,7 +144,7 @@ def _check_itos_term(job: Job) -> None:
             "of strong order 1 would need Lévy areas for that, and would lose its order."
         )
         object_to_scheme(job, reason, SemiImplicitEuler, ContractError)
-    if job.brownian._is_built_in_motion() or not depends_on(job, "diffusion", "x"):
+    if job.brownian._law().is_brownian or not depends_on(job, "diffusion", "x"):
         return
     doubts = doubts_about(job)
     if doubt := doubts.of_variance or doubts.of_memory:
@@ -155,7 +154,7 @@ def _check_itos_term(job: Job) -> None:
             "length for variance and put their scale in σ. Smoother noise needs no such term."
         )
         seen = measured_doubts(job)  # tosses of a coin are not Brownian, but make the term 0
-        is_false = job.brownian._hurst_index() or seen.of_variance or seen.of_memory
+        is_false = job.brownian._law().hurst or seen.of_variance or seen.of_memory
         is_refused = is_false and is_ours(unwrapped(job.scheme.step))
         object_to_scheme(job, reason, SemiImplicitEuler, ArgumentError if is_refused else None)
 

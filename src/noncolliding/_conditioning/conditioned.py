@@ -14,7 +14,6 @@ from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, plan_saves
 from .._estimators.bias import Bias, warn_of_bias
 from .._estimators.conditioned_sample import ConditionedSample
-from .._estimators.observables import on_variables
 from .._estimators.point_estimate import Estimate, how_it_stepped
 from .._ladder.refinement import warn_of_unmet
 from .._ladder.scan import Function, scanned
@@ -81,7 +80,7 @@ def _notes_on(problem: Problem) -> dict[str, Any]:
 
 def _functions_of_time(options: Options, job: Job) -> list[Function]:
     given = (each for each in (options.margin, options.rate) if each is not None)
-    return [on_variables(function, job) for function in given]
+    return [job.on_variables("function", function) for function in given]
 
 
 def _on_chosen_steps(options: Options, request: Request, job: Job, rounding: float) -> Job:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._barriers.survival import Barriers
 from .._barriers.users_margin import Point
-from .._calling.functions import with_y
+from .._calling.functions import OnVariables
 from .._calling.values import number_for_each_path
 from .._support.arrays import Array, Mask
 from .._support.wording import show
@@ -37,14 +37,11 @@ class Mark(NamedTuple):
 @attrs.frozen(eq=False)
 class Killing:
     barriers: Barriers | None
-    rate: Rate | None
+    rate: OnVariables | None
     allows_copies: bool  # whether a path may go on with another's noise
-    for_users: Callable[[Array], tuple[Array, Array | None]]  # splits the x here, which has any y
 
     def rates(self, t: float, x: Array) -> Array:
-        x, y = self.for_users(x)
-        rates = 0.0 if self.rate is None else with_y("rate", self.rate, t, x, y=y)
-        return number_for_each_path("rate", rates, x)
+        return number_for_each_path("rate", self.rate(t, x) if self.rate else 0.0, x)
 
     def mark(self, t: float, x: Array) -> Mark:
         point = None if self.barriers is None else self.barriers.at(t, x)

@@ -19,7 +19,7 @@ from .._engine.saving import SavePlan, snapshots, watching_gaps
 from .._kernels.bookkeeping import new_counters
 from .._support.arrays import Array
 from .._support.context import using
-from ..brownian.levy import hashed
+from .._support.seeds import hashed
 from .killing import Killing, Mark, Rows, log_mean, log_prospects, times_factors
 from .look_ahead import PilotStep
 from .observations import Observations

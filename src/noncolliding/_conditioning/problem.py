@@ -106,7 +106,8 @@ def _on_grid(job: Job, grid: TimeGrid, cause: str) -> Job:
 
 def _checked_killing(options: Options, job: Job, *, allows_copies: bool) -> Killing:
     barriers, t = options.margin and Barriers(options.margin, job), job.grid.t_start
-    killing = Killing(barriers, options.rate, allows_copies, job.part(0, 1).for_users)
+    rate = None if options.rate is None else job.on_variables("rate", options.rate)
+    killing = Killing(barriers, rate, allows_copies)
     probe_visits("rate", killing.rates, job)
     starts = np.array(job.starts, ndmin=2)
     if killing.log_weights_at_start(killing.mark(t, starts), starts).max() == -math.inf:

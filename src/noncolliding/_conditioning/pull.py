@@ -12,7 +12,7 @@ import numpy as np
 
 from .._engine.job import Job
 from .._support.arrays import Array
-from ..brownian.levy import hashed
+from .._support.seeds import hashed
 from .end_point import EndPoint, no_density
 from .look_ahead import Piece, Quadratic
 from .whitening import Whitening, product, squared_norms
@@ -38,7 +38,7 @@ class Outlook(NamedTuple):
 
 def _typical_sigma(job: Job, k: int, end: EndPoint, sample_of_y: Array) -> Array:
     """At the end's positions on step k, as a column."""
-    step = job.step.holding(sample_of_y) if job.step.extras else job.step
+    step = job.step.holding(sample_of_y)
     x = np.repeat(end.working, len(sample_of_y) if job.step.extras else 1, axis=0)
     sigma = np.broadcast_to(step.diffusion(job.time_in(k), x), x.shape)
     return np.copysign(np.sqrt((sigma**2).mean(axis=0)), sigma[0])[:, None]  # type: ignore[no-any-return]

@@ -32,7 +32,7 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
         # Further fields mean more work for that, and fill the cache sooner.
         width = (job.step.layout.size + job.step.noise.motion_rows) / (2 * job.particles)
         most = min(most, max(_FEWEST_COMPILED_ELEMENTS, int(2**21 / job.grid.steps / width**2)))
-    if job.brownian._hurst_index():
+    if job.brownian._law().hurst:
         most = min(most, max(1, _HELD_INCREMENTS // job.grid.steps))
     most = max(1, int(min(most, job.variables * affordable_steps(job))))
     blocks = max(math.ceil(elements / most), min(workers, elements // _FEWEST_ELEMENTS))

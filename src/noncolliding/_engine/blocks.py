@@ -26,6 +26,10 @@ class Layout:
                 self.rows[name] = slice(self.size, self.size + count)
             self.size += count
 
+    def width(self, name: str) -> int:
+        """A field's columns; 0 if there is no such field."""
+        return len(range(self.size)[self.rows.get(name, slice(0))])
+
     @property
     def edges(self) -> NDArray[np.int64]:
         """The first row of each field, and the end of the last."""

@@ -4,9 +4,7 @@ The step maps a block of state and a block of noise to the next state. A further
 added here, or in `noise.py`.
 """
 
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import attrs
 import numpy as np
@@ -14,66 +12,45 @@ import numpy as np
 from .._calling.values import as_values, real_array
 from .._support.arrays import Array, Mask, within
 from .._support.copies import copy_with
-from .._support.signatures import signature_of
 from .._support.wording import show
 from .._tracing.tracer import Tracer, as_new_variable
 from ..errors import ContractError
-from ..models._probing import evaluate
+from ..interactions._internals.collisions import Collider
+from ..interactions.base import Interaction
+from ..models._probing import evaluate, with_checked_values
 from ..models.base import Model
 from ..models.held import HeldModel
-from ..schemes.asking import asked_by
-from ..schemes.base import Scheme
+from ..schemes.base import Scheme, asked_by, folds_its_moves
 from ..solvers.base import ImplicitSolver
 from .blocks import Fields, Layout
-from .compiled.program import COEFFICIENTS, OF_INTERACTION, SOLVES, Route
+from .compiled.program import COEFFICIENTS, COLLISIONS, SOLVES, Route
+from .diversion import Diversion, Handler
 from .draws import RandomDraws
-from .memory import Form, Kind, field_names, leaves_of, narrowed, packed, unpacked
+from .eased_start import eased_start
+from .memory import packed, unpacked
 from .noise import StepNoise
-from .other_variables import OF_EXTRAS, Diffused, coefficient_of_y, diffused, drifted, summed
+from .other_variables import Diffused, coefficient_of_y, diffused, drifted, summed
 from .scaled_force import ScaledForce, scaling_solver
-
-# It is called as handler(name, method, *arguments), in the place of method(*arguments).
-Handler = Callable[..., Any]
-
-
-def _by_position(
-    handler: Handler, name: str, method: Callable[..., Any], /, *arguments: Any, **named: Any
-) -> Any:
-    if named:
-        arguments = signature_of(method).bind(*arguments, **named).args
-    return handler(name, method, *arguments)
-
-
-class _Diversion(NamedTuple):
-    """A handler, and the components that it was put in front of."""
-
-    handler: Handler
-    model: Model
-    solver: ImplicitSolver
+from .states import States
 
 
 @attrs.frozen(eq=False)
-class BoundStep:
-    """Positions are in working coordinates. The checks of a run fill in what has a default.
-
-    The *variables* are x and then y, side by side. `model` holds y at the first path's start.
-    """
+class BoundStep(States):
+    """The checks of a run fill in what has a default. `model` holds y at the first path's start."""
 
     model: Model
     scheme: Scheme
     solver: ImplicitSolver
     noise: StepNoise
     asked: frozenset[str] = attrs.field()  # by the scheme
-    layout: Layout = attrs.field()  # of the state
-    # The form of the memory that steps 0, 1, … are given. The last holds for all later ones.
-    memories: tuple[Form, ...] = (None,)
-    phase: int = 0  # which of those this step is given
+    layout: Layout = attrs.field(kw_only=True)
     time_shares: tuple[float, ...] = (0.0,)  # how far into a step the scheme evaluates the model
     noisy: bool = True  # whether σ was anywhere other than 0
     assumes_even_steps: bool = False  # the scheme's memory does
     jams: bool = False  # whether particles without noise may meet each other or a wall
     route: Route = attrs.field(factory=Route)
-    diversion: _Diversion | None = None
+    diversion: Diversion | None = None
+    _checked: list[Model] = attrs.field(init=False, factory=list)  # `checked_model`, once made
 
     @asked.default
     def _by_the_scheme(self) -> frozenset[str]:
@@ -85,14 +62,7 @@ class BoundStep:
 
     @property
     def extras(self) -> int:
-        return self.model._extended.extras if isinstance(self.model, HeldModel) else 0
-
-    def remembering(self, memories: tuple[Form, ...]) -> Self:
-        rows = {name: own.stop - own.start for name, own in self.layout.rows.items()}
-        for form in memories:
-            for name, kind in zip(field_names(form), leaves_of(form), strict=True):
-                rows[name] = self.noise.particles if kind is Kind.ARRAY else rows.get(name, 1)
-        return attrs.evolve(self, layout=Layout(**rows), memories=memories)
+        return self.model._extension.variables
 
     def require_any_length(self, cause: str) -> None:
         """For a step that is not as long as the one before it."""
@@ -103,62 +73,22 @@ class BoundStep:
                 "times, or remember h too and write the rule for unequal steps."
             )
 
-    def phase_of(self, number: int) -> int:
-        return min(number, len(self.memories) - 1)
-
-    def numbered(self, number: int) -> Self:
-        """The step that has this number in a run."""
-        phase = self.phase_of(number)
-        return self if phase == self.phase else attrs.evolve(self, phase=phase)
-
-    def _remembered(self, phase: int) -> dict[str, Kind]:
-        form = self.memories[self.phase_of(phase)]
-        return dict(zip(field_names(form), leaves_of(form), strict=True))
-
-    def fields(self, state: Array) -> Fields:
-        """Those of a block, as this step takes them."""
-        fields = self.layout.fields(state)
-        for name, kind in self._remembered(self.phase).items() if self.phase else ():
-            fields[name] = narrowed(kind, fields[name])
-        return fields
-
-    def start(self, x: Array, y: Array, paths: int) -> Array:
-        """The state of paths that begin at x and y, which have one row or a row for each."""
-        return self.layout.block({"x": x, "y": y}, paths)
-
-    def variables(self, state: Array) -> Array:
-        """A view (paths, variables) of a block, or (paths, variables, steps) of a stack."""
-        return state[..., : self.noise.particles + self.extras, :].T
-
     def at(self, state: Array) -> Self:
         """With the y of a block held, or of its variables as (variables, paths)."""
-        return self.holding(state[self.layout.rows["y"]].T) if self.extras else self
+        return self.holding(self.variables(state)[:, self.noise.particles :])
 
     def holding(self, y: Array, y_for_noise: Array | None = None) -> Self:
+        if not self.extras:
+            return self
         handler, model, solver = self.diversion or (None, self.model, self.solver)
         held = cast(HeldModel, model)._holding(y, y_for_noise)
         step = attrs.evolve(self, model=held, solver=solver, diversion=None)
         return step.diverted(handler) if handler else step
 
-    def positions(self, state: Array) -> Array:
-        """A view (paths, particles) of a block."""
-        return state[self.layout.rows["x"]].T
-
-    def stacked_positions(self, states: Array) -> Array:
-        """A view (steps, particles, paths) of a stack."""
-        return states[:, self.layout.rows["x"]]
-
     def is_lost(self, state: Array) -> Mask:
         """For each path, whether it has overflowed or left the coefficients' domain."""
         x, (low, high) = self.positions(state), self.model.interaction.bounds
         return np.asarray(~(np.isfinite(x) & (x >= low) & (x <= high)).all(axis=1))
-
-    def hold(self, paths: Mask, before: Array, after: Array) -> None:
-        """Undo this step for some paths. A remembered number must stay the same on all."""
-        kinds = self._remembered(self.phase + 1)
-        for name, rows in self.layout.rows.items():
-            if kinds.get(name, Kind.ARRAY) >= Kind.COLUMN:
-                after[rows, paths] = before[rows, paths]
 
     def time_in(self, t: float, h: float, share: float | None = None) -> float:
         """When a step from t evaluates the model: first, or at another of its `time_shares`."""
@@ -197,7 +127,7 @@ class BoundStep:
 
     def moved(self, t: float, h: float, x: Array, memory: Any, noise: Fields) -> tuple[Array, Any]:
         """The next positions and memory."""
-        model, solver = self._for_scheme(t, h, x)
+        model, solver = self.for_scheme(t, h, x)
         extras = {"area": noise["area"]} if "area" in self.asked else {}
         if "random" in self.asked:
             extras["random"] = RandomDraws(noise["labels"], self.noise.particles)
@@ -219,41 +149,65 @@ class BoundStep:
             )
         if not isinstance(moved, Tracer):
             moved = real_array("The step", moved)
-        # A scaled force mirrors along the move from x, which need not be done twice.
-        mirroring = self.model if self.scheme._mirrors_its_moves() else model
-        return mirroring.interaction.reflect(moved), memory
+        return model.interaction.reflect(moved), memory
 
     def take(self, t: float, h: float, state: Array, noise: Array) -> Fields:
         """`outcome`, from blocks."""
         return self.outcome(t, h, self.fields(state), self.noise.layout.fields(noise))
 
     def ease_start(self, t: float, h: float, state: Array) -> None:
-        """Let the scheme move the positions from which it will take a first step."""
-        x = self.positions(state)
-        x[...] = self.scheme._eased_start(*self.at(state)._for_scheme(t, h, x), t, x, h)
+        """Move the positions from which a first step is taken. A memory tells a step that it is."""
+        if self.scheme.splits_force and "memory" not in self.asked:
+            x = self.positions(state)
+            model, solver = self.at(state).for_scheme(t, h, x)
+            x[...] = eased_start(model.interaction, solver, t, x, h)
 
-    def _for_scheme(self, t: float, h: float, x: Array) -> tuple[Model, ImplicitSolver]:
-        """The user's own, unless they must honour a scale of the force or let particles jam."""
+    def solved_part(self) -> Interaction:
+        interaction = self.model.interaction
+        return interaction._without_walls() if self.scheme.handles_walls else interaction
+
+    def collider(self) -> Collider:
+        return self.diversion.collider() if self.diversion else Collider(self.model.interaction)
+
+    def owner_of(self, name: str) -> Any:
+        """The component that has this method, among those that a record can call."""
+        if name in COLLISIONS:
+            return self.collider()
+        if name in SOLVES:
+            return self.solver
+        return self.model if name in COEFFICIENTS else self.model.interaction
+
+    def checked_model(self) -> Model:
+        """It has the `solved_part`, and coefficients that are fit for arithmetic."""
+        if not self._checked:
+            self._checked.append(with_checked_values(self.model, self.solved_part()))
+        return self._checked[0]
+
+    def for_scheme(self, t: float, h: float, x: Array) -> tuple[Model, ImplicitSolver]:
+        """Instances of the user's classes, which honour a scaled force and let particles jam."""
+        model = self.checked_model()
         if not (self.model._scales_force or self.jams):
-            return self.model, self.solver
+            return model, self.solver
         is_strength = self.model._has_strength
         time = self.time_of_scale(t, h) if is_strength else t
         has_no_noise = self.diffusion(self.time_in(t, h), x) == 0 if self.jams else None
         scaled = ScaledForce(
-            self.model.interaction,
+            model.interaction,
             self.solver,
+            self.collider(),
             self.force_scale,
             time,
             x,
             is_strength,
             has_no_noise,
+            folds_its_moves(self.scheme),
         )
-        model = copy_with(self.model, interaction=scaled.as_interaction())
+        model = copy_with(model, interaction=scaled.as_interaction())
         return model, scaling_solver(self.solver)
 
     def time_of_scale(self, t: float, h: float) -> float:
         """When a step from t asks for `force_scale`."""
-        return self.time_in(t, h, self.scheme._middle() if self.model._has_strength else None)
+        return self.time_in(t, h, self.scheme.force_midpoint if self.model._has_strength else None)
 
     def force_scale(self, t: float, x: Array) -> Any:
         """What multiplies F: a float if it is always the same, or else what broadcasts to x."""
@@ -281,35 +235,11 @@ class BoundStep:
 
     def on_its_route(self) -> Self:
         """With the interaction whose forces were recorded, if there is one."""
-        interaction = self.route.interaction
-        if interaction is None or interaction is self.model.interaction:
-            return self
+        interaction = self.route.interaction or self.model.interaction
         return attrs.evolve(self, model=copy_with(self.model, interaction=interaction))
 
     def diverted(self, handler: Handler) -> Self:
-        """The same step, with all that it asks of its components passing through the handler.
-
-        The scheme still gets instances of the user's classes. A solve has no interaction among its
-        arguments, and one for another interaction than the model's is not diverted.
-        """
-        interaction, solver = copy_with(self.model.interaction), copy_with(self.solver)
-        model = copy_with(self.model, interaction=interaction)
-
-        def divert(owner: Any, names: tuple[str, ...], handle: Handler) -> None:
-            for name in names:
-                vars(owner)[name] = functools.partial(
-                    _by_position, handle, name, getattr(owner, name)
-                )
-
-        def solve(name: str, _: Any, given: Any, *arguments: Any) -> Any:
-            method = getattr(self.solver, name)
-            if given is not interaction:
-                return method(given, *arguments)
-            return handler(name, functools.partial(method, self.model.interaction), *arguments)
-
-        divert(interaction, (*OF_INTERACTION, "reflect"), handler)
-        divert(model, COEFFICIENTS, handler)
-        divert(model, OF_EXTRAS if self.extras else (), handler)
-        divert(solver, SOLVES, solve)
-        diversion = _Diversion(handler, self.model, self.solver)
+        """The same step, with all that it asks of its components passing through the handler."""
+        diversion = Diversion(handler, self.model, self.solver)
+        model, solver = diversion.components()
         return attrs.evolve(self, model=model, solver=solver, diversion=diversion)

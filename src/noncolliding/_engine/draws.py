@@ -10,9 +10,9 @@ from .._kernels.language.worker import this_worker
 from .._kernels.noise.variates import Variates
 from .._support.arguments import variable_count
 from .._support.arrays import Array
+from .._support.seeds import hashed
 from .._support.wording import show
 from .._tracing.tracer import Tracer, sample_of, tracer_for
-from ..brownian.levy import hashed
 from ..errors import ContractError, NoncollidingError
 
 _USAGE = (

@@ -1,19 +1,20 @@
 """A checked description of what to simulate, for some range of paths."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._calling.functions import OnVariables
 from .._support.arguments import integer
 from .._support.arrays import Array, digest
 from .._support.copies import spare_copy
-from ..brownian.base import BrownianPath
-from ..brownian.levy import hashed
+from .._support.seeds import hashed
+from ..brownian.base import BrownianPath, finest_grid
 from ..grid import TimeGrid
 from ..models.base import Model
-from ..models.held import HeldModel
 from ..schemes.base import Scheme
 from .bound_step import BoundStep
 
@@ -84,7 +85,14 @@ class Job:
 
     def for_users(self, variables: Array) -> tuple[Array, Array | None]:
         """Likewise, but y is None for a plain model."""
-        return self.split(variables) if isinstance(self.model, HeldModel) else (variables, None)
+        return self.split(variables) if self.model._extension.takes_y else (variables, None)
+
+    def on_variables(self, title: str, function: Callable[..., Any]) -> OnVariables:
+        return OnVariables(title, function, self.particles, self.model._extension.takes_y)
+
+    def named(self, variables: Array, *names: str) -> dict[str, Array]:
+        """x and any y, under these two names."""
+        return {n: v for n, v in zip(names, self.split(variables), strict=True) if v.shape[-1]}
 
     @property
     def x0(self) -> Array:
@@ -99,7 +107,7 @@ class Job:
         """For other random numbers. It follows the seed, or else the noise itself."""
         if self.seed is not None:
             return hashed(purpose, self.seed, self.grid.t_start)
-        grid = self.brownian._finest_grid(self.grid)
+        grid = finest_grid(self.brownian, self.grid)
         increments = spare_copy(self.brownian).stream(grid, range(1), self.columns)
         return hashed(purpose, digest(next(iter(increments))), self.grid.t_start)
 
@@ -121,6 +129,10 @@ class Job:
         """A new block of the paths' first states."""
         x, y = self.split(np.array(self.starts, ndmin=2))
         return self.step.start(self.model.to_working(x), y, len(self.paths))
+
+    def probes(self) -> Array:
+        """The working positions of the pilot's first visit."""
+        return self.step.positions(self.visits[0].state)
 
     def first_start(self) -> Array:
         """The first path's working positions, as one row."""

@@ -18,11 +18,12 @@ from numpy.typing import NDArray
 from .._calling.values import PathFault, as_column, as_values
 from .._support.arrays import Array, Mask
 from .._support.context import using
+from .._support.seeds import hashed
 from .._support.wording import show
-from ..brownian.levy import hashed
 from ..errors import ContractError
+from ..interactions._internals.reflection import mirrors_steps
 from ..interactions.base import Interaction
-from ..models.extended import ExtendedModel, overrides, rows_beyond_bounds
+from ..models.extended import ExtendedModel, overrides
 from ..solvers.base import naming_rows
 from .blocks import Batch
 from .draws import RandomDraws
@@ -130,7 +131,7 @@ def jumped(job: Job, t: float, old: Array, random: RandomDraws) -> Array:
     if not np.isfinite(new).all():
         row = int(np.isfinite(new).all(axis=1).argmin())
         raise PathFault(f"{title} gave {show(new[row])}, which is not finite.", row)
-    for y in rows_beyond_bounds(job.model._as_given, job.split(new)[1]):
+    for y in job.model._extension.beyond_bounds(job.split(new)[1]):
         row = int((job.split(new)[1] == y).all(axis=1).argmax())
         raise PathFault(f"{title} gave y = {show(y)}, which is beyond extra_bounds.", row)
     return new
@@ -140,7 +141,7 @@ def is_outside(interaction: Interaction, x: Array) -> Mask:
     """Of the chamber and its boundary."""
     low, high = interaction.bounds
     is_inside = (interaction.clearance(x) >= 0) & ((x >= low) & (x <= high)).all(axis=1)
-    if interaction._mirrors_steps:  # rods may overlap, whatever their clearance
+    if mirrors_steps(interaction):  # rods may overlap, whatever their clearance
         shifts = np.abs(interaction.reflect(x.copy()) - x).max(axis=1)
         is_inside &= shifts <= _ROUNDING * np.abs(x).max(axis=1)
     return ~is_inside  # type: ignore[no-any-return]
@@ -151,7 +152,7 @@ def affordable_steps(job: Job) -> float:
     if job.step.noise.jumps_key is None:
         return math.inf
     mean_step = job.grid.span(0, job.grid.steps) / job.grid.steps
-    return float(_MOST_LISTED / (job.model._as_given.max_jump_rate * mean_step))
+    return float(_MOST_LISTED / (job.model._extension.max_jump_rate * mean_step))
 
 
 class Jumps:

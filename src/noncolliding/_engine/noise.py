@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from .._kernels.bookkeeping import add_increments
 from .._kernels.noise.areas import join_areas
 from .._support.arrays import Array
+from .._support.seeds import hashed
 from ..brownian.base import BrownianPath
-from ..brownian.levy import KeyedAreas, KeyedNormals, hashed
+from ..brownian.levy import KeyedAreas, KeyedNormals
 from ..errors import ContractError
 from ..grid import TimeGrid
 from .blocks import Layout
@@ -79,13 +80,11 @@ class StepNoise:
 
     def batches(self, grid: TimeGrid, paths: range, steps: int) -> Iterator[Array]:
         """Stacks of up to that many steps' motions."""
-
-        def of_one(source: BrownianPath, rows: NDArray[np.intp]) -> Iterator[Array]:
-            if self.has_areas:
-                return source._batches_with_areas(grid, paths, len(rows) // 2, steps)
-            return source._batches(grid, paths, len(rows), steps)
-
-        return self._side_by_side([of_one(*each) for each in self._sources()])
+        sources = [(each, len(rows) // (1 + self.has_areas)) for each, rows in self._sources()]
+        streams = [
+            s._batches(grid, paths, columns, steps, self.has_areas) for s, columns in sources
+        ]
+        return self._side_by_side(streams)
 
     def within(
         self, grid: TimeGrid, paths: range, step: int, motion: Array, times: Sequence[float]

@@ -45,11 +45,11 @@ def coefficient_of_y(model: HeldModel, name: str, t: float, x: Array, y: Array) 
 
 
 def _clipped(model: HeldModel, y: Array) -> Array:
-    return y if model._bounds is None else np.clip(y, *model._bounds)
+    return y if model._extension.bounds is None else np.clip(y, *model._extension.bounds)
 
 
 def _mirrored(model: HeldModel, y: Array) -> Array:
-    return y if model._bounds is None else _clipped(model, 2 * _clipped(model, y) - y)
+    return y if model._extension.bounds is None else _clipped(model, 2 * _clipped(model, y) - y)
 
 
 def _at(model: HeldModel, name: str, t: float, x: Array) -> Callable[[Array], Any]:
@@ -78,9 +78,9 @@ def diffused(
     diffusion = _at(model, "_extra_diffusion", t + h / 2, x)
     rule = _platen(diffusion, y, h)
     half = (dv / 2, h / 4) if normals is None else ((dv + h**0.5 * normals) / 2, h / 2)
-    if model._bounds is None:
+    if model._extension.bounds is None:
         return Diffused(rule(*half), rule(dv, h))
-    is_near, drawn = _near_a_silent_bound(model._bounds, diffusion, y, h)
+    is_near, drawn = _near_a_silent_bound(model._extension.bounds, diffusion, y, h)
     middle = np.where(is_near, drawn(y, *half), rule(*half))
     # A drift after the draw would lift all that it has put on the bound.
     end = np.where(is_near, drawn(drifted(model, t + h / 2, h / 2, x, y), dv, h), rule(dv, h))

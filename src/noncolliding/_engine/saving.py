@@ -92,9 +92,8 @@ class Output(NamedTuple):
 
     def arrays(self, job: Job) -> dict[str, Any]:
         """By their names in a result."""
-        (positions, extras), (final, final_extras) = job.split(self.saved), job.split(self.final)
-        arrays = {"positions": positions, "final": final}
-        arrays |= {"extras": extras, "final_extras": final_extras} if job.step.extras else {}
+        arrays = job.named(self.saved, "positions", "extras")
+        arrays |= job.named(self.final, "final", "final_extras")
         return arrays | {"collided": self.collided, "min_gap": self.min_gap}
 
 
@@ -105,7 +104,7 @@ def smallest_gaps(model: Model, positions: Array) -> Array:
         return between
     interaction, rows = model.interaction, positions.reshape(-1, positions.shape[-1])
     margins = np.reshape(interaction.clearance(np.array(rows, order="F")), between.shape)
-    if not interaction._touches:
+    if not interaction.has_contacts:
         return margins
     closing = interaction._period - np.ptp(positions, axis=-1)
     return np.minimum(np.minimum(between, closing), margins)
@@ -116,7 +115,7 @@ def _watch_natural_gaps(
 ) -> Iterator[tuple[int, Array]]:
     job = trajectories.job
     start = smallest_gaps(job.model, job.x0)
-    strict = job.scheme.preserves_order and not job.model.interaction._touches
+    strict = job.scheme.preserves_order and not job.model.interaction.has_contacts
     record[:] = np.where(start > 0, start, np.inf)
     for first, motions in batches:
         x, _ = job.split(trajectories.variables_at(first + 1 + np.arange(len(motions))))
@@ -135,7 +134,7 @@ def watching_gaps(
 ) -> tuple[Iterator[tuple[int, Array]], Array]:
     """The batches, and an array that holds `Result.min_gap` up to the last one that was taken."""
     model = trajectories.job.model
-    if changes_variables(model) or model.interaction._touches:
+    if changes_variables(model) or model.interaction.has_contacts:
         min_gap = np.empty(len(trajectories.job.paths))
         return _watch_natural_gaps(trajectories, batches, min_gap), min_gap
     return batches, trajectories.smallest_margin

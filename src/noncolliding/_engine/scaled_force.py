@@ -14,6 +14,9 @@ import numpy as np
 from .._support.arrays import Array
 from .._support.context import using
 from .._support.copies import copy_with
+from ..interactions._internals.collisions import Collider
+from ..interactions._internals.reflection import mirrors_steps
+from ..interactions._internals.wall_forces import WallForces
 from ..interactions.base import Interaction
 from ..solvers.base import ImplicitSolver
 from ..solvers.newton import NewtonSolver
@@ -21,7 +24,7 @@ from ..solvers.newton import NewtonSolver
 # The methods of `Interaction` that the scale changes.
 _SCALED = (
     *("force", "hessian", "newton_step", "_solve_linear", "quick_solve", "_terms"),
-    *("fold", "reflect", "_into_chamber", "_moving_from", "_without_walls"),
+    *("fold", "reflect", "frozen_at", "wall_forces"),
 )
 
 
@@ -31,11 +34,13 @@ class ScaledForce:
 
     interaction: Interaction
     solver: ImplicitSolver
+    collider: Collider
     scale_at: Callable[[float, Array], Any]
     t: float
     origin: Array
     is_strength: bool  # then it is one for all particles, and t stays
     has_no_noise: Any = None  # it broadcasts to x; None if no particles can jam
+    is_folded: bool = False  # whether `reflect` gets only what has been through `fold`
 
     def as_interaction(self) -> Interaction:
         """An instance of the user's class, with its attributes."""
@@ -84,23 +89,23 @@ class ScaledForce:
         return self.interaction.fold(self._collided(x))
 
     def reflect(self, x: Array) -> Array:
-        return self.interaction.reflect(self._collided(x) if self.interaction._mirrors_steps else x)
+        may_collide = mirrors_steps(self.interaction) and not self.is_folded
+        return self.interaction.reflect(self._collided(x) if may_collide else x)
 
-    def _into_chamber(self, x: Array) -> Array:
-        return self.interaction.reflect(self.fold(x))
-
-    def _moving_from(self, t: float, x: Array) -> Interaction:
+    def frozen_at(self, t: float, x: Array) -> Interaction:
         return attrs.evolve(self, t=self.t if self.is_strength else t, origin=x).as_interaction()
 
-    def _without_walls(self) -> Interaction:
-        return attrs.evolve(self, interaction=self.interaction._without_walls()).as_interaction()
+    def wall_forces(self) -> WallForces | None:
+        if (walls := self.interaction.wall_forces()) is None:
+            return None
+        return walls._replace(lower=self._scale * walls.lower, upper=self._scale * walls.upper)
 
     def _collided(self, x: Array) -> Array:
         # At the origin, colliding particles are always too far apart, which costs half an order.
         scale: Any = 1.0 if self.is_strength else self.scale_at(self.t, (self.origin + x) / 2)
         if self.has_no_noise is not None:
-            x = self.interaction._jam(x, np.where(self.has_no_noise, scale, 0.0))
-        return x if type(scale) is float else self.interaction._collide(x, self.origin, scale)
+            x = self.collider.jam(x, np.where(self.has_no_noise, scale, 0.0))
+        return x if type(scale) is float else self.collider.collide(x, self.origin, scale)
 
 
 def _solve(solver: ImplicitSolver, interaction: Interaction, a: Array, h: float) -> Array:

@@ -18,9 +18,9 @@ from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
 from .._support.arguments import integer, optional, positive
 from .._support.arrays import Array
+from .._support.seeds import seed_or_fresh
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
-from ..brownian.levy import seed_or_fresh
 from ..errors import SolverError
 from ..models.base import Model
 from ..result import Result
@@ -152,7 +152,6 @@ def conditioned_equilibrium(
         (rows, barriers). The event is that all are positive. It must be continuous, and grow
         towards the event; it is fastest if it is affine.
     samples : int
-        The number of rows.
         The rows of the result. The chance is found from at least 4,000, however few are asked for.
     x0, seed, effort, workers, executor, progress
         As for `equilibrium`.

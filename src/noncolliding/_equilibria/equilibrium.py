@@ -10,9 +10,9 @@ from .._engine.saving import smallest_gaps
 from .._runs.metadata import metadata_of
 from .._runs.request import require_output_fits
 from .._support.arguments import integer, optional, positive
+from .._support.seeds import seed_or_fresh
 from .._support.signatures import explains_arguments
 from .._workers.runner import Runner
-from ..brownian.levy import seed_or_fresh
 from ..models.base import Model
 from ..result import Result, SolverCounters
 from .sampler.preparation import prepared

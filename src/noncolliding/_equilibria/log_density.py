@@ -10,11 +10,11 @@ from .._estimators.point_estimate import Estimate
 from .._runs.request import require_output_fits
 from .._support.arguments import integer, optional, positive
 from .._support.arrays import Array
+from .._support.seeds import seed_or_fresh
 from .._support.signatures import explains_arguments
 from .._support.wording import show
 from .._tracing.derivative import differentiate
 from .._workers.runner import Runner
-from ..brownian.levy import seed_or_fresh
 from ..errors import ArgumentError
 from ..models.base import Model, changes_variables
 from ..result import Result

@@ -173,7 +173,7 @@ def measure_bias(quantities: Quantities, runner: Runner, run: Rung, scale: Array
         # An allowance for rare survivors would hide the bias of a small chance.
         jumps = quantities.jumps(within_limits=False)
         ladder = Ladder(job, quantities.measure, runner, jumps, price.overhead, levels=[run])
-        if not job.brownian._is_built_in_motion():  # it need have no more paths than the run's
+        if not job.brownian._law().is_brownian:  # it need have no more paths than the run's
             ladder.paths_a_level = len(job.paths) // (_FINER_LEVELS + 1)
         return _from_finer_levels(ladder, scale, first, min(most, 16 * own))
     return None

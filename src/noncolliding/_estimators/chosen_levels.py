@@ -52,8 +52,8 @@ def _first_job(quantities: Quantities, knots: list[float]) -> Job:
     """Steps are graded for final values, which may rest on gaps. A path counts evenly."""
     job, observables = quantities.job, quantities.observables
     has_faces = job.particles > 1 or any(map(math.isfinite, job.model.interaction.bounds))
-    is_graded = has_faces and not all(each._updates(job) for each in observables)
-    knots = [*knots, *(t for each in observables for t in each._listed_times())]
+    is_graded = has_faces and not all(each.updates for each in observables)
+    knots = [*knots, *(t for each in observables for t in each.times)]
     return on_first_grid(job, quantities.features(), knots=knots, is_graded=is_graded)
 
 

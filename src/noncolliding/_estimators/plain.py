@@ -40,7 +40,7 @@ _FEWEST_CARRIERS_OF_A_TAIL = 30
 
 
 def _sample_of(rung: Rung, quantities: Quantities) -> Sample:
-    moments, limits = rung.values, quantities.each(lambda each: each._limits())
+    moments, limits = rung.values, quantities.each(lambda each: each.limits)
     return Sample(
         paths=moments.worth(),
         mean=moments.mean,
@@ -78,7 +78,7 @@ def _estimates(
 
 def _warn_of_few_carriers(sample: Sample, quantities: Quantities) -> None:
     carriers = np.nan_to_num(sample.carriers(0))
-    is_survival = quantities.each(lambda each: each._may_be_a_rare_survival(quantities.job)) > 0
+    is_survival = quantities.each(lambda each: each.may_be_a_rare_survival(quantities.job)) > 0
     rests_on_few = sample.rests_on_few(0) | (is_survival & (sample.extremes[0] == 0))
     for k in np.flatnonzero(rests_on_few & (carriers < _FEWEST_CARRIERS))[:1]:
         remedy = "conditioned(), which reaches far rarer survivals"

@@ -17,14 +17,12 @@ from .._support.arrays import Array, Mask
 from .._support.wording import warn
 from .._workers.runner import Runner
 from ..errors import AccuracyWarning, ArgumentError
-from .observables import (
-    NEVER_MET,
-    Observable,
-    as_observable,
-    is_indicator,
-    observe,
-)
+from .observing import BoundObservable, observe
 
+NEVER_MET = (
+    "No path met the condition on the grid before t_end. The event may be rare, or happen only "
+    "between the grid's times. Survival and ExitTime see that."
+)
 _HARMFUL = 2.0  # a part of a mean that is cut off, in its errors
 _ALL_ZERO = "Every path gave 0. If the event is rare, use more paths, or conditioned()."
 
@@ -32,8 +30,7 @@ _ALL_ZERO = "Every path gave 0. If the event is rare, use more paths, or conditi
 class Quantities(NamedTuple):
     job: Job
     keys: list[Any] | None  # None for a single observable
-    observables: list[Observable]
-    shapes: list[tuple[int, ...]]  # of one path's value
+    observables: list[BoundObservable]
 
     @classmethod
     def checked(cls, observable: Any, job: Job, *, scalar: bool = False) -> "Quantities":
@@ -43,18 +40,25 @@ class Quantities(NamedTuple):
             raise ArgumentError("observable is an empty dict. Name at least one.")
         named = {f"observable[{key!r}]": observable[key] for key in keys or ()}
         pairs = (named or {"observable": observable}).items()
-        job, found = suited(job, lambda own: [as_observable(*p, own, scalar=scalar) for p in pairs])
-        return cls(job, keys, [each for each, _ in found], [shape for _, shape in found])
+        with np.errstate(all="ignore"):
+            job, bound = suited(
+                job, lambda own: [BoundObservable(*p, own, scalar=scalar) for p in pairs]
+            )
+        return cls(job, keys, bound)
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        return [each.shape for each in self.observables]
 
     @property
     def measure(self) -> Measure:
-        return functools.partial(observe, observables=self.observables)
+        return functools.partial(observe, bound=self.observables)
 
     def parts(self) -> Iterator[slice]:
         ends = np.cumsum([0, *map(math.prod, self.shapes)]).tolist()
         return map(slice, ends, ends[1:])
 
-    def each(self, fact: Callable[[Observable], ArrayLike]) -> Array:
+    def each(self, fact: Callable[[BoundObservable], ArrayLike]) -> Array:
         """A fact of each observable, repeated for each of its quantities."""
         facts = np.array([fact(each) for each in self.observables])
         return np.repeat(facts, [math.prod(shape) for shape in self.shapes], axis=0)
@@ -66,32 +70,31 @@ class Quantities(NamedTuple):
         return f"entry {index} of {whole}" if index else whole
 
     def features(self) -> Features:
-        functions = [f for each in self.observables for f in each._functions_of_time(self.job)]
+        functions = [f for each in self.observables for f in each.functions]
         return scanned(self.job, functions)
 
     def price(self) -> Price:
-        return price_of(self.job, sum(each._updates(self.job) for each in self.observables))
+        return price_of(self.job, sum(each.updates for each in self.observables))
 
     def jumps(self, *, within_limits: bool = True) -> Array:
         """`Ladder.known_jumps`: those of indicators, and any that a value's limits allow."""
-        widths = self.each(lambda each: np.ptp(each._limits()) if within_limits else np.nan)
-        is_boolean = self.each(lambda each: is_indicator(each, self.job))
+        widths = self.each(lambda each: np.ptp(each.limits) if within_limits else np.nan)
+        is_boolean = self.each(lambda each: each.is_boolean)
         return np.where(is_boolean, 1, widths) / self.job.group
 
     def survive_halving(self) -> Mask:
-        pairs = zip(self.observables, self.shapes, strict=True)
-        return np.hstack([each._survives_halving(self.job, shape).ravel() for each, shape in pairs])
+        return np.hstack([each.survives_halving(self.job).ravel() for each in self.observables])
 
     def ladder(self, job: Job, runner: Runner, overhead: float = 0.0) -> Ladder:
         return Ladder(job, self.measure, runner, self.jumps(), overhead)
 
     def heavy_tails(self, rung: Rung) -> Any:
         """As (2, quantities): below and above."""
-        values, limits = rung.values, self.each(lambda each: each._limits())
+        values, limits = rung.values, self.each(lambda each: each.limits)
         return rung.tails.are_heavy(values.count, values.mean, values.scatter) & np.isnan(limits.T)
 
     def never_met(self, lowest: Array, highest: Array) -> bool:
-        unmet = self.each(lambda each: each._value_if_never_met(self.job))
+        unmet = self.each(lambda each: each.if_never_met)
         return bool(((lowest == unmet) & (highest == unmet)).any())
 
     def blindness(self, ladder: Ladder) -> str | None:

@@ -46,7 +46,7 @@ def _kinds(job: Job, variables: Array, floor: Array | None = None) -> tuple[list
     """x, the log gaps and y; and what was added to the gaps."""
     interaction, (x, y) = job.model.interaction, job.split(variables)
     working = np.array(job.model.to_working(x.copy()), order="F")
-    gaps = np.abs(np.diff(x) if interaction._touches else interaction.margins(working))
+    gaps = np.abs(np.diff(x) if interaction.has_contacts else interaction.margins(working))
     floor = _SMALLEST_GAP * gaps.mean(axis=0) + 1e-300 if floor is None else floor
     return [x, np.log(gaps + floor), y], floor
 

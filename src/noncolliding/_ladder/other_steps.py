@@ -5,9 +5,9 @@ import attrs
 from .._checks.groups import require_high_numbers
 from .._checks.noise_law import doubts_about, require_sums
 from .._engine.job import Job
+from .._support.seeds import hashed
 from ..brownian.base import BrownianPath
 from ..brownian.correlated import CorrelatedBrownianPath
-from ..brownian.levy import hashed
 from ..brownian.seeded import SeededBrownianPath
 from ..errors import NoncollidingError
 from ..grid import with_steps

@@ -103,7 +103,7 @@ def _along(job: Job, visit: Visit, reach: Array, columns: Any) -> tuple[Array, A
     points = step.variables(visit.state)[:1] + np.linspace(-1, 1, count + 1)[:, None] * reach
     rows = np.asfortranarray(points.copy())
     job.split(rows)[0][...] = within(job.split(points)[0], *job.model.interaction.bounds)
-    if (bounds := getattr(job.model, "_bounds", None)) is not None:
+    if (bounds := job.model._extension.bounds) is not None:
         job.split(rows)[1][...] = job.split(rows)[1].clip(*bounds)
 
     points, is_inside = points[:, columns], rows[:, columns] == points[:, columns]

@@ -25,8 +25,7 @@ def components_of(job: Job) -> dict[str, Any]:
 
 
 def starts_of(job: Job) -> dict[str, Array]:
-    x0, y0 = job.split(job.starts)
-    return {"x0": x0, "y0": y0} if job.step.extras else {"x0": x0}
+    return job.named(job.starts, "x0", "y0")
 
 
 def families_of(result: Result) -> NDArray[np.intp] | None:
@@ -44,7 +43,7 @@ def metadata_of(job: Job) -> dict[str, Any]:
         notes["grading"] = grid._grading
     if job.step.noise.has_areas:
         notes["areas"] = True
-    if hurst := job.brownian._hurst_index():
+    if hurst := job.brownian._law().hurst:
         notes["hurst"] = hurst
     if not job.step.noisy:
         notes["noisy"] = False

@@ -40,11 +40,9 @@ from ..brownian.seeded import SeededBrownianPath
 from ..errors import ArgumentError
 from ..grid import TimeGrid, make_grid
 from ..models.base import Model
-from ..models.extended import ExtendedModel, overrides
 from ..models.held import as_model
 from ..result import Result
-from ..schemes.asking import asked_by
-from ..schemes.base import Scheme
+from ..schemes.base import Scheme, asked_by
 from ..schemes.strang_splitting import StrangSplitting
 from ..solvers.base import ImplicitSolver
 from .metadata import families_of
@@ -158,13 +156,13 @@ def suited(job: Job, use: Callable[[Job], T]) -> tuple[Job, T]:
 
 
 def _starts_and_paths(
-    model: Model | ExtendedModel, x0: Any, y0: Any, paths: Any, brownian: BrownianPath
+    model: Model, x0: Any, y0: Any, paths: Any, brownian: BrownianPath
 ) -> tuple[Array, int]:
     if isinstance(x0, Result):
         remember(x0.final, x0.x0, x0.metadata)
-        brings_y = y0 is None and isinstance(model, ExtendedModel) and model.extras
+        brings_y = y0 is None and model._extension.variables
         x0, y0 = x0.final, x0.final_extras if brings_y else y0
-    positions = checked_start(as_model(model), x0)
+    positions = checked_start(model, x0)
     starts = with_extras(model, positions, y0)
     if paths is None:
         paths = len(starts) if starts.ndim == 2 else brownian.path_count or 1
@@ -183,19 +181,12 @@ def _starts_and_paths(
 
 
 def _noise_for(
-    model: Model | ExtendedModel,
-    source: BrownianPath,
-    grid: TimeGrid,
-    paths: int,
-    *,
-    needs_areas: bool,
+    model: Model, source: BrownianPath, grid: TimeGrid, paths: int, *, needs_areas: bool
 ) -> StepNoise:
-    particles, extras = model.interaction.particles, 0
-    if isinstance(model, ExtendedModel) and overrides(model, "extra_diffusion"):
-        extras = model.extras
+    particles, extras = model.interaction.particles, model._extension.noisy_variables
     second = source._source_of_extras(particles) if extras else None
     noise = StepNoise(
-        source, particles, source._rests_on_areas(), extras=extras, source_of_extras=second
+        source, particles, source._law().rests_on_areas, extras=extras, source_of_extras=second
     )
     try:
         source.check(grid, paths, noise.columns_of_source)
@@ -221,8 +212,8 @@ def _first_grid(simulator: "Simulator", times: Times, brownian: BrownianPath) ->
 
 def _with_other_noise(job: Job) -> Job:
     """Its jumps, and how y takes the noise of the particles' source."""
-    model, noise = job.model._as_given, job.step.noise
-    if isinstance(model, ExtendedModel) and model.max_jump_rate:
+    noise = job.step.noise
+    if job.model._extension.max_jump_rate:
         noise = attrs.evolve(noise, jumps_key=job.noise_key("jumps"))
     if noise.extras and not noise.source_of_extras:
         doubts = doubts_about(job)
@@ -255,16 +246,15 @@ def make_job(
     chosen = chosen | {"steps"} if is_open else chosen - {"grading"}
     if scheme:
         chosen -= {"scheme"}
-    elif chosen >= {"scheme", "steps"} and not simulator.scheme._matches_moments:
+    elif chosen >= {"scheme", "steps"} and not simulator.scheme.handles_walls:
         scheme = StrangSplitting()
     scheme = scheme or simulator.scheme
-    starts, paths = _starts_and_paths(simulator.model, x0, y0, paths, brownian)
-    particles = simulator.model.interaction.particles
-    model = as_model(simulator.model, np.atleast_2d(starts)[:1, particles:])
+    model = as_model(simulator.model)
+    starts, paths = _starts_and_paths(model, x0, y0, paths, brownian)
     check_argument_order(model)
     needs_areas = needs_areas or "area" in asked_by(scheme)
-    noise = _noise_for(simulator.model, brownian, grid, paths, needs_areas=needs_areas)
-    step = BoundStep(model, scheme, simulator.solver, noise)
+    noise = _noise_for(model, brownian, grid, paths, needs_areas=needs_areas)
+    step = BoundStep(model, scheme, simulator.solver, noise).at(np.atleast_2d(starts)[:1].T)
     job = _with_other_noise(Job(step, grid, starts, range(paths), chosen=chosen))
     job, _ = suited(bound_to(job, scheme, simulator.solver), refuse_jumping_mobility)
     if isinstance(x0, Result):
@@ -273,7 +263,7 @@ def make_job(
     refuse_repeated_noise(job)
     require_fit_steps(job)
     if job.scheme.preserves_order:
-        warn_of_costly_jumps(job.model.interaction, job.step.positions(job.visits[0].state))
+        warn_of_costly_jumps(job.model.interaction, job.probes())
     warn_of_two_temperatures(job)
     warn_of_inexact_solver(job)
     if needs_areas:

@@ -84,11 +84,11 @@ def replay(
         for (number, path), output in zip(chosen.items(), outputs, strict=True):
             block, first = store.rows(path // store.block_size), number * size
             rows = slice(max(first, block.start), min(first + size, block.stop))
-            stored = _joined(store.values("positions", rows), store.values("final", rows))
-            if job.step.extras:
-                extras = _joined(store.values("extras", rows), store.values("final_extras", rows))
-                stored = np.concatenate([stored, extras], axis=2)
             fresh = _joined(output.saved, output.final)[rows.start - first : rows.stop - first]
+            names = zip(
+                job.named(fresh, "positions", "extras"), ("final", "final_extras"), strict=False
+            )
+            stored = np.dstack([_joined(*(store.values(n, rows) for n in pair)) for pair in names])
             crossed = store.values("collided", rows)
             for each, (old, new) in enumerate(zip(stored, fresh, strict=True), rows.start):
                 if each == path or not crossed[each - rows.start]:

@@ -27,8 +27,7 @@ from .._workers.runner import Runner
 from ..errors import ArgumentError
 from ..grid import with_steps
 from ..result import Result
-from ..schemes.asking import asked_by
-from ..schemes.base import Scheme
+from ..schemes.base import Scheme, asked_by
 from ..simulator import Simulator
 from ..solvers.base import ImplicitSolver
 from .exact import ClosedForm, Solution, checked_solution, require_same_start

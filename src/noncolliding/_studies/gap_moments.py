@@ -176,7 +176,7 @@ def gap_moments(
         times = [grid.time(k) for k in sorted(points)]
     plan = plan_saves(grid, times, "times", beside=given)
     require_dense_output(job, plan.times[~plan.on_grid])
-    if job.model.interaction._touches:
+    if job.model.interaction.has_contacts:
         raise ArgumentError("Hard cores touch, so the inverse moments of their gaps are infinite.")
     if not len(plan.times) or not job.model.interaction.margins(job.first_start()).size:
         raise ArgumentError("There is no gap to measure: give two particles or more, and a time.")

@@ -11,13 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._checks.noise_law import require_sums
 from .._engine.job import Job
-from .._estimators.observables import (
-    NEVER_MET,
-    Functional,
-    Observable,
-    observe,
-)
-from .._estimators.quantities import Quantities
+from .._estimators.observables import Functional
+from .._estimators.observing import BoundObservable, observe
+from .._estimators.quantities import NEVER_MET, Quantities
 from .._estimators.sample import report_trouble, sample_job
 from .._ladder.extrapolation import extrapolated
 from .._ladder.moments import Moments, total
@@ -36,7 +32,7 @@ from .step_counts import Level, checked_steps, paired_levels
 def _weak_errors(
     levels: list[Level],
     pairs: list[tuple[int, int]],
-    observable: Observable,
+    observable: BoundObservable,
     exact: float | None,
     job: Job,
 ) -> Moments:
@@ -113,10 +109,10 @@ def weak_convergence(
         simulator, x0, Times(t_start, t_end, reference or math.lcm(*counts)), paths, y0=y0
     )
     quantities = Quantities.checked(observable, job, scalar=True)
-    job, (observable,) = quantities.job, quantities.observables
+    job, (bound,) = quantities.job, quantities.observables
     require_sums(job)
     levels, pairs = paired_levels(job, counts, reference)
-    moments = total(runner, functools.partial(_weak_errors, levels, pairs, observable, exact), job)
+    moments = total(runner, functools.partial(_weak_errors, levels, pairs, bound, exact), job)
     report_trouble(job, moments)
     doubt = NEVER_MET if quantities.never_met(moments.lowest[-1:], moments.highest[-1:]) else None
     entries = len(moments.mean) // 2

@@ -96,7 +96,8 @@ def _compare_and_show_own_attributes(cls: Any) -> None:
 
 def guard_fields(cls: Any) -> None:
     """Call when attrs has made a class."""
-    fields, hidden = attrs.fields_dict(cls), getattr(cls, _HIDDEN, {})
+    fields: dict[str, Any] = attrs.fields_dict(cls)
+    hidden = getattr(cls, _HIDDEN, {})
     setattr(cls, _HIDDEN, {name: hidden[name] for name in hidden if fields[name].inherited})
     name = "__attrs_init__" if "__attrs_init__" in vars(cls) else "__init__"
     setattr(cls, name, _refusing_lost_fields(getattr(cls, name), fields))

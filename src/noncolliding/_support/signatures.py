@@ -1,25 +1,22 @@
 """Explaining calls that do not fit a signature."""
 
+import contextlib
 import functools
 import inspect
 import weakref
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, ParamSpec, TypeVar
 
-from ..errors import ArgumentTypeError
+from ..errors import ArgumentTypeError, ContractError
 from .wording import suggest
 
 P = ParamSpec("P")
-
-
 T = TypeVar("T")
 
 
 _signatures: "weakref.WeakKeyDictionary[Any, dict[bool, inspect.Signature]]" = (
     weakref.WeakKeyDictionary()
 )
-
-
 _accepted: "weakref.WeakKeyDictionary[Any, dict[Any, bool]]" = weakref.WeakKeyDictionary()
 
 
@@ -92,3 +89,17 @@ def explains_arguments(target: Callable[P, T]) -> Callable[P, T]:
             raise
 
     return wrapper
+
+
+def asked_for(title: str, method: Callable[..., Any], offered: Sequence[str]) -> frozenset[str]:
+    """Its required keyword-only parameters."""
+    asked = []
+    with contextlib.suppress(TypeError, ValueError):  # it has no signature
+        parameters = signature_of(method).parameters.values()
+        asked = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
+    for name in sorted(set(asked).difference(offered)):
+        raise ContractError(
+            f"{title} asks for {name!r}, but can ask only for {', '.join(offered)}. Make anything "
+            "else a parameter of the class."
+        )
+    return frozenset(asked)

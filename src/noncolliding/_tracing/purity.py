@@ -55,6 +55,8 @@ def _read(code: types.CodeType) -> _Bytecode:
     strings = [constant for constant in code.co_consts if isinstance(constant, str)]
     # A comprehension's own iterator is an argument too, whose name is no identifier.
     inputs = filter(str.isidentifier, (*code.co_varnames, *code.co_cellvars, *code.co_freevars))
+    if code.co_name == "__init__":  # it changes only an object that the call has just made
+        inputs = filter(code.co_varnames[0].__ne__, inputs)
     imports = [each.argval for each in instructions if each.opname == "IMPORT_NAME"]
     imports += [name.partition(".")[0] for name in imports]
     return _Bytecode(frozenset({*code.co_names, *strings}), tuple(inputs), tuple(imports), fault)

@@ -296,8 +296,11 @@ def _astype(tracer: Tracer, dtype: Any) -> Tracer:
 
 
 def _clip(tracer: Any, min: Any = None, max: Any = None) -> Any:
-    clipped = _copy(tracer) if min is None else np.maximum(tracer, min)
-    return clipped if max is None else np.minimum(clipped, max)  # type: ignore[call-overload]
+    def is_absent(end: Any, far: float) -> bool:
+        return end is None or (type(end) is float and end == far and tracer.dtype == FLOAT)
+
+    clipped = _copy(tracer) if is_absent(min, -np.inf) else np.maximum(tracer, min)
+    return clipped if is_absent(max, np.inf) else np.minimum(clipped, max)  # type: ignore[call-overload]
 
 
 def _sum(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Tracer:

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._support.arguments import checked, flag, integer, optional
 from .._support.arrays import Array, digest, finite_array, same_arrays
+from .._support.seeds import hashed
 from ..errors import ArgumentError
 from ..grid import TimeGrid, locate, with_steps
 from .base import BrownianPath
-from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
+from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals
 
 
 @attrs.frozen(slots=False)
@@ -79,11 +80,6 @@ class ArrayBrownianPath(BrownianPath):
 
     def _step_count(self) -> int:
         return int(self.increments.shape[1])
-
-    def _needs_brownian_bridge(self, grid: TimeGrid, times: Sequence[float]) -> bool:
-        steps = (locate(grid, "times", time)[0] - 1 for time in times)
-        places = zip(steps, times, strict=True)
-        return not all(locate(self._cells(grid, step), "times", time)[1] for step, time in places)
 
     def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
         self.check(grid, paths.stop, particles)

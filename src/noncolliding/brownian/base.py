@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,19 @@ from .._support.arrays import Array, digest
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.component import Component
+from .._support.seeds import hashed
 from .._support.shortcuts import rests_on
 from ..errors import ArgumentError, ContractError
 from ..grid import TimeGrid, with_steps
-from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed
+from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals
+
+
+class KnownLaw(NamedTuple):
+    """What is known of a built-in source's increments, without a test."""
+
+    is_brownian: bool = False
+    rests_on_areas: bool = False  # its motion within a step does, under any scheme
+    hurst: float | None = None  # of fractional noise, of which a block's whole paths are held
 
 
 class BrownianPath(Component):
@@ -93,17 +103,13 @@ class BrownianPath(Component):
             f"{type(self).__name__} has no areas. Ask the source that its with_areas() returns."
         )
 
-    @rests_on("stream")
-    def _batches(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
-        """`stream`, up to that many steps at a time, as new arrays (steps, particles, paths)."""
-        return _gathered(self, ("stream",), grid, paths, particles, steps)
-
     @rests_on("stream", "stream_areas")
-    def _batches_with_areas(
-        self, grid: TimeGrid, paths: range, particles: int, steps: int
+    def _batches(
+        self, grid: TimeGrid, paths: range, particles: int, steps: int, has_areas: bool = False
     ) -> Iterator[Array]:
-        """Likewise, with the areas' rows after the increments'."""
-        return _gathered(self, ("stream", "stream_areas"), grid, paths, particles, steps)
+        """Up to that many steps at a time, as new arrays (steps, increments and areas, paths)."""
+        names = ("stream", "stream_areas") if has_areas else ("stream",)
+        return _gathered(self, names, grid, paths, particles, steps)
 
     def bridge(
         self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
@@ -126,13 +132,9 @@ class BrownianPath(Component):
         ------
         ndarray, shape (len(paths), particles)
         """
-        normals = KeyedNormals(
-            self._bridge_key(grid, increment.shape[1]), paths, increment.shape[1]
-        )
+        particles = increment.shape[1]
+        normals = KeyedNormals(_bridge_key(self, grid, particles), paths, particles)
         return bridge_step(normals, grid, step, hashed(step), increment, times)
-
-    def _bridge_key(self, grid: TimeGrid, particles: int) -> int:
-        return hashed("bridge", digest(next(iter(self.stream(grid, range(1), particles)))))
 
     @rests_on("stream", "stream_areas", "bridge")
     def _bridge_with_areas(
@@ -140,7 +142,7 @@ class BrownianPath(Component):
     ) -> Iterator[Array]:
         """`bridge`, with the areas' columns after the increments'. A user's own still gives W."""
         particles, start, end = whole.shape[1] // 2, grid.time(step), grid.time(step + 1)
-        normals = KeyedAreas(self._bridge_key(grid, particles), paths, particles)
+        normals = KeyedAreas(_bridge_key(self, grid, particles), paths, particles)
         drawn = bridge_step(normals, grid, step, hashed(step), whole, times)
         if is_ours(unwrapped(self.bridge)):
             yield from drawn
@@ -171,36 +173,22 @@ class BrownianPath(Component):
         """Between the particles' motions; None if they are independent."""
         return None
 
-    def _independent_parts(self, z: Array) -> Array:
-        """From increments (paths, steps, particles), those that should be independent."""
-        return z
-
     @rests_on("stream")
-    def _is_built_in_motion(self) -> bool:
-        return False
-
-    @rests_on("stream")
-    def _rests_on_areas(self) -> bool:
-        """Whether its motion within a step depends on the step's area, under any scheme."""
-        return False
-
-    @rests_on("stream")
-    def _hurst_index(self) -> float | None:
-        """If it is fractional Brownian motion, of which a block's whole paths are held at once."""
-        return None
+    def _law(self) -> KnownLaw:
+        return KnownLaw()
 
     def _step_count(self) -> int | None:
         """If it holds the increments of just so many steps."""
         return None
 
-    def _finest_grid(self, grid: TimeGrid) -> TimeGrid:
-        """That of the increments which are added up to serve this one."""
-        return grid if (steps := self._step_count()) is None else with_steps(grid, steps)
 
-    @rests_on("bridge", instead=lambda cls: lambda self, grid, times: False)
-    def _needs_brownian_bridge(self, grid: TimeGrid, times: Sequence[float]) -> bool:
-        """Whether `bridge` takes the noise for Brownian at these times. A user's own does not."""
-        return True
+def finest_grid(source: BrownianPath, grid: TimeGrid) -> TimeGrid:
+    """That of the increments which are added up to serve this one."""
+    return grid if (steps := source._step_count()) is None else with_steps(grid, steps)
+
+
+def _bridge_key(source: BrownianPath, grid: TimeGrid, particles: int) -> int:
+    return hashed("bridge", digest(next(iter(source.stream(grid, range(1), particles)))))
 
 
 def _gathered(

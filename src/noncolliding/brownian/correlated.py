@@ -12,12 +12,12 @@ from .._kernels.language.views import by_particle
 from .._kernels.noise.mixing import mix
 from .._support.arguments import checked
 from .._support.arrays import Array, finite_array, rounding_of, same_arrays
+from .._support.seeds import hashed, seed_or_fresh
 from ..errors import ArgumentError
 from ..grid import TimeGrid
 from .base import BrownianPath
-from .levy import hashed, parabola_between, seed_or_fresh
-from .seeded import SeededBrownianPath
-from .with_areas import MotionWithAreas
+from .keyed import KeyedMotion, WithAreas
+from .seeded import SeededBrownianPath, SeededPathWithAreas
 
 _ROUNDING = 1e-10
 _FACTOR_ERROR = 1e-7
@@ -81,7 +81,7 @@ def _cholesky(matrix: Array) -> Array:
 
 
 @attrs.frozen(slots=False)
-class CorrelatedBrownianPath(BrownianPath):
+class CorrelatedBrownianPath(KeyedMotion):
     """Standard Brownian motions with d⟨W_i, W_j⟩ = C_ij dt; paths are independent.
 
     It mixes the motions of a `SeededBrownianPath`, and keeps that one's promises on blocks,
@@ -112,9 +112,11 @@ class CorrelatedBrownianPath(BrownianPath):
         return SeededBrownianPath(hashed("correlated", self.seed))
 
     def _mixed(self, independent: Array) -> Array:
-        out = np.zeros((len(independent), len(self._factor), independent.shape[2]))
-        mix(self._factor, independent, out)
-        return out
+        """From a stack of motions. Increments and areas are mixed alike."""
+        (particles, rank), (steps, _, paths) = self._factor.shape, independent.shape
+        out = np.zeros((steps * self._kind.rows_a_particle, particles, paths))
+        mix(self._factor, independent.reshape(len(out), rank, paths), out)
+        return out.reshape(steps, self._kind.rows_a_particle * particles, paths)
 
     def _correlation_of_particles(self) -> Array:
         return self.correlation
@@ -123,9 +125,6 @@ class CorrelatedBrownianPath(BrownianPath):
         is_for_particles = len(self.correlation) == particles
         return self._source._source_of_extras(particles) if is_for_particles else None
 
-    def _independent_parts(self, z: Array) -> Array:
-        return z @ np.linalg.pinv(self._factor).T  # type: ignore[no-any-return]
-
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
         if particles != len(self.correlation):
             raise ArgumentError(
@@ -133,53 +132,32 @@ class CorrelatedBrownianPath(BrownianPath):
                 f"{particles} particles."
             )
 
-    def _is_built_in_motion(self) -> bool:
-        return True
-
     def with_areas(self) -> BrownianPath:
         return CorrelatedPathWithAreas(self.correlation, seed=self.seed)
 
-    def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
-        for batch in CorrelatedBrownianPath._batches(self, grid, paths, particles, 1):
-            yield batch[0].T
-
-    def _batches(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
-        self.check(grid, paths.stop, particles)
-        return map(self._mixed, self._source._batches(grid, paths, self._factor.shape[1], steps))
-
-    def bridge(
-        self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
-    ) -> Iterator[Array]:
-        # A bridge is its chord plus a bridge from 0 to 0, and only the latter needs mixing.
-        start, length = grid.time(step), grid.span(step, step + 1)
-        zero = np.zeros((len(paths), self._factor.shape[1]))
-        for time, pinned in zip(
-            times, self._source.bridge(grid, paths, step, zero, times), strict=True
-        ):
-            yield (time - start) / length * increment + self._mixed(by_particle(pinned)[None])[0].T
-
-
-class CorrelatedPathWithAreas(MotionWithAreas, CorrelatedBrownianPath):
-    """What `CorrelatedBrownianPath.with_areas` returns. It keeps that class's promises."""
-
-    def _mixed_with_areas(self, independent: Array) -> Array:
-        steps, _, paths = independent.shape
-        return self._mixed(independent.reshape(2 * steps, -1, paths)).reshape(steps, -1, paths)
-
-    def _source_of_extras(self, particles: int) -> BrownianPath | None:
-        return CorrelatedBrownianPath._source_of_extras(self, particles)
-
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         self.check(grid, paths.stop, particles)
-        source, rank = self._source.with_areas(), self._factor.shape[1]
-        return map(self._mixed_with_areas, source._batches_with_areas(grid, paths, rank, steps))
+        return map(self._mixed, self._source._motions(grid, paths, self._factor.shape[1], steps))
 
     def _motions_within(
         self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
     ) -> Iterator[Array]:
+        # A bridge is its mean plus a bridge from 0 to 0, and only the latter needs mixing.
         start, length = grid.time(step), grid.span(step, step + 1)
-        zero = np.zeros((len(paths), 2 * self._factor.shape[1]))
-        bridge = self._source.with_areas()._bridge_with_areas(grid, paths, step, zero, times)
+        zero = np.zeros((len(paths), self._kind.rows_a_particle * self._factor.shape[1]))
+        bridge = self._source._motions_within(grid, paths, step, zero, times)
         for time, pinned in zip(times, bridge, strict=True):
-            mean = parabola_between(whole.T, 0.0, (time - start) / length)
-            yield (mean + self._mixed_with_areas(by_particle(pinned)[None])[0]).T
+            mean = self._kind.mean_until(whole.T, (time - start) / length)
+            yield (mean + self._mixed(by_particle(pinned)[None])[0]).T
+
+
+class CorrelatedPathWithAreas(WithAreas, CorrelatedBrownianPath):
+    @property
+    def _source(self) -> SeededBrownianPath:
+        return SeededPathWithAreas(super()._source.seed)
+
+
+def independent_parts(source: BrownianPath, z: Array) -> Array:
+    """From its increments (paths, steps, particles), those that should be independent."""
+    correlation = source._correlation_of_particles()
+    return z if correlation is None else z @ np.linalg.pinv(_cholesky(correlation)).T

@@ -14,10 +14,11 @@ import numpy as np
 from .._support.arguments import checked, fraction
 from .._support.arrays import Array
 from .._support.resources import require_memory
+from .._support.seeds import hashed, seed_or_fresh
 from ..errors import ArgumentError
 from ..grid import TimeGrid, is_even
-from .base import BrownianPath
-from .levy import KeyedNormals, hashed, seed_or_fresh
+from .base import BrownianPath, KnownLaw
+from .levy import KeyedNormals
 
 _GROUP_ENTRIES, _MOST_IN_A_GROUP = 2**16, 256
 _ROWS_A_DRAW = 2**22
@@ -75,8 +76,8 @@ class FractionalBrownianPath(BrownianPath):
     def is_brownian(self) -> bool:  # type: ignore[override]
         return self.hurst == 0.5
 
-    def _hurst_index(self) -> float | None:
-        return self.hurst
+    def _law(self) -> KnownLaw:
+        return KnownLaw(hurst=self.hurst)
 
     def check(self, grid: TimeGrid, paths: int, particles: int) -> None:
         if not is_even(grid):
@@ -92,7 +93,9 @@ class FractionalBrownianPath(BrownianPath):
         for batch in FractionalBrownianPath._batches(self, grid, paths, particles, grid.steps):
             yield from batch.transpose(0, 2, 1)
 
-    def _batches(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
+    def _batches(
+        self, grid: TimeGrid, paths: range, particles: int, steps: int, has_areas: bool = False
+    ) -> Iterator[Array]:
         # A transform may round a path by its place among others, so whole groups are always made.
         self.check(grid, paths.stop, particles)
         size = max(1, min(_MOST_IN_A_GROUP, _GROUP_ENTRIES // (grid.steps * particles)))

@@ -4,37 +4,19 @@ Each interval has a 63-bit label, and the normal variate that splits it is a fun
 the label, the path and the particle. So any part of the motion can be made at any time.
 """
 
-import hashlib
 import math
-import secrets
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.language.worker import this_worker
 from .._kernels.noise.areas import AreaSplitter
 from .._kernels.noise.normals import MAX_PARTICLES, MAX_PATHS, Splitter, splitter_for
-from .._support.arguments import integer
 from .._support.arrays import Array
 from ..errors import ArgumentError
 
 _MASK = 2**63 - 1
-
-
-def seed_or_fresh(name: str, value: Any) -> int:
-    """The integer that a seed argument stands for. A generator is advanced by one draw."""
-    # 53 bits survive any JSON reader.
-    if value is None:
-        return secrets.randbits(53)
-    if isinstance(value, np.random.SeedSequence | np.random.Generator | np.random.BitGenerator):
-        return int(np.random.default_rng(value).integers(2**53))
-    return integer(name, value, minimum=0)
-
-
-def hashed(*parts: object) -> int:
-    """A key or a root label. Neighbouring inputs give unrelated outputs."""
-    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:8]) & _MASK
 
 
 def child(label: int, branch: int) -> int:
@@ -73,6 +55,11 @@ class KeyedNormals:
         """The increment over two consecutive intervals, which have these lengths."""
         return first + second
 
+    @staticmethod
+    def mean_until(whole: Array, share: float) -> Array:
+        """The mean increment over this first share of an interval, given its own."""
+        return share * whole
+
     def draw(self, label: int, length: float) -> Array:
         """An unconditioned increment."""
         return self._split_off(label, 0.0, math.sqrt(length), np.zeros(self.shape))
@@ -105,12 +92,12 @@ class KeyedAreas(KeyedNormals):
         area = s * first[half:] + r * second[half:] + height / 2
         return np.concatenate([first[:half] + second[:half], area])
 
-
-def parabola_between(whole: Array, start: float, end: float) -> Array:
-    """The mean increment and area between two shares of an interval, given its own."""
-    increment, area = np.split(whole, 2)
-    bulge = 6 * (end * (1 - end) - start * (1 - start))
-    return np.concatenate([(end - start) * increment + bulge * area, (end - start) ** 2 * area])
+    @staticmethod
+    def mean_until(whole: Array, share: float) -> Array:
+        increment, area = np.split(whole, 2)
+        return np.concatenate(
+            [share * increment + 6 * (share * (1 - share)) * area, share**2 * area]
+        )
 
 
 class Cursor:

@@ -9,14 +9,15 @@ from .._kernels.language.worker import this_worker
 from .._kernels.noise.bisection import Bisection
 from .._support.arguments import checked
 from .._support.arrays import Array
+from .._support.seeds import hashed, seed_or_fresh
 from ..grid import TimeGrid
 from .base import BrownianPath, bridge_step
-from .levy import KeyedAreas, KeyedNormals, child, hashed, seed_or_fresh
-from .with_areas import MotionWithAreas
+from .keyed import KeyedMotion, WithAreas
+from .levy import KeyedNormals, child
 
 
 @attrs.frozen(slots=False)
-class SeededBrownianPath(BrownianPath):
+class SeededBrownianPath(KeyedMotion):
     """Counter-based Brownian motion, at one normal variate a step and O(log steps) memory.
 
     Path k has the same bits whatever the number of paths, the block size or the workers. On one
@@ -32,13 +33,10 @@ class SeededBrownianPath(BrownianPath):
 
     seed: int = checked("seed", seed_or_fresh, default=None)
 
-    def _normals(self, grid: TimeGrid, paths: range, particles: int) -> KeyedNormals:
+    def _key(self, grid: TimeGrid) -> int:
         # Published seeds fix the key of runs from 0.
         start = (float(grid.t_start),) if grid.t_start else ()
-        return KeyedNormals(hashed("seeded", self.seed, *start), paths, particles)
-
-    def _is_built_in_motion(self) -> bool:
-        return True
+        return hashed("seeded", self.seed, *start)
 
     def _source_of_extras(self, particles: int) -> BrownianPath:
         return SeededBrownianPath(hashed("extras", self.seed))
@@ -46,41 +44,19 @@ class SeededBrownianPath(BrownianPath):
     def with_areas(self) -> BrownianPath:
         return SeededPathWithAreas(self.seed)
 
-    def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
-        size = max(1, min(64, 4096 // max(len(paths) * particles, 1)))
-        for batch in SeededBrownianPath._batches(self, grid, paths, particles, size):
-            yield from batch.transpose(0, 2, 1)
-
-    def _batches(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
-        return _bisected(self._normals(grid, paths, particles), grid, steps)
-
-    def bridge(
-        self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
-    ) -> Iterator[Array]:
-        normals = self._normals(grid, paths, increment.shape[1])
-        return bridge_step(normals, grid, step, _label_of(grid, step), increment, times)
-
-
-@attrs.frozen(slots=False)
-class SeededPathWithAreas(MotionWithAreas):
-    """What `SeededBrownianPath.with_areas` returns. It keeps that class's promises."""
-
-    seed: int
-
-    def _normals(self, grid: TimeGrid, paths: range, particles: int) -> KeyedAreas:
-        return KeyedAreas(hashed("areas", self.seed, grid.t_start + 0.0), paths, particles)
-
-    def _source_of_extras(self, particles: int) -> BrownianPath:
-        return SeededBrownianPath(hashed("extras", self.seed))
-
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
-        return _bisected(self._normals(grid, paths, particles), grid, steps)
+        return _bisected(self._kind(self._key(grid), paths, particles), grid, steps)
 
     def _motions_within(
         self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
     ) -> Iterator[Array]:
-        normals = self._normals(grid, paths, whole.shape[1] // 2)
+        normals = self._kind(self._key(grid), paths, whole.shape[1] // self._kind.rows_a_particle)
         return bridge_step(normals, grid, step, _label_of(grid, step), whole, times)
+
+
+class SeededPathWithAreas(WithAreas, SeededBrownianPath):
+    def _key(self, grid: TimeGrid) -> int:
+        return hashed("areas", self.seed, grid.t_start + 0.0)
 
 
 def _bisected(normals: KeyedNormals, grid: TimeGrid, steps: int) -> Iterator[Array]:

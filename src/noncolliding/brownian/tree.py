@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from .._support.arguments import checked
 from .._support.arrays import Array
+from .._support.seeds import hashed, seed_or_fresh
 from ..grid import TimeGrid
 from .base import BrownianPath
-from .levy import BrownianInterval, Cursor, KeyedAreas, KeyedNormals, hashed, seed_or_fresh
-from .with_areas import MotionWithAreas
+from .keyed import KeyedMotion, WithAreas
+from .levy import BrownianInterval, Cursor, KeyedNormals
 
 
 @attrs.frozen(slots=False)
-class BrownianTree(BrownianPath):
+class BrownianTree(KeyedMotion):
     """One function W(t) on the whole time axis, whatever the grids and the order of queries.
 
     Each time is reached by bisection to its last bit, so nothing is interpolated and there is no
@@ -29,41 +31,19 @@ class BrownianTree(BrownianPath):
     """
 
     seed: int = checked("seed", seed_or_fresh, default=None)
+    _name: ClassVar[str] = "tree"  # in its key
 
     def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
-        return _cursor_at(time, KeyedNormals(hashed("tree", self.seed), paths, particles))
+        normals = self._kind(hashed(self._name, self.seed), paths, particles)
+        cursor = Cursor(normals, _roots(normals, time))
+        cursor.advance(time)
+        return cursor
 
     def _source_of_extras(self, particles: int) -> BrownianPath:
         return BrownianTree(hashed("extras", self.seed))
 
     def with_areas(self) -> BrownianPath:
         return TreeWithAreas(self.seed)
-
-    def _is_built_in_motion(self) -> bool:
-        return True
-
-    def stream(self, grid: TimeGrid, paths: range, particles: int) -> Iterator[Array]:
-        cursor = self._cursor(grid.t_start, paths, particles)
-        for k in range(grid.steps):
-            yield cursor.advance(grid.time(k + 1))
-
-    def bridge(
-        self, grid: TimeGrid, paths: range, step: int, increment: Array, times: Sequence[float]
-    ) -> Iterator[Array]:
-        return self._cursor(grid.time(step), paths, increment.shape[1]).offsets(list(times))
-
-
-@attrs.frozen(slots=False)
-class TreeWithAreas(MotionWithAreas):
-    """What `BrownianTree.with_areas` returns. It keeps that class's promises."""
-
-    seed: int
-
-    def _cursor(self, time: float, paths: range, particles: int) -> Cursor:
-        return _cursor_at(time, KeyedAreas(hashed("tree with areas", self.seed), paths, particles))
-
-    def _source_of_extras(self, particles: int) -> BrownianPath:
-        return BrownianTree(hashed("extras", self.seed))
 
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         cursor = self._cursor(grid.t_start, paths, particles)
@@ -74,13 +54,12 @@ class TreeWithAreas(MotionWithAreas):
     def _motions_within(
         self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
     ) -> Iterator[Array]:
-        return self._cursor(grid.time(step), paths, whole.shape[1] // 2).offsets(list(times))
+        particles = whole.shape[1] // self._kind.rows_a_particle
+        return self._cursor(grid.time(step), paths, particles).offsets(list(times))
 
 
-def _cursor_at(time: float, normals: KeyedNormals) -> Cursor:
-    cursor = Cursor(normals, _roots(normals, time))
-    cursor.advance(time)
-    return cursor
+class TreeWithAreas(WithAreas, BrownianTree):
+    _name = "tree with areas"
 
 
 def _roots(normals: KeyedNormals, time: float) -> Iterator[BrownianInterval]:

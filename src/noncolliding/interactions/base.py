@@ -1,27 +1,34 @@
 """The contract of a singular force."""
 
 import abc
+import enum
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._kernels.chamber.billiard import Billiard
 from .._support.arrays import Array
-from .._support.compiled_forms import compiled_as
 from .._support.component import Component
 from .._support.context import stop_if_cancelled
 from .._support.precision import precision_of
 from .._support.shortcuts import rests_on
-from ..errors import ArgumentError
-from ._internals.collisions import collide
-from ._internals.geometry import Geometry, geometry_from_margins
+from ._internals.geometry import Geometry
 from ._internals.mirrors import fold_by_margins
 from ._internals.terms import Terms
 from ._internals.wall_forces import WallForces
 
 _DENSE_ENTRIES = 2**20
+
+
+class Singularity(enum.Enum):
+    """How the force grows as a gap closes."""
+
+    LOGARITHMIC = (
+        enum.auto()
+    )  # the potential is self-concordant, so a small step proves convergence
+    STEEP = enum.auto()  # it may be much faster than 1/gap
+    UNKNOWN = enum.auto()
 
 
 def in_batches(function: Callable[..., Array], x: Array, *others: Array) -> Array:
@@ -52,14 +59,14 @@ class Interaction(Component):
     bounds : tuple of float
         The closed interval on which a model's coefficients may be evaluated. The chamber, after
         `reflect`, must lie inside it. An explicit path that leaves it becomes NaN.
+    has_contacts : bool
+        Whether particles meet, so that `reflect` and not a margin keeps their order. Default False.
     """
 
     particles: int
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    has_contacts: bool = False
     _period = math.inf  # of a ring
-    _touches = False  # whether particles meet, so that `reflect` and not a margin orders them
-    _needs_implicit_steps = False
-    _may_be_steep = False  # whether the force may fall much faster than 1/gap
 
     @abc.abstractmethod
     def force(self, x: Array) -> Array:
@@ -165,77 +172,40 @@ class Interaction(Component):
         """
         return x
 
+    def frozen_at(self, t: float, x: Array) -> "Interaction":
+        """Return the interaction for a part of a step that begins at time t and positions x.
+
+        The one that a step is given has any mobility frozen at the step's start. This freezes it
+        anew, for the force, the solve and the collisions. Without a mobility nothing changes.
+        """
+        return self
+
     @rests_on("force")
-    def _wall_forces(self) -> WallForces | None:
-        """Those that `_without_walls` leaves out, which still tells of them."""
+    def exerts_force(self) -> bool:
+        """Return False if F is 0 everywhere, so that a scheme may skip its solves."""
+        return True
+
+    @rests_on("force")
+    def wall_forces(self) -> WallForces | None:
+        """Return the walls' own forces, for a scheme that `Scheme.handles_walls`.
+
+        Returns
+        -------
+        named tuple (lower, upper, are_for_angles), or None
+            The force is lower/x, or for angles lower·cot x − upper·tan x. A negative strength
+            attracts. Only `HalfLine` and `Interval` have any.
+        """
         return None
 
     @rests_on("force")
     def _without_walls(self) -> "Interaction":
-        """For a scheme that takes the walls' forces by itself. The walls then reflect."""
+        """Its walls reflect, and it still tells of the `wall_forces` that it leaves out."""
         return self
-
-    @rests_on("force")
-    def _exerts_force(self) -> bool:
-        return True
-
-    def _attracts(self) -> bool:
-        walls = self._wall_forces()
-        return walls is not None and walls.attracts
-
-    def _into_chamber(self, x: Array) -> Array:
-        return self.reflect(self.fold(x))
-
-    def _moving_from(self, t: float, x: Array) -> "Interaction":
-        """For a part of a step that begins there. Only a force that its model scales changes."""
-        return self
-
-    @property
-    def _mirrors_steps(self) -> bool:
-        """Whether `reflect` may move anything."""
-        return type(self).reflect is not Interaction.reflect
-
-    @rests_on("reflect")
-    def _has_known_reflection(self) -> bool:
-        """Whether `reflect` does nothing that `fold` would not."""
-        return not self._mirrors_steps
 
     @rests_on("margins", "fold")
-    def _built_in_geometry(self) -> Geometry | None:
+    def _geometry(self) -> Geometry | None:
         """None if a user wrote the chamber."""
         return None
-
-    def _ordered_geometry(self) -> Geometry | None:
-        """Built in, or read off the margins; None if those do not keep the particles in order."""
-        built_in = self._built_in_geometry()
-        return built_in or geometry_from_margins(self.margins, self.particles, self.bounds)
-
-    def _billiard(self) -> Billiard | None:
-        """None unless both the chamber and the reflection are built in."""
-        geometry = self._built_in_geometry()
-        return geometry.billiard() if geometry and self._has_known_reflection() else None
-
-    @compiled_as(lambda self, paths: self._billiard())
-    def _collide(self, x: Array, origin: Array, mobility: Array) -> Array:
-        """`fold`, for unequal mobilities and a move from `origin`. Rounding is left to `fold`."""
-        mobility = np.broadcast_to(mobility, x.shape)
-        if billiard := self._billiard():
-            return collide(billiard, x, origin, mobility)
-        if not self._mirrors_steps:
-            return fold_by_margins(self.margins, x, mobility)
-        if np.ptp(mobility, axis=1).any():
-            raise ArgumentError(
-                f"{type(self).__name__} mirrors steps in a way of its own, which would ignore "
-                "unequal mobilities. Use HardCore and Confined for contacts and walls that reflect."
-            )
-        return x
-
-    @compiled_as(lambda self, paths: self._built_in_geometry().jam())
-    def _jam(self, x: Array, mobility: Array) -> Array:
-        """For one that has a `_billiard`. Particles whose mobility is given as 0 are left alone."""
-        geometry = self._built_in_geometry()
-        assert geometry is not None
-        return collide(geometry.jam(), x, x, np.broadcast_to(mobility, x.shape))
 
     @rests_on("hessian")
     def newton_step(self, x: Array, h: Array, rhs: Array, accuracy: Array) -> Array:
@@ -278,24 +248,14 @@ class Interaction(Component):
         """A copy for one run, with users' functions as tapes; and why any of them has none."""
         return self, {}
 
-    @rests_on("force", "hessian", "margins")
-    def _resized(self, particles: int) -> "Interaction | None":
-        """The same law for this many particles, if the route that it takes depends on that."""
-        return None
-
     @rests_on("force", "margins")
     def _terms(self) -> Terms | None:
         """The terms of a pair force that may be steep, or jump."""
         return None
 
-    def _has_jumps(self) -> bool:
-        terms = self._terms()
-        return terms is not None and terms.jumps.size > 0
-
     @rests_on("force")
-    def _is_logarithmic(self) -> bool:
-        """Whether the potential is self-concordant, so that a small step proves convergence."""
-        return False
+    def _singularity(self) -> Singularity:
+        return Singularity.UNKNOWN
 
     @rests_on("force", "hessian", "margins", "newton_step", "initial_guess")
     def quick_solve(

@@ -34,7 +34,7 @@ from ._internals.graph import Ordered
 from ._internals.mirrors import fold_by_margins
 from ._internals.terms import Terms
 from ._internals.wall_forces import WallForces
-from .base import Interaction
+from .base import Interaction, Singularity
 from .hard_core import HardCore
 
 
@@ -115,17 +115,8 @@ class Confined(Interaction):
         return self.interaction.particles
 
     @property
-    def _touches(self) -> bool:  # type: ignore[override]
-        return self.interaction._touches
-
-    @property
-    def _may_be_steep(self) -> bool:  # type: ignore[override]
-        return self.interaction._may_be_steep or any(map(math.isfinite, self._repelling))
-
-    @property
-    def _needs_implicit_steps(self) -> bool:  # type: ignore[override]
-        """Reflecting would put crossed particles in order, and hide that they crossed."""
-        return self._reflects and not self._touches
+    def has_contacts(self) -> bool:  # type: ignore[override]
+        return self.interaction.has_contacts
 
     @functools.cached_property
     def _repelling(self) -> tuple[float, float]:
@@ -168,7 +159,7 @@ class Confined(Interaction):
         is_intact = unwrapped(self.interaction.quick_solve) is Ordered.quick_solve
         return binding if binding and is_intact and (self._body is None or binding.body) else None
 
-    def _built_in_geometry(self) -> Geometry | None:
+    def _geometry(self) -> Geometry | None:
         return self._binding.geometry if self._binding else None
 
     def _recorded(self) -> tuple[Interaction, dict[str, str]]:
@@ -193,10 +184,6 @@ class Confined(Interaction):
     def _precision(self) -> float:
         return max(self.interaction._precision(), self._body_precision)
 
-    def _resized(self, particles: int) -> Interaction | None:
-        """Walls and a one-body force are the same on every route, so the pairs alone will do."""
-        return self.interaction._resized(particles)
-
     def _terms(self) -> Terms | None:
         terms = self.interaction._terms()
         return terms and attrs.evolve(terms, body=self._body_curve)
@@ -210,8 +197,8 @@ class Confined(Interaction):
         table, precision = (found.points, found.values), self._body_precision
         return ForceCurve.through(self._pull, self._stiffness, table, self._repelling, precision)
 
-    def _wall_forces(self) -> WallForces | None:
-        return self.interaction._wall_forces()
+    def wall_forces(self) -> WallForces | None:
+        return self.interaction.wall_forces()
 
     def _without_walls(self) -> Interaction:
         inner = self.interaction._without_walls()
@@ -219,11 +206,14 @@ class Confined(Interaction):
             return self
         return copy_with(self, interaction=inner, _binding=self._confining(inner))
 
-    def _exerts_force(self) -> bool:
-        return self._body is not None or self.interaction._exerts_force()
+    def exerts_force(self) -> bool:
+        return self._body is not None or self.interaction.exerts_force()
 
-    def _is_logarithmic(self) -> bool:
-        return self._body is None and self.interaction._is_logarithmic()
+    def _singularity(self) -> Singularity:
+        if any(map(math.isfinite, self._repelling)):
+            return Singularity.STEEP
+        inner = self.interaction._singularity()
+        return inner if self._body is None or inner is Singularity.STEEP else Singularity.UNKNOWN
 
     def _pull(self, x: Array) -> Any:
         """Beyond a reflecting bound, where a step may end, it keeps its value at the bound."""
@@ -270,17 +260,9 @@ class Confined(Interaction):
         return fold_by_margins(functools.partial(self._margins, bounds=self.bounds), x)
 
     def reflect(self, x: Array) -> Array:
-        if not (self._reflects or self._touches):
+        if not (self._reflects or self.has_contacts):
             return self.interaction.reflect(x)
         return self.fold(x if self._binding else self.interaction.reflect(x))
-
-    @property
-    def _mirrors_steps(self) -> bool:
-        is_overridden = type(self).reflect is not Confined.reflect
-        return is_overridden or self._reflects or self.interaction._mirrors_steps
-
-    def _has_known_reflection(self) -> bool:
-        return self.interaction._has_known_reflection()
 
     def initial_guess(self, a: Array, h: float) -> Array:
         if self._binding:

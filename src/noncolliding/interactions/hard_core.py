@@ -46,7 +46,7 @@ class HardCore(Ordered):
     particles: int = checked("particles", variable_count)
     length: float | Array = checked("length", _lengths, default=0.0, kw_only=True, **same_arrays())
     period: float | None = checked("period", optional(positive), default=None, kw_only=True)
-    _touches = True
+    has_contacts = True
 
     def __attrs_post_init__(self) -> None:
         if np.shape(self.length) not in ((), (self.particles,)):
@@ -69,10 +69,7 @@ class HardCore(Ordered):
         geometry = Geometry.of_rods(np.full(self.particles, self.length), self._period)
         return Binding(geometry=geometry, pairs=NoPairs(particles=self.particles))
 
-    def _has_known_reflection(self) -> bool:
-        return True
-
-    def _exerts_force(self) -> bool:
+    def exerts_force(self) -> bool:
         return False
 
     def force(self, x: Array) -> Array:

@@ -78,4 +78,4 @@ class NearestNeighbours(Ordered):
     ) -> Array:
         return solve_ring_graph(h[:, None] * self._stiffness(x), excess, rhs)
 
-    quick_solve, _is_logarithmic = Ordered.quick_solve, Ordered._is_logarithmic
+    quick_solve, _singularity = Ordered.quick_solve, Ordered._singularity

@@ -30,10 +30,10 @@ from ._internals import from_python
 from ._internals.binding import Binding, GuessHints
 from ._internals.curves import ForceCurve
 from ._internals.geometry import Geometry, Wall
-from ._internals.graph import CompleteGraph, Ordered, chain_force, chain_hessian, with_particles
+from ._internals.graph import CompleteGraph, Ordered, chain_force, chain_hessian
 from ._internals.pairs import EveryPair, Neighbours, Pairs, PairsInNumpy
 from ._internals.terms import Terms
-from .base import Interaction, in_batches
+from .base import Interaction, Singularity, in_batches
 
 
 @attrs.frozen(slots=False)
@@ -72,7 +72,6 @@ class PairRepulsion(CompleteGraph):
     )
     neighbours_only: bool = attrs.field(default=False, kw_only=True, converter=bool)
     period: float | None = checked("period", optional(positive), default=None, kw_only=True)
-    _may_be_steep = True
 
     def __attrs_post_init__(self) -> None:
         with naming_precision(self.repulsion, probed_gaps(self._period)):
@@ -161,6 +160,9 @@ class PairRepulsion(CompleteGraph):
     def _rounding(self) -> float:
         return precision_at(self.repulsion, probed_gaps(self._period))
 
+    def _singularity(self) -> Singularity:
+        return Singularity.STEEP
+
     def _precision(self) -> float:
         return self._rounding
 
@@ -216,9 +218,3 @@ class PairRepulsion(CompleteGraph):
         return super()._solve_linear(x, h, rhs, accuracy, excess)
 
     quick_solve = Ordered.quick_solve
-
-    def _resized(self, particles: int) -> Interaction | None:
-        # Steps that end on a jump go through numpy, which would take minutes for hundreds.
-        return (
-            None if self.neighbours_only or self._has_jumps() else with_particles(self, particles)
-        )

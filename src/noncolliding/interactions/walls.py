@@ -44,7 +44,7 @@ class _Mirrored(_Walled):
     def _reflecting(self) -> Interaction:
         """With walls of strength 0."""
 
-    def _wall_forces(self) -> WallForces | None:
+    def wall_forces(self) -> WallForces | None:
         own = self._own_wall_forces()
         return own if own.lower or own.upper else self._forces_left_out
 
@@ -98,9 +98,6 @@ class HalfLine(_Mirrored):
     def reflect(self, x: Array) -> Array:
         return x if self.wall > 0 else np.where(np.arange(self.particles) == 0, abs(x), x)
 
-    def _has_known_reflection(self) -> bool:
-        return True
-
 
 @attrs.frozen(slots=False)
 class Interval(_Mirrored):
@@ -151,9 +148,6 @@ class Interval(_Mirrored):
         if self.upper <= 0:
             x = np.where(index == index[-1], np.minimum(x, math.pi - x), x)
         return x
-
-    def _has_known_reflection(self) -> bool:
-        return True
 
 
 def _refuse_solve(self: Interaction, *arguments: object) -> NoReturn:

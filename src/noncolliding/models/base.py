@@ -7,7 +7,7 @@ import itertools
 import math
 import types
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._support.arrays import Array
 from .._support.component import Component
@@ -19,6 +19,22 @@ from ..interactions.base import Interaction
 
 Coefficient = Array | float
 PARTS = ("drift", "diffusion", "diffusion_derivative")
+
+
+class Extension(NamedTuple):
+    """What an `ExtendedModel` has beyond a `Model`, for which the defaults hold."""
+
+    takes_y: bool = False  # whether the user's functions may, though it may have no columns
+    variables: int = 0  # in y
+    noisy_variables: int = 0
+    bounds: Array | None = None  # of y, with shape (2, variables)
+    max_jump_rate: float = 0.0
+
+    def beyond_bounds(self, y: Array) -> Array:
+        """Those rows of y, shape (paths, variables)."""
+        if self.bounds is None:
+            return y[:0]
+        return y[((y < self.bounds[0]) | (y > self.bounds[1])).any(axis=1)]  # type: ignore[no-any-return]
 
 
 def _read_off(index: int) -> Callable[[type], Any]:
@@ -60,6 +76,7 @@ class Model(Component):
     interaction: Interaction
     natural_bounds: tuple[float, float] = (-math.inf, math.inf)
 
+    _extension = Extension()
     _scales_force = False  # whether `_force_scale` may be other than 1
     _scale_field: Callable[[float, Array], Any] | None = None  # a function behind it, unchecked
     _has_strength = False  # whether that scale is a strength, and not a mobility

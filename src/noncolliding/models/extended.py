@@ -128,9 +128,3 @@ def bounds_of_extras(model: ExtendedModel) -> Array | None:
         f"(0, np.inf), and each a number or one for each of extras={model.extras}; got "
         f"{show(model.extra_bounds)}."
     )
-
-
-def rows_beyond_bounds(model: ExtendedModel, y: Array) -> Array:
-    """Those of y, shape (paths, extras), that `extra_bounds` does not allow."""
-    bounds = bounds_of_extras(model)
-    return y[:0] if bounds is None else y[((y < bounds[0]) | (y > bounds[1])).any(axis=1)]

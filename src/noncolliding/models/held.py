@@ -7,7 +7,7 @@ import numpy as np
 from .._support.arrays import Array
 from .._support.copies import copy_with
 from ..errors import ContractError
-from .base import Coefficient, Model
+from .base import Coefficient, Extension, Model
 from .extended import ExtendedModel, bounds_of_extras, overrides
 from .strength import checked_strength
 
@@ -20,9 +20,13 @@ class HeldModel(Model):
     _has_strength = True
     _y_for_noise: Array | None = None
 
-    def __init__(self, extended: ExtendedModel, y: Array) -> None:
+    def __init__(self, extended: ExtendedModel) -> None:
+        """Until another is held, a y of ones stands in, or the nearest within the bounds."""
         self._extended, self.interaction = extended, extended.interaction
-        self._y, self._bounds = y, bounds_of_extras(extended)
+        count, bounds = extended.extras, bounds_of_extras(extended)
+        noisy = count * overrides(extended, "extra_diffusion")
+        self._extension = Extension(True, count, noisy, bounds, extended.max_jump_rate)
+        self._y = np.ones((1, count)) if bounds is None else np.ones((1, count)).clip(*bounds)
         self._scales_force = overrides(extended, "strength")
 
     def __getattr__(self, name: str) -> Any:
@@ -68,9 +72,5 @@ class HeldModel(Model):
         return self._extended.extra_diffusion(t, x, y)
 
 
-def as_model(model: Model | ExtendedModel, y: Array | None = None) -> Model:
-    """Without a y, one of ones stands in, or the nearest within its bounds."""
-    if not isinstance(model, ExtendedModel):
-        return model
-    ones, bounds = np.ones((1, model.extras)), bounds_of_extras(model)
-    return HeldModel(model, y if y is not None else ones if bounds is None else ones.clip(*bounds))
+def as_model(model: Model | ExtendedModel) -> Model:
+    return HeldModel(model) if isinstance(model, ExtendedModel) else model

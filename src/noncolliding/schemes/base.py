@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from .._support.arrays import Array
 from .._support.component import Component
-from .._support.shortcuts import rests_on
-from ..interactions.base import Interaction
+from .._support.shortcuts import depth
+from .._support.signatures import asked_for
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 
@@ -44,14 +44,30 @@ class Scheme(Component):
     uses_derivative : bool
         Whether the step needs σ′, or a difference in its place. If so, a run first checks σ′
         against σ, and that σ_i depends on particle i alone. Default False.
+    splits_force : bool
+        Whether a step begins and ends with the force alone. That widens small gaps, so a margin
+        that needs their closing is refused. Unless the step has a memory, a near tie under a steep
+        force is first opened by a backward Euler step, as in Rannacher's start. Default False.
+    folds_its_moves : bool
+        Whether the step passes each move through `Interaction.fold`, which spares the run a second
+        search for collisions. A subclass that overrides `step` must say so again. Default False.
+    handles_walls : bool
+        Whether the step draws the distance from a wall that attracts, or at which σ vanishes, from
+        a law that is never negative. Its interaction then has walls that only reflect, and
+        `Interaction.wall_forces` gives what was left out. Default False.
+    force_midpoint : float
+        The middle of the time for which a step's force acts, as a share of h. A strength that
+        varies with the time is taken there. Default ½.
     """
 
     strong_order: ClassVar[float] = 0.5
     weak_order: ClassVar[float] = 1.0
     preserves_order: ClassVar[bool] = False
     uses_derivative: ClassVar[bool] = False
-    _widens_small_gaps: ClassVar[bool] = False  # whether a step ends with the force alone
-    _matches_moments: ClassVar[bool] = False  # near a wall that attracts, or where σ vanishes
+    splits_force: ClassVar[bool] = False
+    folds_its_moves: ClassVar[bool] = False
+    handles_walls: ClassVar[bool] = False
+    force_midpoint: ClassVar[float] = 0.5
 
     @abc.abstractmethod
     def step(
@@ -84,24 +100,11 @@ class Scheme(Component):
         model : Model
         """
 
-    @rests_on("step")
-    def _eased_start(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
-    ) -> Array:
-        """The state from which the first step, of length h, is taken in place of x."""
-        return x
 
-    @rests_on("step")
-    def _solved_part(self, interaction: Interaction) -> Interaction:
-        """What its solves are given, and so what is compiled."""
-        return interaction
+def asked_by(scheme: Scheme) -> frozenset[str]:
+    return asked_for(f"{type(scheme).__name__}.step", scheme.step, ["area", "memory", "random"])
 
-    @rests_on("step")
-    def _middle(self) -> float:
-        """The middle of the time that a step's force acts for, as a share of the step."""
-        return 0.5
 
-    @rests_on("step")
-    def _mirrors_its_moves(self) -> bool:
-        """Whether each part of a step is brought back into the chamber by the scheme itself."""
-        return False
+def folds_its_moves(scheme: Scheme) -> bool:
+    kind = type(scheme)
+    return scheme.folds_its_moves and depth(kind, "folds_its_moves") <= depth(kind, "step")

@@ -1,9 +1,8 @@
 """The explicit Euler scheme."""
 
 import attrs
+from numpy import ndarray
 
-from .._calling.values import as_values
-from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
@@ -21,7 +20,7 @@ class Euler(Scheme):
     strong_order = 0.5
 
     def step(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
-    ) -> Array:
-        drift = model.interaction.force(x) + as_values("drift", model.drift(t, x), x)
+        self, model: Model, solver: ImplicitSolver, t: float, x: ndarray, h: float, dw: ndarray
+    ) -> ndarray:
+        drift = model.interaction.force(x) + model.drift(t, x)
         return taylor_step(x, h, dw, drift, model.diffusion(t, x))

@@ -11,8 +11,8 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy import ndarray
 
-from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
@@ -39,21 +39,24 @@ class HighOrderSplitting(Scheme):
     strong_order, weak_order = 1.5, 2.0
     preserves_order = True
     uses_derivative = True
-    _widens_small_gaps = True
+    splits_force = True
+    force_midpoint = 0.5 + _A  # it acts from the end of the first flow to that of the next step's
 
     def step(  # type: ignore[override]
         self,
         model: Model,
         solver: ImplicitSolver,
         t: float,
-        x: Array,
+        x: ndarray,
         h: float,
-        dw: Array,
+        dw: ndarray,
         *,
-        area: Array,
-        memory: tuple[Array, float] | None,
-    ) -> tuple[Array, tuple[Array, float]]:
-        def backward(time: float, y: Array, velocity: Any, length: float) -> tuple[Array, Array]:
+        area: ndarray,
+        memory: tuple[ndarray, float] | None,
+    ) -> tuple[ndarray, tuple[ndarray, float]]:
+        def backward(
+            time: float, y: ndarray, velocity: Any, length: float
+        ) -> tuple[ndarray, ndarray]:
             """Euler's step and its velocity. The drift is taken where the given velocity leads."""
             drift = _drift(model, time, y + length * velocity, x)
             end = solver.solve(model.interaction, y + length * drift, length)
@@ -71,12 +74,8 @@ class HighOrderSplitting(Scheme):
         end, velocity = backward(t + h - outer, y, velocity, outer)
         return end, (velocity, h)
 
-    def _middle(self) -> float:
-        """Its force acts from the end of its first flow to the end of the next step's."""
-        return 0.5 + _A
 
-
-def _in_domain(model: Model, y: Array, start: Array) -> Array:
+def _in_domain(model: Model, y: ndarray, start: ndarray) -> ndarray:
     """A trial point on a wall or beyond it gives way to the step's start."""
     low, high = model.interaction.bounds
     if low == -math.inf and high == math.inf:
@@ -84,19 +83,19 @@ def _in_domain(model: Model, y: Array, start: Array) -> Array:
     return np.where((y > low) & (y < high), y, start)
 
 
-def _drift(model: Model, t: float, y: Array, start: Array) -> Any:
+def _drift(model: Model, t: float, y: ndarray, start: ndarray) -> Any:
     """Stratonovich's."""
     drift, sigma, slope = model.coefficients(t, _in_domain(model, y, start))
-    return drift + np.multiply(sigma, slope) * -0.5
+    return drift + sigma * slope * -0.5
 
 
-def _noise_flow(model: Model, t: float, y: Array, w: Array, start: Array) -> Array:
+def _noise_flow(model: Model, t: float, y: ndarray, w: ndarray, start: ndarray) -> ndarray:
     """y′ = σ(y)w for a unit of time, to fourth order, from y″ = σσ′w² at its start and halfway."""
 
-    def sigma_and_bend(y: Array) -> tuple[Any, Any]:
+    def sigma_and_bend(y: ndarray) -> tuple[Any, Any]:
         y = _in_domain(model, y, start)
         sigma = model.diffusion(t, y)
-        return sigma, np.multiply(sigma, model.diffusion_derivative(t, y))
+        return sigma, sigma * model.diffusion_derivative(t, y)
 
     sigma, bend = sigma_and_bend(y)
     half = w / 2

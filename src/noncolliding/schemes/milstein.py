@@ -1,9 +1,8 @@
 """The explicit Milstein scheme."""
 
 import attrs
+from numpy import ndarray
 
-from .._calling.values import as_values
-from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
@@ -22,8 +21,7 @@ class Milstein(Scheme):
     uses_derivative = True
 
     def step(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
-    ) -> Array:
+        self, model: Model, solver: ImplicitSolver, t: float, x: ndarray, h: float, dw: ndarray
+    ) -> ndarray:
         drift, sigma, slope = model.coefficients(t, x)
-        drift = model.interaction.force(x) + as_values("drift", drift, x)
-        return taylor_step(x, h, dw, drift, sigma, slope)
+        return taylor_step(x, h, dw, model.interaction.force(x) + drift, sigma, slope)

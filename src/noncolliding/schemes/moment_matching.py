@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from numpy import ndarray
 
-from .._support.arrays import Array, within
 from ..interactions.base import Interaction
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
 from .quadratic_exponential import quadratic_exponential
-from .strang_splitting import eased_start, flow
+from .strang_splitting import flow, into_chamber
 from .wall_variables import Plain, wall_variable
 
 _NEAR = 6.0  # standard deviations of a step
@@ -37,40 +37,32 @@ class MomentMatching(Scheme):
     strong_order, weak_order = 1.0, 2.0
     preserves_order = True
     uses_derivative = True  # as a difference
-    _widens_small_gaps = _matches_moments = True
+    splits_force = handles_walls = True
 
     def step(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
-    ) -> Array:
-        interaction, middle = model.interaction._without_walls(), t + h / 2
-        variable = wall_variable(model, middle)
-        if not interaction._exerts_force():
+        self, model: Model, solver: ImplicitSolver, t: float, x: ndarray, h: float, dw: ndarray
+    ) -> ndarray:
+        interaction, middle = model.interaction, t + h / 2
+        variable = wall_variable(model, middle, x)
+        if not interaction.exerts_force():
             return _drawn(variable, x, h, dw, push=0.0)[0]
         # The force may push a particle at a wall, against its drift. To mirror that half alone
         # would add mass, so the draw allows for both halves, and the second is then taken out.
-        push = 2 * (solver.solve(interaction._moving_from(middle, x), x, h / 4) - x)
+        push = 2 * (solver.solve(interaction.frozen_at(middle, x), x, h / 4) - x)
         is_plain = type(variable) is Plain  # otherwise the images cancel the force at the walls
         moved, allowed = _drawn(variable, x + push, h, dw, push if is_plain else 0.0)
-        moved = interaction._moving_from(middle, x)._into_chamber(moved)
+        moved = into_chamber(interaction.frozen_at(middle, x), moved)
         x, midpoint = flow(interaction, solver, middle, moved - allowed, h / 2)
         x = _kept_on_walls(interaction, moved, x) if is_plain else x
         return np.where((interaction.clearance(x) > 0)[:, None], x, midpoint)
 
-    def _solved_part(self, interaction: Interaction) -> Interaction:
-        return interaction._without_walls()
 
-    def _eased_start(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float
-    ) -> Array:
-        return eased_start(model.interaction, solver, t, x, h)
-
-
-def _kept_on_walls(interaction: Interaction, drawn: Array, x: Array) -> Array:
+def _kept_on_walls(interaction: Interaction, drawn: ndarray, x: ndarray) -> ndarray:
     """A particle that was drawn on a wall ends there. Unless they can touch, only one may."""
     particles = np.arange(interaction.particles)
     for wall, outermost in zip(interaction.bounds, particles[[0, -1]], strict=True):
         if math.isfinite(wall):
-            may_stay = (particles == outermost) | interaction._touches
+            may_stay = (particles == outermost) | interaction.has_contacts
             x = np.where((drawn == wall) & may_stay, wall, x)
     return x
 
@@ -78,16 +70,16 @@ def _kept_on_walls(interaction: Interaction, drawn: Array, x: Array) -> Array:
 class _Moments(NamedTuple):
     """Of one step, with errors of order h³ if each b_i depends on particle i alone."""
 
-    mean: Array
+    mean: ndarray
     deviation: Any
     bend: Any  # Milstein's ½σσ′h
     sign: Any  # of σ
 
 
-def _moments(variable: Plain, u: Array, h: float) -> _Moments:
+def _moments(variable: Plain, u: ndarray, h: float) -> _Moments:
     """From b and σ on either side of the step's expected middle, which needs no derivative."""
     low, high = variable.bounds
-    middle = within(u + variable.drift(within(u, low, high)) * (h / 2), low, high)
+    middle = np.clip(u + variable.drift(np.clip(u, low, high)) * (h / 2), low, high)
     sigma = variable.diffusion(middle)
     reach = np.minimum(abs(sigma) * (h / 2) ** 0.5, np.minimum(middle - low, high - middle) / 2)
     drift_above, drift_below = (variable.drift(middle + side * reach) for side in (1, -1))
@@ -107,7 +99,7 @@ class _Wall(NamedTuple):
     has_no_noise: Any
 
 
-def _nearest_wall(variable: Plain, u: Array, h: float) -> _Wall | None:
+def _nearest_wall(variable: Plain, u: ndarray, h: float) -> _Wall | None:
     """None if σ plainly vanishes at no wall."""
     low, high = variable.bounds
     lower, upper = (
@@ -121,7 +113,7 @@ def _nearest_wall(variable: Plain, u: Array, h: float) -> _Wall | None:
 
 
 @np.errstate(all="ignore")  # each formula is also computed where it is not chosen
-def _drawn(variable: Plain, x: Array, h: float, dw: Array, push: Any) -> tuple[Array, Any]:
+def _drawn(variable: Plain, x: ndarray, h: float, dw: ndarray, push: Any) -> tuple[ndarray, Any]:
     """The positions after b and σ; and `push` where those include it, which is near a wall."""
     mean, deviation, bend, sign = _moments(variable, variable.of(x), h)
     z = dw * (sign / h**0.5)

@@ -3,14 +3,13 @@
 import math
 
 import numpy as np
-
-from .._support.arrays import Array
+from numpy import ndarray
 
 # Of variance/mean². Andersen switches at 1.5. Up to 2, a reflected Brownian motion is exact.
 _LARGEST_QUADRATIC = 2.0
 
 
-def quadratic_exponential(mean: Array, deviation: Array, z: Array) -> Array:
+def quadratic_exponential(mean: ndarray, deviation: ndarray, z: ndarray) -> ndarray:
     """A variate from the standard normal z. It is 0 if the mean is not positive."""
     from scipy.special import erfc  # slow to import
 

@@ -1,8 +1,8 @@
 """The semi-implicit Euler scheme."""
 
 import attrs
+from numpy import ndarray
 
-from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
@@ -21,7 +21,7 @@ class SemiImplicitEuler(Scheme):
     preserves_order = True
 
     def step(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
-    ) -> Array:
+        self, model: Model, solver: ImplicitSolver, t: float, x: ndarray, h: float, dw: ndarray
+    ) -> ndarray:
         a = taylor_step(x, h, dw, model.drift(t, x), model.diffusion(t, x))
         return solver.solve(model.interaction, a, h)

@@ -1,8 +1,8 @@
 """The semi-implicit Milstein scheme."""
 
 import attrs
+from numpy import ndarray
 
-from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
@@ -22,7 +22,7 @@ class SemiImplicitMilstein(Scheme):
     uses_derivative = True
 
     def step(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
-    ) -> Array:
+        self, model: Model, solver: ImplicitSolver, t: float, x: ndarray, h: float, dw: ndarray
+    ) -> ndarray:
         a = taylor_step(x, h, dw, *model.coefficients(t, x))
         return solver.solve(model.interaction, a, h)

@@ -2,9 +2,8 @@
 
 import attrs
 import numpy as np
+from numpy import ndarray
 
-from .._calling.values import as_values
-from .._support.arrays import Array
 from ..models.base import Model
 from ..solvers.base import ImplicitSolver
 from .base import Scheme
@@ -28,9 +27,9 @@ class TamedEuler(Scheme):
     strong_order = 0.5
 
     def step(
-        self, model: Model, solver: ImplicitSolver, t: float, x: Array, h: float, dw: Array
-    ) -> Array:
-        force, drift = model.interaction.force(x), as_values("drift", model.drift(t, x), x)
+        self, model: Model, solver: ImplicitSolver, t: float, x: ndarray, h: float, dw: ndarray
+    ) -> ndarray:
+        force, drift = model.interaction.force(x), model.drift(t, x)
         tamed, untamed = (force + drift, 0.0) if self.tame_force else (drift, force)
         drift = untamed + tamed / (1 + h * np.abs(tamed))
         return taylor_step(x, h, dw, drift, model.diffusion(t, x))

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from .._calling.values import as_values
-from .._support.arrays import Array
+from numpy import ndarray
 
 
-def taylor_step(x: Array, h: float, dw: Array, drift: Any, sigma: Any, slope: Any = 0.0) -> Array:
+def taylor_step(
+    x: ndarray, h: float, dw: ndarray, drift: Any, sigma: Any, slope: Any = 0.0
+) -> ndarray:
     """x + drift·h + σ ΔW + ½ σ σ′ (ΔW² − h). Without `slope` = σ′ it is Euler's step."""
     if type(slope) is not float or slope != 0:
-        dw = dw + 0.5 * as_values("diffusion_derivative", slope, x) * (dw * dw - h)
-    return x + (dw * as_values("diffusion", sigma, x) + as_values("drift", drift, x) * h)
+        dw = dw + 0.5 * slope * (dw * dw - h)
+    return x + (dw * sigma + drift * h)

@@ -7,10 +7,8 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy import ndarray
 
-from .._calling.values import as_values
-from .._support.arrays import Array, within
-from ..interactions._internals.wall_forces import WallForces
 from ..models.base import Model
 
 _UNRESOLVED = 2.0  # the growth of σ over one step's noise from a wall
@@ -26,10 +24,10 @@ class Plain:
     def of(self, x: Any) -> Any:
         return x
 
-    def position(self, u: Array) -> Array:
+    def position(self, u: ndarray) -> ndarray:
         return u
 
-    def mirrored_position(self, u: Array) -> Array:
+    def mirrored_position(self, u: ndarray) -> ndarray:
         """For a u that may have passed a wall. The run itself mirrors x."""
         return u
 
@@ -38,16 +36,13 @@ class Plain:
         low, high = self.model.interaction.bounds
         return float(self.of(low)), float(self.of(high))
 
-    def drift(self, u: Array) -> Any:
-        return self._coefficient("drift", u)
+    def drift(self, u: ndarray) -> Any:
+        return self.model.drift(self.t, self.position(u))
 
-    def diffusion(self, u: Array) -> Any:
-        return self._coefficient("diffusion", u)
+    def diffusion(self, u: ndarray) -> Any:
+        return self.model.diffusion(self.t, self.position(u))
 
-    def _coefficient(self, name: str, u: Array) -> Any:
-        return as_values(name, getattr(self.model, name)(self.t, self.position(u)), u)
-
-    def vanishes_at(self, wall: float, like: Array, h: float) -> Any:
+    def vanishes_at(self, wall: float, like: ndarray, h: float) -> Any:
         """For each entry, whether σ on the wall is 0, or as good as 0 for steps of length h."""
         low, high = self.bounds
         on_wall = np.full_like(like, wall)
@@ -55,72 +50,68 @@ class Plain:
         if np.ndim(sigma) < on_wall.ndim:
             return False
         beside = on_wall + (1 if wall == low else -1) * sigma * h**0.5
-        grows = abs(self.diffusion(within(beside, low, high))) >= _UNRESOLVED * sigma
+        grows = abs(self.diffusion(np.clip(beside, low, high))) >= _UNRESOLVED * sigma
         return grows & (sigma < np.inf)
 
 
-@attrs.frozen(eq=False)
 class Squared(Plain):
     """u = x², for the force k/x."""
-
-    walls: WallForces
 
     def of(self, x: Any) -> Any:
         return x * x
 
-    def position(self, u: Array) -> Array:
-        return within(np.sqrt(u), *self.model.interaction.bounds)
+    def position(self, u: ndarray) -> ndarray:
+        return np.clip(np.sqrt(u), *self.model.interaction.bounds)
 
-    def mirrored_position(self, u: Array) -> Array:
+    def mirrored_position(self, u: ndarray) -> ndarray:
         return np.sqrt(abs(u))
 
-    def _slope(self, u: Array) -> Array:
+    def _slope(self, u: ndarray) -> ndarray:
         """du/dx."""
         return 2 * np.sqrt(u)
 
-    def _half_curvature(self, u: Array) -> Any:
+    def _half_curvature(self, u: ndarray) -> Any:
         return 1.0
 
-    def _push(self, u: Array) -> Any:
+    def _push(self, u: ndarray, walls: Any) -> Any:
         """The slope times the walls' force."""
-        return 2 * self.walls.lower
+        return 2 * walls.lower
 
-    def drift(self, u: Array) -> Any:
+    def drift(self, u: ndarray) -> Any:
         drift = (
             self._slope(u) * super().drift(u) + self._half_curvature(u) * super().diffusion(u) ** 2
         )
-        scale = self.model._force_scale(self.t, self.position(u)) if self.model._scales_force else 1
-        return drift + scale * self._push(u)
+        walls = self.model.interaction.frozen_at(self.t, self.position(u)).wall_forces()
+        return drift + self._push(u, walls)
 
-    def diffusion(self, u: Array) -> Any:
+    def diffusion(self, u: ndarray) -> Any:
         return self._slope(u) * super().diffusion(u)
 
 
-@attrs.frozen(eq=False)
 class SineSquared(Squared):
     """u = sin²x, for the force k cot x − l tan x."""
 
     def of(self, x: Any) -> Any:
         return np.sin(x) ** 2
 
-    def position(self, u: Array) -> Array:
-        return within(np.arctan2(np.sqrt(u), np.sqrt(1 - u)), *self.model.interaction.bounds)
+    def position(self, u: ndarray) -> ndarray:
+        return np.clip(np.arctan2(np.sqrt(u), np.sqrt(1 - u)), *self.model.interaction.bounds)
 
-    def mirrored_position(self, u: Array) -> Array:
+    def mirrored_position(self, u: ndarray) -> ndarray:
         return np.arctan2(np.sqrt(abs(u)), np.sqrt(abs(1 - u)))
 
-    def _slope(self, u: Array) -> Array:
+    def _slope(self, u: ndarray) -> ndarray:
         return 2 * np.sqrt(u * (1 - u))
 
-    def _half_curvature(self, u: Array) -> Any:
+    def _half_curvature(self, u: ndarray) -> Any:
         return 1 - 2 * u
 
-    def _push(self, u: Array) -> Any:
-        return 2 * (self.walls.lower * (1 - u) - self.walls.upper * u)
+    def _push(self, u: ndarray, walls: Any) -> Any:
+        return 2 * (walls.lower * (1 - u) - walls.upper * u)
 
 
-def wall_variable(model: Model, t: float) -> Plain:
-    walls = model.interaction._wall_forces()
+def wall_variable(model: Model, t: float, x: ndarray) -> Plain:
+    walls = model.interaction.frozen_at(t, x).wall_forces()
     if walls is None:
         return Plain(model, t)
-    return (SineSquared if walls.are_for_angles else Squared)(model, t, walls)
+    return (SineSquared if walls.are_for_angles else Squared)(model, t)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from ..interactions._internals.terms import Terms
-from ..interactions.base import Interaction
+from ..interactions.base import Interaction, Singularity
 from .base import naming_rows
 
 
@@ -50,12 +50,12 @@ class Rescaled(Interaction):
         terms = self.inner._terms()
         return terms and attrs.evolve(terms, scale=self.scale)
 
-    def _is_logarithmic(self) -> bool:
-        return self.inner._is_logarithmic()
+    def _singularity(self) -> Singularity:
+        return self.inner._singularity()
 
     @property
-    def _touches(self) -> bool:  # type: ignore[override]
-        return self.inner._touches
+    def has_contacts(self) -> bool:  # type: ignore[override]
+        return self.inner.has_contacts
 
 
 def solve_rescaled(

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.arrays import FEW_ULPS, Array, Mask
 from .._support.precision import precision_of
-from ..interactions._internals.terms import Terms
+from ..interactions._internals.terms import Terms, has_jumps
 from ..interactions.base import Interaction
 
 _FINEST_TOLERANCE = 1e-14  # a residual is a sum of many rounded forces
@@ -19,7 +19,7 @@ _PLAIN_ERROR = 1e-8  # of a gap
 
 def _rooms(interaction: Interaction, x: Array, a: Array) -> Array:
     """The length beside which a particle's error is judged: its nearer gap, if it has one."""
-    if interaction._touches or x.shape[1] == 1:
+    if interaction.has_contacts or x.shape[1] == 1:
         return np.abs(x) + np.abs(x - a)  # type: ignore[no-any-return]
     gaps = np.pad(np.abs(np.diff(x, axis=1)), ((0, 0), (1, 1)), mode="edge")
     return np.minimum(gaps[:, :-1], gaps[:, 1:])  # type: ignore[no-any-return]
@@ -67,7 +67,7 @@ def is_balanced(
     slack = tolerance * np.abs(x - a) + play
     is_small = np.abs(a - x + h * force) <= slack
     if (rows := np.flatnonzero(~is_small.all(axis=1))).size:
-        if interaction._has_jumps() and (terms := interaction._terms()):
+        if (terms := interaction._terms()) and has_jumps(terms):
             least, most = _forces_across_jumps(terms, x[rows], play[rows])
         else:
             least, most = _forces_nearby(interaction, x[rows], play[rows])

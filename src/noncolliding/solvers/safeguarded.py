@@ -16,7 +16,7 @@ from .._support.arrays import Array, Mask
 from .._support.context import stop_if_cancelled
 from .._support.precision import DOUBLE, SINGLE_NOTE
 from ..errors import ContractError, SolverError
-from ..interactions.base import Interaction
+from ..interactions.base import Interaction, Singularity
 from .base import inseparable, out_of_iterations
 from .line_search import FLAT_ENOUGH, Rows, dot, search_lengths
 from .residual import is_balanced
@@ -224,7 +224,10 @@ def safeguarded_newton(
     """
     solutions, iterations = np.full(a.shape, np.nan), used.copy()
     precision = functools.cache(interaction._precision)
-    it, needs_residual = _start(interaction, a, h, start, used), not interaction._is_logarithmic()
+    it, needs_residual = (
+        _start(interaction, a, h, start, used),
+        interaction._singularity() is not Singularity.LOGARITHMIC,
+    )
     accepts_noise = needs_residual and not leaves_after
     if leaves_after:
         it = it.only(~_is_crowded(it))

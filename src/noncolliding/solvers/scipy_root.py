@@ -6,7 +6,7 @@ import numpy as np
 from .._support.arguments import checked, fraction, integer
 from .._support.arrays import Array
 from .._support.context import stop_if_cancelled
-from ..interactions.base import Interaction
+from ..interactions.base import Interaction, Singularity
 from .base import ImplicitSolver, checked_problem, out_of_iterations, require_finite
 from .rescaled import solve_rescaled
 from .residual import is_balanced
@@ -59,7 +59,7 @@ class ScipySolver(ImplicitSolver):
         remaining, stride = 1.0, 1.0
 
         def is_solution(x: Array) -> bool:
-            if interaction._is_logarithmic():
+            if interaction._singularity() is Singularity.LOGARITHMIC:
                 return True
             tolerance = max(self.tolerance, 4 * interaction._precision())
             return bool(is_balanced(interaction, x[None], a[None], h, tolerance)[0])

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._support.arrays import Array
 from ..errors import SolverError
-from ..interactions._internals.terms import Terms
+from ..interactions._internals.terms import Terms, has_jumps
 from ..interactions.base import Interaction
 from .base import inseparable, naming_rows
 from .line_search import Rows
@@ -46,7 +46,7 @@ def solve_thoroughly(
 
     try_newton(np.flatnonzero(used == 0), _FROM_A_GUESS)
     is_costly = terms.joins_all_pairs and terms.particles >= _FEWEST_PARTICLES_FOR_CHAIN
-    if is_costly and not interaction._has_jumps() and len(rows := unsolved()):
+    if is_costly and not has_jumps(terms) and len(rows := unsolved()):
         # A steep force acts mainly between neighbours, whose solution is a far better start.
         chain = by_multipliers(attrs.evolve(terms, joins_all_pairs=False), rows, _CHAIN_TOLERANCE)
         is_inside = interaction.clearance(chain.copy()) > 0

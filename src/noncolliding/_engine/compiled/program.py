@@ -17,8 +17,8 @@ from ...models.base import PARTS
 OUR_OWN = "sum", "gather", "draw"  # calls that always have a kernel
 COEFFICIENTS = (*PARTS, "coefficients", "_force_scale")
 SOLVES = "solve", "_solve_with_mobility"
-OF_INTERACTION = "force", "fold", "clearance", "_collide", "_jam"
-_CALLS = frozenset({*COEFFICIENTS, *OUR_OWN, *SOLVES, *OF_INTERACTION, "reflect"})
+OF_INTERACTION, COLLISIONS = ("force", "fold", "clearance"), ("collide", "jam")
+_CALLS = frozenset({*COEFFICIENTS, *OUR_OWN, *SOLVES, *OF_INTERACTION, *COLLISIONS, "reflect"})
 
 
 def takes_number(name: str) -> bool:

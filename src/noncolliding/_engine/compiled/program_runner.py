@@ -6,7 +6,7 @@ compiled form or the form failed, and then goes on. Both compute the same bits.
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ..._support.context import current, stop_if_cancelled
 from ..blocks import Batch
 from ..bound_step import BoundStep
 from ..draws import kernel_for
-from .program import COEFFICIENTS, SOLVES, Call, Program
+from .program import COEFFICIENTS, COLLISIONS, SOLVES, Call, Program
 
 _WORTH_BORROWING = 2048  # elements
 _PARTICLE_SUM, _IN_PYTHON = ParticleSum(), Stage()
@@ -88,12 +88,12 @@ class ProgramRunner:
                 getattr(self._step.solver, call.name), self._interaction, self._kernels_for
             )
             return between(solver=solver, length=call.number) if solver else _IN_PYTHON
-        form = compiled_form(getattr(self._interaction, call.name, None), self._kernels_for)
+        form = compiled_form(getattr(self._step.owner_of(call.name), call.name), self._kernels_for)
         if form is None:
             return _IN_PYTHON
         if call.name == "clearance":
             return between(reduction=form)
-        if call.name in ("_collide", "_jam"):
+        if call.name in COLLISIONS:
             return between(collisions=form, origin=call.others[0])
         return between(map=form)
 
@@ -157,18 +157,13 @@ class ProgramRunner:
         name, source = call.name, self._values(batch, call.source)
         number = self._number(batch, call.number)
         others = [self._values(batch, slot) for slot in call.others]
-        owner: Any
+        method = getattr(owner := self._step.owner_of(name), name)
         if name in COEFFICIENTS:
-            owner = self._step.model
-            values = self._caller(functools.partial(getattr(owner, name), number), source)
+            values = self._caller(functools.partial(method, number), source)
         elif name in SOLVES:
-            owner = self._step.solver
-            values = getattr(owner, name)(
-                self._interaction, source.copy(order="K"), number, *others
-            )
+            values = method(self._interaction, source.copy(order="K"), number, *others)
         else:
-            owner = self._interaction
-            values = getattr(owner, name)(source.copy(order="K"), *others)
+            values = method(source.copy(order="K"), *others)
             values = np.reshape(values, (-1, 1)) if name == "clearance" else values
         results = values if name == "coefficients" else [values]
         for slot, value in zip(call.targets, results, strict=True):

@@ -205,7 +205,7 @@ def _record_phase(
 
 def choose_route(job: Job, probes: Array) -> Route:
     """`probes` are the states of three or more paths."""
-    if (solved := job.scheme._solved_part(job.model.interaction)) is not job.model.interaction:
+    if (solved := job.step.solved_part()) is not job.model.interaction:
         model = copy_with(job.model, interaction=solved)
         job = attrs.evolve(job, step=attrs.evolve(job.step, model=model))
     if not recording_is_on():
@@ -224,6 +224,6 @@ def choose_route(job: Job, probes: Array) -> Route:
         return Route(interaction, (), obstacles | {"step": failure})
     names = {call.name for call in program.calls} - {"tape", *SOLVES, *OUR_OWN}
     methods: list[Any] = [job.step.solver.solve, interaction.quick_solve]
-    methods += [getattr(interaction, name, None) for name in names]
+    methods += [getattr(job.step.owner_of(name), name) for name in names]
     compiled = not obstacles and all(map(declares_compiled_form, methods))
     return Route(interaction, tuple(programs), obstacles | more, compiled)

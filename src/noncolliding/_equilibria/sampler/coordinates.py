@@ -15,6 +15,7 @@ from ..._kernels.chamber.log_gaps import place_particles, pull_back
 from ..._kernels.language.views import plain
 from ..._support.arrays import Array
 from ...errors import ArgumentError
+from ...interactions._internals.reflection import has_known_reflection, ordered_geometry
 from ...interactions.base import Interaction
 
 
@@ -140,8 +141,8 @@ class Coordinates:
 
 def coordinates_of(interaction: Interaction) -> Coordinates:
     """Walls other than the ends of the line only reject moves."""
-    geometry = interaction._ordered_geometry()
-    if geometry is None or not interaction._has_known_reflection():
+    geometry = ordered_geometry(interaction)
+    if geometry is None or not has_known_reflection(interaction):
         raise ArgumentError(
             "equilibrium needs particles that the margins keep in increasing order, and no "
             f"`reflect` of your own; {type(interaction).__name__} is not of that kind. Use a long "

@@ -13,7 +13,6 @@ from ..._support.arrays import Array, scattered
 from ...errors import ArgumentError
 from ...models._probing import evaluate
 from ...models.base import Model
-from ...models.extended import ExtendedModel
 from ...models.held import as_model
 from ...result import Result
 from ...simulator import Simulator
@@ -66,13 +65,13 @@ def _checked_job(simulator: Simulator, coordinates: Coordinates, scales: Scales)
 def prepared(model: Model, x0: Any) -> tuple[Target, Start, Job]:
     """With a job that has passed a run's own checks."""
     simulator = Simulator(model, seed=0)
-    if isinstance(simulator.model, ExtendedModel):
+    if as_model(simulator.model)._extension.takes_y:
         raise ArgumentError(
             f"model={type(model).__name__} is an ExtendedModel. Its further variables and jumps "
             "drive the particles, so their stationary law has no known density to sample from. "
             "Run it until it has forgotten its start, with Simulator.run."
         )
-    model, coordinates = simulator.model, coordinates_of(simulator.model.interaction)
+    model, coordinates = as_model(simulator.model), coordinates_of(simulator.model.interaction)
     if model._has_strength and model._scales_force:
         raise ArgumentError(
             f"The gamma of {model._title} is a function of the time, so it has no equilibrium. "

@@ -52,7 +52,7 @@ def check_noise_and_time(target: Target, x: Array) -> None:
     for t in _TIMES:
         if any(map(_differ, (temperature, rest), _parts(target, x, t))):
             refuse(target, f"its drift or noise depends on time (t = 0 and {t:g}). Hold t fixed.")
-    if target.interaction._touches:
+    if target.interaction.has_contacts:
         offsets = target.coordinates.offsets
         in_contact = _parts(target, x[:, :1] + offsets)[0]
         if _differ(in_contact, in_contact[:, :1]):
@@ -90,7 +90,7 @@ def check_gradient(target: Target, x: Array) -> None:
     if np.count_nonzero(is_asymmetric) < 2:
         return
     temperature = _parts(target, x)[0]
-    if _differ(temperature, temperature[:1, :1]) and not target.interaction._touches:
+    if _differ(temperature, temperature[:1, :1]) and not target.interaction.has_contacts:
         _refuse_temperatures(target)
     refuse(
         target, "its drift is no gradient, so currents flow. Use a long run for its steady state."

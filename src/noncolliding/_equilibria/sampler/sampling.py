@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ..._support.arrays import Array
+from ..._support.seeds import hashed
 from ..._workers.runner import Runner
-from ...brownian.levy import hashed
 from ...errors import AccuracyError
 from . import reversibility
 from .chains import ChainRun, Settings, iterate

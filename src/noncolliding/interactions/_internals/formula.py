@@ -10,11 +10,10 @@ from ..._kernels.laws.base import PairLaw
 from ..._support.arrays import Array
 from ..._support.compiled_forms import compiled_as
 from .._checks.pair_force import probed_gaps
-from ..base import Interaction
 from . import from_python
 from .binding import Binding, GuessHints
 from .geometry import Geometry, Wall
-from .graph import CompleteGraph, Ordered, with_particles
+from .graph import CompleteGraph, Ordered
 from .laws import push_of, stiffness_of
 from .pairs import EveryPair
 
@@ -57,10 +56,7 @@ class ByFormula(CompleteGraph):
     def force(self, x: Array) -> Array:
         return from_python.force(self._every_pair, x)
 
-    quick_solve, _is_logarithmic = Ordered.quick_solve, Ordered._is_logarithmic
-
-    def _resized(self, particles: int) -> Interaction | None:
-        return None if np.ndim(self._strength()) else with_particles(self, particles)
+    quick_solve, _singularity = Ordered.quick_solve, Ordered._singularity
 
     def _stiffness(self, x: Array) -> tuple[Array, Array]:
         law, diagonal = self._every_pair.law, np.arange(self.particles)

@@ -1,15 +1,13 @@
 """What the built-in interactions share: kernels, and a graph Laplacian for a Hessian."""
 
 import abc
-import functools
 
 import numpy as np
 
 from ..._kernels.solve.laplacian import solve_graph
 from ..._support.arrays import Array
 from ..._support.compiled_forms import compiled_as
-from ..._support.copies import copy_with
-from ..base import Interaction, in_batches
+from ..base import Interaction, Singularity, in_batches
 from . import from_python
 from .binding import Binding
 from .geometry import Geometry
@@ -31,7 +29,7 @@ class Ordered(Interaction):
     def margins(self, x: Array) -> Array:
         return self._binding.geometry.margins(x)
 
-    def _built_in_geometry(self) -> Geometry | None:
+    def _geometry(self) -> Geometry | None:
         return self._binding.geometry
 
     @compiled_as(lambda self, paths: self._binding.clearance(paths))
@@ -42,8 +40,10 @@ class Ordered(Interaction):
     def fold(self, x: Array) -> Array:
         return from_python.fold(self._binding, x)
 
-    def _is_logarithmic(self) -> bool:
-        return self._binding.pairs.is_logarithmic
+    def _singularity(self) -> Singularity:
+        return (
+            Singularity.LOGARITHMIC if self._binding.pairs.is_logarithmic else Singularity.UNKNOWN
+        )
 
     def initial_guess(self, a: Array, h: float) -> Array:
         return from_python.initial_guess(self._binding, a, h)
@@ -91,15 +91,6 @@ class CompleteGraph(Ordered):
         diagonal = excess + h[:, None] * own
         pairs = PairsInNumpy(particles=self.particles)
         return from_python.iterative_step(pairs, x, h, rhs, accuracy, diagonal, weights)
-
-
-def with_particles(interaction: Ordered, particles: int) -> Ordered:
-    """A copy that has forgotten all that it had computed for its own number of particles."""
-    copy = copy_with(interaction, particles=particles)
-    for name in list(vars(copy)):
-        if isinstance(getattr(type(copy), name, None), functools.cached_property):
-            del vars(copy)[name]
-    return copy
 
 
 def _laplacian(weights: Array, excess: Array | float) -> Array:

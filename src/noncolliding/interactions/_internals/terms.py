@@ -101,3 +101,7 @@ class Terms:
         matrix = np.zeros((len(as_upper), self.particles, self.particles))
         matrix[:, above, below], matrix[:, below, above] = as_upper, as_lower
         return matrix
+
+
+def has_jumps(terms: Terms | None) -> bool:
+    return terms is not None and terms.jumps.size > 0

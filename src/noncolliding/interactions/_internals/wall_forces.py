@@ -1,15 +1,15 @@
 """The forces of the walls at the ends of a half-line or an interval."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class WallForces(NamedTuple):
-    """k/x on the half-line, or k cot x − l tan x for angles. A negative strength attracts."""
+    """As `Interaction.wall_forces` describes them. Under a mobility they broadcast to x."""
 
-    lower: float
-    upper: float = 0.0
+    lower: Any
+    upper: Any = 0.0
     are_for_angles: bool = False
 
-    @property
-    def attracts(self) -> bool:
-        return min(self.lower, self.upper) < 0
+
+def attracts(walls: WallForces | None) -> bool:
+    return walls is not None and bool(min(walls.lower, walls.upper) < 0)

@@ -1,0 +1,68 @@
+"""The fields of a block of states: x, then any y, and then the scheme's memory."""
+
+from typing import Self
+
+import attrs
+
+from .._support.arrays import Array, Mask
+from .blocks import Fields, Layout
+from .memory import Form, Kind, field_names, leaves_of, narrowed
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class States:
+    """Positions are in working coordinates. The *variables* are x and then y, side by side."""
+
+    layout: Layout
+    # The form of the memory that steps 0, 1, … are given. The last holds for all later ones.
+    memories: tuple[Form, ...] = (None,)
+    phase: int = 0  # which of those this step is given
+
+    def remembering(self, memories: tuple[Form, ...]) -> Self:
+        rows = {name: self.layout.width(name) for name in self.layout.rows}
+        for form in memories:
+            for name, kind in zip(field_names(form), leaves_of(form), strict=True):
+                rows[name] = self.layout.width("x") if kind is Kind.ARRAY else rows.get(name, 1)
+        return attrs.evolve(self, layout=Layout(**rows), memories=memories)
+
+    def phase_of(self, number: int) -> int:
+        return min(number, len(self.memories) - 1)
+
+    def numbered(self, number: int) -> Self:
+        """The step that has this number in a run."""
+        phase = self.phase_of(number)
+        return self if phase == self.phase else attrs.evolve(self, phase=phase)
+
+    def _remembered(self, phase: int) -> dict[str, Kind]:
+        form = self.memories[self.phase_of(phase)]
+        return dict(zip(field_names(form), leaves_of(form), strict=True))
+
+    def fields(self, state: Array) -> Fields:
+        """Those of a block, as this step takes them."""
+        fields = self.layout.fields(state)
+        for name, kind in self._remembered(self.phase).items() if self.phase else ():
+            fields[name] = narrowed(kind, fields[name])
+        return fields
+
+    def start(self, x: Array, y: Array, paths: int) -> Array:
+        """The state of paths that begin at x and y, which have one row or a row for each."""
+        return self.layout.block({"x": x, "y": y}, paths)
+
+    def variables(self, state: Array) -> Array:
+        """A view (paths, variables) of a block, or (paths, variables, steps) of a stack."""
+        return state[..., : self.layout.width("x") + self.layout.width("y"), :].T
+
+    def positions(self, state: Array) -> Array:
+        """A view (paths, particles) of a block."""
+        return state[self.layout.rows["x"]].T
+
+    def stacked_positions(self, states: Array) -> Array:
+        """A view (steps, particles, paths) of a stack."""
+        return states[:, self.layout.rows["x"]]
+
+    def hold(self, paths: Mask, before: Array, after: Array) -> None:
+        """Undo this step for some paths. A remembered number must stay the same on all."""
+        kinds = self._remembered(self.phase + 1)
+        for name, rows in self.layout.rows.items():
+            if kinds.get(name, Kind.ARRAY) >= Kind.COLUMN:
+                after[rows, paths] = before[rows, paths]
