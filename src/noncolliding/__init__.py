@@ -6,6 +6,7 @@ from ._equilibria.conditioned_equilibrium import conditioned_equilibrium
 from ._equilibria.equilibrium import equilibrium
 from ._equilibria.log_density import log_density
 from ._estimators.conditioned_sample import ConditionedSample
+from ._estimators.estimate import estimate
 from ._estimators.multilevel import MultilevelEstimate, multilevel
 from ._estimators.observables import (
     Final,
@@ -15,10 +16,9 @@ from ._estimators.observables import (
     RunningMinimum,
     TimeIntegral,
 )
-from ._estimators.passage import ExitTime, Survival
-from ._estimators.plain import estimate
 from ._estimators.point_estimate import Estimate
 from ._estimators.step_choice import StepChoice, choose_steps
+from ._estimators.survival import ExitTime, Survival
 from ._studies.comparison import Comparison, compare
 from ._studies.gap_moments import GapMoments, gap_moments
 from ._studies.rates import ConvergenceStudy
@@ -51,14 +51,14 @@ from .interactions.base import Interaction
 from .interactions.confined import Confined
 from .interactions.hard_core import HardCore
 from .interactions.neighbours import NearestNeighbours
-from .interactions.pair_potential import PairRepulsion
+from .interactions.pair_repulsion import PairRepulsion
 from .interactions.walls import Circle, HalfLine, Interval
 from .models.base import Model
+from .models.brownian_particles import BrownianParticles, DysonModel, NearestNeighbourModel
 from .models.dyson import CircularDyson, DysonBrownianMotion, DysonOrnsteinUhlenbeck
 from .models.extended import ExtendedModel
 from .models.jacobi import JacobiProcess
 from .models.langevin import OverdampedLangevin
-from .models.particles import BrownianParticles, DysonModel, NearestNeighbourModel
 from .models.sine_chain import SineChain
 from .models.wishart import WishartProcess
 from .result import Result, SolverCounters, load

@@ -42,7 +42,7 @@ from .interactions.all_pairs import AllPairs
 from .interactions.base import Interaction, Singularity
 from .interactions.confined import Confined
 from .interactions.neighbours import NearestNeighbours
-from .interactions.pair_potential import PairRepulsion
+from .interactions.pair_repulsion import PairRepulsion
 from .interactions.walls import Circle, HalfLine
 from .models._probing import evaluate
 from .models.base import Model

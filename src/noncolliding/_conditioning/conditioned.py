@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barriers.survival import Barriers
-from .._barriers.users_margin import Margin
 from .._calling.functions import taking
 from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, plan_saves
+from .._estimators.barriers.barriers import Barriers
+from .._estimators.barriers.users_margin import Margin
 from .._estimators.bias import Bias, warn_of_bias
 from .._estimators.conditioned_sample import ConditionedSample
 from .._estimators.point_estimate import Estimate, how_it_stepped

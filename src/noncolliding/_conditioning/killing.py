@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._barriers.survival import Barriers
-from .._barriers.users_margin import Point
 from .._calling.functions import OnVariables
 from .._calling.values import number_for_each_path
+from .._estimators.barriers.barriers import Barriers
+from .._estimators.barriers.users_margin import Point
 from .._support.arrays import Array, Mask
 from .._support.wording import show
 from ..errors import ContractError

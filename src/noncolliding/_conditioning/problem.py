@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barriers.survival import Barriers
-from .._barriers.users_margin import Margin
 from .._checks.groups import require_independence
 from .._checks.noise_law import doubts_about, not_brownian
 from .._engine.block_size import USUAL_WORKERS
 from .._engine.job import Job
 from .._engine.pilot import probe_visits
 from .._engine.saving import SavePlan
+from .._estimators.barriers.barriers import Barriers
+from .._estimators.barriers.users_margin import Margin
 from .._support.wording import show
 from .._workers.runner import Runner
 from ..brownian.plausibility import Doubts

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._barriers.users_margin import CheckedMargin
+from .._estimators.barriers.users_margin import CheckedMargin
 from .._support.arrays import Array, Mask
 from .._support.wording import show
 from ..errors import ContractError

@@ -7,9 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._barriers.approaches import Approaches
-from .._barriers.survival import Barriers
-from .._barriers.users_margin import Point
 from .._calling.functions import taking
 from .._calling.read_only import read_only
 from .._calling.values import EachPath, for_each_path, real_array
@@ -25,6 +22,9 @@ from .._support.signatures import accepts, asked_for, signature_of
 from .._support.wording import show
 from ..errors import ArgumentError, ArgumentTypeError, ContractError
 from ..grid import locate
+from .barriers.approaches import Approaches
+from .barriers.barriers import Barriers
+from .barriers.users_margin import Point
 from .observables import Final, Observable, RunningMaximum, RunningMinimum
 
 _BESIDE, _ROUNDING = 1e-4, 1e-9  # shares of a path's distance from a wall

@@ -10,9 +10,9 @@ from .._checks.asked_for import assumes_even_steps, check_times_by_path, memory_
 from .._checks.composition import check_composition, source_with_areas
 from .._checks.contracts import check_step_repeats, warn_of_inexact_solver
 from .._checks.extensions import check_starts, with_extras
-from .._checks.integrals import check_integrals, refuse_continuation
+from .._checks.fractional_noise import check_integrals, refuse_continuation
 from .._checks.jumping_mobility import refuse_jumping_mobility
-from .._checks.mixtures import check_scale_is_honoured, may_jam, warn_of_two_temperatures
+from .._checks.mobilities import check_scale_is_honoured, may_jam, warn_of_two_temperatures
 from .._checks.noise_law import doubts_about, require_fit_steps, require_true_areas
 from .._checks.preflight import (
     check_argument_order,

@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._barriers.approaches import Approaches
 from .._checks.long_steps import warn_of_long_steps
 from .._checks.noise_law import doubts_about, require_dense_output
 from .._checks.outcome import warn_of_collisions
@@ -18,6 +17,7 @@ from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.saving import SavePlan, plan_saves, snapshots
 from .._engine.trajectories import Trajectories
+from .._estimators.barriers.approaches import Approaches
 from .._estimators.sample import sample_job
 from .._ladder.moments import Moments, total
 from .._runs.prepare import Times

@@ -11,7 +11,7 @@ from ..interactions.base import Interaction
 from ..interactions.walls import Circle
 from .base import Coefficient
 from .beta import warned_beta
-from .particles import DysonModel, UnitNoise
+from .brownian_particles import DysonModel, UnitNoise
 
 
 def _coupling(model: "DysonBrownianMotion") -> float:

@@ -11,7 +11,7 @@ from .._support.arrays import Array
 from ..interactions.base import Interaction
 from ..interactions.walls import AttractingInterval, Interval
 from .beta import wall_strength, warned_beta
-from .particles import UnitNoise
+from .brownian_particles import UnitNoise
 
 
 @attrs.frozen(slots=False)

@@ -7,7 +7,7 @@ from .._support.arguments import checked, variable_count
 from .._support.arrays import Array, same_arrays
 from ..interactions.neighbours import coupling
 from .base import Coefficient
-from .particles import NearestNeighbourModel
+from .brownian_particles import NearestNeighbourModel
 
 
 @attrs.frozen(slots=False)

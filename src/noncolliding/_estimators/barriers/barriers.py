@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from .._checks.noise_law import has_brownian_bridge
-from .._checks.suitability import object_to_scheme, silent_walls
-from .._engine.job import Job
-from .._engine.pilot import probe_visits
-from .._engine.probes import probe_variables
-from .._support.arrays import Array
-from .._support.wording import warn
-from ..errors import AccuracyWarning, ArgumentError
-from ..interactions._internals.reflection import has_known_reflection
-from ..models.base import changes_variables
-from ..schemes.moment_matching import MomentMatching
-from ..schemes.semi_implicit_milstein import SemiImplicitMilstein
+from ..._checks.noise_law import has_brownian_bridge
+from ..._checks.suitability import object_to_scheme, silent_walls
+from ..._engine.job import Job
+from ..._engine.pilot import probe_visits
+from ..._engine.probes import probe_variables
+from ..._support.arrays import Array
+from ..._support.wording import warn
+from ...errors import AccuracyWarning, ArgumentError
+from ...interactions._internals.reflection import has_known_reflection
+from ...models.base import changes_variables
+from ...schemes.moment_matching import MomentMatching
+from ...schemes.semi_implicit_milstein import SemiImplicitMilstein
 from .affine import AffineBarriers
 from .approaches import Approaches, by_particle, force_scales
 from .bridge import bessel_index, survival_chance, survival_chance_beside_poles

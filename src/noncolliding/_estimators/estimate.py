@@ -28,10 +28,10 @@ from .bias import Bias, block, halved_blocks, measure_bias, warn_of_bias
 from .chosen_levels import USUAL_PATHS, Climb, ErrorRequest, climbed, until_all_have_left
 from .intervals import Sample
 from .observables import Functional
-from .passage import ExitTime
 from .point_estimate import Estimate, how_it_stepped
 from .quantities import Quantities
 from .sample import report_trouble, require_open_end, require_sample
+from .survival import ExitTime
 
 Key = TypeVar("Key")
 

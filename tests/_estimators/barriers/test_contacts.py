@@ -6,7 +6,7 @@ import pytest
 from scipy.special import gammainc
 
 import noncolliding as nc
-from noncolliding._barriers.bridge import never_touches
+from noncolliding._estimators.barriers.bridge import never_touches
 
 pytestmark = pytest.mark.filterwarnings("ignore::noncolliding.CollisionWarning")
 SPELLINGS = {

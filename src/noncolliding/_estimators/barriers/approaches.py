@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._engine.bound_step import BoundStep
-from .._engine.job import Job
-from .._support.arrays import Array
+from ..._engine.bound_step import BoundStep
+from ..._engine.job import Job
+from ..._support.arrays import Array
 from .faces import Faces, ParticleNoise
 
 _MOST_FACES = 64  # that are looked at, evenly spread

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.arrays import Array, Mask
+from ..._support.arrays import Array, Mask
 from .bridge import never_touches
 from .faces import Faces, ParticleNoise
 from .users_margin import CheckedMargin

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Array, Mask
-from ..models.base import changes_variables
+from ..._support.arrays import Array, Mask
+from ...models.base import changes_variables
 from .contacts import Contacts
 from .faces import NEARLY_PARALLEL, PARALLEL, Faces
 from .users_margin import AFFINE, CheckedMargin, Point

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.arrays import FEW_ULPS, Array
-from ..interactions._internals.reflection import ordered_geometry
-from ..interactions.base import Interaction
+from ..._support.arrays import FEW_ULPS, Array
+from ...interactions._internals.reflection import ordered_geometry
+from ...interactions.base import Interaction
 from .bridge import bessel_index
 
 # The relative difference between a gradient and a face's normal. That of a curved margin which

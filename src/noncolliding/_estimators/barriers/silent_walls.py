@@ -14,10 +14,10 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from .._checks.suitability import SilentWall
-from .._engine.bound_step import BoundStep
-from .._support.arrays import Array
-from ..schemes.wall_variables import Plain, wall_variable
+from ..._checks.suitability import SilentWall
+from ..._engine.bound_step import BoundStep
+from ..._support.arrays import Array
+from ...schemes.wall_variables import Plain, wall_variable
 from .bridge import never_touches
 
 _HOLDING, _UNREACHED = 1e-6, 2 - 1e-6  # dimensions

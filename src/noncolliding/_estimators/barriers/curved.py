@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.arrays import Array
-from .._support.context import stop_if_cancelled
+from ..._support.arrays import Array
+from ..._support.context import stop_if_cancelled
 from .bridge import survival_chance
 from .contacts import Contacts
 from .faces import NEARLY_PARALLEL, Faces, ParticleNoise

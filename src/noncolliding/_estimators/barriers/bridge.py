@@ -13,7 +13,7 @@ no wall.
 
 import numpy as np
 
-from .._support.arrays import Array
+from ..._support.arrays import Array
 
 _NEGLIGIBLE = -40.0  # an exponent
 _CRITICAL = 1e-5  # an index this near 0 is that of β = 1, to the accuracy of a measured residue

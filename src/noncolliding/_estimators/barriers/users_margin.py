@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._calling.functions import probe_rows
-from .._calling.values import EachPath, for_each_path
-from .._support.arrays import FEW_ULPS, Array, Mask, rounding_of, scattered, within
-from .._support.precision import DOUBLE, SINGLE
-from .._support.wording import show, warn
-from ..errors import AccuracyWarning, ContractError
-from ..models.base import Model
+from ..._calling.functions import probe_rows
+from ..._calling.values import EachPath, for_each_path
+from ..._support.arrays import FEW_ULPS, Array, Mask, rounding_of, scattered, within
+from ..._support.precision import DOUBLE, SINGLE
+from ..._support.wording import show, warn
+from ...errors import AccuracyWarning, ContractError
+from ...models.base import Model
 
 Margin = Callable[..., ArrayLike]
 # Nudges, as shares of the distance over which a slope is wanted.
