@@ -20,11 +20,10 @@ from .brownian.seeded import SeededBrownianPath
 from .brownian.tree import BrownianTree
 from .errors import ArgumentError, ArgumentTypeError, PluginError
 from .models.base import Model
-from .models.brownian_particles import DysonModel, NearestNeighbourModel
-from .models.dyson import CircularDyson, DysonBrownianMotion, DysonOrnsteinUhlenbeck
+from .models.chains import NearestNeighbourModel, SineChain
+from .models.dyson import CircularDyson, DysonBrownianMotion, DysonModel, DysonOrnsteinUhlenbeck
 from .models.extended import ExtendedModel
 from .models.jacobi import JacobiProcess
-from .models.sine_chain import SineChain
 from .models.wishart import WishartProcess
 from .schemes.base import Scheme
 from .schemes.euler import Euler

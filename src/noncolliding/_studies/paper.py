@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from .._support.tables import Report, Table
-from ..models.sine_chain import SineChain
+from ..models.chains import SineChain
 from ..simulator import Simulator
 from .rates import ConvergenceStudy
 from .strong import strong_convergence

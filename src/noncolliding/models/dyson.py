@@ -1,17 +1,42 @@
 """Dyson's Brownian motion and its relatives."""
 
 import functools
+from collections.abc import Callable
 
 import attrs
 
 from .._support.arguments import checked, non_negative, positive, variable_count
-from .._support.arrays import Array
+from .._support.arrays import Array, same_arrays
 from ..errors import ContractError
+from ..interactions.all_pairs import AllPairs
 from ..interactions.base import Interaction
 from ..interactions.walls import Circle
 from .base import Coefficient
 from .beta import warned_beta
-from .brownian_particles import DysonModel, UnitNoise
+from .brownian_particles import UnitNoise
+from .couplings import Coupled, coupling_or_function
+
+
+@attrs.frozen(slots=False)
+class DysonModel(Coupled):
+    """All pairs repel with force γ_ij / (x_i − x_j); b = 0 and σ = 1 until overridden.
+
+    Parameters
+    ----------
+    particles : int
+    gamma : float, array_like of shape (particles, particles), or callable
+        Symmetric and non-negative, and positive between neighbours. The diagonal plays no part.
+        A function of the time gives one positive number, and is taken at the middle of each step.
+    """
+
+    particles: int = checked("particles", variable_count)
+    gamma: float | Array | Callable[[float], float] = checked(
+        "gamma", coupling_or_function, **same_arrays()
+    )
+
+    @functools.cached_property
+    def interaction(self) -> Interaction:  # type: ignore[override]
+        return AllPairs(self.particles, self._fixed_gamma())
 
 
 def _coupling(model: "DysonBrownianMotion") -> float:

@@ -37,7 +37,7 @@ from .remembering import Remembering, remembered
 # costly law starts later; and the multipole sum evaluates a law for each product, so it ends later.
 _STORED_FOR_LOGARITHMS, _STORED_FOR_OTHERS = range(15, 320), range(28, 448)
 MOST_PARTICLES_FOR_STORED_PAIRS = _STORED_FOR_OTHERS[-1]
-PARTICLES_ON_EACH_ROUTE = 6, 60, 460
+PARTICLES_FOR_EACH_METHOD = 6, 60, 460
 _MOST_PARTICLES_FOR_DIRECT = 48  # with a matrix γ, and for the force alone
 _FEWEST_PARTICLES_FOR_MULTIPOLE = 320  # for the force alone
 MOST_PARTICLES_FOR_RESCUE = 2000  # by a direct solve, where conjugate gradients fail
