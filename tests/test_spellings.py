@@ -1,6 +1,7 @@
 """Sibling calls take one idea under a common name, and return types that users can name."""
 
 import functools
+import inspect
 import typing
 
 import numpy as np
@@ -49,3 +50,9 @@ def test_every_type_that_a_call_returns_is_exported():
         returned = typing.get_type_hints(call)["return"]
         returned = typing.get_args(returned)[0] if call is nc.estimate else returned
         assert getattr(nc, returned.__name__) is returned
+
+
+def test_help_shows_types_by_their_names():
+    for owner in nc, nc.Simulator, nc.Survival, nc.TimeGrid, nc.analysis, nc.plotting, nc.testing:
+        for name, function in inspect.getmembers(owner, inspect.isroutine):
+            assert name[0] == "_" or "_SupportsArray" not in str(inspect.signature(function))

@@ -55,11 +55,11 @@ from .interactions.pair_repulsion import PairRepulsion
 from .interactions.walls import Circle, HalfLine, Interval
 from .models.base import Model
 from .models.brownian_particles import BrownianParticles
-from .models.chains import NearestNeighbourModel, SineChain
 from .models.dyson import CircularDyson, DysonBrownianMotion, DysonModel, DysonOrnsteinUhlenbeck
 from .models.extended import ExtendedModel
 from .models.jacobi import JacobiProcess
 from .models.langevin import OverdampedLangevin
+from .models.nearest_neighbour import NearestNeighbourModel, SineChain
 from .models.wishart import WishartProcess
 from .result import Result, SolverCounters, load
 from .schemes.base import Scheme

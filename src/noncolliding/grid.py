@@ -1,5 +1,7 @@
 """The times at which a run steps."""
 
+from __future__ import annotations
+
 import functools
 import math
 from fractions import Fraction
@@ -37,7 +39,7 @@ class TimeGrid:
     steps: int
     _listed: Array | None = attrs.field(default=None, kw_only=True, repr=False, **same_arrays())
     _grading: float = attrs.field(default=1.0, kw_only=True, repr=False)  # of `counted_grid`
-    _pieces: "Pieces | None" = attrs.field(default=None, kw_only=True, repr=False, eq=False)
+    _pieces: Pieces | None = attrs.field(default=None, kw_only=True, repr=False, eq=False)
     # Integers with t_k = (first + k·stride) / unit.
     _exact: tuple[int, int, int] = attrs.field(init=False, repr=False, eq=False)
 
@@ -46,7 +48,7 @@ class TimeGrid:
         object.__setattr__(self, "_exact", exact)
 
     @classmethod
-    def uniform(cls, t_end: float, steps: int, *, t_start: float = 0.0) -> "TimeGrid":
+    def uniform(cls, t_end: float, steps: int, *, t_start: float = 0.0) -> TimeGrid:
         """Return `steps` equal steps from `t_start` to `t_end`."""
         t_start, t_end = _interval(t_start, t_end)
         steps = integer("steps", steps)
@@ -58,7 +60,7 @@ class TimeGrid:
         return cls(t_start, t_end, steps)
 
     @classmethod
-    def from_times(cls, times: ArrayLike) -> "TimeGrid":
+    def from_times(cls, times: ArrayLike) -> TimeGrid:
         """Return the grid through `times`, shape (steps + 1,)."""
         listed = increasing_times("grid", times)
         if len(listed) < 2:

@@ -4,6 +4,8 @@ Each function draws on `ax`, or on a new figure, and returns the axes. matplotli
 on use.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -31,13 +33,13 @@ __all__ = ["convergence", "density", "error_against_cost", "gap_distribution", "
 _MARKERS = "oDs^vPX"
 
 
-def _axes(ax: "Axes | None") -> "Axes":
+def _axes(ax: Axes | None) -> Axes:
     return (
         require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
     )
 
 
-def _legend(ax: "Axes", handles: list[Any]) -> None:
+def _legend(ax: Axes, handles: list[Any]) -> None:
     for handle in handles:
         # A label is text: dollars do not start a formula, and an underscore does not hide it.
         label = handle.get_label().replace("$", r"\$")
@@ -51,8 +53,8 @@ def _positions(name: str, data: Result | ArrayLike) -> Array:
 
 @explains_arguments
 def trajectories(
-    result: Result, *, path: int = 0, extras: bool = False, ax: "Axes | None" = None
-) -> "Axes":
+    result: Result, *, path: int = 0, extras: bool = False, ax: Axes | None = None
+) -> Axes:
     """Draw each particle of one path against time, and mark where neighbours first cross.
 
     Parameters
@@ -108,7 +110,7 @@ def _period(data: Result | ArrayLike) -> float | None:
 
 
 def _histogram(
-    ax: "Axes",
+    ax: Axes,
     values: Array,
     bins: Any,
     exact: Callable[[Array], ArrayLike] | None,
@@ -128,8 +130,8 @@ def density(
     *,
     exact: Callable[[Array], ArrayLike] | None = None,
     bins: int | ArrayLike = 60,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a histogram of all the particles together, against an exact density.
 
     Parameters
@@ -165,8 +167,8 @@ def gap_distribution(
     ratios: bool = False,
     beta: float | None = None,
     bins: int | ArrayLike = 50,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a histogram of the gaps between neighbours, or of their ratios.
 
     Parameters
@@ -235,8 +237,8 @@ def convergence(
     | Comparison,
     *,
     mse: bool = False,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw errors against steps, with their fitted lines and bars of two standard errors.
 
     Parameters
@@ -275,7 +277,7 @@ def convergence(
 
 
 @explains_arguments
-def error_against_cost(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axes":
+def error_against_cost(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw each method's error against its run time.
 
     Parameters

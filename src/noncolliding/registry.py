@@ -20,10 +20,10 @@ from .brownian.seeded import SeededBrownianPath
 from .brownian.tree import BrownianTree
 from .errors import ArgumentError, ArgumentTypeError, PluginError
 from .models.base import Model
-from .models.chains import NearestNeighbourModel, SineChain
 from .models.dyson import CircularDyson, DysonBrownianMotion, DysonModel, DysonOrnsteinUhlenbeck
 from .models.extended import ExtendedModel
 from .models.jacobi import JacobiProcess
+from .models.nearest_neighbour import NearestNeighbourModel, SineChain
 from .models.wishart import WishartProcess
 from .schemes.base import Scheme
 from .schemes.euler import Euler

@@ -1,5 +1,7 @@
 """A model, a scheme, a solver and a Brownian motion, put together."""
 
+from __future__ import annotations
+
 import os
 from typing import Any, Literal
 
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import registry
 from ._checks.composition import check_composition
 from ._kernels.compiler.jit import require_compiler
+from ._runs.assembly import Assembly
 from ._runs.in_memory import run_in_memory
 from ._runs.prepare import Times
 from ._runs.request import Request
@@ -51,7 +54,7 @@ def _component(name: str, value: Any, kind: str, base: type, **parameters: Any) 
 
 
 @attrs.frozen(init=False)
-class Simulator:
+class Simulator(Assembly):
     """Simulates a model. It keeps no state between runs.
 
     Each component is an instance, or the name of a class that needs no arguments; see
@@ -83,13 +86,6 @@ class Simulator:
     >>> sim.run([0, 0, 0], t_end=1.0, paths=50).final.shape
     (50, 3)
     """
-
-    model: Model | ExtendedModel
-    scheme: Scheme
-    solver: ImplicitSolver
-    brownian: BrownianPath | None
-    grading: float = attrs.field(default=1.0, kw_only=True)
-    _left_out: frozenset[str] = attrs.field(default=frozenset(), init=False, repr=False)
 
     @explains_arguments
     def __init__(

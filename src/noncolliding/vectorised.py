@@ -5,6 +5,8 @@ numpy's float64 versions take one element at a time, and often dominate a step. 
 the C library. A derived σ′ passes through them exactly.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -173,3 +173,13 @@ def test_a_source_that_keeps_a_generator_keeps_its_paths():
 def test_each_moment_is_tested(spoil, kind):
     z = np.random.default_rng(0).normal(size=(4000, 64, 1))
     assert getattr(doubts_of(spoil(z)), kind) and not any(doubts_of(z))
+
+
+def test_a_subclass_with_other_increments_does_not_inherit_the_bridge():
+    class Doubled(nc.SeededBrownianPath):
+        def stream(self, grid, paths, particles):
+            return (2 * dw for dw in super().stream(grid, paths, particles))
+
+    sim = nc.Simulator(nc.DysonModel(2, 1.0), brownian=Doubled(1))
+    with pytest.raises(nc.ArgumentError, match="only by a Brownian bridge"):
+        sim.run([0, 1], t_end=1, steps=4, paths=100, save_at=[0.3])

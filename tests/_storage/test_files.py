@@ -104,6 +104,8 @@ import os, signal, sys
 import noncolliding as nc
 
 class Fatal(nc.SeededBrownianPath):
+    is_brownian = True
+
     def stream(self, grid, paths, particles):
         print(paths.start, flush=True)
         if paths.start == int(sys.argv[2]):

@@ -17,7 +17,7 @@ from .._support.copies import spare_copy
 from ..errors import ContractError
 from ..models.base import PARTS
 
-_MOST_PHASES = 16
+_MOST_FORMS = 16
 _VANISHING = 1e-12  # of a step. Its noise is a millionth of that step's.
 _STILL = 1e-3  # of a whole step's move
 
@@ -34,7 +34,7 @@ def memory_forms(job: Job, x: Array) -> tuple[Form, ...]:
 
 def _forms(job: Job, step: BoundStep, x: Array, noise: Array) -> tuple[Form, ...]:
     forms, memory = [None], None
-    for number in range(_MOST_PHASES):
+    for number in range(_MOST_FORMS):
         k = min(number, job.grid.steps - 1)
         t, h = job.grid.time(k), job.grid.span(k, k + 1)
         _, memory = step.moved(t, h, x.copy("F"), memory, step.noise.layout.fields(noise.copy()))
@@ -43,7 +43,7 @@ def _forms(job: Job, step: BoundStep, x: Array, noise: Array) -> tuple[Form, ...
             return tuple(forms)
         forms.append(form)
     raise ContractError(
-        f"The memory of {step.title} still changes its form after {_MOST_PHASES} steps. It must "
+        f"The memory of {step.title} still changes its form after {_MOST_FORMS} steps. It must "
         "settle on one: a number, an array shaped like x, or a tuple of a fixed length."
     )
 

@@ -62,7 +62,7 @@ def _fault_at(job: Job, visit: Visit, shares: Array, noises: int) -> str | None:
     """Each of the visit's paths steps without noise, and its first with that many noises."""
     step, h, paths = job.step, visit.h, visit.state.shape[1]
     visit = visit._replace(state=visit.state.take([*range(paths), *[0] * noises], axis=1))
-    normals = np.zeros((len(shares), step.noise.motion_rows, paths + noises))
+    normals = np.zeros((len(shares), step.noise.motion_size, paths + noises))
     normals[..., paths:] = np.random.default_rng(0).standard_normal(normals[..., paths:].shape)
     motions = step.noise.from_normals(normals, h * shares[:, None, None])
     before, (right, found) = step.variables(visit.state), _retaken(job, visit, shares, motions)

@@ -55,12 +55,12 @@ def _histories_of(states: Any, brownian: Any) -> list[_History]:
     return [history for history in known if history.brownian == brownian]
 
 
-def _made_by_noise(final: Any, x0: Array, record: dict[str, Any]) -> list[int]:
+def _made_by_noise(final: Any, x0: Array, notes: dict[str, Any]) -> list[int]:
     """The keys of the rows at which no other run would start by chance."""
     rows = _first_rows(final)
     keys, starts = _keys(rows), _keys(_first_rows(x0))
     parted = x0.ndim == 1 and len(set(keys)) > 1
-    if not (parted or record.get("noisy", True)):
+    if not (parted or notes.get("noisy", True)):
         return []
     return [
         key
@@ -73,18 +73,18 @@ def _could_be_typed(value: float) -> bool:
     return float(f"{value:.10g}") == value
 
 
-def remember(final: Any, x0: Array, record: dict[str, Any]) -> None:
+def remember(final: Any, x0: Array, notes: dict[str, Any]) -> None:
     """Note a result, in case its final state comes back as a start."""
-    brownian, t_start, t_end = record["brownian"], record["t_start"], record["t_end"]
+    brownian, t_start, t_end = notes["brownian"], notes["t_start"], notes["t_end"]
     history = _History(brownian, t_start, t_end, t_end)
-    if record["versions"]["noncolliding"] == "0.1.0":  # it took every run's noise from t = 0
+    if notes["versions"]["noncolliding"] == "0.1.0":  # it took every run's noise from t = 0
         history = history._replace(t_start=min(t_start, 0.0), t_end=max(t_end, 1e-300))
     earlier = _histories_of(x0, brownian)
     for parent in [each for each in earlier if each.clock == t_start][-1:] or earlier[-1:]:
         history = history._replace(
             t_start=min(history.t_start, parent.t_start), t_end=max(history.t_end, parent.t_end)
         )
-    keys = _made_by_noise(final, x0, record)
+    keys = _made_by_noise(final, x0, notes)
     with _lock:
         for key in keys:
             known = _histories.pop(key, [])[-_MOST_HISTORIES:]

@@ -1,5 +1,7 @@
 """`conditioned`: independent populations on the workers, and one result from them all."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -221,7 +223,7 @@ def conditioned(
     with np.errstate(all="ignore"):
         if is_chosen := "steps" in job.chosen:
             _, job = suited(job, lambda own: _on_chosen_steps(options, request, own, rounding))
-        what = f"The record of {job.grid.steps} steps"
+        what = f"The list of {job.grid.steps} steps"
         require_memory(_BYTES_A_STEP * job.grid.steps, what, "Take fewer steps.")
         _, (problem, job) = suited(job, lambda own: posed(options, own, rounding))
         run, others = run_on(job), OtherRuns(job, chance_on, problem.completed)

@@ -30,7 +30,7 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
     is_compiled = job.step.route.needs_no_python and job.step.noise.jumps_key is None
     if is_compiled:  # then only a block's setup is to be spread, over all its steps
         # Further fields mean more work for that, and fill the cache sooner.
-        width = (job.step.layout.size + job.step.noise.motion_rows) / (2 * job.particles)
+        width = (job.step.layout.size + job.step.noise.motion_size) / (2 * job.particles)
         most = min(most, max(_FEWEST_COMPILED_ELEMENTS, int(2**21 / job.grid.steps / width**2)))
     if job.brownian._law().hurst:
         most = min(most, max(1, _HELD_INCREMENTS // job.grid.steps))

@@ -19,30 +19,30 @@ class Layout:
     """Which rows of a block hold each field."""
 
     def __init__(self, **columns: int) -> None:
-        self.rows: dict[str, slice] = {}
+        self.slices: dict[str, slice] = {}
         self.size = 0
         for name, count in columns.items():
             if count:
-                self.rows[name] = slice(self.size, self.size + count)
+                self.slices[name] = slice(self.size, self.size + count)
             self.size += count
 
     def width(self, name: str) -> int:
         """A field's columns; 0 if there is no such field."""
-        return len(range(self.size)[self.rows.get(name, slice(0))])
+        return len(range(self.size)[self.slices.get(name, slice(0))])
 
     @property
     def edges(self) -> NDArray[np.int64]:
         """The first row of each field, and the end of the last."""
-        return np.array([0, *(rows.stop for rows in self.rows.values())], np.int64)
+        return np.array([0, *(rows.stop for rows in self.slices.values())], np.int64)
 
     def fields(self, block: Array) -> Fields:
         """Views of the block."""
-        return {name: block[rows].T for name, rows in self.rows.items()}
+        return {name: block[rows].T for name, rows in self.slices.items()}
 
     def block(self, fields: Fields, paths: int) -> Array:
         """A new one, from values that broadcast to their fields. Any that is missing is 0."""
         block = np.empty((self.size, paths))
-        for name, rows in self.rows.items():
+        for name, rows in self.slices.items():
             block[rows].T[...] = fields.get(name, 0.0)
         return block
 

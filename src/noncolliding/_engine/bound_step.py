@@ -117,8 +117,8 @@ class BoundStep(States):
     def _outcome_for_particles(self, t: float, h: float, state: Fields, noise: Fields) -> Fields:
         if "memory" not in self.asked:
             return {"x": self.moved(t, h, state["x"], None, noise)[0]}
-        x, memory = self.moved(t, h, state["x"], unpacked(self.memories[self.phase], state), noise)
-        form = self.memories[self.phase_of(self.phase + 1)]
+        x, memory = self.moved(t, h, state["x"], unpacked(self.memories[self.age], state), noise)
+        form = self.memories[self.age_of(self.age + 1)]
         return {"x": x} | packed(self.title, form, memory, x)
 
     @property

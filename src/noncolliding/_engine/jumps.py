@@ -203,7 +203,7 @@ class Jumps:
             return
         t, h, share = batch.times.item(k), batch.lengths.item(k), _AFTER_A_LATE_JUMP
         state, noise = batch.states[k + 1][:, rows], batch.noises[k][:, rows]
-        noise[: step.noise.motion_rows] *= math.sqrt(share)
+        noise[: step.noise.motion_size] *= math.sqrt(share)
         with using(counters=None), naming_rows(rows):
             x = step.on_its_route().take(t + (1 - share) * h, share * h, state, noise)["x"]
         smallest[rows] = np.minimum(smallest[rows], interaction.clearance(x))

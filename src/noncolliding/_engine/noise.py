@@ -53,13 +53,13 @@ class StepNoise:
         return self.particles if self.source_of_extras else self.columns
 
     @property
-    def motion_rows(self) -> int:
+    def motion_size(self) -> int:
         """They come first in a block."""
         return self.columns * (2 if self.has_areas else 1)
 
     def _sources(self) -> list[tuple[BrownianPath, NDArray[np.intp]]]:
         """Each with its rows of a motion."""
-        rows = np.arange(self.motion_rows).reshape(-1, self.columns)
+        rows = np.arange(self.motion_size).reshape(-1, self.columns)
         own, others = (part.ravel() for part in np.hsplit(rows, [self.columns_of_source]))
         if self.source_of_extras is None:
             return [(self.source, own)]
@@ -73,7 +73,7 @@ class StepNoise:
             return
         sources = self._sources()
         for parts in zip(*streams, strict=True):
-            whole = np.empty((*parts[0].shape[:-2], self.motion_rows, parts[0].shape[-1]))
+            whole = np.empty((*parts[0].shape[:-2], self.motion_size, parts[0].shape[-1]))
             for part, (_, rows) in zip(parts, sources, strict=True):
                 whole[..., rows, :] = part
             yield whole
@@ -152,7 +152,7 @@ class Coarsening:
 
     def __init__(self, noise: StepNoise, grid: TimeGrid, paths: range, stride: int) -> None:
         self._noise, self._grid, self._paths, self._stride = noise, grid, paths, stride
-        self._unfinished = np.empty((noise.motion_rows, len(paths)))
+        self._unfinished = np.empty((noise.motion_size, len(paths)))
 
     def labelled(self, motions: Array, first: int) -> Array:
         """As in a run on the coarse steps alone."""

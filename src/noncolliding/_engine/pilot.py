@@ -38,7 +38,7 @@ def _batch(job: Job, count: int) -> Batch:
     grid, noise, start = job.grid, job.step.noise, job.visits[0].state
     taken = np.linspace(0, grid.steps - 1, count).astype(int).tolist()
     times, lengths = np.array([(grid.time(k), grid.span(k, k + 1)) for k in taken]).T.copy()
-    normals = np.random.default_rng(0).standard_normal((count, noise.motion_rows, start.shape[1]))
+    normals = np.random.default_rng(0).standard_normal((count, noise.motion_size, start.shape[1]))
     motions = noise.from_normals(normals, lengths[:, None, None])
     noises = noise.labelled(motions, range(start.shape[1]), 0, "pilot")
     return Batch(np.repeat(start[None], count + 1, axis=0), noises, times, lengths, range(count))

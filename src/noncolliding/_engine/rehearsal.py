@@ -50,7 +50,7 @@ class Rehearsal:
 
     def usual_noise(self, h: float, paths: int) -> Array:
         noise = self.step.noise
-        motion = noise.from_normals(scattered(noise.motion_rows, paths), h)
+        motion = noise.from_normals(scattered(noise.motion_size, paths), h)
         return noise.labelled(motion[None], range(paths), 0, h)[0]  # type: ignore[no-any-return]
 
     def take(self, t: float, h: float, state: Array, noise: Array | None = None) -> Array:

@@ -111,17 +111,17 @@ def smallest_gaps(model: Model, positions: Array) -> Array:
 
 
 def _watch_natural_gaps(
-    trajectories: Trajectories, batches: Iterator[tuple[int, Array]], record: Array
+    trajectories: Trajectories, batches: Iterator[tuple[int, Array]], min_gap: Array
 ) -> Iterator[tuple[int, Array]]:
     job = trajectories.job
     start = smallest_gaps(job.model, job.x0)
     strict = job.scheme.preserves_order and not job.model.interaction.has_contacts
-    record[:] = np.where(start > 0, start, np.inf)
+    min_gap[:] = np.where(start > 0, start, np.inf)
     for first, motions in batches:
         x, _ = job.split(trajectories.variables_at(first + 1 + np.arange(len(motions))))
         gaps = smallest_gaps(job.model, x)
         smallest = np.fmin.reduce(gaps, axis=1)
-        if not lower_to(record, np.ascontiguousarray(smallest, float)) and strict:
+        if not lower_to(min_gap, np.ascontiguousarray(smallest, float)) and strict:
             k, row = np.argwhere(~(gaps.T > 0))[0].tolist()
             error = inseparable(job.paths[row])
             error.step, error.time = first + k, job.grid.time(first + k)

@@ -16,31 +16,31 @@ class States:
     layout: Layout
     # The form of the memory that steps 0, 1, … are given. The last holds for all later ones.
     memories: tuple[Form, ...] = (None,)
-    phase: int = 0  # which of those this step is given
+    age: int = 0  # which of those this step is given
 
     def remembering(self, memories: tuple[Form, ...]) -> Self:
-        rows = {name: self.layout.width(name) for name in self.layout.rows}
+        rows = {name: self.layout.width(name) for name in self.layout.slices}
         for form in memories:
             for name, kind in zip(field_names(form), leaves_of(form), strict=True):
                 rows[name] = self.layout.width("x") if kind is Kind.ARRAY else rows.get(name, 1)
         return attrs.evolve(self, layout=Layout(**rows), memories=memories)
 
-    def phase_of(self, number: int) -> int:
+    def age_of(self, number: int) -> int:
         return min(number, len(self.memories) - 1)
 
     def numbered(self, number: int) -> Self:
         """The step that has this number in a run."""
-        phase = self.phase_of(number)
-        return self if phase == self.phase else attrs.evolve(self, phase=phase)
+        age = self.age_of(number)
+        return self if age == self.age else attrs.evolve(self, age=age)
 
-    def _remembered(self, phase: int) -> dict[str, Kind]:
-        form = self.memories[self.phase_of(phase)]
+    def _remembered(self, age: int) -> dict[str, Kind]:
+        form = self.memories[self.age_of(age)]
         return dict(zip(field_names(form), leaves_of(form), strict=True))
 
     def fields(self, state: Array) -> Fields:
         """Those of a block, as this step takes them."""
         fields = self.layout.fields(state)
-        for name, kind in self._remembered(self.phase).items() if self.phase else ():
+        for name, kind in self._remembered(self.age).items() if self.age else ():
             fields[name] = narrowed(kind, fields[name])
         return fields
 
@@ -54,15 +54,15 @@ class States:
 
     def positions(self, state: Array) -> Array:
         """A view (paths, particles) of a block."""
-        return state[self.layout.rows["x"]].T
+        return state[self.layout.slices["x"]].T
 
     def stacked_positions(self, states: Array) -> Array:
         """A view (steps, particles, paths) of a stack."""
-        return states[:, self.layout.rows["x"]]
+        return states[:, self.layout.slices["x"]]
 
     def hold(self, paths: Mask, before: Array, after: Array) -> None:
         """Undo this step for some paths. A remembered number must stay the same on all."""
-        kinds = self._remembered(self.phase + 1)
-        for name, rows in self.layout.rows.items():
+        kinds = self._remembered(self.age + 1)
+        for name, rows in self.layout.slices.items():
             if kinds.get(name, Kind.ARRAY) >= Kind.COLUMN:
                 after[rows, paths] = before[rows, paths]

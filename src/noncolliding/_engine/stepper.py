@@ -19,7 +19,7 @@ class Stepper:
     def __init__(self, job: Job, paths: int | None = None) -> None:
         """For the job's paths, or for some other `paths` with the kernels that it has compiled."""
         self.step, self._caller = job.step.on_its_route(), ReadOnlyCaller()
-        self._phases = [self.step.numbered(k) for k in range(len(self.step.memories))]
+        self._by_age = [self.step.numbered(k) for k in range(len(self.step.memories))]
         own = len(job.paths)
         self._runners = [
             ProgramRunner(program, self.step, paths or own, own)
@@ -28,20 +28,20 @@ class Stepper:
 
     def run(self, batch: Batch, first: int, last: int, smallest: Array) -> int:
         """As `ProgramRunner.run`, but the step whose place is returned has its whole outcome."""
-        phase = self.step.phase_of(batch.numbers[first])
+        age = self.step.age_of(batch.numbers[first])
         if not self._runners:
             stop_if_cancelled()
             batch.current = first
-            self._through_numpy(self._phases[phase], batch, slice(None))
+            self._through_numpy(self._by_age[age], batch, slice(None))
             return first
-        is_starting = phase < len(self._phases) - 1  # then the next step has another program
+        is_starting = age < len(self._by_age) - 1  # then the next step has another program
         last = first + 1 if is_starting else last
-        step, skipped = self._runners[phase].run(batch, first, last, smallest)
+        step, skipped = self._runners[age].run(batch, first, last, smallest)
         batch.current = min(step, last - 1)
         if skipped is not None:
             # numpy may mend a derivative there, and otherwise tells what went wrong.
             with using(counters=None), naming_rows(np.flatnonzero(skipped)):
-                self._through_numpy(self._phases[phase], batch, skipped)
+                self._through_numpy(self._by_age[age], batch, skipped)
         return first if is_starting else step
 
     def _through_numpy(self, step: BoundStep, batch: Batch, paths: Any) -> None:

@@ -4,6 +4,8 @@ The chance of the event is Z_k/Z_0 times the share of the samples that lie in it
 normaliser of the law under a spring of stiffness k.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple

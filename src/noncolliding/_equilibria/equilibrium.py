@@ -1,5 +1,7 @@
 """`equilibrium`: the checks, the tuning, and then blocks of chains on the workers."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -83,7 +85,7 @@ def equilibrium(
 
 
 def result_of(draws: Draws, job: Job, seed: int) -> Result:
-    target, u, record, _ = draws
+    target, u, notes, _ = draws
     x = target.coordinates.wrapped(target.working_at(u))
     final = np.array(target.model.to_natural(x), np.float64, order="C")
     unused = dict.fromkeys(["scheme", "solver", "brownian"], None)
@@ -99,5 +101,5 @@ def result_of(draws: Draws, job: Job, seed: int) -> Result:
         metadata=metadata_of(job)
         | unused
         | at_rest
-        | {"seed": seed, "paths": len(x), "equilibrium": record},
+        | {"seed": seed, "paths": len(x), "equilibrium": notes},
     )

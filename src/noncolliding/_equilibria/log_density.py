@@ -1,5 +1,7 @@
 """`log_density`."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

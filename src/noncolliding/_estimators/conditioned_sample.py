@@ -33,15 +33,15 @@ class ConditionedSample:
     def _of(
         cls, result: Result, log_probability: Estimate, worth: Array, **notes: Any
     ) -> "ConditionedSample":
-        record = {"log_probability": log_probability.to_dict(), "independent_paths": worth.tolist()}
-        result = attrs.evolve(result, metadata=result.metadata | {"conditioned": record | notes})
+        found = {"log_probability": log_probability.to_dict(), "independent_paths": worth.tolist()}
+        result = attrs.evolve(result, metadata=result.metadata | {"conditioned": found | notes})
         return cls(result=result, log_probability=log_probability, independent_paths=worth)
 
     def _quantity(self) -> str:
-        record = self.result.metadata.get("conditioned", {})
-        if "x_end" in record:
+        notes = self.result.metadata.get("conditioned", {})
+        if "x_end" in notes:
             return "density"
-        return "likelihood" if "log_weights" in record else "chance"
+        return "likelihood" if "log_weights" in notes else "chance"
 
     def __repr__(self) -> str:
         text = f"Logarithm of the {self._quantity()}: {self.log_probability}"

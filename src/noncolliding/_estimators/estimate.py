@@ -1,5 +1,7 @@
 """`estimate`: expectations in constant memory, on given steps or to an error."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Mapping

@@ -1,5 +1,7 @@
 """Multilevel Monte Carlo."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Functionals of a path that are computed as it runs."""
 
+from __future__ import annotations
+
 import abc
 import math
 from collections.abc import Callable, Sequence

@@ -1,5 +1,7 @@
 """Choosing the number of steps for a given error."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable

@@ -3,6 +3,8 @@
 # mypy: disable-error-code="override"
 # A method that asks for `alive` has more parameters than the one that it overrides.
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 

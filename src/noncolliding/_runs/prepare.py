@@ -1,7 +1,7 @@
 """Turning arguments into a checked `Job`, for runs, studies and estimators alike."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -45,10 +45,8 @@ from ..result import Result
 from ..schemes.base import Scheme, asked_by
 from ..schemes.strang_splitting import StrangSplitting
 from ..solvers.base import ImplicitSolver
+from .assembly import Assembly
 from .metadata import families_of
-
-if TYPE_CHECKING:
-    from ..simulator import Simulator
 
 T = TypeVar("T")
 _STEPS_FOR_CHECKS = 64  # of a job whose steps are still to be chosen
@@ -203,7 +201,7 @@ def _noise_for(
     return noise
 
 
-def _first_grid(simulator: "Simulator", times: Times, brownian: BrownianPath) -> TimeGrid:
+def _first_grid(simulator: Assembly, times: Times, brownian: BrownianPath) -> TimeGrid:
     if times.are_open and times.t_end is None:
         raise ArgumentError("t_end is missing. Give the time to run to, for instance t_end=1.0.")
     steps = brownian._step_count() or _STEPS_FOR_CHECKS if times.are_open else times.steps
@@ -224,7 +222,7 @@ def _with_other_noise(job: Job) -> Job:
 
 
 def make_job(
-    simulator: "Simulator",
+    simulator: Assembly,
     x0: Any,
     times: Times,
     paths: Any = None,

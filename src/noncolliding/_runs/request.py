@@ -1,6 +1,6 @@
 """The arguments of `Simulator.run`, beside where its output goes."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from .._workers.runner import Runner
 from ..errors import ArgumentError
 from ..result import Result
 from ..schemes.base import Scheme
+from .assembly import Assembly
 from .chosen_steps import with_chosen_steps
 from .prepare import Times, make_job, suited
-
-if TYPE_CHECKING:
-    from ..simulator import Simulator
 
 _CHECKED_ENTRIES = 2**16  # of the final rows
 
@@ -36,7 +34,7 @@ def require_output_fits(
 
 
 class Request(NamedTuple):
-    simulator: "Simulator"
+    simulator: Assembly
     x0: Any
     y0: Any
     times: Times

@@ -107,9 +107,9 @@ def _run_or_resume(request: Request, path: Path) -> Result:
     else:
         job = request.with_steps(request.job(), held, _TOO_LARGE)
     plan = request.plan(job, held, _TOO_LARGE)
-    record, paths = metadata_of(job) | request.notes, len(job.paths)
+    notes, paths = metadata_of(job) | request.notes, len(job.paths)
     settings = _settings(job, plan)
-    if earlier and (changed := changed_settings(earlier, settings, record, plan.times)):
+    if earlier and (changed := changed_settings(earlier, settings, notes, plan.times)):
         raise _refusal(earlier, ", ".join(changed).replace("brownian", "brownian (or seed)"))
     finished = earlier.finished_blocks() if earlier else []
     stored = min(paths, len(finished) * earlier.block_size) if earlier else 0
@@ -118,7 +118,7 @@ def _run_or_resume(request: Request, path: Path) -> Result:
         path,
         saved=len(plan.times),
         starts=starts_of(job),
-        metadata=record,
+        metadata=notes,
         settings=settings,
         block_size=request.size_of_blocks(job, plan),
     ):

@@ -18,12 +18,12 @@ RECORDED_STEP = "recorded step"  # a setting: the digest of all that the step co
 
 
 def settings_of(
-    components: dict[str, Any], record: dict[str, Any], starts: dict[str, Array], times: Array
+    components: dict[str, Any], notes: dict[str, Any], starts: dict[str, Array], times: Array
 ) -> dict[str, str]:
     """Digests of the arguments that decide the numbers."""
     settings = {name: describe(components[name], with_code=True) for name in COMPONENTS}
-    settings |= {name: record[name] for name in ("paths", "t_start", "t_end", "steps", "grid")}
-    settings |= {"grading": record["grading"]} if "grading" in record else {}
+    settings |= {name: notes[name] for name in ("paths", "t_start", "t_end", "steps", "grid")}
+    settings |= {"grading": notes["grading"]} if "grading" in notes else {}
     settings |= {name: digest(values) for name, values in (starts | {"save_at": times}).items()}
     digests = {name: digest_of_setting(value) for name, value in settings.items()}
     return digests | {"digested by": _DIGESTER}
@@ -38,14 +38,14 @@ def has_same_record(store: ZarrStore, settings: dict[str, str]) -> bool | None:
 
 
 def changed_settings(
-    store: ZarrStore, settings: dict[str, str], record: dict[str, Any], times: Array
+    store: ZarrStore, settings: dict[str, str], notes: dict[str, Any], times: Array
 ) -> list[str]:
     changed = [name for name, value in settings.items() if store.settings.get(name) != value]
     changed = [name for name in changed if name != RECORDED_STEP]
     changed += sorted({"grading", "y0"} & (store.settings.keys() - settings.keys()))
     if "digested by" not in changed:
         return changed
-    excused = [name for name in COMPONENTS if _alike(store.metadata[name], record[name])]
+    excused = [name for name in COMPONENTS if _alike(store.metadata[name], notes[name])]
     if store.is_readable("time"):
         stored = store.values("time")
         rounding = 2.0**-49 * np.abs(times).max(initial=0)

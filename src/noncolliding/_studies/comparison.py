@@ -1,5 +1,7 @@
 """Several schemes or solvers on the same Brownian paths."""
 
+from __future__ import annotations
+
 import functools
 import math
 import time

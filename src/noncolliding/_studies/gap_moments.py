@@ -1,5 +1,7 @@
 """A look at the theorem's assumption: inverse moments of the gaps."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from .._support.tables import Report, Table
-from ..models.chains import SineChain
+from ..models.nearest_neighbour import SineChain
 from ..simulator import Simulator
 from .rates import ConvergenceStudy
 from .strong import strong_convergence

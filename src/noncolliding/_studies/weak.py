@@ -1,5 +1,7 @@
 """Weak rates of convergence."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence

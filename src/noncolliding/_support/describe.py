@@ -1,4 +1,4 @@
-"""Components as JSON data, for the record of a run."""
+"""Components as JSON data, for the description of a run."""
 
 import contextlib
 import datetime

@@ -114,9 +114,9 @@ class CorrelatedBrownianPath(KeyedMotion):
     def _mixed(self, independent: Array) -> Array:
         """From a stack of motions. Increments and areas are mixed alike."""
         (particles, rank), (steps, _, paths) = self._factor.shape, independent.shape
-        out = np.zeros((steps * self._kind.rows_a_particle, particles, paths))
+        out = np.zeros((steps * self._kind.size_a_particle, particles, paths))
         mix(self._factor, independent.reshape(len(out), rank, paths), out)
-        return out.reshape(steps, self._kind.rows_a_particle * particles, paths)
+        return out.reshape(steps, self._kind.size_a_particle * particles, paths)
 
     def _correlation_of_particles(self) -> Array:
         return self.correlation
@@ -144,7 +144,7 @@ class CorrelatedBrownianPath(KeyedMotion):
     ) -> Iterator[Array]:
         # A bridge is its mean plus a bridge from 0 to 0, and only the latter needs mixing.
         start, length = grid.time(step), grid.span(step, step + 1)
-        zero = np.zeros((len(paths), self._kind.rows_a_particle * self._factor.shape[1]))
+        zero = np.zeros((len(paths), self._kind.size_a_particle * self._factor.shape[1]))
         bridge = self._source._motions_within(grid, paths, step, zero, times)
         for time, pinned in zip(times, bridge, strict=True):
             mean = self._kind.mean_until(whole.T, (time - start) / length)

@@ -34,7 +34,7 @@ class BrownianInterval(NamedTuple):
 class KeyedNormals:
     """The normal variates of one key, for one block of paths."""
 
-    rows_a_particle, most_particles = 1, MAX_PARTICLES
+    size_a_particle, most_particles = 1, MAX_PARTICLES
 
     def __init__(self, key: int, paths: range, particles: int) -> None:
         are_numbered = paths.step == 1 and paths.start >= 0 and paths.stop <= MAX_PATHS
@@ -44,7 +44,7 @@ class KeyedNormals:
                 f"particles; got {paths} and {particles} particles."
             )
         self.key, self.first = key, paths.start
-        self.shape = self.rows_a_particle * particles, len(paths)
+        self.shape = self.size_a_particle * particles, len(paths)
 
     @property
     def splitter(self) -> Splitter:
@@ -82,7 +82,7 @@ class KeyedNormals:
 class KeyedAreas(KeyedNormals):
     """Here an increment has further rows, for the areas; see `_kernels/noise/areas.py`."""
 
-    rows_a_particle, most_particles = 2, MAX_PARTICLES // 2
+    size_a_particle, most_particles = 2, MAX_PARTICLES // 2
     splitter = AreaSplitter()
 
     @staticmethod

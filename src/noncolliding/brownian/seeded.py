@@ -50,7 +50,7 @@ class SeededBrownianPath(KeyedMotion):
     def _motions_within(
         self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
     ) -> Iterator[Array]:
-        normals = self._kind(self._key(grid), paths, whole.shape[1] // self._kind.rows_a_particle)
+        normals = self._kind(self._key(grid), paths, whole.shape[1] // self._kind.size_a_particle)
         return bridge_step(normals, grid, step, _label_of(grid, step), whole, times)
 
 

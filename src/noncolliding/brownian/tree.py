@@ -54,7 +54,7 @@ class BrownianTree(KeyedMotion):
     def _motions_within(
         self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
     ) -> Iterator[Array]:
-        particles = whole.shape[1] // self._kind.rows_a_particle
+        particles = whole.shape[1] // self._kind.size_a_particle
         return self._cursor(grid.time(step), paths, particles).offsets(list(times))
 
 

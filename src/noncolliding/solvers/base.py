@@ -1,5 +1,7 @@
 """The contract of a solver of x − hF(x) = a."""
 
+from __future__ import annotations
+
 import abc
 import contextlib
 from collections.abc import Iterator

@@ -124,9 +124,9 @@ def check_solver(
 def check_interaction(interaction: Interaction) -> None:
     """Check shapes, the margins, the Hessian against the force, convexity and the Newton solve.
 
-    A force between all pairs is solved by other methods as the particles grow in number. If it comes from
-    a built-in class, such as `PairRepulsion`, and has no jump, it is also solved at a size for
-    each method.
+    A force between all pairs is solved by other methods as the particles grow in number. If it
+    comes from a built-in class, such as `PairRepulsion`, and has no jump, it is also solved at a
+    size for each method.
 
     Parameters
     ----------

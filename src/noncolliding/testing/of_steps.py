@@ -1,5 +1,7 @@
 """The checks of a model and of a scheme, along some paths."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +22,9 @@ from ..brownian.seeded import SeededBrownianPath
 from ..interactions._internals.wall_forces import attracts
 from ..models._probing import evaluate
 from ..models.base import Model
-from ..models.chains import SineChain
 from ..models.extended import ExtendedModel
 from ..models.held import as_model
+from ..models.nearest_neighbour import SineChain
 from ..schemes.base import Scheme
 from ..schemes.semi_implicit_euler import SemiImplicitEuler
 from ..simulator import Simulator
@@ -88,7 +90,7 @@ def _check_single_steps(simulator: Simulator, scheme: Scheme, x: Array) -> None:
     model, (paths, particles) = as_model(simulator.model), x.shape
     noise = StepNoise(SeededBrownianPath(0), particles, has_areas=True, draws_key=0)
     bound = BoundStep(model, scheme, simulator.solver, noise)
-    normals = np.random.default_rng(0).normal(size=(1, noise.motion_rows, paths))
+    normals = np.random.default_rng(0).normal(size=(1, noise.motion_size, paths))
     for h in 1e-6, 0.01, 1.0, 10.0:
 
         def step(x: Array, noise_by_path: Array, h: float = h) -> Array:

@@ -53,7 +53,7 @@ class Route:
     """How a run takes its steps. By default, all through numpy."""
 
     interaction: Interaction | None = None  # the model's copy with recorded forces
-    programs: tuple[Program, ...] = ()  # for each phase of the memory
+    programs: tuple[Program, ...] = ()  # for each age of the memory
     # For each part that goes through numpy, the operation to blame.
     obstacles: dict[str, str] = attrs.field(factory=dict)
     needs_no_python: bool = False  # as a rule; it only tunes the size of blocks

@@ -46,7 +46,7 @@ class ProgramRunner:
         self._paths, self._particles = paths, step.noise.particles
         self._kernels_for, self._interaction = kernels_for or paths, step.model.interaction
         self._caller, self._spare_counters = ReadOnlyCaller(), new_counters()
-        of_state, of_noise = step.layout.rows.values(), step.noise.layout.rows.values()
+        of_state, of_noise = step.layout.slices.values(), step.noise.layout.slices.values()
         self._fields = [
             *(_Field("states", 0, rows) for rows in of_state),
             *(_Field("noises", 0, rows) for rows in of_noise),

@@ -122,14 +122,14 @@ def _record(step: BoundStep, t: float, h: float, state: Array) -> tuple[Program,
     samples = {"t": t, "h": h} | step.fields(state) | step.noise.layout.fields(no_noise)
     inputs = {name: input_tracer(record, name, sample) for name, sample in samples.items()}
     blocks = [
-        {name: inputs[name] for name in each.rows} for each in (step.layout, step.noise.layout)
+        {name: inputs[name] for name in each.slices} for each in (step.layout, step.noise.layout)
     ]
     take = step.diverted(trace.handle).outcome
     outcome = _call_for(step.scheme.step)(record, take, inputs["t"], inputs["h"], *blocks)
     if not isinstance(outcome["x"], Tracer):
         raise Untraceable("a step that does not depend on its state")
-    rows = [each.stop - each.start for each in step.layout.rows.values()]
-    values = (node_of(record, outcome.get(name, 0.0)) for name in step.layout.rows)
+    rows = [each.stop - each.start for each in step.layout.slices.values()]
+    values = (node_of(record, outcome.get(name, 0.0)) for name in step.layout.slices)
     outcomes = list(map(record.spread, values, rows))
     last = record.node("clearance", outcomes, points, key="last", columns=1)
     program = make_program([each._node for each in inputs.values()], last, rows)
@@ -152,9 +152,9 @@ class _Trial(NamedTuple):
 
 def _trials(rehearsal: Rehearsal, job: Job, state: Array) -> list[_Trial]:
     grid, trials = job.grid, []
-    phase = rehearsal.step.phase
-    is_taken_once = phase < len(job.step.memories) - 1
-    for step in [min(phase, grid.steps - 1)] if is_taken_once else probed_steps(grid):
+    age = rehearsal.step.age
+    is_taken_once = age < len(job.step.memories) - 1
+    for step in [min(age, grid.steps - 1)] if is_taken_once else probed_steps(grid):
         # A long step could overflow. The shorter one evaluates the model at the same time.
         length = grid.span(step, step + 1)
         h = min(length, grid.span(0, grid.steps) / 32)
@@ -178,16 +178,14 @@ def _confirm(program: Program, rehearsal: Rehearsal, state: Array, trials: list[
 
 def paths_to_trace(step: BoundStep) -> int:
     """A number that no array is likely to have as its columns."""
-    widths = {rows.stop - rows.start for rows in step.layout.rows.values()}
+    widths = {rows.stop - rows.start for rows in step.layout.slices.values()}
     widths |= {width + change for width in widths for change in (-1, 1)}
     candidates = itertools.count(_FEWEST_OF_MANY if step.layout.size > _MANY_ROWS else _UNUSUAL, 2)
     return next(paths for paths in candidates if paths not in widths)
 
 
 @np.errstate(all="ignore")
-def _record_phase(
-    job: Job, step: BoundStep, probes: Array
-) -> tuple[Program, dict[str, str], Array]:
+def _record_age(job: Job, step: BoundStep, probes: Array) -> tuple[Program, dict[str, str], Array]:
     """As `_record`, and then the probes with the memory that this step leaves."""
     traced = probes.take(range(paths_to_trace(step)), axis=1, mode="wrap")
     others = probes.take([0] if probes.size > 10_000 else [2, 1, 0, 2], axis=1)
@@ -197,7 +195,7 @@ def _record_phase(
     t, h, _ = trials[0]
     program, causes = _record(attrs.evolve(step, scheme=rehearsal.step.scheme), t, h, traced)
     _confirm(program, rehearsal, others, trials)
-    if step.phase < len(step.memories) - 1:
+    if step.age < len(step.memories) - 1:
         x, probes = step.positions(probes), rehearsal.take(t, h, probes)
         step.positions(probes)[...] = x
     return program, causes, probes
@@ -213,8 +211,8 @@ def choose_route(job: Job, probes: Array) -> Route:
     interaction, obstacles = solved._recorded()
     programs, more = [], dict[str, str]()
     try:
-        for phase in range(len(job.step.memories)):
-            program, causes, probes = _record_phase(job, job.step.numbered(phase), probes)
+        for age in range(len(job.step.memories)):
+            program, causes, probes = _record_age(job, job.step.numbered(age), probes)
             programs.append(program)
             more |= causes
     except Untraceable as cause:

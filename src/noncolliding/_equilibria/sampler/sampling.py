@@ -50,7 +50,7 @@ class Stream(NamedTuple):
 class Draws(NamedTuple):
     target: Target  # with the resolution that tuning found
     u: Array  # the samples' coordinates
-    record: dict[str, Any]  # for the metadata
+    notes: dict[str, Any]  # for the metadata
     fault: str | None = None  # why they cannot be trusted
 
 
@@ -132,14 +132,14 @@ def _diagnostics(
             f"The chains mix too slowly in {names[share.argmin()]}: {1 / share.min():.1f} samples "
             "are worth one that is independent."
         )
-    record = {
+    notes = {
         "chains": chains,
         "iterations": iterations,
         "acceptance": float(np.mean([run.acceptance for run in runs])),
         "r_hat": dict(zip(names, np.minimum(r_hat, 1e6).tolist(), strict=True)),
         "effective_size": dict(zip(names, effective_size.tolist(), strict=True)),
     }
-    return record, fault and f"{fault} So the samples may have another law. {MORE_EFFORT}"
+    return notes, fault and f"{fault} So the samples may have another law. {MORE_EFFORT}"
 
 
 def _work(target: Target, tuned: Tuned, samples: int, thinning: int) -> float:
@@ -166,15 +166,15 @@ def _drawn(
             if len(diagnosed) * run.draws[0].size < _DIAGNOSED_DRAWS:
                 diagnosed.append(run)
     names = list(watched_quantities(target.coordinates, state.u))
-    record, fault = _diagnostics(diagnosed, names, thinning)
-    record |= {
+    notes, fault = _diagnostics(diagnosed, names, thinning)
+    notes |= {
         "thinning": thinning,
         "leapfrog_steps": settings.steps,
         "jumps": True,
         "wide_moves": settings.wide_rate,
         "phases": len(settings.phases.peaks) if settings.phases else 1,
     }
-    return Draws(target, np.concatenate(kept)[:samples], record, fault), diagnosed
+    return Draws(target, np.concatenate(kept)[:samples], notes, fault), diagnosed
 
 
 def draw(

@@ -5,7 +5,7 @@ The distance r has a sign, and g is odd. With couplings γ, a law gives the forc
     F_i = Σ_j γ_ij g(x_i − x_j) + [mirrored] Σ_j γ_ij g(x_i + x_j)
           + lower_wall g(x_i) + upper_wall g(x_i − π/2).
 
-Each route over the pairs is written once, against the methods here, and compiled for each law.
+Each sum over the pairs is written once, against the methods here, and compiled for each law.
 """
 
 import enum
@@ -61,7 +61,7 @@ class PairLaw(Struct):
         """g and −g′."""
         raise NotImplementedError
 
-    # A route goes over its pairs twice: it queues their distances, calls `evaluate`, and then
+    # A sum goes over its pairs twice: it queues their distances, calls `evaluate`, and then
     # takes their terms. A formula needs no batch, and for it the compiler drops the first loop.
 
     @inlined

@@ -1,5 +1,7 @@
 """Limiting densities and gap statistics, in the models' own scaling."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

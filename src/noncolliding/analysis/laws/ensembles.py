@@ -1,5 +1,7 @@
 """Exact samples of the models' laws, from matrices, in the models' own scaling."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -4,6 +4,8 @@ With the operator V(x, y) = Ai(x + y + s) on (0, ∞), F₁ = det(1 − V), F₂
 and F₄ is the mean of the two determinants. Their derivatives in s follow from Jacobi's formula.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 

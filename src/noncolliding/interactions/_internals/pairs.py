@@ -1,6 +1,6 @@
-"""Which pairs of particles push each other, and the route that Newton's method takes over them.
+"""Which pairs of particles push each other, and how Newton's step is found over them.
 
-The route depends on the law and on d. The number of paths decides only the width of the vectors,
+The method depends on the law and on d. The number of paths decides only the width of the vectors,
 which changes no bit.
 """
 
@@ -138,7 +138,7 @@ class Neighbours(Pairs):
 
 @attrs.frozen(eq=False, kw_only=True)
 class EveryPair(Pairs):
-    """With one γ the routes are, as d grows: direct, stored pairs, multipole.
+    """With one γ the methods are, as d grows: direct, stored pairs, multipole.
 
     With a matrix γ they are direct, and then conjugate gradients on a sum over every pair.
     """
