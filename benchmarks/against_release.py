@@ -5,18 +5,15 @@ Usage: python against_release.py [commit] [--only TEXT]
 
 import argparse
 import contextlib
-import os
 import statistics
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 from typing import NamedTuple
 
-from harness import in_fresh_process, markdown
+from harness import HERE, LAST_RELEASE, beside, in_fresh_process, markdown
 from models import USERS_FORCES
 
-LAST_RELEASE, HERE = "35f8bc3", Path(__file__).parent
 MOST = 1.05  # that our time over the commit's may be
 WORKER = """
 import sys, time
@@ -179,14 +176,7 @@ def main():
     parser.add_argument("commit", nargs="?", default=LAST_RELEASE)
     parser.add_argument("--only", default="", help="time only the rows that contain this text")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["git", "archive", "--end-of-options", arguments.commit, "src"]
-        archive = subprocess.check_output(command, cwd=HERE.parent)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        # Both get Python's bytecode, as an installed package has it.
-        sources = f"{folder}/src", str(HERE.parent / "src")
-        subprocess.run([sys.executable, "-m", "compileall", "-q", *sources], check=True)
-        environments = [os.environ | {"PYTHONPATH": each} for each in sources]
+    with beside(arguments.commit) as environments:
         cases = [case for case in CASES if arguments.only in case.work]
         rows = [*warm_rows(cases, environments), *cold_rows(arguments.only, environments)]
     print(markdown(["work", f"our time over that of {arguments.commit}", "target", ""], rows))

@@ -1,14 +1,18 @@
 """Timing, and the rows of the report."""
 
+import contextlib
 import json
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
 
-MEASURED = Path(__file__).resolve().parents[1] / "docs" / "measured"
+LAST_RELEASE, HERE = "e51a9df", Path(__file__).resolve().parent
+MEASURED = HERE.parent / "docs" / "measured"
 
 
 class Timing(NamedTuple):
@@ -59,6 +63,19 @@ def in_fresh_process(code, **options):
         [sys.executable, "-c", code], stdout=subprocess.PIPE, check=True, **options
     )
     return json.loads(done.stdout), time.perf_counter() - start
+
+
+@contextlib.contextmanager
+def beside(commit):
+    """Give the environments in which a process imports that commit, and this checkout."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["git", "archive", "--end-of-options", commit, "src"]
+        archive = subprocess.check_output(command, cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        # Both get Python's bytecode, as an installed package has it.
+        sources = f"{folder}/src", str(HERE.parent / "src")
+        subprocess.run([sys.executable, "-m", "compileall", "-q", *sources], check=True)
+        yield [os.environ | {"PYTHONPATH": each} for each in sources]
 
 
 # The peak of this process alone. getrusage would also count the parent's, from before exec.

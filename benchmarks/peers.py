@@ -111,6 +111,29 @@ def with_diffrax(problem, method, x0, steps, paths, *, every_step=False, shared_
     return lambda: np.asarray(compiled(keys))
 
 
+def diffrax_on_given_noise(method, x0, steps):
+    """The paper's example, as a function of W at the grid's times: (paths, times, particles)."""
+
+    def drift(t, x, args):
+        push = 1 / jnp.diff(x)
+        own = jnp.sin(x) - jnp.sin(4 * x) / 8 if method == "Heun" else jnp.sin(x)  # Stratonovich
+        return own + jnp.pad(push, (1, 0)) - jnp.pad(push, (0, 1))
+
+    def diffusion(t, x, args):
+        return lineax.DiagonalLinearOperator(jnp.sin(2 * x) / 2)
+
+    def solve(w):
+        noise = diffrax.LinearInterpolation(jnp.linspace(0, 1, steps + 1), w)
+        terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, noise))
+        solver, options = getattr(diffrax, method)(), {"adjoint": diffrax.ForwardMode()}
+        return diffrax.diffeqsolve(
+            terms, solver, 0.0, 1.0, 1 / steps, jnp.asarray(x0), max_steps=steps, **options
+        ).ys[0]
+
+    compiled = jax.jit(jax.vmap(solve))
+    return lambda w: np.asarray(compiled(w))
+
+
 def with_sdeint(problem, method, x0, steps, paths, *, every_step=False):
     """numpy coefficients and a noise matrix. It takes one path a call and keeps every step."""
     times = np.linspace(0, 1, steps + 1)

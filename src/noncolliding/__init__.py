@@ -30,6 +30,7 @@ from .brownian.base import BrownianPath
 from .brownian.correlated import CorrelatedBrownianPath
 from .brownian.fractional import FractionalBrownianPath
 from .brownian.seeded import SeededBrownianPath
+from .brownian.sobol import SobolBrownianPath
 from .brownian.tree import BrownianTree
 from .errors import (
     AccuracyError,
@@ -139,6 +140,7 @@ __all__ = [
     "SemiImplicitMilstein",
     "Simulator",
     "SineChain",
+    "SobolBrownianPath",
     "SolverCounters",
     "SolverError",
     "StepChoice",

@@ -17,6 +17,7 @@ from .brownian.base import BrownianPath
 from .brownian.correlated import CorrelatedBrownianPath
 from .brownian.fractional import FractionalBrownianPath
 from .brownian.seeded import SeededBrownianPath
+from .brownian.sobol import SobolBrownianPath
 from .brownian.tree import BrownianTree
 from .errors import ArgumentError, ArgumentTypeError, PluginError
 from .models.base import Model
@@ -71,6 +72,7 @@ BUILTINS: dict[str, dict[str, type]] = {
     "solvers": {"newton": NewtonSolver, "fixed-point": FixedPointSolver, "scipy": ScipySolver},
     "brownian": {
         "seeded": SeededBrownianPath,
+        "sobol": SobolBrownianPath,
         "tree": BrownianTree,
         "array": ArrayBrownianPath,
         "correlated": CorrelatedBrownianPath,

@@ -99,6 +99,7 @@ class Simulator(Assembly):
         grading: float | None = None,
     ) -> None:
         require_compiler()
+        options = {"scheme": scheme, "grading": grading, "brownian": brownian}
         if brownian is None:
             brownian = None if seed is None else SeededBrownianPath(seed_or_fresh("seed", seed))
         elif seed is None or isinstance(brownian, str):
@@ -109,7 +110,6 @@ class Simulator(Assembly):
                 f"seed={seed} and brownian={show(brownian)} both choose the noise. Give only one."
             )
         model = _component("model", model, "models", Model)
-        left_out = {name for name, v in (("scheme", scheme), ("grading", grading)) if v is None}
         if scheme is None:
             interaction = getattr(model, "interaction", None)
             walls = interaction.wall_forces() if isinstance(interaction, Interaction) else None
@@ -123,7 +123,7 @@ class Simulator(Assembly):
             brownian,
             grading=checked_grading("grading", 1 if grading is None else grading),
         )
-        object.__setattr__(self, "_left_out", frozenset(left_out))
+        object.__setattr__(self, "_left_out", frozenset(n for n, v in options.items() if v is None))
         check_composition(self.model, self.scheme, self.solver, self.brownian)
 
     @explains_arguments

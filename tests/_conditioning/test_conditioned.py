@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from near import assert_near
-from scipy import special
+from helpers import one_particle
+from near import assert_mean, assert_near
+from scipy import special, stats
 
 import noncolliding as nc
 
@@ -177,3 +178,19 @@ def test_a_thin_membrane_is_warned_of():
     with pytest.warns(nc.AccuracyWarning) as caught:
         nc.conditioned(sim, [0], lambda t, x: 9 - x, t_end=1, steps=64, paths=2000)
     assert any("could not be resolved" in str(each.message) for each in caught)
+
+
+def test_few_paths_on_many_steps_are_weighed_at_every_step():
+    """They are resampled only now and then, but the barrier sees each step."""
+    rare = in_strip(steps=2000, paths=1000, save_at=[4.0001, 8], bias=False)
+    assert_near(rare, IN_THE_STRIP, 0.2)
+    x = rare.result.positions[:, :, 0]
+    assert (abs(x) < 1).all()
+    assert_mean(rare, 0, x[:, 0] ** 2, 1 / 3 - 2 / np.pi**2)
+
+
+def test_few_paths_on_many_steps_find_a_density():
+    trap = nc.Simulator(one_particle(lambda t, x: -x), scheme="splitting", seed=1)
+    rare = nc.conditioned(trap, [1], x_end=[-2], t_end=1, steps=2000, paths=200, bias=False)
+    exact = stats.norm.logpdf(-2, np.exp(-1), np.sqrt(-np.expm1(-2) / 2))
+    assert_near(rare, exact, 0.05, bias=0.005)

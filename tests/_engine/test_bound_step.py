@@ -8,7 +8,6 @@ from helpers import Crowd, run
 import noncolliding as nc
 from noncolliding._engine.blocks import Layout
 from noncolliding._engine.bound_step import BoundStep
-from noncolliding._engine.loop import march
 from noncolliding._engine.trajectories import Trajectories
 from noncolliding._runs.prepare import Times, make_job, with_checked_step
 
@@ -118,7 +117,8 @@ def test_a_further_field_is_carried_recorded_and_resampled(is_recorded, monkeypa
     job = with_checked_step(attrs.evolve(job, step=step))
     assert job.step.route.needs_no_python == is_recorded
     trajectories, past = Trajectories(job), np.empty((5, 0, 3))
-    for k, _ in march(job, [trajectories], most_steps=1):
+    for k, motions in enumerate(job.step.noise.batches(job.grid, job.paths, 1)):
+        trajectories.feed(k, motions)
         past = np.concatenate([past, trajectories.variables()[:, None]], axis=1)
         if k == 7:
             rows = np.array([4, 4, 0, 1, 1])

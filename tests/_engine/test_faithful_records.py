@@ -304,3 +304,12 @@ def test_the_two_routes_agree_on_random_expressions(monkeypatch):
         found = both_routes(model, [-1, 0, 1], monkeypatch, steps=10, paths=5, save_at="steps")
         np.testing.assert_allclose(*found, atol=1e-9)
     assert 50 < sum(routes) < 250
+
+
+@pytest.mark.parametrize(("d", "is_recorded"), [(10, True), (500, False)])
+def test_many_single_columns_are_left_to_numpy(d, is_recorded):
+    class ByColumns(nc.NearestNeighbourModel):
+        def drift(self, t, x):
+            return np.column_stack([np.sin(x[:, i]) * i for i in range(d)])
+
+    assert ("drift" not in obstacles(ByColumns(d, 1))) == is_recorded

@@ -177,8 +177,30 @@ def test_a_confining_force_must_be_a_function_of_each_position_alone():
         nc.Confined(nc.AllPairs(6, 1.0), lambda x: -x / x.shape[1])
 
 
-def test_a_jump_among_many_particles_is_named_with_its_remedy():
-    with pytest.warns(nc.NoncollidingWarning, match=r"jumps at r = 2.5.*np.maximum"):
-        run(nc.BrownianParticles(nc.PairRepulsion(50, cut_off)), np.arange(50), t_end=0.01, steps=1)
+@pytest.mark.parametrize("seed", range(12))
+def test_compiled_steps_that_rest_on_a_jump_are_those_of_numpy(seed):
+    rng = np.random.default_rng(seed)
+    d, reach, h = rng.choice([2, 5, 12, 40]), rng.uniform(0.5, 2), 10 ** rng.uniform(-2, -0.5)
+    ring = rng.uniform(1, 1.5) * d + 2 * reach if seed % 4 == 3 else None
+
+    def stairs(r):
+        return np.where(r < reach, 1 / r, 0) + (seed % 2) * np.where(r < reach / 2, 1.0, 0)
+
+    force = (lambda r: stairs(r) - stairs(ring - r)) if ring else stairs
+    pairs = nc.PairRepulsion(d, force, neighbours_only=seed % 3 == 0, period=ring)
+    a = np.arange(d) + 0.3 * rng.normal(size=(24, d))
+    compiled = pairs._recorded()[0]
+    x, iterations = compiled.quick_solve(a, h, 1e-12, 1000)
+    assert (iterations > 0).mean() > 0.9
+    exact = nc.NewtonSolver().solve(pairs, a[iterations > 0], h)
+    np.testing.assert_allclose(x[iterations > 0], exact, rtol=0, atol=1e-10)
+    np.testing.assert_array_equal(compiled.quick_solve(a[5:6], h, 1e-12, 1000)[0], x[5:6])
+
+
+def test_a_staircase_of_rounding_is_harmless():
     rounded = nc.PairRepulsion(50, lambda r: 1 / (np.exp(r) - 1))  # a staircase near 1e-16
-    run(nc.BrownianParticles(rounded), np.arange(50), t_end=0.01, steps=1)
+    found, smooth = (
+        run(nc.BrownianParticles(each), np.arange(50), t_end=0.01, steps=1).final
+        for each in (rounded, nc.PairRepulsion(50, lambda r: 1 / np.expm1(r)))
+    )
+    np.testing.assert_allclose(found, smooth, atol=1e-10)

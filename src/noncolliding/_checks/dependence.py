@@ -4,6 +4,7 @@ Its record tells that for every state and time, even where a factor such as y is
 cannot be recorded is nudged at the pilot's visits.
 """
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._support.arrays import Array, scattered, within
 from .._tracing.lowering import KNOWN
 from .._tracing.record import Record, Untraceable
 from .._tracing.sources import NO_COLUMN, sources_of
-from .._tracing.tracer import input_tracer, node_of, traced_call
+from .._tracing.tracer import Tracer, input_tracer, node_of, traced_call
 from ..models._probing import call_coefficient, evaluate
 
 Variable = Literal["x", "y"]
@@ -29,6 +30,15 @@ def differ(left: Array, right: Array, relative: float, absolute: float = 0.0) ->
     size = np.abs(left) + np.abs(right)
     floor = absolute + 1e-3 * relative * np.max(size, where=np.isfinite(size), initial=0.0)
     return np.abs(left - right) > relative * size + floor
+
+
+def reads_time(function: Callable[[Any, Array], Any], t: float, rows: Array) -> bool:
+    record = Record(rows.shape, KNOWN)
+    try:
+        value = traced_call(record, function, input_tracer(record, "t", t), rows.copy())
+    except Untraceable:
+        return True
+    return isinstance(value, Tracer)
 
 
 def _value(step: BoundStep, name: str, t: Any, x: Any, y: Any) -> Any:

@@ -21,8 +21,8 @@ from .._support.arrays import Array, scattered
 from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.signatures import signature_of
-from .._support.wording import show, warn
-from ..errors import ContractError, NoncollidingWarning
+from .._support.wording import show
+from ..errors import ContractError
 from ..interactions._internals.terms import has_jumps
 from ..interactions.base import Interaction
 from ..models._probing import call_coefficient, evaluate
@@ -31,7 +31,6 @@ from ..models.held import HeldModel
 from .dependence import dependent_particle, differ
 
 _MOST_PARTICLES_FOR_HESSIAN = 64
-_MANY_PARTICLES = 50
 _JUMPED_ENTRIES = 1024
 
 
@@ -99,22 +98,6 @@ def is_noisy(job: Job) -> bool:
     """Whether the model has a y, or σ is other than 0 at some visit."""
     sigmas = (job.step.diffusion(t, job.step.positions(state)) for t, state in visited(job))
     return bool(job.step.extras) or any(map(np.any, sigmas))
-
-
-def warn_of_costly_jumps(interaction: Interaction, x: Array) -> None:
-    """With many pairs, most steps leave one resting on a jump, which compiled code cannot solve."""
-    terms = interaction._terms() if interaction.particles >= _MANY_PARTICLES else None
-    if terms is None or not terms.joins_all_pairs:
-        return
-    is_within_reach = (terms.jumps > np.diff(x).min() / 4) & (terms.jumps < 4 * np.ptp(x))
-    for jump in terms.jumps[is_within_reach][-1:]:
-        warn(
-            f"The pair force jumps at r = {jump:.6g}. With {terms.particles} particles, most steps "
-            "end with some pair resting on the jump. Those are solved exactly, but can take "
-            "hundreds of times as long. To avoid that, make the force continuous: for a cut-off, "
-            f"write np.maximum(f(r) - f({jump:.6g}), 0).",
-            NoncollidingWarning,
-        )
 
 
 def _is_users(interaction: Any) -> bool:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._calling.functions import OnVariables
 from .._calling.values import number_for_each_path
+from .._checks.dependence import reads_time
+from .._engine.trajectories import Stretch
 from .._estimators.barriers.barriers import Barriers
 from .._estimators.barriers.users_margin import Point
 from .._support.arrays import Array, Mask
@@ -52,15 +54,20 @@ class Killing:
             return np.zeros(len(x))
         return defined(np.log(mark.point.is_inside()), "margin", mark.t, x)
 
-    def log_weights_after(self, logs: Array, before: Mark, after: Mark, x: Array) -> Array:
+    def after(self, logs: Array, before: Mark, steps: Stretch) -> tuple[Array, Mark]:
         """Beyond its barrier a path has no weight, and neither function need be defined."""
-        h = after.t - before.t
-        if self.barriers and before.point and after.point:
-            is_alive = logs > -np.inf
-            chances = self.barriers.chance(before.point, after.point, h, is_alive.astype(float))
-            logs = defined(np.where(is_alive, logs + np.log(chances), logs), "margin", after.t, x)
-        killed = times_factors(logs, -h * (before.rates + after.rates) / 2)
-        return defined(killed, "rate", after.t, x)
+        t, x, point, rates = steps.times.item(-1), steps.variables[-1], before.point, before.rates
+        if self.barriers and point:
+            point, chances = self.barriers.chances(point, steps, logs > -np.inf)
+            logs = defined(logs + np.log(chances).sum(axis=0), "margin", t, x)
+        for time, h, variables in steps.each() if self.rate else ():
+            earlier, rates = rates, self.rates(time, variables)
+            logs = defined(times_factors(logs, -h * (earlier + rates) / 2), "rate", time, variables)
+        return logs, Mark(t, point, rates)
+
+    def varies_with_time(self, t: float, x: Array) -> bool:
+        is_moving = self.barriers is not None and not self.barriers.is_autonomous
+        return is_moving or (self.rate is not None and reads_time(self.rate, t, x))
 
 
 def defined(log_weights: Array, name: str, t: float, x: Array) -> Array:

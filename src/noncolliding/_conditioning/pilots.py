@@ -10,6 +10,7 @@ import numpy as np
 
 from .._engine.job import Job
 from .._engine.saving import plan_saves
+from .._kernels.noise.normals import MAX_PATHS
 from .._ladder.other_steps import resampled, with_noise_from
 from .._support.arrays import Array
 from .._support.authorship import marking_users_faults
@@ -24,7 +25,7 @@ from .pull import Pull
 from .steering import Steering
 
 _FEWEST_PATHS, _PATHS_A_VARIABLE = 1024, 32
-_SAMPLED_STARTS = 32
+_SAMPLED_STARTS, _FEWEST_TO_DECIDE = 32, 64
 _MOST_FITTED_VARIABLES = 200
 _FIRST_STEPS, _FINER = 32, 4
 _STEEPEST = 0.5  # h times the fitted slope, above which a pilot's steps are too long
@@ -35,9 +36,10 @@ _MATRICES_A_STEP = 4
 _FAILURES = NoncollidingError, np.linalg.LinAlgError
 
 
-def _pilot(job: Job, condition: Condition, steps: int) -> Job:
+def _pilot(job: Job, condition: Condition, steps: int, most_paths: int = MAX_PATHS) -> Job:
     """The job with few paths, other noise, and about that many steps if it has more."""
     paths = max(_FEWEST_PATHS, _PATHS_A_VARIABLE * min(job.variables, _MOST_FITTED_VARIABLES))
+    paths = min(paths, most_paths)
     job = resampled(job, job.grid.steps, range(paths)).part(0, paths)
     if steps < job.grid.steps:
         grid = gradual(condition.observations.joining(thinned(job.grid, steps)))
@@ -64,8 +66,15 @@ def with_trust_decided(job: Job, condition: Condition, steering: Steering) -> St
     """Resampling should follow a guide that leads to the event, and undo one that does not."""
     assert steering.guide is not None
     doubting = steering._replace(guide=attrs.evolve(steering.guide, is_trusted=False))
-    pilot = _pilot(job, condition, job.grid.steps)
-    return max(steering, doubting, key=lambda each: _score(_tried(pilot, condition, each)))
+    paths = max(len(job.paths) // _FINER, _FEWEST_TO_DECIDE)
+
+    def better(steps: int) -> Steering:
+        pilot = _pilot(job, condition, steps, paths)
+        return max(steering, doubting, key=lambda each: _score(_tried(pilot, condition, each)))
+
+    with contextlib.suppress(*_FAILURES), marking_users_faults():  # those steps were too few
+        return better(max(job.grid.steps // _FINER, _FIRST_STEPS))
+    return better(job.grid.steps)
 
 
 class _Round(NamedTuple):

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
-from .._engine.loop import march
 from .._engine.saving import SavePlan, snapshots, watching_gaps
+from .._engine.trajectories import Stretch
 from .._kernels.bookkeeping import new_counters
 from .._support.arrays import Array
 from .._support.context import using
@@ -127,12 +127,13 @@ class _Weights:
     def log_merits(self) -> Array:
         return times_factors(self.logs, self._guesses)
 
-    def advance(self, t: float, x: Array) -> None:
-        self._before, self._mark = self._mark, self._killing.mark(t, x)
-        self.logs = self._killing.log_weights_after(self.logs, self._before, self._mark, x)
+    def advance(self, times: Array, variables: Array) -> None:
+        steps = Stretch(times, np.diff(times, prepend=self._mark.t), variables.transpose(1, 0, 2))
+        self._before = self._mark
+        self.logs, self._mark = self._killing.after(self.logs, self._before, steps)
 
     def arrive(self, k: int, x: Array, trajectories: SteeredTrajectories) -> None:
-        """At grid point k: undo the steering of the step before, observe, and look ahead."""
+        """At grid point k: undo the steering of the steps before, observe, and look ahead."""
         grid = self._job.grid
         self.logs = times_factors(self.logs, trajectories.log_ratios)
         unobserved = self.logs
@@ -176,20 +177,20 @@ def evolve(
 
     trajectories = SteeredTrajectories(job, steering, observer and observe)
     counters, genealogy = new_counters(), _Genealogy(job)
-    batches, min_gap = watching_gaps(trajectories, march(job, [trajectories], most_steps=1))
+    batches, min_gap = watching_gaps(trajectories, trajectories.march())
     every, copies = _with_every_step(job, plan)
-    states = (x[:, 0] for x in snapshots(job, every, trajectories, batches))
-    places = every.times.tolist(), every.points.tolist(), every.on_grid, copies
-    rng = generator_for(job, job.paths.start)
+    rng, done = generator_for(job, job.paths.start), 0
     with using(counters=counters):
-        for x, t, k, on_grid, saves in zip(states, *places, strict=True):
-            for _ in range(saves):
+        for stretch in snapshots(job, every, trajectories, batches):
+            times, done = every.times[done:][: stretch.shape[1]], done + stretch.shape[1]
+            x, k = stretch[:, -1], int(every.points[done - 1])
+            for _ in range(copies[done - 1]):
                 genealogy.save(x)
             if k == 0:
                 weights = _Weights(condition, job, x)
             else:
-                weights.advance(t, x)
-            if not on_grid:
+                weights.advance(times, stretch)
+            if not every.on_grid[done - 1]:
                 continue
             weights.arrive(k, x, trajectories)
             may_copy = condition.killing.allows_copies and 0 < k < job.grid.steps

@@ -30,7 +30,8 @@ from .observations import LogWeight, Observations
 from .pilots import best_pieces, with_trust_decided
 from .population import Condition, Population, evolve
 from .pull import Pull
-from .steering import Steering
+from .steering import Steering, on_stops
+from .stops import stops_for
 from .whitening import Whitening
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 2000, 50_000
@@ -60,13 +61,14 @@ class Problem(NamedTuple):
     def populations(self, job: Job, plan: SavePlan, runner: Runner) -> list[Population]:
         """Their sizes depend on the number of paths alone, and so not on the workers."""
         condition, steering, end, pieces = self
-        if end:
-            steering = steering._replace(pull=Pull(job, end, steering.whitening, pieces))
         paths = len(job.paths)
         count = min(max(paths // _SMALLEST_POPULATION, 1), USUAL_WORKERS)
         count = max(count, math.ceil(paths / _LARGEST_POPULATION))
-        work = functools.partial(evolve, condition, steering, plan)
-        with runner.map(work, job, math.ceil(paths / count)) as populations:
+        size = math.ceil(paths / count)
+        stops = None if steering.guide else stops_for(job, size, plan, condition, pieces)
+        pull = Pull(on_stops(job, stops), end, steering.whitening, pieces) if end else None
+        work = functools.partial(evolve, condition, steering._replace(pull=pull, stops=stops), plan)
+        with runner.map(work, job, size) as populations:
             return list(populations)
 
 

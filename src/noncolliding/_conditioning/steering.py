@@ -2,19 +2,24 @@
 
 A step's increments are turned into standard normals, and those into variates of another law. The
 path's weight gains the standard density of these over the one that they were drawn from. That is
-exact for the discrete steps of any scheme. Areas and draws are independent of ΔW, and stay.
+exact for the discrete steps of any scheme. Areas and draws are independent of ΔW, and stay. Many
+short steps are steered as one, by their sum. The bridge within is independent of that, and stays.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.job import Job
+from .._engine.loop import march
 from .._engine.trajectories import Trajectories
 from .._support.arrays import Array, Mask
+from ..grid import TimeGrid
 from .end_point import no_density
 from .guide import Guide
 from .look_ahead import PilotStep
@@ -29,21 +34,37 @@ class Steering(NamedTuple):
 
     whitening: Whitening
     guide: Guide | None = None
-    pull: Pull | None = None
+    pull: Pull | None = None  # for the grid of the stops
+    stops: NDArray[np.intp] | None = None  # the grid points at which it looks; by default all
+
+
+def on_stops(job: Job, stops: NDArray[np.intp] | None) -> Job:
+    return (
+        job if stops is None else attrs.evolve(job, grid=TimeGrid.from_times(job.grid.times[stops]))
+    )
 
 
 class SteeredTrajectories(Trajectories):
-    """They are fed one step at a time, and `look_ahead` comes before each."""
+    """They are fed from one stop to the next, and `look_ahead` comes before each."""
 
     def __init__(
         self, job: Job, steering: Steering, observer: Callable[[PilotStep], None] | None
     ) -> None:
         super().__init__(job)
-        self._whitening, self._guide, self._pull = steering
+        self._whitening, self._guide, self._pull, stops = steering
+        self._stops = np.arange(job.grid.steps + 1) if stops is None else stops
+        self._coarse = on_stops(job, stops)
         self._observer, self._is_alive = observer, np.ones(len(job.paths), bool)
         self._outlook: Outlook | None = None
         self._change: Array | None = None  # of the latest step's increments
         self.log_ratios: Array | float = 0.0  # what the latest step adds to the log-weights
+
+    def march(self) -> Iterator[tuple[int, Array]]:
+        """As the time loop's, with a batch from each stop to the next."""
+        motions = itertools.chain.from_iterable(batch for _, batch in march(self.job, []))
+        for k, end in itertools.pairwise(self._stops.tolist()):
+            self.feed(k, batch := np.array(list(itertools.islice(motions, end - k))))
+            yield k, batch
 
     def _is_landing(self, k: int) -> bool:
         return self._pull is not None and k == self.job.grid.steps - 1
@@ -56,7 +77,9 @@ class SteeredTrajectories(Trajectories):
         if not is_alive.any():
             return guesses
         if self._pull:
-            self._outlook = self._pull.outlook(job, k, state)
+            self._outlook = self._pull.outlook(
+                self._coarse, int(self._stops.searchsorted(k)), state
+            )
             guesses = self._outlook.log_prospects
         if self._guide and not self._is_landing(k):
             guesses = guesses + self._guide.log_prospects(job, k, state, is_alive)
@@ -73,12 +96,13 @@ class SteeredTrajectories(Trajectories):
             self._change = None
             return super().feed(k, motions)
         job, state = self.job, self.states[-1]
-        deviation = math.sqrt(job.grid.span(k, k + 1))
-        given = self._whitening.whitened(motions[0, : job.particles] / deviation)
+        lengths = job.grid._steps_at(k, len(motions), 1)[1]
+        deviation = math.sqrt(lengths.sum())
+        given = self._whitening.whitened(motions[:, : job.particles].sum(axis=0) / deviation)
         pulled, steered = self._steered_normals(k, state, given)
         self._change = self._whitening.coloured(deviation * (steered - given))
         motions = motions.copy()
-        motions[0, : len(self._change)] += self._change
+        motions[:, : len(self._change)] += (lengths / lengths.sum())[:, None, None] * self._change
         if self._is_landing(k):
             self._land(k, motions)
         else:
@@ -97,7 +121,8 @@ class SteeredTrajectories(Trajectories):
             normals = np.where(has_hope, normals, given)
             return normals, normals
         if self._pull and self._outlook:
-            pulled, log_densities = self._pull.steered(self.job, k, self._outlook.u, given)
+            stop = int(self._stops.searchsorted(k))
+            pulled, log_densities = self._pull.steered(self._coarse, stop, self._outlook.u, given)
         else:
             pulled, log_densities = given, -squared_norms(given) / 2
         steered = pulled

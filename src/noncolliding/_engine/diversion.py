@@ -1,6 +1,7 @@
 """Passing all that a step asks of its components through one handler."""
 
 import functools
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,18 +18,25 @@ Handler = Callable[..., Any]
 Owner = TypeVar("Owner")
 
 
-def _by_position(
-    handler: Handler, name: str, method: Callable[..., Any], /, *arguments: Any, **named: Any
-) -> Any:
-    if named:
-        arguments = signature_of(method).bind(*arguments, **named).args
-    return handler(name, method, *arguments)
+def _passing(handler: Handler, name: str, owner: Any) -> Callable[..., Any]:
+    """It holds its owner weakly. A cycle would keep all that the handler has seen."""
+    given = getattr(owner, name)
+    is_own = getattr(given, "__self__", None) is owner
+    found = weakref.WeakMethod(given) if is_own else functools.partial(lambda same: same, given)
+
+    def call(*arguments: Any, **named: Any) -> Any:
+        method: Any = found()
+        if named:
+            arguments = signature_of(method).bind(*arguments, **named).args
+        return handler(name, method, *arguments)
+
+    return call
 
 
 def _diverted(owner: Owner, names: tuple[str, ...], handler: Handler) -> Owner:
     """In place, so that its own calls are diverted too."""
-    for name in filter(functools.partial(hasattr, owner), names):
-        vars(owner)[name] = functools.partial(_by_position, handler, name, getattr(owner, name))
+    present = [name for name in names if hasattr(owner, name)]
+    vars(owner).update({name: _passing(handler, name, owner) for name in present})
     return owner
 
 

@@ -47,7 +47,9 @@ class Job:
     starts_key: int | None = None  # with one, each path takes a row of `starts` at random
     families: NDArray[np.intp] | None = None  # a number for each start, shared by dependent ones
     visits: tuple[Visit, ...] = ()  # for the checks, so a part has none
-    chosen: frozenset[str] = frozenset()  # which of "scheme", "grading" and "steps" are left to us
+    # Which of "scheme", "grading", "steps" and "brownian" are left to us.
+    chosen: frozenset[str] = frozenset()
+    sobol_set: int = 1  # consecutive paths that we gave one set of Sobol points, unasked
 
     @property
     def model(self) -> Model:
@@ -72,8 +74,8 @@ class Job:
 
     @property
     def group(self) -> int:
-        """How many consecutive paths may depend on each other."""
-        return integer("paths_per_group", self.brownian.paths_per_group)
+        """How many consecutive paths count as one sample, as they may depend on each other."""
+        return integer("paths_per_group", self.brownian.paths_per_group) // self.sobol_set
 
     @property
     def variables(self) -> int:
@@ -123,7 +125,7 @@ class Job:
         elif starts.ndim == 2:
             starts = starts[start:stop]
             families = None if self.families is None else self.families[start:stop]
-        return Job(self.step, self.grid, starts, paths, families=families)
+        return Job(self.step, self.grid, starts, paths, families=families, sobol_set=self.sobol_set)
 
     def start(self) -> Array:
         """A new block of the paths' first states."""

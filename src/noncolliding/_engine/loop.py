@@ -17,13 +17,11 @@ class Follower(Protocol):
     def feed(self, k: int, motions: Array) -> None: ...
 
 
-def march(
-    job: Job, followers: Sequence[Follower], most_steps: int | None = None
-) -> Iterator[tuple[int, Array]]:
+def march(job: Job, followers: Sequence[Follower]) -> Iterator[tuple[int, Array]]:
     """Drive them all with the job's noise. After each batch, yield its first step and motions."""
     fitting = _ELEMENTS_A_BATCH // max(len(job.paths) * job.particles, 8)
     most = min(fitting, max(16, fitting // 2), affordable_steps(job) / len(job.paths))
-    size, k = most_steps or max(1, int(most)), 0
+    size, k = max(1, int(most)), 0
     for motions in job.step.noise.batches(job.grid, job.paths, size):
         stop_if_cancelled()
         for trajectories in followers:

@@ -32,17 +32,18 @@ class Rehearsal:
     """Its `step` has a spare scheme, so that one which keeps state is not disturbed."""
 
     def __init__(self, step: BoundStep, *, calls_model: bool = True) -> None:
-        self._bounds, self._calls_model = step.model.interaction.bounds, calls_model
-        self.requests: list[tuple[str, tuple[Any, ...]]] = []
-        self.step = attrs.evolve(step, scheme=spare_copy(step.scheme)).diverted(self._answer)
+        requests: list[tuple[str, tuple[Any, ...]]] = []
 
-    def _answer(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
-        self.requests.append((name, arguments))
-        if name in (*COEFFICIENTS, *OF_EXTRAS) and not self._calls_model:
-            return (1.0,) * len(PARTS) if name == "coefficients" else 1.0
-        if name in (*COEFFICIENTS, *OF_EXTRAS, "reflect"):
-            return method(*arguments)
-        return _stand_in(self._bounds, name, *arguments)
+        def answer(name: str, method: Callable[..., Any], *arguments: Any) -> Any:
+            requests.append((name, arguments))
+            if name in (*COEFFICIENTS, *OF_EXTRAS) and not calls_model:
+                return (1.0,) * len(PARTS) if name == "coefficients" else 1.0
+            if name in (*COEFFICIENTS, *OF_EXTRAS, "reflect"):
+                return method(*arguments)
+            return _stand_in(step.model.interaction.bounds, name, *arguments)
+
+        self.requests = requests
+        self.step = attrs.evolve(step, scheme=spare_copy(step.scheme)).diverted(answer)
 
     def arguments_of(self, name: str) -> list[tuple[Any, ...]]:
         """Of each call that the steps so far made to this method, in order."""

@@ -1,6 +1,7 @@
 """A block of paths, which takes its steps as the time loop feeds it their noise."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,21 @@ from .noise import Coarsening
 from .stepper import Stepper
 
 _ELEMENTS_OF_ROOM = 2**18
+
+
+class Stretch(NamedTuple):
+    """Consecutive steps, by their ends."""
+
+    times: Array
+    lengths: Array
+    variables: Array  # natural x, and y: (steps, paths, variables)
+
+    def each(self) -> Iterator[tuple[float, float, Array]]:
+        return zip(self.times.tolist(), self.lengths.tolist(), self.variables, strict=True)
+
+    def rows(self) -> Array:
+        """All paths of the first step, then of the second, and so on."""
+        return self.variables.reshape(-1, self.variables.shape[2])
 
 
 class Trajectories:
@@ -44,7 +60,7 @@ class Trajectories:
 
     def feed(self, k: int, motions: Array) -> None:
         """Take in the motions of the grid's steps from k on."""
-        steps = self._coarsening.feed(k, motions)
+        steps = self._latest = self._coarsening.feed(k, motions)
         if not (count := len(steps.times)):
             return
         if len(self._room) <= count:  # room for a few batches saves copying the state for each
@@ -65,11 +81,13 @@ class Trajectories:
         """Let each path go on from the state of another, between two batches."""
         self._room[0] = self.states[-1].take(paths, axis=1)
 
-    def steps_within(self, first: int, last: int) -> Iterator[tuple[int, int]]:
-        """The grid points at both ends of each of its steps that ends after `first`, by `last`."""
-        for start in range(first - first % self.stride, last, self.stride):
-            if (end := min(start + self.stride, self.job.grid.steps)) <= last:
-                yield start, end
+    def latest(self) -> Stretch:
+        """The steps that the last motions completed. There may be none."""
+        steps, grid = self._latest, self.job.grid
+        points = self.stride * np.arange(steps.numbers.start + 1, steps.numbers.stop + 1)
+        last = grid.time(min(self.stride * steps.numbers.stop, grid.steps))
+        ends = np.append(steps.times, last)[1:]
+        return Stretch(ends, steps.lengths, self.variables_at(points).transpose(1, 0, 2))
 
     def variables(self, k: int | None = None) -> Array:
         """Natural x, and y, at grid point k of the latest batch or at its end. Read-only."""
@@ -83,7 +101,7 @@ class Trajectories:
         by_variable = self.job.step.variables(self._shown).transpose(1, 2, 0)
         columns = by_variable[:, steps - self._first].reshape(count, -1)
         variables = self._natural(columns.T, (self._lost_at <= steps[:, None]).ravel())
-        return variables.T.reshape(count, len(points), -1).T
+        return variables.T.reshape(count, len(points), len(self.lost)).T
 
     def between(self, k: int, time: float, motion: Array) -> Array:
         """The dense output in the step that holds grid step k, for the motion since its start."""

@@ -138,7 +138,7 @@ def _from_resolving_steps(
     quantities: Quantities, features: Features, runner: Runner, run: Rung, scale: Array, most: float
 ) -> Bias:
     price, job = quantities.price(), attrs.evolve(quantities.job, chosen=frozenset())
-    job = on_first_grid(job, features, is_graded=False)
+    job = on_first_grid(job, features, grading=None)
     limits = Limits.own(price, 256, 2 * _FEWEST_PATHS)._replace(max_cost=most)
 
     def attempt(stable: Job) -> Bias:

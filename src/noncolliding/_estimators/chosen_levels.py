@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from .._engine.job import Job
-from .._ladder.first_grid import on_first_grid
+from .._ladder.first_grid import USUAL_GRADING, on_first_grid
 from .._ladder.ladder import Ladder
 from .._ladder.limits import Limits
 from .._ladder.other_steps import for_choosing, resampled
@@ -15,6 +15,7 @@ from .._ladder.refinement import SmallBias, SmallExtrapolatedError, from_stable_
 from .._runs.prepare import bound_to
 from .._support.arrays import Array
 from .._workers.runner import Runner
+from ..brownian.sobol import DIMENSIONS
 from ..errors import AccuracyError
 from ..grid import counted_grid
 from .quantities import Quantities
@@ -24,6 +25,9 @@ _WITHOUT_SPREAD = 0.01  # of its size, stands for the spread of a quantity that 
 _PILOT_PATHS, _FEWEST_PATHS = 1000, 32
 _MOST_DOUBLINGS, _MOST_SCALINGS = 16, 30  # of the time up to which paths are followed
 _CHECK = 0.7  # seconds of the model of costs, as what only fine steps allow may be rare
+_WORTH_SOBOL = 0.1  # likewise, of plain paths. scipy's points take as long to import.
+_SOBOL_GAIN = 100  # in variance, as smooth means have
+_WORTH_A_SECOND_TRIAL, _MILD_GRADING = 0.5, 2.0
 _LEFT_OVER = 0.02  # the share of paths that are still inside, times that time, over the mean
 
 
@@ -48,13 +52,21 @@ class Climb(NamedTuple):
     obstacle: str | None
 
 
-def _first_job(quantities: Quantities, knots: list[float]) -> Job:
+def _first_job(quantities: Quantities, knots: list[float], grading: float = USUAL_GRADING) -> Job:
     """Steps are graded for final values, which may rest on gaps. A path counts evenly."""
     job, observables = quantities.job, quantities.observables
     has_faces = job.particles > 1 or any(map(math.isfinite, job.model.interaction.bounds))
     is_graded = has_faces and not all(each.updates for each in observables)
     knots = [*knots, *(t for each in observables for t in each.times)]
-    return on_first_grid(job, quantities.features(), knots=knots, is_graded=is_graded)
+    return on_first_grid(
+        job, quantities.features(), knots=knots, grading=grading if is_graded else None
+    )
+
+
+def _roughness(goal: SmallBias) -> float:
+    """Grading lowers it if a value rests on the final gaps, and otherwise raises it."""
+    finest = goal.ladder.terms[-1].variance * goal.ladder.steps[-1] / goal.tolerance**2
+    return float(finest.max())
 
 
 def climbed(
@@ -68,11 +80,25 @@ def climbed(
     def tolerance(ladder: Ladder) -> Array:
         return request.tolerance(ladder) / (2 if only_bias else 1)
 
-    def attempt(stable: Job) -> Climb:
-        ladder = quantities.ladder(stable, request.runner, price.overhead)
+    def begun(first: Job) -> tuple[SmallBias, float]:
+        """With the seconds that plain paths would take on its coarsest steps."""
+        ladder = quantities.ladder(first, request.runner, price.overhead)
+        if "brownian" in job.chosen and job.columns <= DIMENSIONS // 2 and not only_bias:
+            ladder.sobol_from = _WORTH_SOBOL / price.seconds
         goal = (SmallBias if only_bias else SmallExtrapolatedError)(ladder, tolerance, limits)
         with np.errstate(all="ignore"):
-            goal.limits = limits.widened(price, (ladder.spread() / goal.tolerance).max() ** 2)
+            plain_paths = (ladder.spread() / goal.tolerance).max() ** 2
+        ladder.expect(cost := plain_paths * ladder.prices[0])
+        hoped_for = plain_paths / (_SOBOL_GAIN if ladder.uses_sobol else 1)
+        goal.limits = limits.widened(price, plain_paths).widened(price, hoped_for)
+        return goal, cost * price.seconds
+
+    def attempt(stable: Job) -> Climb:
+        goal, seconds = begun(stable)
+        if goal.ladder.uses_sobol and seconds > _WORTH_A_SECOND_TRIAL and stable is job:
+            milder = _first_job(quantities, knots, _MILD_GRADING)
+            if milder.grid != job.grid:
+                goal = min(goal, begun(milder)[0], key=_roughness)
         return Climb(quantities, goal, met(goal))
 
     return from_stable_steps(attempt, for_choosing(job) if only_bias else job)

@@ -51,6 +51,7 @@ def _sample_of(rung: Rung, quantities: Quantities) -> Sample:
         extremes=(moments.lowest, moments.highest),
         limits=(limits[:, 0], limits[:, 1]),
         heavy_tails=tuple(quantities.heavy_tails(rung)),
+        lean=moments.lean(),
     )
 
 

@@ -23,6 +23,7 @@ class Sample(NamedTuple):
     extremes: tuple[Array, Array]  # that were seen
     limits: tuple[Array, Array]  # that are possible; NaN if unknown
     heavy_tails: tuple[Any, Any] = False, False  # below and above
+    lean: Any = 0.0  # how much farther the interval reaches above, or if negative below
 
     def carriers(self, side: int) -> Array:
         """How many paths, in effect, hold the mean away from the lowest (0) or highest (1) value.
@@ -45,7 +46,8 @@ class Sample(NamedTuple):
             student_quantile(confidence, self.paths) * self.standard_error,
             (1 - confidence) / 2,
         )
-        ends: Any = np.array([self.mean - half, self.mean + half])
+        below, above = half - np.fmin(self.lean, 0), half + np.fmax(self.lean, 0)
+        ends: Any = np.array([self.mean - below, self.mean + above])
         with np.errstate(all="ignore"):
             for side in 1, 0:
                 ends = np.where(self.rests_on_few(side), self._gamma(side, tail), ends)

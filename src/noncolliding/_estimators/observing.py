@@ -1,8 +1,9 @@
 """An observable, bound to the job whose paths it follows."""
 
 import contextlib
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._checks.suitability import silent_walls
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.pilot import probe_visits
-from .._engine.trajectories import Trajectories
+from .._engine.trajectories import Stretch, Trajectories
 from .._ladder.ladder import Observed
 from .._support.arguments import instance
 from .._support.arrays import Array, Mask, finite_array
@@ -110,27 +111,30 @@ class BoundObservable:
         (function, takes_y, takes_alive), (*first, variables) = self._methods[name], arguments
         x, y = variables[:, : self._particles], variables[:, self._particles :]
         given = (*first, x, y) if takes_y else (*first, x)
-        return function(*given, alive=read_only(alive)) if takes_alive else function(*given)
+        return function(*given, alive=alive) if takes_alive else function(*given)
 
     def start(self, t: float, variables: Array) -> _State:
         point = self._barriers.at(t, variables) if self._barriers else None
-        alive: Any = point and point.is_inside()
+        alive: Any = point and read_only(point.is_inside())
         return _State(self._call("start", alive, t, variables), point, alive)
 
-    def update(self, state: _State, t: float, h: float, variables: Array) -> _State:
+    def update(self, state: _State, steps: Stretch) -> _State:
         own, point, alive = state
+        history: Iterator[Array] = itertools.repeat(alive)
         if self._barriers and point and alive.any():
-            before, point = point, self._barriers.at(t, variables)
-            chances = self._barriers.chance(before, point, h, alive) * alive
-            chances[alive < _DEAD] = 0.0  # beyond its barrier a margin need not be defined
-            alive = chances
-        return _State(self._call("update", alive, own, t, h, variables), point, alive)
+            point, chances = self._barriers.chances(point, steps, ~(alive < _DEAD))
+            chances[0] *= alive
+            history = iter(read_only(chances.cumprod(axis=0)))
+        for (t, h, variables), alive in zip(steps.each(), history, strict=False):
+            own = self._call("update", alive, own, t, h, variables)
+        return _State(own, point, alive)
 
     def finish(self, state: _State, t: float, variables: Array) -> Any:
         return self._call("finish", state.alive, state.own, t, variables)
 
     def over_one_step(self, start: float, end: float, variables: Array) -> Any:
-        state = self.update(self.start(start, variables), end, end - start, variables)
+        step = Stretch(np.array([end]), np.array([end - start]), variables[None])
+        state = self.update(self.start(start, variables), step)
         return self.finish(state, end, variables)
 
     def survives_halving(self, job: Job) -> Mask:
@@ -172,11 +176,10 @@ def observe(job: Job, followers: list[Trajectories], bound: Sequence[BoundObserv
     grid, start = job.grid, np.broadcast_to(job.starts, (len(job.paths), job.variables))
     states = [[each.start(grid.t_start, start) for each in bound] for _ in followers]
     running = any(each.updates for each in bound)
-    for first, motions in march(job, followers):
+    for _ in march(job, followers):
         for follower, own in zip(followers, states, strict=True) if running else ():
-            for before, k in follower.steps_within(first, first + len(motions)):
-                step = grid.time(k), grid.span(before, k), follower.variables(k)
-                own[:] = [each.update(s, *step) for each, s in zip(bound, own, strict=True)]
+            if len((steps := follower.latest()).times):
+                own[:] = [each.update(s, steps) for each, s in zip(bound, own, strict=True)]
     tables = []
     for follower, own in zip(followers, states, strict=True):
         final = follower.variables()

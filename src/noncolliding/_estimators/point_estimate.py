@@ -62,6 +62,7 @@ class Estimate:
     _group: int = 1  # paths that may depend on each other
     _worth: Any = None  # as independent paths; by default the groups
     _heavy_tails: tuple[Any, Any] = False, False
+    _lean: Any = 0.0
     _two_values: tuple[Any, Any] = _UNKNOWN
     _extremes: tuple[Any, Any] = _UNKNOWN
     _limits: tuple[Any, Any] = _UNKNOWN
@@ -93,17 +94,17 @@ class Estimate:
         spread = self._two_values, self._extremes, self._limits
         worth = self.paths // self._group if self._worth is None else self._worth
         error = self.error if self._chose_steps else self.standard_error
-        return Sample(worth, self.mean, error, *spread, self._heavy_tails)
+        return Sample(worth, self.mean, error, *spread, self._heavy_tails, self._lean)
 
     def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
         """Return the lower and upper end of a confidence interval, each shaped like `mean`.
 
-        It covers the bias only if the steps were chosen.
-        It is Student's, over the groups if the noise has those. For an indicator, or any quantity
-        that took just two values, it is Clopper and Pearson's, which covers however rare the event
-        is, even with no hits. Where a few paths carry the mean, as for a rare survival, it is a
-        skewed one from the gamma law. An end is infinite if the tail on that side is so heavy that
-        the variance seems infinite: the standard error then bounds nothing there.
+        It covers the bias only if the steps were chosen. It is Student's. If the noise has groups
+        it is over those, and leans towards the longer tail. For an indicator, or any quantity that
+        took just two values, it is Clopper and Pearson's, which covers however rare the event is,
+        even with no hits. Where a few paths carry the mean, as for a rare survival, it is a skewed
+        one from the gamma law. An end is infinite if the tail on that side is so heavy that the
+        variance seems infinite: the standard error then bounds nothing there.
         """
         lower, upper = self._sample().interval(fraction("confidence", confidence))
         return (lower, upper) if lower.ndim else (float(lower), float(upper))

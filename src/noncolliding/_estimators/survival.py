@@ -79,8 +79,8 @@ class Survival(Observable):
     def update(
         self, state: Any, t: float, h: float, x: Array, y: Extras = None, *, alive: Array
     ) -> Any:
-        (previous, curve), times = state, np.empty(0) if self.times is None else self.times
-        if len(due := times[len(curve) : times.searchsorted(t, "right")]):
+        (previous, curve), times = state, self.times
+        if times is not None and len(due := times[len(curve) : times.searchsorted(t, "right")]):
             before, after = self._value(*previous), self._value(x, y, alive)
             curve += tuple(after + min((t - time) / h, 1) * (before - after) for time in due)
         return (x, y, alive), curve

@@ -1,4 +1,4 @@
-"""Errors of means over paths that share ancestors, as the rows of `conditioned` do.
+"""Errors of means over families of paths: those that share ancestors, or a set of Sobol points.
 
 Families are independent, so a mean's variance is the sum of the squares of the families' parts.
 """
@@ -23,10 +23,9 @@ class FamilySums:
 
     @classmethod
     def _grouped(cls, families: NDArray[np.intp], rows: Array) -> "FamilySums":
-        distinct, places = np.unique(families, return_inverse=True)
-        table = np.zeros((len(distinct), rows.shape[1]))
-        np.add.at(table, places, rows)
-        return cls(distinct, table)
+        order = families.argsort(kind="stable")
+        distinct, firsts = np.unique(families[order], return_index=True)
+        return cls(distinct, np.add.reduceat(rows[order], firsts))
 
     def __add__(self, other: "FamilySums") -> "FamilySums":
         families = np.concatenate([self.families, other.families])

@@ -14,7 +14,7 @@ from .extrapolation import FEWEST_CORRECTIONS
 from .other_steps import has_noise
 from .scan import Features
 
-_STEPS, _GRADING = 4, 4.0
+_STEPS, USUAL_GRADING = 4, 4.0
 _FINER = 2**FEWEST_CORRECTIONS  # every ladder reaches that many times the steps
 _MOST_STEPS = 2**17
 _SOON = 0.1  # of a piece's length
@@ -51,10 +51,10 @@ def on_first_grid(
     times: Sequence[float] = (),
     *,
     knots: Sequence[float] = (),
-    is_graded: bool = True,
+    grading: float | None = USUAL_GRADING,
 ) -> Job:
-    """The grid is even if the noise or the scheme can have no other."""
-    grading = _GRADING if is_graded and "grading" in job.chosen else job.grid._grading
+    """`grading` serves if that is left to us, and the noise and the scheme allow uneven steps."""
+    grading = grading if grading and "grading" in job.chosen else job.grid._grading
     grid, longest = _through(job, times, [*features.knots, *knots], grading), features.longest_step
     if not _can_step(attrs.evolve(job, grid=with_steps(grid, _FINER * grid.steps))):
         grid, longest = with_steps(job.grid, _STEPS), min(longest, features.narrowest / 4)

@@ -18,15 +18,17 @@ from .._engine.job import Job
 from .._engine.trajectories import Trajectories
 from .._support.arrays import Array, Mask
 from .._workers.runner import Runner
+from ..brownian.sobol import LARGEST_GROUP
 from .extrapolation import Remainder, extrapolated, remainder
 from .moments import Moments, student_quantile, total
-from .other_steps import resampled
+from .other_steps import resampled, with_sobol_sets
 from .tails import Tails
 
 # Each level draws from its own range of path numbers, which makes the levels independent.
 PATHS_A_LEVEL, MOST_LEVELS = 2**35, 32
 COUPLED_COST = 1.5  # of a path together with its copy on half the steps
 _FEWEST_GROUPS = 16
+_SOBOL_SETS, _SOBOL_GROWTH = 32, 4  # of a level
 _SAMPLES_FOR_A_SPREAD = 4000
 _ROUNDING = 1e-11  # of a value: the solver's tolerance, gathered over the steps
 _VANISHING = 0.6  # a variance that falls so far at each level is only that of the steps' error
@@ -74,6 +76,11 @@ def samples_for(paths: int, group: int) -> int:
     return paths if group == 1 else max(math.ceil(paths / group), _FEWEST_GROUPS)
 
 
+def _set_size(paths: float, sets: int) -> int:
+    """The largest power of two that leaves so many sets."""
+    return 1 << max(int(paths // sets).bit_length() - 1, 0)
+
+
 def sums_above(terms: Array) -> Array:
     """For each level, the sum of the terms of all finer ones."""
     return np.cumsum([0 * terms[0], *terms[:0:-1]], axis=0)[::-1]
@@ -81,7 +88,7 @@ def sums_above(terms: Array) -> Array:
 
 def significant(sample: Moments) -> float:
     """The standard errors that chance seldom exceeds, in any of the quantities."""
-    return float(student_quantile(1 - 0.05 / max(sample.mean.size, 1) ** 1.5, sample.count))
+    return float(student_quantile(1 - 0.05 / max(sample.mean.size, 1) ** 1.5, sample.independent))
 
 
 def column(moments: list[Moments], name: str) -> Array:
@@ -103,6 +110,8 @@ class Ladder:
     known_jumps: Array | float = 0.0
     overhead: float = 0.0  # the paths that cost as much as Python's own work on a step
     paths_a_level: int = PATHS_A_LEVEL
+    sobol_from: float = math.inf  # the cost of further samples at which Sobol points are taken up
+    uses_sobol: bool = False
     levels: list[Rung] = attrs.field(factory=list)
     first: int = 0
     cost: float = 0
@@ -133,9 +142,10 @@ class Ladder:
         is_coupled = self.steps > self.job.grid.steps
         return np.where(is_coupled, COUPLED_COST, 1.0) * (self.steps * self.job.group)
 
-    def _sample(self, steps: int, strides: tuple[int, ...], samples: range) -> Rung:
+    def _sample(self, steps: int, strides: tuple[int, ...], samples: range, sobol: int) -> Rung:
         group = self.job.group
         job = resampled(self.job, steps, range(samples.start * group, samples.stop * group))
+        job = with_sobol_sets(job, sobol)
         self.cost += (len(job.paths) + self.overhead) * sum(steps // stride for stride in strides)
         work = functools.partial(_block, self.measure, strides)
         # A bar that was asked for is that of the whole climb.
@@ -148,17 +158,32 @@ class Ladder:
                 self._miss(self.remainder()) if self.check else self.unexplained
             ) / 2
             self.check = None
-        first = level * (self.paths_a_level // self.job.group)
-        first += self.levels[level].values.count if known else 0
-        strides = (1, 2) if level else (1,)
-        new = self._sample(self.job.grid.steps << level, strides, range(first, first + paths))
-        self.levels[level : level + 1] = [self.levels[level] + new if known else new]
+        old = self.levels[level] if known else None
+        size, first = (old.values.sobol_set, old.values.count) if old else (1, 0)
+        if begins_again := old and self._outgrows_its_sets(old, paths):
+            size, first = min(_set_size(paths, _SOBOL_SETS), LARGEST_GROUP), 0
+        first += level * (self.paths_a_level // self.job.group)
+        is_coupled = level > (self.first if size > 1 else 0)
+        samples = range(first, first + size * -(-paths // size))
+        new = self._sample(self.job.grid.steps << level, (1, 2)[: 1 + is_coupled], samples, size)
+        if old and begins_again:
+            new = attrs.evolve(new, changes=new.changes or old.changes)
+        self.levels[level : level + 1] = [old + new if old and not begins_again else new]
+
+    def _outgrows_its_sets(self, rung: Rung, more: float) -> bool:
+        """Whether to begin the level again, with larger sets of Sobol points."""
+        own = rung.values
+        has_room = self.uses_sobol and own.sobol_set < LARGEST_GROUP
+        return has_room and more >= 2 * max(own.count, _SOBOL_SETS)
 
     def draw_check(self, paths: int, factor: int) -> None:
         """Its paths come from the top of the finest level's range."""
         end = len(self.levels) * (self.paths_a_level // self.job.group)
-        end -= self.check.values.count if self.check else 0
-        new = self._sample(int(self.steps[-1]) * factor, (1, factor), range(end - paths, end))
+        size = min(_set_size(paths, _FEWEST_GROUPS), LARGEST_GROUP) if self.uses_sobol else 1
+        if self.check:
+            end, size = end - self.check.values.count, self.check.values.sobol_set
+        samples = range(end - size * max(paths // size, 1), end)
+        new = self._sample(int(self.steps[-1]) * factor, (1, factor), samples, size)
         self.check, self.check_factor = self.check + new if self.check else new, factor
 
     @property
@@ -216,24 +241,27 @@ class Ladder:
         """Of one path's value, from the finest levels that have enough paths together."""
         counts = column(self.values, "count")
         counts = counts * (sums_above(counts) < _SAMPLES_FOR_A_SPREAD)
-        variance = counts @ column(self.values, "variance") / counts.sum()
+        variance = counts @ column(self.values, "own_variance") / counts.sum()
         return np.sqrt(self.job.group * np.maximum(variance, self.jumps() ** 2 / self.paths.max()))  # type: ignore[no-any-return]
 
     def is_certain(self) -> Mask:
         """Whether a quantity has no spread in the limit."""
-        variances, finest = column(self.values[-3:], "variance"), self.values[-1]
+        variances, finest = column(self.values[-3:], "own_variance"), self.values[-1]
         is_vanishing = (variances[1:] <= _VANISHING * variances[:-1]).all(axis=0)
-        return is_vanishing | (finest.variance <= (100 * _ROUNDING * finest.mean) ** 2)  # type: ignore[no-any-return]
+        return is_vanishing | (finest.own_variance <= (100 * _ROUNDING * finest.mean) ** 2)  # type: ignore[no-any-return]
 
     def drop_useless_levels(self, tolerance: Array) -> None:
         """Start higher if steps that are too coarse add far more variance than they save."""
+        spreads = column(self.values, "own_variance")
+        # What Sobol points gain on one level's values, they would on the others'.
+        shares = np.fmin.reduce(column(self.values, "variance") / spreads, initial=1.0)
         terms, values = (
-            np.sqrt((column(each, "variance") / tolerance**2).max(axis=1) * self.prices)
-            for each in (self.terms, self.values)
+            np.sqrt((variances / tolerance**2).max(axis=1) * self.prices)
+            for variances in (column(self.terms, "variance"), shares * spreads)
         )
         work = np.where(values > 0, values + sums_above(np.nan_to_num(terms, nan=np.inf)), np.inf)
         work = work[: max(len(work) - 2, 1)]  # the bias needs corrections above it
-        if 1.5 * work.min() < terms.sum():
+        if (1.1 if self.uses_sobol else 1.5) * work.min() < terms.sum():
             self.first += int(work.argmin())
 
     def shortfall(self, error: Array, lowest: int = 0) -> Array:
@@ -251,8 +279,21 @@ class Ladder:
         missing = np.maximum(np.ceil(wanted) - self.paths, 0)
         return np.where(guessed, np.minimum(missing, self.paths), missing)
 
+    def expect(self, cost: float) -> None:
+        """Take up Sobol points if plain paths of this cost are to come, and that is worth it."""
+        self.uses_sobol |= bool(cost >= self.sobol_from)
+
     def rounded_up(self, missing: Array) -> tuple[Array, float]:
-        """So that each draw is worth its overhead; and the cost of all."""
+        """So that each draw is worth its overhead; and the cost of all.
+
+        Sobol points may gain so much that all else changes. So then only one level grows, and by a
+        few times: that which gains most for its cost, as in Giles and Waterhouse's method.
+        """
+        self.expect(float(missing @ self.prices))
+        k = (missing / self.paths).argmax()
+        if self._outgrows_its_sets(self.levels[self.first + k], missing[k]):
+            size = _set_size(2 * _SOBOL_GROWTH * self.paths[k] - 1, _SOBOL_SETS)
+            missing = (np.arange(len(missing)) == k) * float(_SOBOL_SETS * size)
         fixed = (missing > 0) * self.overhead / self.job.group
         missing = np.where(missing > 0, np.maximum(missing, np.maximum(fixed, self.paths // 16)), 0)
         return missing, float((missing + fixed) @ self.prices)

@@ -79,7 +79,11 @@ class Limits(NamedTuple):
         return self.over_budget if cost > self.max_cost else None
 
 
-def check_factor(steps: int, affordable: float = math.inf) -> int:
-    """How many times finer the check is: less once many levels have been seen, or if it is dear."""
-    usual = min(max(_USUAL_FACTOR * steps, _FEWEST_CHECK_STEPS), _MOST_CHECK_STEPS, affordable)
+def check_factor(steps: int, affordable: float = math.inf, *, needs_many: bool = False) -> int:
+    """How many times finer the check is: less once many levels have been seen, or if it is dear.
+
+    It is dear if it `needs_many` paths.
+    """
+    usual = max(_USUAL_FACTOR * steps, 0 if needs_many else _FEWEST_CHECK_STEPS)
+    usual = int(min(usual, _MOST_CHECK_STEPS, affordable))
     return 1 << math.ceil(math.log2(max(usual / steps, _LEAST_FACTOR)))

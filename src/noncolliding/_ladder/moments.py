@@ -46,7 +46,8 @@ class Moments:
     non_finite: NDArray[np.int64]  # for each quantity
     collided: NDArray[np.int64]  # for each follower
     blown_up: NDArray[np.int64] = attrs.field()  # for each quantity; it includes the non-finite
-    by_family: FamilySums | None = None  # if the starts depend on each other
+    by_family: FamilySums | None = None  # if the paths depend on each other
+    sobol_set: int = 1  # as in `Job`
 
     @blown_up.default
     def _the_non_finite(self) -> NDArray[np.int64]:
@@ -64,6 +65,9 @@ class Moments:
         products = centred[:, None] * centred if covariances else centred**2
         collided = np.array([np.count_nonzero(follower.collided) for follower in followers])
         extremes = rows.min(axis=1), rows.max(axis=1)
+        families = job.families
+        if job.sobol_set > 1:
+            families = np.arange(job.paths.start, job.paths.stop) // job.sobol_set
         return cls(
             len(values) // group,
             group,
@@ -72,7 +76,8 @@ class Moments:
             *extremes,
             non_finite,
             collided,
-            by_family=None if job.families is None else FamilySums.of(job.families, values),
+            by_family=None if families is None else FamilySums.of(families, values),
+            sobol_set=job.sobol_set,
         )
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -89,6 +94,7 @@ class Moments:
             self.collided + other.collided,
             self.blown_up + other.blown_up,
             self.by_family and other.by_family and self.by_family + other.by_family,
+            self.sobol_set,
         )
 
     @property
@@ -96,21 +102,42 @@ class Moments:
         return self.count * self.group
 
     @property
+    def independent(self) -> int:
+        """The samples from which the variance is known."""
+        return self.count // self.sobol_set
+
+    @property
+    def own_variance(self) -> Array:
+        """Of one sample's value."""
+        return self.scatter / (self.count - 1)
+
+    @property
     def variance(self) -> Array:
         """The variances or the covariance matrix of the mean, times `count`."""
-        plain, is_matrix = self.scatter / (self.count - 1), self.scatter.ndim == 2
         if self.by_family is None:
-            return plain
+            return self.own_variance
+        is_matrix = self.scatter.ndim == 2
         by_family = self.count * self.by_family.variance_of_mean(covariances=is_matrix)
-        return by_family if is_matrix else np.maximum(by_family, plain)
+        if self.sobol_set > 1:  # its error lies in the tails, so allow for one more extreme path
+            farthest = np.maximum(self.highest - self.mean, self.mean - self.lowest)
+            return by_family + farthest**2 / self.count  # type: ignore[no-any-return]
+        return by_family if is_matrix else np.maximum(by_family, self.own_variance)
 
     def worth(self) -> Array:
         """For each quantity, the independent groups that would give its mean as well."""
-        if self.by_family is None:
-            return np.full(self.mean.shape, self.count)
+        if self.by_family is None or self.sobol_set > 1:
+            return np.full(self.mean.shape, self.independent)
         with np.errstate(all="ignore"):
             worth = self.count * self.scatter / (self.count - 1) / self.variance
         return np.where(worth > 0, np.maximum(worth, 2), max(self.by_family.effective_count, 2))
+
+    def lean(self) -> Array:
+        """How far two more values at each extreme would move the mean, if paths come in groups.
+
+        Those are few, and the means of Sobol points are as skewed as their one most extreme path.
+        """
+        excess = self.highest + self.lowest - 2 * self.mean
+        return 2 * excess / self.count * (self.paths > self.independent)  # type: ignore[no-any-return]
 
     def two_values(self) -> tuple[Array, Array]:
         """The lower and upper value of each quantity that took only two; NaN for the others.

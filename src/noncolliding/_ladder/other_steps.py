@@ -9,6 +9,7 @@ from .._support.seeds import hashed
 from ..brownian.base import BrownianPath
 from ..brownian.correlated import CorrelatedBrownianPath
 from ..brownian.seeded import SeededBrownianPath
+from ..brownian.sobol import SobolBrownianPath
 from ..errors import NoncollidingError
 from ..grid import with_steps
 
@@ -44,6 +45,16 @@ def with_noise_from(job: Job, key: int) -> Job:
         jumps_key=noise.jumps_key and hashed("jumps", key),
     )
     return attrs.evolve(job, step=attrs.evolve(job.step, noise=noise))
+
+
+def with_sobol_sets(job: Job, size: int) -> Job:
+    """For a job on seeded noise. Its statistics are still those of single paths."""
+    if size == 1:
+        return job
+    source = SobolBrownianPath(job.noise_key("sobol"), size)
+    noise = job.step.noise
+    noise = attrs.evolve(noise, source=source.with_areas() if noise.has_areas else source)
+    return attrs.evolve(job, step=attrs.evolve(job.step, noise=noise), sobol_set=size)
 
 
 def for_choosing(job: Job) -> Job:

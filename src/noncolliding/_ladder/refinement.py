@@ -168,14 +168,17 @@ class SmallBias(Goal):
         steps, group = int(ladder.steps[-1]), ladder.job.group
         drawn = ladder.check.values.count if ladder.check else 0
         fewest = samples_for(limits.fewest_paths, group)
-        allowance = max(limits.check_cost, ladder.cost / 4)
+        # Only a rare event leaves the levels cheap at an error that calls for Sobol points.
+        is_smooth = ladder.uses_sobol and not ladder.jumps().any()
+        allowance = max(0 if is_smooth else limits.check_cost, ladder.cost / 4)
         if drawn:
             factor, (difference, found) = ladder.check_factor, ladder.checked_difference()
             is_open = (found > wanted) & (np.abs(difference) <= 2 * wanted + 3 * found)
             excess = float((found / wanted).max(where=is_open, initial=0))
             paths = drawn * min(1.2 * excess**2 - 1, 8)
         else:  # the differences to all finer levels add up to about twice the last one's variance
-            factor = check_factor(steps, allowance / (fewest * group + ladder.overhead) / 2)
+            affordable = allowance / (fewest * group + ladder.overhead) / 2
+            factor = check_factor(steps, affordable, needs_many=ladder.uses_sobol)
             paths = (ladder.terms[-1].variance / wanted**2 + ladder.jumps() / wanted).max()
         price = steps * (factor + 1)
         paths = min(paths, allowance / (price * group) - 2 * drawn, ladder.paths_a_level)

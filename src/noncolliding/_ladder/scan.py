@@ -14,14 +14,12 @@ import numpy as np
 
 from .._calling.functions import where_defined
 from .._calling.scans import steepest_places
+from .._checks.dependence import reads_time
 from .._checks.preflight import functions_at, values_of
 from .._engine.job import Job, Visit
 from .._support.arrays import Array, scattered, within
 from .._support.authorship import is_ours
 from .._support.context import stop_if_cancelled
-from .._tracing.lowering import KNOWN
-from .._tracing.record import Record, Untraceable
-from .._tracing.tracer import Tracer, input_tracer, traced_call
 from ..grid import TimeGrid, locate, shortest_piece
 
 Function = Callable[[Any, Array], Any]  # of t, and of natural x with y beside it
@@ -48,15 +46,6 @@ class Features(NamedTuple):
         longest = grid.span(0, 1) if grid.is_uniform else np.diff(grid.times).max()
         is_crowded = (widths > self.narrowest / 2) & (widths < lengths / 2)
         return bool(is_crowded.any() or longest > _STEPS_A_FEATURE * self.longest_step)
-
-
-def _reads_time(function: Function, t: float, rows: Array) -> bool:
-    record = Record(rows.shape, KNOWN)
-    try:
-        value = traced_call(record, function, input_tracer(record, "t", t), rows.copy())
-    except Untraceable:
-        return True
-    return isinstance(value, Tracer)
 
 
 def _bends(values: Array, tolerance: float) -> list[int]:
@@ -171,7 +160,7 @@ def scanned(job: Job, functions: Sequence[Function] = ()) -> Features:
         scans.append((functools.partial(values_of, job, name), working))
     sliver = max(_SLIVER * duration, shortest_piece(grid.t_start, grid.t_end))
     found = [
-        _knots_of(f, job, rows, sliver) for f, rows in scans if _reads_time(f, visits[0].t, rows)
+        _knots_of(f, job, rows, sliver) for f, rows in scans if reads_time(f, visits[0].t, rows)
     ]
     knots = np.unique(np.concatenate([[], *found]).clip(grid.t_start, grid.t_end))
     widths = np.diff(knots)

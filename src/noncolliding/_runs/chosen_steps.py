@@ -8,7 +8,7 @@ import numpy as np
 
 from .._engine.job import Job
 from .._ladder.distances import path_profile
-from .._ladder.first_grid import on_first_grid
+from .._ladder.first_grid import USUAL_GRADING, on_first_grid
 from .._ladder.law import steps_for_the_law
 from .._ladder.limits import Limits, price_of
 from .._ladder.other_steps import for_choosing
@@ -45,7 +45,8 @@ def _steps_for_the_error(job: Job, error: float, runner: Runner) -> TimeGrid:
 def with_chosen_steps(job: Job, times: Array | None, error: float | None, runner: Runner) -> Job:
     """`times` are those to be saved, and None stands for every step."""
     listed = [] if times is None else times.tolist()
-    job = on_first_grid(job, scanned(job), listed, is_graded=times is not None and error is None)
+    grading = USUAL_GRADING if times is not None and error is None else None
+    job = on_first_grid(job, scanned(job), listed, grading=grading)
     if error is not None:
         return attrs.evolve(job, grid=_steps_for_the_error(job, error, runner))
     judged = job.grid.times.tolist() if times is None else listed

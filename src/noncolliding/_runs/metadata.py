@@ -57,6 +57,6 @@ def metadata_of(job: Job) -> dict[str, Any]:
         "t_start": grid.t_start,
         "t_end": grid.t_end,
         "steps": grid.steps,
-        "chosen": sorted(job.chosen),
+        "chosen": sorted(job.chosen - {"brownian"}),
         "grid": None if grid.is_uniform or "grading" in notes else grid.times.tolist(),
     }

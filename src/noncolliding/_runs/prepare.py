@@ -20,7 +20,6 @@ from .._checks.preflight import (
     check_users_interaction,
     check_visit,
     is_noisy,
-    warn_of_costly_jumps,
 )
 from .._checks.repeated_noise import refuse_repeated_noise, remember
 from .._checks.start import checked_start
@@ -260,8 +259,6 @@ def make_job(
         job = attrs.evolve(job, families=families_of(x0) if starts.ndim == 2 else None)
     refuse_repeated_noise(job)
     require_fit_steps(job)
-    if job.scheme.preserves_order:
-        warn_of_costly_jumps(job.model.interaction, job.probes())
     warn_of_two_temperatures(job)
     warn_of_inexact_solver(job)
     if needs_areas:

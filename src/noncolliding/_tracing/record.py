@@ -9,6 +9,7 @@ import numpy as np
 from .._support.arrays import Array, lost_meaning
 
 _LARGEST_EXACT_INTEGER = 2**53
+_FEW_GATHERS, _MOST_GATHERED = 48, 2**14  # each may cost as much as an operation on all columns
 
 
 class Untraceable(Exception):
@@ -49,6 +50,7 @@ class Record:
         self.hook: Any = None  # the trace hook that watches the present call, if one does
         self._nodes: dict[Any, Node] = {}
         self._count = 0
+        self.gathers = 0  # within the present call of users' code
         self.integer_bounds: dict[Node, float] = {}  # the largest size that each can reach
 
     def refuse(self, cause: str) -> NoReturn:
@@ -86,6 +88,9 @@ class Record:
         sources = tuple(sources) if node.columns > 1 else (0,) * len(sources)
         if node.uniform or sources == tuple(range(node.columns)):
             return node
+        self.gathers += 1
+        if self.gathers > max(_FEW_GATHERS, _MOST_GATHERED // max(len(sources), node.columns)):
+            self.refuse("so many operations on single columns that numpy is faster")
         sample = np.reshape(node.sample, (-1, np.shape(node.sample)[-1] if node.columns > 1 else 1))
         chosen = self.node("gather", [node], sample[:, sources], key=sources, columns=len(sources))
         if node in self.integer_bounds:

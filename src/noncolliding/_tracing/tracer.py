@@ -392,11 +392,12 @@ def traced_call(record: Record, function: Callable[..., Any], *arguments: Any) -
 
     The record is then as good as it was before, so that a caller can go on without this call.
     """
-    known = len(record.refusals)
+    known, gathers, record.gathers = len(record.refusals), record.gathers, 0
     try:
         result = function(*arguments)
     except Exception as error:  # a real fault is raised again by the call on real arrays
         record.refusals.append(failure(error))
+    record.gathers = gathers
     if record.refusals[known:]:
         cause = record.refusals[known]
         del record.refusals[known:]

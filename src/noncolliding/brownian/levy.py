@@ -17,6 +17,7 @@ from .._support.arrays import Array
 from ..errors import ArgumentError
 
 _MASK = 2**63 - 1
+_AREA_SPLITTER = AreaSplitter()
 
 
 def child(label: int, branch: int) -> int:
@@ -45,10 +46,8 @@ class KeyedNormals:
             )
         self.key, self.first = key, paths.start
         self.shape = self.size_a_particle * particles, len(paths)
-
-    @property
-    def splitter(self) -> Splitter:
-        return splitter_for(*self.shape)
+        has_areas = self.size_a_particle > 1
+        self.splitter: Splitter = _AREA_SPLITTER if has_areas else splitter_for(*self.shape)
 
     @staticmethod
     def joined(first: Array, second: Array, before: float, after: float) -> Array:
@@ -83,7 +82,6 @@ class KeyedAreas(KeyedNormals):
     """Here an increment has further rows, for the areas; see `_kernels/noise/areas.py`."""
 
     size_a_particle, most_particles = 2, MAX_PARTICLES // 2
-    splitter = AreaSplitter()
 
     @staticmethod
     def joined(first: Array, second: Array, before: float, after: float) -> Array:

@@ -38,6 +38,10 @@ class SeededBrownianPath(KeyedMotion):
         start = (float(grid.t_start),) if grid.t_start else ()
         return hashed("seeded", self.seed, *start)
 
+    def _normals(self, grid: TimeGrid, paths: range, particles: int, nodes: slice) -> KeyedNormals:
+        """`nodes` are those of `coarsest_nodes` that may be split."""
+        return self._kind(self._key(grid), paths, particles)
+
     def _source_of_extras(self, particles: int) -> BrownianPath:
         return SeededBrownianPath(hashed("extras", self.seed))
 
@@ -45,12 +49,13 @@ class SeededBrownianPath(KeyedMotion):
         return SeededPathWithAreas(self.seed)
 
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
-        return _bisected(self._kind(self._key(grid), paths, particles), grid, steps)
+        return _bisected(self._normals(grid, paths, particles, slice(grid.steps)), grid, steps)
 
     def _motions_within(
         self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]
     ) -> Iterator[Array]:
-        normals = self._kind(self._key(grid), paths, whole.shape[1] // self._kind.size_a_particle)
+        particles = whole.shape[1] // self._kind.size_a_particle
+        normals = self._normals(grid, paths, particles, slice(grid.steps, None))
         return bridge_step(normals, grid, step, _label_of(grid, step), whole, times)
 
 
@@ -91,6 +96,17 @@ def _label_of(grid: TimeGrid, step: int) -> int:
     for bit in reversed(range(size.bit_length() - 1)):
         label = child(label, step >> bit & 1)
     return label
+
+
+def coarsest_nodes(steps: int, count: int) -> list[int]:
+    """The first labels, level by level. The grid has `steps` of them, and finer ones the rest."""
+    cells = _cells(steps)[0]
+    peels = [child(hashed("peel", cells), k) for k in range(min(cells - 1, count))]
+    nodes = [hashed("whole"), *peels]
+    level = [child(hashed("cell", cells), k) for k in range(min(cells, count))]
+    while len(nodes) < count:
+        nodes, level = nodes + level, [child(label, side) for label in level for side in (0, 1)]
+    return nodes[:count]
 
 
 def _cells(steps: int) -> tuple[int, int]:

@@ -3,11 +3,13 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from .._kernels.kinds import BlockMap
+from .._kernels.laws.jumping import JumpingLaw
 from .._kernels.laws.recorded import RecordedLaw
 from .._kernels.solve.laplacian import solve_ring_graph
 from .._support.arguments import checked, function, optional, positive, variable_count
@@ -35,6 +37,8 @@ from ._internals.pairs import EveryPair, Neighbours, Pairs, PairsInNumpy
 from ._internals.terms import Terms
 from .base import Interaction, Singularity, in_batches
 
+_MOST_COMPILED_JUMPS = 8
+
 
 @attrs.frozen(slots=False)
 class PairRepulsion(CompleteGraph):
@@ -42,7 +46,7 @@ class PairRepulsion(CompleteGraph):
 
     f must be non-negative, non-increasing and unbounded as r → 0. That makes the step's solution
     exist and be unique. It is checked on gaps from 1e-60 to 1e60, as is any derivative given.
-    It may jump, as at a cut-off, which makes some steps far slower.
+    It may jump, as at a cut-off.
 
     Parameters
     ----------
@@ -121,9 +125,16 @@ class PairRepulsion(CompleteGraph):
             tapes = record_force(self._push, self._weight, gaps)
         else:
             tapes = record_force(self.repulsion, lambda gap: -self._slope(gap), gaps)
-        law = RecordedLaw(
-            push=tapes.force, stiffness=tapes.stiffness, both=tapes.both, period=period
-        )
+        parts: dict[str, Any] = {
+            "push": tapes.force,
+            "stiffness": tapes.stiffness,
+            "both": tapes.both,
+        }
+        (curve, jumps), law = self._curve_and_jumps, RecordedLaw(**parts, period=period)
+        if 0 < len(jumps) <= _MOST_COMPILED_JUMPS:
+            before = curve.lengths.searchsorted(jumps)
+            heights = curve.forces[before] - curve.forces[before + 1]
+            law = JumpingLaw(**parts, period=period, places=jumps, heights=heights)
         if self._joins_all_pairs:
             return EveryPair(particles=size, law=law, gamma=np.ones((1, 1)))
         couplings = np.ones(size if self.period else size - 1)

@@ -333,3 +333,13 @@ def test_a_margin_for_each_particle_holds_no_table_for_each_path():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 200**3 / 2
+
+
+@pytest.mark.parametrize("level", [lambda x: x[:, -1], lambda x: np.hypot(x[:, -1], x[:, 0])])
+def test_steps_that_are_judged_together_give_the_chances_of_one_at_a_time(level):
+    """A margin that reads t is called at each step."""
+    together, apart = (
+        mean(nc.SineChain(3), [0, 1, 2], nc.Survival(margin), 200, paths=100).mean
+        for margin in (lambda t, x: 4 - level(x), lambda t, x: 4 + 1e-13 * t - level(x))
+    )
+    assert 0.01 < together < 0.999 and together == pytest.approx(apart, rel=1e-6)

@@ -26,6 +26,8 @@ def by_particle(values: Array | float, x: Array) -> Array:
 
 def force_scales(step: BoundStep, t: float, h: float, working: Array) -> Array:
     """`by_particle`, for the step from t. Rows may have a y after the positions."""
+    if not step.model._scales_force:
+        return np.ones((working.shape[1], 1))
     held, x = step.at(working.T), step.positions(working.T)
     return by_particle(held.force_scale(step.time_of_scale(t, h), x), working)
 

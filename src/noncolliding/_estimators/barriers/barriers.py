@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks.dependence import reads_time
 from ..._checks.noise_law import has_brownian_bridge
 from ..._checks.suitability import object_to_scheme, silent_walls
 from ..._engine.job import Job
 from ..._engine.pilot import probe_visits
 from ..._engine.probes import probe_variables
-from ..._support.arrays import Array
+from ..._engine.trajectories import Stretch
+from ..._support.arrays import Array, Mask
 from ..._support.wording import warn
 from ...errors import AccuracyWarning, ArgumentError
 from ...interactions._internals.reflection import has_known_reflection
@@ -29,6 +31,8 @@ from .curved import CurvedBarriers
 from .faces import ParticleNoise
 from .silent_walls import BesselBridge
 from .users_margin import CheckedMargin, Margin, Point
+
+_FEWEST_TOGETHER = 4  # steps
 
 
 def _reach(sigma: Any, job: Job, points: Array) -> Array:
@@ -74,6 +78,7 @@ class Barriers:
         approaches = Approaches(job)
         faces, inside = approaches.faces, approaches.faces.inside
         contacts = Contacts(checked, faces, correlation, times, inside, _silent_faces(job))
+        self._has_silent_wall = bool(contacts.silent)
         if contacts.silent and not job.scheme.handles_walls:
             reason = (
                 f"The margin ends at a wall where the noise of {model._title} vanishes. "
@@ -86,6 +91,11 @@ class Barriers:
         self._curved = CurvedBarriers(checked, faces, contacts, correlation, step_reach)
         far = model.to_natural(step.variables(job.visits[-1].state.copy()))
         self.is_dear = bool(contacts.silent) or self.at(job.visits[-1].t, far).is_affine is not None
+        self.is_autonomous = not (
+            reads_time(self.margins, first_time, model.to_natural(points.copy()))
+            or reads_time(step.noise_strengths, first_time, points)
+            or reads_time(step.at(points.T).force_scale, first_time, job.probes())
+        )
         ordinary = [face for face in contacts.numbers if face not in contacts.silent]
         repelling = [face for face in ordinary if not faces.reflects(face)]
         reaches_a_pole = any(approaches.least_index(face) < 0 for face in repelling)
@@ -106,8 +116,31 @@ class Barriers:
     def at(self, t: float, x: Array) -> Point:
         return self._affine.at(t, x)
 
-    def chance(self, before: Point, after: Point, h: float, is_alive: Array) -> Array:
-        """Of surviving the step between two points, for each path."""
+    def chances(self, point: Point, steps: Stretch, is_alive: Mask) -> tuple[Point, Array]:
+        """The last point, and the chance of surviving each step from this one, as (steps, paths).
+
+        It is 0 for a path that is not alive, as beyond its barrier a margin need not be defined.
+        """
+        count, paths = steps.variables.shape[:2]
+        if self.is_autonomous and count >= _FEWEST_TOGETHER and not self._has_silent_wall:
+            # Then the steps can be taken for further paths.
+            every = self.at(point.t, np.hstack([point.x.T, steps.rows().T]).T)
+            before, after = every.of_paths(slice(-paths)), every.of_paths(slice(paths, None))
+            alive = (
+                np.logical_and.accumulate(before.is_inside().reshape(count, paths) > 0) & is_alive
+            )
+            chances = self._chance(before, after, steps.lengths.repeat(paths), alive.ravel())
+            last = after.of_paths(slice(-paths, None))._replace(t=steps.times.item(-1))
+            return last, np.where(alive, chances.reshape(count, paths), 0.0)
+        chances = np.zeros((count, paths))
+        for own, (t, h, x) in zip(chances, steps.each(), strict=True):
+            before, point = point, self.at(t, x)
+            np.copyto(own, self._chance(before, point, h, is_alive), where=is_alive)
+            is_alive = own != 0
+        return point, chances
+
+    def _chance(self, before: Point, after: Point, h: Any, is_alive: Mask) -> Array:
+        """Of surviving the step between two points. Its length may differ between the paths."""
         if not len(before.values):  # such as the gaps of one particle
             return np.ones(len(before.x))
         if not self._has_bridge:
@@ -117,7 +150,8 @@ class Barriers:
             working = self._step.model.to_working(np.array(working))
         masks = [each for each in (before.is_affine, after.is_affine) if each is not None]
         is_affine = np.all(masks, axis=0)
-        t = self._step.time_in(before.t, h)
+        any_h = float(np.ravel(h)[0])
+        t = self._step.time_in(before.t, any_h)
         sigma = self._step.noise_strengths(t, working)
         if type(sigma) is float:
             spread = h * sigma**2 * self._affine.unit_variances
@@ -130,14 +164,14 @@ class Barriers:
                 spread = h * self._affine.variances(sigma)
         ends, mobility = (
             (before.distances, after.distances),
-            force_scales(self._step, before.t, h, working),
+            force_scales(self._step, before.t, any_h, working),
         )
         if self._affine.has_poles and before.depths is not None:
             indices = bessel_index(h * self._affine.pushes(mobility), spread)
             chances = survival_chance_beside_poles(*ends, spread, before.depths, indices)
         else:
             chances = survival_chance(*ends, spread, before.depths)
-        if masks and (rows := np.flatnonzero(~is_affine & (is_alive > 0))).size:
+        if masks and (rows := np.flatnonzero(~is_affine & is_alive)).size:
             chosen = (np.broadcast_to(v, working.T.shape).take(rows, 1) for v in (sigma, mobility))
             chances[rows] = self._curved.chance(before, after, rows, ParticleNoise(*chosen), h)
         return chances

@@ -3,7 +3,7 @@
 Those are a table of barriers by particles for each path, so only a few paths are taken at once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -39,7 +39,7 @@ class CurvedBarriers:
     _usual_reach: Array  # of one step's noise, for a particle that has none just now
 
     def chance(
-        self, before: Point, after: Point, rows: NDArray[np.intp], noise: ParticleNoise, h: float
+        self, before: Point, after: Point, rows: NDArray[np.intp], noise: ParticleNoise, h: Any
     ) -> Array:
         """Of surviving the step, for the paths in `rows`."""
         barriers, particles = len(before.values), before.x.shape[1]
@@ -49,14 +49,15 @@ class CurvedBarriers:
             stop_if_cancelled()
             some = slice(first, first + size)
             own_noise = ParticleNoise(noise.sigma[:, some], noise.mobility[:, some])
-            chances[some] = self._chance_of_few(before, after, rows[some], own_noise, h)
+            own_h = h[rows[some]] if np.ndim(h) else h
+            chances[some] = self._chance_of_few(before, after, rows[some], own_noise, own_h)
         return chances
 
     def _chance_of_few(
-        self, before: Point, after: Point, rows: NDArray[np.intp], noise: ParticleNoise, h: float
+        self, before: Point, after: Point, rows: NDArray[np.intp], noise: ParticleNoise, h: Any
     ) -> Array:
         start, end = self._chosen(before, rows), self._chosen(after, rows)
-        reach = np.abs(noise.sigma.T) * h**0.5
+        reach = (np.abs(noise.sigma) * h**0.5).T
         reach = np.where(reach > 0, reach, self._usual_reach)
         gradients = self._margin.working_gradients(start.t, start.x, reach)
         loads = gradients * noise.sigma

@@ -41,9 +41,9 @@ class Point(NamedTuple):
         """For each path, 1 if every margin is positive, NaN if any is undefined, and else 0."""
         return np.heaviside(self.values.min(axis=0, initial=np.inf), 0.0)  # type: ignore[no-any-return]
 
-    def of_paths(self, rows: NDArray[np.intp]) -> "Point":
+    def of_paths(self, rows: NDArray[np.intp] | slice) -> "Point":
         is_affine = None if self.is_affine is None else self.is_affine[rows]
-        values, distances = self.values.take(rows, 1), self.distances.take(rows, 1)
+        values, distances = self.values[:, rows], self.distances[:, rows]
         return Point(self.t, self.x[rows], values, distances, is_affine, self.depths)
 
 

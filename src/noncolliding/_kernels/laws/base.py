@@ -78,6 +78,13 @@ class PairLaw(Struct):
         """Do whatever `terms` needs for the first `count` distances."""
 
     @inlined
+    def linearise(
+        self, worker: Worker, batch: Batch, count: int, h: float, memory: Rows, moves_on: bool
+    ) -> None:
+        """`evaluate`, for a step of Newton's method. `StepReport` describes the memory."""
+        self.evaluate(worker, batch, count, Wanted.BOTH)
+
+    @inlined
     def terms(self, batch: Batch, n: int, distance: Value) -> tuple[Value, Value]:
         """`repulsion` at the batch's distance number n."""
         return self.repulsion(distance)

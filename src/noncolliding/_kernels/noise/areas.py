@@ -9,13 +9,31 @@ A block holds the increments' rows, and then the areas'.
 
 import math
 
-from ..compiler.jit import kernel
+from ..compiler.jit import helper, kernel
 from ..elementary import log, sincos
-from ..language.lanes import WIDTH, floor, lane_numbers, reinterpret, splat, sqrt
+from ..language.lanes import WIDTH, Value, floor, lane_numbers, reinterpret, splat, sqrt
 from ..language.structs import compiled
 from ..language.views import Block, Vector, at, flat, load, section, store
 from ..language.worker import Worker, spend
 from .normals import Splitter, uniform_pair
+
+
+@helper
+def split_with_areas(
+    total: Block, left: Block, start: int, share: float, spread: float, first: Value, second: Value
+) -> None:
+    """For the entries from `start` on, given two standard normal variates for each."""
+    size, s, r = total.size // 2, share, 1.0 - share
+    increments, areas = section(flat(total), 0, size), section(flat(total), size, size)
+    cubes = 1.0 - 3.0 * s * r  # s³ + r³
+    increment, area = load(increments, start, first), load(areas, start, first)
+    height = area * (6.0 * s * r) + first * (spread * math.sqrt(cubes))
+    weighted_areas, free = area - height * 0.5, second * (spread / math.sqrt(12.0 * cubes))
+    part = increment * s + height
+    store(section(flat(left), 0, size), start, part)
+    store(increments, start, increment - part)
+    store(section(flat(left), size, size), start, weighted_areas * (s * s / cubes) + free * r)
+    store(areas, start, weighted_areas * (r * r / cubes) - free * s)
 
 
 class AreaSplitter(Splitter):
@@ -31,16 +49,10 @@ class AreaSplitter(Splitter):
         total: Block,
         left: Block,
     ) -> None:
-        paths, size, numbers = total.shape[1], total.size // 2, lane_numbers(WIDTH)
+        paths, numbers = total.shape[1], lane_numbers(WIDTH)
         spend(worker, 4 * total.size)
-        increments, areas = section(flat(total), 0, size), section(flat(total), size, size)
-        left_increments, left_areas = section(flat(left), 0, size), section(flat(left), size, size)
-        s, r = share, 1.0 - share
-        cubes = 1.0 - 3.0 * s * r  # s³ + r³
-        height_spread, area_spread = spread * math.sqrt(cubes), spread / math.sqrt(12.0 * cubes)
-        left_weight, right_weight = s * s / cubes, r * r / cubes
         nodes = splat(node, reinterpret(numbers))
-        for start in range(0, size, WIDTH):
+        for start in range(0, total.size // 2, WIDTH):
             index = numbers + start
             particle = floor((index + 0.5) * (1.0 / paths))
             first, second = uniform_pair(
@@ -48,14 +60,7 @@ class AreaSplitter(Splitter):
             )
             radius = sqrt(-2.0 * log(first))
             sine, cosine = sincos(2 * math.pi * second)
-            increment, area = load(increments, start, numbers), load(areas, start, numbers)
-            height = area * (6.0 * s * r) + radius * cosine * height_spread
-            weighted_areas, free = area - height * 0.5, radius * sine * area_spread
-            part = increment * s + height
-            store(left_increments, start, part)
-            store(increments, start, increment - part)
-            store(left_areas, start, weighted_areas * left_weight + free * r)
-            store(areas, start, weighted_areas * right_weight - free * s)
+            split_with_areas(total, left, start, share, spread, radius * cosine, radius * sine)
 
 
 @kernel

@@ -8,6 +8,7 @@ force it only *settles* a path, which has converged once each particle's residua
 only the one-body force is not logarithmic, what its tangent missed stands for the residual.
 """
 
+import math
 from typing import NamedTuple
 
 from ..chamber.margins import Chamber, margin, margin_count
@@ -123,12 +124,15 @@ class DampedNewton(Solver):
             new_rows(worker, 1, zero),
             new_rows(worker, size if checks_pairs else 0, zero),
             new_rows(worker, size if checks_pairs else 0, zero),
+            new_rows(worker, self.linear.remembered, zero),
         )
         report.accuracy[0], report.iterations[0] = zero, zero
         for start in range(0, paths, self.width):
             for i in range(size):
                 point[i], target[i] = load(x, (i, start), zero), load(a, (i, start), zero)
                 masses[i] = 1.0 / load(mobility, (i, start), zero) if mobility.size else zero + 1.0
+            for i in range(len(report.memory)):
+                report.memory[i] = splat(math.nan, zero)
             is_path = lane_numbers(self.width) < paths - start
             active, settled, converged, used = zero == 0.0, zero > 0.0, zero > 0.0, zero
             while any_lane(active):
@@ -149,6 +153,8 @@ class DampedNewton(Solver):
                 if any_lane(settled):
                     for i in range(len(missed)):
                         missed[i] = own.residual[i] - missed[i]
+                    if len(report.memory):
+                        settled &= report.memory[0] == 0.0
                     residual = missed if checks_body else report.residual
                     converged |= settled & _is_balanced(
                         self, point, target, own, residual, report.stiffness

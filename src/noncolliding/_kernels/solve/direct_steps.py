@@ -7,7 +7,7 @@ from ..language.lanes import Value, fma, splat, zeros
 from ..language.structs import Inlined, compiled
 from ..language.views import Block, Rows, Vector
 from ..language.worker import Worker, new_rows
-from ..laws.base import PairLaw, Wanted, add_walls_to_rows, queue_all_pairs
+from ..laws.base import PairLaw, add_walls_to_rows, queue_all_pairs
 from .laplacian import eliminate, eliminate_path, eliminate_ring
 from .linear_step import LinearStep, StepReport
 
@@ -30,7 +30,7 @@ class AllPairsStep(LinearStep):
         size, law, gamma = len(x), self.law, self.gamma
         edges = new_rows(worker, size * size, zeros(self.width))
         batch, n = law.new_batch(worker, size * (size - 1) // 2, zeros(self.width), False), 0
-        law.evaluate(worker, batch, queue_all_pairs(law, batch, x), Wanted.BOTH)
+        law.linearise(worker, batch, queue_all_pairs(law, batch, x), h, report.memory, solves)
         add_walls_to_rows(law, x, h, excess, rhs)
         for i in range(size):
             own, total = x[i], rhs[i]
@@ -76,7 +76,7 @@ class NeighboursStep(LinearStep):
         weights, batch = new_rows(worker, size, zero), law.new_batch(worker, count, zero, False)
         for i in range(count):
             law.queue(batch, i, _gap(x, i, self.period))
-        law.evaluate(worker, batch, count, Wanted.BOTH)
+        law.linearise(worker, batch, count, h, report.memory, solves)
         before = zero
         for i in range(count):
             push, stiffness = law.terms(batch, i, _gap(x, i, self.period))

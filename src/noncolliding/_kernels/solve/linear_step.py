@@ -14,10 +14,14 @@ class StepReport(NamedTuple):
     # A row for each particle, or none if they are not wanted.
     residual: Rows  # rhs, once the pair force is added
     stiffness: Rows  # the diagonal of h·Hessian, or the neighbours' part of it
+    # What a law keeps between iterations, if anything; at first NaN. Unless its first row is 0,
+    # the law has just changed its mind, and the path has not converged.
+    memory: Rows
 
 
 class LinearStep(Struct):
     width: Width
+    remembered: int = 0  # rows of the report's memory
 
     @compiled
     def step(

@@ -15,6 +15,7 @@ from ..._kernels.compiler.jit import HAS_AVX512
 from ..._kernels.kinds import BlockMap
 from ..._kernels.language.lanes import WIDTH
 from ..._kernels.laws.base import PairLaw
+from ..._kernels.laws.jumping import JumpingLaw
 from ..._kernels.laws.logarithm import LogarithmLaw
 from ..._kernels.solve.conjugate_gradients import ConjugateGradients
 from ..._kernels.solve.direct_steps import AllPairsStep, ForcelessStep, NeighboursStep
@@ -120,7 +121,11 @@ class Neighbours(Pairs):
 
     def linear_step(self, options: StepOptions) -> LinearStep:
         return NeighboursStep(
-            width=options.width, law=self.law, couplings=self.couplings, period=self.period
+            width=options.width,
+            law=self.law,
+            couplings=self.couplings,
+            period=self.period,
+            remembered=_remembered(self.law, len(self.couplings)),
         )
 
     @property
@@ -147,6 +152,11 @@ class EveryPair(Pairs):
     gamma: Array  # (d, d), or (1, 1) for one coupling
 
     def linear_step(self, options: StepOptions) -> LinearStep:
+        kept = _remembered(self.law, math.comb(self.particles, 2))
+        if kept and self.particles <= MOST_PARTICLES_FOR_STORED_PAIRS:  # springs need elimination
+            return AllPairsStep(
+                width=options.width, law=self.law, gamma=self.gamma, remembered=kept
+            )
         if self._stores_pairs:
             return self._stored_step(options)
         if self.is_iterative:
@@ -238,6 +248,10 @@ class EveryPair(Pairs):
             for_force=for_force,
             for_hessian=for_hessian,
         )
+
+
+def _remembered(law: PairLaw, pairs: int) -> int:
+    return 1 + 2 * pairs * len(law.places) if isinstance(law, JumpingLaw) else 0
 
 
 def _iteration_limit(particles: int) -> int:
