@@ -1,4 +1,4 @@
-"""Count how often the error bars hold on random problems, for docs/trust.md.
+"""Count how often the error bars hold on random problems, for docs/measurements.md.
 
     python benchmarks/calibrate.py [call ...] [--kept] [--first SEED] [--count N] [--workers N]
 

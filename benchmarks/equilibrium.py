@@ -1,4 +1,4 @@
-"""`equilibrium` beside NumPyro's NUTS and DPPy, on the quartic log gas, for docs/equilibrium.md.
+"""`equilibrium` beside NumPyro's NUTS and DPPy, on the quartic log gas, for docs/measurements.md.
 
 The density is ∏|x_i − x_j|² exp(−Σ x⁴/2). Tuning is timed, and compilation is not.
 """

@@ -100,7 +100,7 @@ def orders():
 
 if __name__ == "__main__":
     rows = costs()
-    publish("extended_cost", markdown(["model", "time"], [row[:2] for row in rows]))
+    print(markdown(["model", "time"], [row[:2] for row in rows]))
     orders()
     print(*(f"MISSED: {row.work}, {row.target}" for row in rows if not row.met), sep="\n")
     sys.exit(not all(row.met for row in rows))

@@ -1,4 +1,4 @@
-"""Graded steps beside even ones, and the cost of the checks on steps, for docs/steps.md."""
+"""Graded steps beside even ones, and the cost of the checks on steps, for docs/measurements.md."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""The orders and the cost of steps with a mobility, for docs/systems.md."""
+"""The orders and the cost of steps with a mobility, for docs/measurements.md."""
 
 import functools
 import warnings
@@ -60,7 +60,7 @@ def cost():
             seconds = seconds_of(runs, 25)
             row.append(f"{seconds['with'] / seconds['without']:.2f}")
         rows.append(row)
-    publish("mobility_cost", markdown(["interaction", "particles", "SIM", "splitting"], rows))
+    print(markdown(["interaction", "particles", "SIM", "splitting"], rows))
 
 
 if __name__ == "__main__":

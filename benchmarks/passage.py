@@ -1,4 +1,4 @@
-"""The weak rates and the cost of `Survival`, for docs/passage.md."""
+"""The weak rates and the cost of `Survival`, for docs/measurements.md."""
 
 import functools
 import math
@@ -90,7 +90,7 @@ def cost():
         runs = {kind: functools.partial(estimate, each) for kind, each in observables.items()}
         seconds = seconds_of(runs, 15)
         rows.append([name, f"{seconds['with'] / seconds['without']:.1f}"])
-    publish("passage_cost", markdown(["model; margin", "time with / without"], rows))
+    print(markdown(["model; margin", "time with / without"], rows))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The three calls for rare events against exact values, for docs/rare-events.md."""
+"""The three calls for rare events against exact values, for docs/measurements.md."""
 
 import functools
 import time

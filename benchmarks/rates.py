@@ -1,4 +1,4 @@
-"""Measure the rates in docs/dyson-rates.md and docs/paper.md. It takes a few minutes."""
+"""Measure the rates in docs/measurements.md. It takes a few minutes."""
 
 import numpy as np
 from harness import markdown, publish

@@ -1,4 +1,4 @@
-"""Measure the tables and the plot of docs/performance.md.
+"""Measure the tables and the plot of docs/measurements.md.
 
 Needs Linux and the `bench` extra, and takes about twenty minutes on two cores.
 """
@@ -14,7 +14,6 @@ from pathlib import Path
 
 import against_peers
 import bias
-import multilevel
 import own_code
 import scale
 from harness import MEASURED, markdown, publish
@@ -23,12 +22,6 @@ from matplotlib.figure import Figure
 # The rows that the manual shows, by a part of their titles.
 QUESTIONS = {
     "against_peers": ["4,096 paths: speed over", "all saved"],
-    "own_code": [
-        "with the drift",
-        "`PairRepulsion`",
-        "d = 100: time over the bare",
-        "through numpy",
-    ],
     "start_up": ["Start-up"],
     "large": [
         "`eigvalsh`",
@@ -109,9 +102,6 @@ def main():
     table, curves = against_peers.time_to_error(costs)
     publish("time_to_error", table)
     draw(costs, curves)
-    targets, table = multilevel.costs()
-    publish("multilevel", table)
-    rows += targets
     verdicts = {True: "met", False: "MISSED", None: ""}
     report = [[*row[:3], verdicts[row.met]] for row in rows]
     print(markdown(["work", "measured", "target", ""], report))

@@ -1,4 +1,4 @@
-"""The accuracy tables of docs/steps.md. It takes several minutes."""
+"""The accuracy tables of docs/measurements.md. It takes several minutes."""
 
 import functools
 import warnings
@@ -71,48 +71,6 @@ def gap_ratios():
     publish("resolution", markdown(["h", "resolution", "SIM", "splitting"], rows))
 
 
-def true_errors(model, scheme, x0, observable, counts, paths):
-    """Against the splitting on far finer steps of one Brownian tree."""
-
-    def final(scheme, steps):
-        sim = nc.Simulator(model, scheme=scheme, brownian=nc.BrownianTree(99))
-        return sim.run(x0, t_end=1, steps=steps, paths=paths).final
-
-    fine = final("splitting", 2048 if observable is None else 256)
-    for steps in counts:
-        coarse = final(scheme, steps)
-        if observable is None:
-            yield np.sqrt(((coarse - fine) ** 2).sum(axis=1).mean())
-        else:
-            yield abs((observable(coarse) - observable(fine)).mean())
-
-
-def choices():
-    rows = []
-    for name, model, x0, observable, errors in [
-        ("paper's example, L²", nc.SineChain(), PAPER_START, None, (0.01, 0.01)),
-        ("Dyson β = 1, d = 5, from 0, L²", Dyson(5, 1), [0] * 5, None, (0.05, 0.03)),
-        ("Wishart d = 3, L²", nc.WishartProcess(3, 5, 2), [1, 2, 3], None, (0.2, 0.05)),
-        ("Dyson β = 2, d = 5, from 0, largest", Dyson(5, 2), [0] * 5, largest, (0.05, 0.005)),
-        ("paper's example, largest", nc.SineChain(), PAPER_START, largest, (0.005, 0.002)),
-    ]:
-        for scheme, error in zip(SCHEMES, errors, strict=True):
-            sims = (nc.Simulator(model, scheme=scheme, seed=seed) for seed in range(20))
-            found = [
-                nc.choose_steps(s, x0, t_end=1, error=error, observable=observable) for s in sims
-            ]
-            assert all(choice.converged for choice in found)
-            chosen = np.array([choice.steps for choice in found])
-            counts = np.unique(np.ceil(chosen.min() * 2 ** np.arange(-2, 0.1, 0.5)).astype(int))
-            paths = 1000 if observable is None else 10_000 if scheme == "sim" else 40_000
-            real = np.array([*true_errors(model, scheme, x0, observable, counts, paths)])
-            needed = np.exp(np.interp(-np.log(error), -np.log(real), np.log(counts)))
-            spread = f"{chosen.min()}–{chosen.max()}"
-            rows.append([name, scheme, error, f"{needed:.0f}", spread, f"{real[-1] / error:.2f}"])
-    header = ["case", "scheme", "error asked", "steps needed", "steps chosen", "worst real / asked"]
-    publish("step_choices", markdown(header, rows))
-
-
 def cost_of_choosing():
     """On one core. A target of 11 allows the choice ten times the run."""
     rows = []
@@ -136,5 +94,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", nc.NoncollidingWarning)
     rates()
     gap_ratios()
-    choices()
     cost_of_choosing()

@@ -83,7 +83,7 @@ def cost():
         row = at_most(name, seconds[SCHEME] / seconds["sim"], 3, "×")
         print(*row)
         rows.append(row[:2])
-    publish("vanishing_cost", markdown(["problem", "time over SIM's"], rows))
+    print(markdown(["problem", "time over SIM's"], rows))
 
 
 if __name__ == "__main__":

@@ -63,6 +63,7 @@ from .models.langevin import OverdampedLangevin
 from .models.nearest_neighbour import NearestNeighbourModel, SineChain
 from .models.wishart import WishartProcess
 from .result import Result, SolverCounters, load
+from .schemes.adaptive_splitting import AdaptiveSplitting
 from .schemes.base import Scheme
 from .schemes.euler import Euler
 from .schemes.high_order_splitting import HighOrderSplitting
@@ -81,6 +82,7 @@ from .solvers.scipy_root import ScipySolver
 __all__ = [
     "AccuracyError",
     "AccuracyWarning",
+    "AdaptiveSplitting",
     "AllPairs",
     "ArgumentError",
     "ArgumentTypeError",

@@ -156,13 +156,33 @@ def counted_grid(t_start: Any, t_end: Any, steps: Any, grading: float) -> TimeGr
     remedy = "Take fewer steps, or grading=1."
     require_memory(32 * even.steps, f"A graded grid of {even.steps} steps", remedy)
     t_start, t_end, duration = even.t_start, even.t_end, even.span(0, even.steps)
-    resolvable = duration / (FEW_ULPS * max(abs(t_start), abs(t_end)))  # steps
-    least_slope = max(min(_MOST_NESTED_STEPS, math.sqrt(resolvable)), even.steps) / resolvable
+    least_slope = _least_slope(even)
     to_go = np.arange(even.steps, -1, -1) / even.steps
     times = t_end - duration * np.maximum(to_go**grading, least_slope * to_go)
     times[0] = t_start
     times.flags.writeable = False
     return TimeGrid(t_start, t_end, even.steps, listed=times, grading=grading)
+
+
+def _least_slope(grid: TimeGrid) -> float:
+    duration = grid.span(0, grid.steps)
+    resolvable = duration / (FEW_ULPS * max(abs(grid.t_start), abs(grid.t_end)))  # steps
+    return max(min(_MOST_NESTED_STEPS, math.sqrt(resolvable)), grid.steps) / resolvable
+
+
+def warps(grid: TimeGrid, firsts: NDArray[np.intp], stride: int) -> Array:
+    """Where finer grids put their times within `stride` steps from each of these points.
+
+    The time left is proportional to max(u^grading, slope·u), where u falls evenly. A row has the
+    grading, the slope, and u at both ends.
+    """
+    whole: Any = grid._grading, _least_slope(grid), grid.steps, grid.steps
+    if pieces := grid._pieces:
+        piece = (ends := pieces.steps.cumsum()).searchsorted(firsts, "right")
+        whole = (each[piece] for each in (pieces.gradings, pieces.slopes(), ends, pieces.steps))
+    *shape, end, steps = whole
+    to_go = (end - firsts) / steps, np.maximum(end - firsts - stride, 0) / steps
+    return np.column_stack(np.broadcast_arrays(*shape, *to_go))
 
 
 class Pieces(NamedTuple):
@@ -172,12 +192,14 @@ class Pieces(NamedTuple):
     steps: NDArray[np.int64]
     gradings: Array
 
+    def slopes(self) -> Array:
+        return np.minimum(shortest_piece(*self.edges[[0, -1]]) / np.diff(self.edges), 1)
+
     def grid(self) -> TimeGrid:
         piece = np.repeat(np.arange(len(self.steps)), self.steps)
         to_go = (self.steps.cumsum()[piece] - np.arange(1, len(piece) + 1)) / self.steps[piece]
         lengths = np.diff(self.edges)[piece]
-        least_slope = np.minimum(shortest_piece(*self.edges[[0, -1]]) / lengths, 1)
-        left = lengths * np.maximum(to_go ** self.gradings[piece], least_slope * to_go)
+        left = lengths * np.maximum(to_go ** self.gradings[piece], self.slopes()[piece] * to_go)
         times = np.append(self.edges[0], self.edges[1:][piece] - left)
         times.flags.writeable = False
         return TimeGrid(float(times[0]), float(times[-1]), len(piece), listed=times, pieces=self)

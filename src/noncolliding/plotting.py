@@ -16,7 +16,7 @@ from ._checks.resolution import warn_if_coarse
 from ._studies.comparison import Comparison
 from ._studies.labels import distinct_labels
 from ._studies.rates import ConvergenceStudy
-from ._support.arguments import instance, integer
+from ._support.arguments import choice, instance, integer
 from ._support.arrays import Array, finite_array
 from ._support.extras import require
 from ._support.signatures import explains_arguments
@@ -259,16 +259,17 @@ def convergence(
     for k, (label, study) in enumerate(pairs):
         values = study.errors**power
         bars = 2 * power * study.errors ** (power - 1) * study.standard_errors
-        text = f"{label}: rate {study.rate:.2f}{_remarks(study)}"
+        rate = f"rate {study.rate:.2f}" if np.isfinite(study.rate) else "no rate"
+        text = f"{label}: {rate}{_remarks(study)}"
         handles.append(
             ax.errorbar(
-                study.steps, values, bars, fmt=_MARKERS[k % len(_MARKERS)], ms=4, label=text
+                study.mean_steps, values, bars, fmt=_MARKERS[k % len(_MARKERS)], ms=4, label=text
             )
         )
         if np.isfinite(study.rate):
-            trend = study.steps ** (-power * study.rate)
+            trend = study.mean_steps ** (-power * study.rate)
             fitted = trend * np.exp(np.log(values / trend).mean())
-            ax.plot(study.steps, fitted, color=handles[-1][0].get_color(), linewidth=1)
+            ax.plot(study.mean_steps, fitted, color=handles[-1][0].get_color(), linewidth=1)
     ax.set_xscale("log", base=2)
     ax.set_yscale("log", base=2 if mse else 10)
     ax.set(xlabel="steps", ylabel="mean square error" if mse else _error_label(pairs[0][1]))
@@ -277,13 +278,17 @@ def convergence(
 
 
 @explains_arguments
-def error_against_cost(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Draw each method's error against its run time.
+def error_against_cost(
+    comparison: Comparison, *, cost: str = "seconds", ax: Axes | None = None
+) -> Axes:
+    """Draw each method's error against its cost.
 
     Parameters
     ----------
     comparison : Comparison
         From `compare`.
+    cost : {"seconds", "steps", "solves"}, default "seconds"
+        The run time, or a path's mean steps or solves. An explicit scheme has no solves to show.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -292,17 +297,24 @@ def error_against_cost(comparison: Comparison, *, ax: Axes | None = None) -> Axe
     """
     if not isinstance(comparison, Comparison):
         raise ArgumentTypeError(f"comparison must come from compare(), got {show(comparison)}.")
+    steps = {label: study.mean_steps for label, study in comparison.studies.items()}
+    title, costs = {
+        "seconds": ("run time (s)", comparison.seconds),
+        "steps": ("mean steps", steps),
+        "solves": ("mean solves", comparison.solves),
+    }[choice("cost", cost, ["seconds", "steps", "solves"])]
     ax, handles = _axes(ax), []
     for k, (label, study) in enumerate(comparison.studies.items()):
-        style = _MARKERS[k % len(_MARKERS)] + "-"
-        handles += ax.loglog(
-            comparison.seconds[label], study.errors, style, ms=4, label=label + _remarks(study)
-        )
+        if costs[label].any():
+            style = _MARKERS[k % len(_MARKERS)] + "-"
+            handles += ax.loglog(
+                costs[label], study.errors, style, ms=4, label=label + _remarks(study)
+            )
     # The default labels of minor ticks run into each other when the times span about a decade.
     ticker = require("matplotlib.ticker", "plot")
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-    ax.set(xlabel="run time (s)", ylabel=_error_label(study))
+    ax.set(xlabel=title, ylabel=_error_label(study))
     _legend(ax, handles)
     return ax

@@ -26,6 +26,7 @@ from .models.extended import ExtendedModel
 from .models.jacobi import JacobiProcess
 from .models.nearest_neighbour import NearestNeighbourModel, SineChain
 from .models.wishart import WishartProcess
+from .schemes.adaptive_splitting import AdaptiveSplitting
 from .schemes.base import Scheme
 from .schemes.euler import Euler
 from .schemes.high_order_splitting import HighOrderSplitting
@@ -64,6 +65,7 @@ BUILTINS: dict[str, dict[str, type]] = {
         "siem": SemiImplicitEuler,
         "splitting": StrangSplitting,
         "high-order": HighOrderSplitting,
+        "adaptive": AdaptiveSplitting,
         "moment-matching": MomentMatching,
         "euler": Euler,
         "milstein": Milstein,

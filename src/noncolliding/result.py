@@ -43,11 +43,17 @@ class SolverCounters:
     @classmethod
     def _from_blocks(cls, rows: ArrayLike) -> "SolverCounters":
         table = np.asarray(rows).astype(np.int64)
-        solves, iterations, _, linear = table.sum(axis=0).tolist()
+        solves, iterations, _, linear = table.sum(axis=0).tolist()[:4]
         most = int(table[:, 2].max())
         return cls(
             solves=solves, iterations=iterations, max_iterations=most, linear_iterations=linear
         )
+
+
+def steps_noted(counters: ArrayLike, paths: int) -> dict[str, float]:
+    """For the metadata, from the blocks' counters. Only an adaptive scheme's have a fifth."""
+    totals = np.sum(counters, axis=0).tolist()
+    return {"mean_steps": totals[4] / paths} if len(totals) > 4 else {}
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -83,7 +89,7 @@ class Result:
         ``model``, ``scheme``, ``solver`` and ``brownian`` path, and ``seed``, ``paths``,
         ``t_start``, ``t_end``, ``steps``, ``grid`` (if listed), ``grading`` (if not 1) and
         ``versions``. ``chosen`` lists which of the scheme, the grading and the steps the library
-        chose, and ``error`` is any that was asked for.
+        chose, and ``error`` is any that was asked for. An ``adaptive`` run has ``mean_steps``.
         On uneven steps, ``earlier_resolution`` is the largest `resolution` among the
         first, the middle and the last of the times saved before the end. A parameter of
         more than 10,000 numbers is recorded by its digest, a function by its name. A run on a
@@ -111,6 +117,11 @@ class Result:
         return self.metadata.get("seed")
 
     @property
+    def mean_steps(self) -> float | None:
+        """The steps of a path, on average. Only an adaptive scheme takes more than the grid has."""
+        return self.metadata.get("mean_steps", self.metadata.get("steps"))  # type: ignore[no-any-return]
+
+    @property
     def resolution(self) -> float | None:
         """About σ²h / gap² at the end, where the particles are densest.
 
@@ -126,15 +137,19 @@ class Result:
         return f"{self.resolution:.2g}{before}"
 
     def _steps_taken(self) -> str:
-        return (
-            f"{self.metadata['steps']} steps of {self.metadata['scheme']['class'].split(':')[-1]}"
+        scheme, mean = (
+            self.metadata["scheme"]["class"].split(":")[-1],
+            self.metadata.get("mean_steps"),
+        )
+        return f"{self.metadata['steps']} steps of {scheme}" + (
+            f" ({mean:.0f} once halved)" if mean else ""
         )
 
     def __repr__(self) -> str:
         paths, saved, particles = self.positions.shape
         extras = "" if self.extras is None else f" and {self.extras.shape[2]} extras"
         steps = "" if self.resolution is None else f"resolution {self._resolutions()}, "
-        if "steps" in self.metadata.get("chosen", ()):
+        if "steps" in self.metadata.get("chosen", ()) or "mean_steps" in self.metadata:
             steps = f"{self._steps_taken()}, "
         return (
             f"<Result: {paths} paths × {saved} times × {particles} particles{extras}, "
@@ -198,6 +213,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     path = as_path("path", path)
     if path.is_dir():
         fields = ZarrStore(path).read()
+        fields["metadata"] |= steps_noted(fields["counters"], len(fields["min_gap"]))
         fields["counters"] = SolverCounters._from_blocks(fields["counters"])
     else:
         fields = npz.read(path)

@@ -119,7 +119,8 @@ def test_philox_matches_the_published_vectors(inputs, output):
 def test_normals_are_box_muller_of_philox():
     key, node, first = 0x123456789ABCDEF, 0x7EDCBA9876543210, 2**39 + 5
     z = np.empty((4, 50))
-    splitter_for(*z.shape).split(this_worker(), key, node, first, 0.0, 1.0, np.zeros(z.shape), z)
+    variates = key, node, first, np.empty(0)
+    splitter_for(*z.shape).split(this_worker(), *variates, 0.0, 1.0, np.zeros(z.shape), z)
     for pair, column in np.ndindex(2, 50):
         path = first + column
         counter = path % 2**32, path >> 32 | pair << 8, node % 2**32, node >> 32

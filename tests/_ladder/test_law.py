@@ -77,7 +77,8 @@ def test_what_is_named_is_kept():
 def test_an_error_of_the_final_state_is_met():
     sim = nc.Simulator(one_particle(lambda t, x: 0.5 * x, lambda t, x: x), seed=1)
     result = sim.run([1], t_end=1, error=2e-3, paths=4000)
-    motion = nc.Simulator(one_particle(), seed=1).run([0], t_end=1, steps=1, paths=4000).final
+    free = nc.Simulator(one_particle(), scheme=getattr(nc, scheme_of(result))(), seed=1)
+    motion = free.run([0], t_end=1, steps=1, paths=4000).final
     assert 2e-4 < np.mean((result.final - np.exp(motion)) ** 2) ** 0.5 < 2.4e-3
     with pytest.raises(nc.ArgumentError, match=r"error=0\.1 chooses the steps"):
         sim.run([1], t_end=1, error=0.1, steps=4)

@@ -66,3 +66,11 @@ def test_the_kept_files_open_and_their_seed_gives_their_paths(name):
     kept, fresh = nc.load(DATA / name), stored_extended.result()
     for array in ARRAYS:
         np.testing.assert_allclose(getattr(kept, array)[...], getattr(fresh, array), atol=1e-9)
+
+
+@pytest.mark.pinned_noise
+def test_the_kept_store_of_an_adaptive_run_opens():
+    sim = nc.Simulator(nc.DysonModel(3, 1), scheme="adaptive", seed=1)
+    kept, fresh = nc.load(DATA / "store_v4.zarr"), sim.run([0, 1, 2], t_end=1, steps=2, paths=3)
+    np.testing.assert_allclose(kept.final, fresh.final, atol=1e-9)
+    assert kept.mean_steps == fresh.mean_steps > 2

@@ -35,7 +35,7 @@ def _check_interaction(model: Model | ExtendedModel) -> None:
 def _check_signature(component: object, base: type, name: str, asked: Collection[str] = ()) -> None:
     parameters = list(signature_of(getattr(base, name)).parameters)
     if not accepts(getattr(component, name), len(parameters) - 1, asked):
-        more = ", and ask for any of area, memory and random after a *" if base is Scheme else ""
+        more = ", and ask for any of area, memory and random after a *" if name == "step" else ""
         raise ContractError(
             f"{type(component).__name__}.{name} has the wrong arguments. Write "
             f"def {name}({', '.join(parameters)}){more}."
@@ -64,6 +64,7 @@ def check_composition(
     if isinstance(model, ExtendedModel):
         check_definition(model)
     _check_signature(scheme, Scheme, "step", asked := asked_by(scheme))
+    _check_signature(scheme, Scheme, "longest_step")
     _check_signature(solver, ImplicitSolver, "solve")
     if brownian is not None:
         _check_signature(brownian, BrownianPath, "stream")

@@ -20,6 +20,8 @@ from .._support.context import using
 from .._support.wording import warn
 from ..errors import LongStepWarning, SolverError
 from ..models._probing import call_coefficient
+from ..schemes.base import is_adaptive
+from .adaptive import allowed_steps
 
 # Shares of a step. The last quarter is cut ever finer, so that some part is short enough to follow
 # a force of any stiffness up to about 1e8 / h.
@@ -118,13 +120,22 @@ def _pole_in_drift(job: Job, visit: Visit) -> str | None:
     )
 
 
+def _as_taken(job: Job, visit: Visit) -> Visit:
+    """An adaptive scheme takes shorter steps."""
+    if not is_adaptive(job.scheme):
+        return visit
+    lengths = allowed_steps(job, visit)
+    return visit._replace(h=float(lengths.min(where=lengths > 0, initial=visit.h)))
+
+
 def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]:
     visits = [job.visits[0], job.visits[-1]]
     if final is not None:  # the paths that went farthest or closest stand for the last visit
         x, y = job.split(final)
         state = job.step.start(job.model.to_working(x.copy()), y, len(x))
         tightest = job.model.interaction.clearance(job.step.positions(state)).argmin()
-        yield visits[-1], _pole_in_drift(job, visits[-1]._replace(state=state[:, [tightest]]))
+        tight = _as_taken(job, visits[-1]._replace(state=state[:, [tightest]]))
+        yield tight, _pole_in_drift(job, tight)
         extremes = [final.min(axis=1).argmin(), final.max(axis=1).argmax(), tightest]
         visits[-1] = visits[-1]._replace(state=state[:, extremes])
     budget = _COST * len(job.paths) * job.grid.steps  # in steps of one path
@@ -134,7 +145,7 @@ def _faults(job: Job, final: Array | None) -> Iterator[tuple[Visit, str | None]]
     if not rows:  # a run too short to pay for more has its last visit taken in halves, or none
         visits = visits[-1:] if budget >= 0.5 else []
     for visit in visits:
-        visit = visit._replace(state=visit.state[:, : max(rows, 1)])
+        visit = _as_taken(job, visit._replace(state=visit.state[:, : max(rows, 1)]))
         is_last = visit.t == job.visits[-1].t  # a wrong spread at the start may be forgotten
         noises = _NOISES if is_last and job.step.noisy and rows >= _NOISES else 0
         try:

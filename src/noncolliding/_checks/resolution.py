@@ -12,8 +12,9 @@ from .._support.authorship import skippable
 from .._support.wording import warn
 from ..errors import AccuracyWarning
 from ..grid import TimeGrid, locate
+from ..schemes.base import is_adaptive
 
-# Gap ratios are about 1% too high here; docs/steps.md has the measurements.
+# Gap ratios are about 1% too high here; docs/measurements.md has the measurements.
 COARSE = 0.05
 _PATHS, _ELEMENTS, _GAPS_AVERAGED = 1024, 2**18, 64
 # A gap forgets at this many times σ²/gap². That is the rate at which even and uneven grids of one
@@ -39,6 +40,8 @@ def _window_means(values: Array, width: int) -> Array:
 
 def resolutions_of(job: Job, times: Array, arrays: Mapping[str, Any]) -> dict[str, float | None]:
     """The entries of `Result.metadata`. On even steps the one at the end says enough."""
+    if is_adaptive(job.scheme):  # its paths have no common step
+        return {"resolution": None}
     grid, rows = job.grid, slice(max(1, min(_PATHS, _ELEMENTS // job.particles)))
 
     def variables(names: tuple[str, str], index: Any) -> Array:

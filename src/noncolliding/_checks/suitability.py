@@ -16,7 +16,9 @@ from .._support.authorship import is_ours
 from .._support.compiled_forms import unwrapped
 from .._support.wording import warn
 from ..errors import AccuracyWarning, ArgumentError, ContractError
+from ..schemes.adaptive_splitting import AdaptiveSplitting
 from ..schemes.base import Scheme
+from ..schemes.high_order_splitting import HighOrderSplitting
 from ..schemes.moment_matching import MomentMatching
 from ..schemes.semi_implicit_euler import SemiImplicitEuler
 from ..schemes.semi_implicit_milstein import SemiImplicitMilstein
@@ -29,6 +31,8 @@ DEFAULTS: dict[type[Scheme], str] = {  # those that we choose among, with their 
     SemiImplicitMilstein: "sim",
     SemiImplicitEuler: "siem",
     StrangSplitting: "splitting",
+    HighOrderSplitting: "high-order",
+    AdaptiveSplitting: "adaptive",
     MomentMatching: "moment-matching",
 }
 _BESIDE = 1e-4  # the share of its distance at which a path is taken to be at a wall

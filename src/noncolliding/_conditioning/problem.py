@@ -22,6 +22,7 @@ from .._workers.runner import Runner
 from ..brownian.plausibility import Doubts
 from ..errors import ArgumentError, NoncollidingError
 from ..grid import TimeGrid
+from ..schemes.base import is_adaptive
 from .end_point import EndPoint, gradual
 from .guide import Drift, Guide
 from .killing import Killing, Rate
@@ -77,6 +78,11 @@ def _require_fit_components(job: Job) -> None:
         raise ArgumentError(
             f"conditioned needs a scheme that keeps the order, and {type(job.scheme).__name__} "
             'does not. Use scheme="sim" or "splitting".'
+        )
+    if is_adaptive(job.scheme):
+        raise ArgumentError(
+            f"conditioned weighs all paths on the same steps, but {type(job.scheme).__name__} has "
+            'a longest_step. Use scheme="splitting", or estimate() a Survival.'
         )
     if job.group > 1:
         raise ArgumentError(

@@ -22,12 +22,13 @@ class FailedStep:
         """The batch's current step."""
         k = batch.current
         self._job, self._number = job, batch.numbers[k]
+        self._paths = np.arange(job.paths.start, job.paths.stop)[batch.rows].tolist()
         self._t, self._h = batch.times.item(k), batch.lengths.item(k)
         self._state, self._noise = batch.states[k], batch.noises[k]
         self._x, self._outcome = map(job.step.positions, batch.states[k : k + 2])
 
     def _where(self, row: int) -> str:
-        return f"path {self._job.paths[row]}, step {self._number}, t = {self._t:g}"
+        return f"path {self._paths[row]}, step {self._number}, t = {self._t:g}"
 
     def blame_for_error(self, error: SolverError | PathFault | ArgumentChanged) -> NoReturn:
         if isinstance(error, PathFault):
@@ -36,7 +37,7 @@ class FailedStep:
             self._blame_writer()
         if error.path is not None:
             self._blame_coefficients(error.path)
-            error.path += self._job.paths.start
+            error.path = self._paths[error.path]
         error.step, error.time = self._number, self._t
         raise error
 

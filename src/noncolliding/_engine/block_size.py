@@ -7,6 +7,7 @@ import numpy as np
 from .._kernels.language.lanes import WIDTH
 from .._support.resources import BATCH_BYTES
 from ..interactions._internals.pairs import MOST_PARTICLES_FOR_STORED_PAIRS
+from ..schemes.base import is_adaptive
 from .job import Job
 from .jumps import affordable_steps
 
@@ -28,7 +29,8 @@ def default_block_size(job: Job, workers: int = USUAL_WORKERS) -> int:
     """
     paths, elements, most = len(job.paths), len(job.paths) * job.variables, _MOST_ELEMENTS
     is_compiled = job.step.route.needs_no_python and job.step.noise.jumps_key is None
-    if is_compiled:  # then only a block's setup is to be spread, over all its steps
+    # Then only a block's setup is to be spread over its steps. But short steps need many paths.
+    if is_compiled and not is_adaptive(job.scheme):
         # Further fields mean more work for that, and fill the cache sooner.
         width = (job.step.layout.size + job.step.noise.motion_size) / (2 * job.particles)
         most = min(most, max(_FEWEST_COMPILED_ELEMENTS, int(2**21 / job.grid.steps / width**2)))

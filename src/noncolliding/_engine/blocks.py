@@ -57,6 +57,8 @@ class Batch:
     lengths: Array
     numbers: Sequence[int]  # of the steps, in their run
     current: int = 0  # the step that Python last worked on
+    rows: Any = ...  # which of a job's paths these are
+    whole: float | None = None  # the length of one step that is cut short, but keeps all its noise
 
     @classmethod
     def of_one_step(cls, number: int, t: float, h: float, state: Array, noise: Array) -> "Batch":

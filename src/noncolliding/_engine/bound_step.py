@@ -13,7 +13,7 @@ from .._calling.values import as_values, real_array
 from .._support.arrays import Array, Mask, within
 from .._support.copies import copy_with
 from .._support.wording import show
-from .._tracing.tracer import Tracer, as_new_variable
+from .._tracing.tracer import Tracer, as_new_variable, sample_of
 from ..errors import ContractError
 from ..interactions._internals.collisions import Collider
 from ..interactions.base import Interaction
@@ -150,6 +150,20 @@ class BoundStep(States):
         if not isinstance(moved, Tracer):
             moved = real_array("The step", moved)
         return model.interaction.reflect(moved), memory
+
+    def longest(self, t: float, h: float, state: Fields) -> Any:
+        """The scheme's rule, as (paths,) and no more than the grid's step. It takes tracers too."""
+        x, step = state["x"], self.holding(state["y"]) if self.extras else self
+        values: Any = self.scheme.longest_step(step.for_scheme(t, h, x)[0], t, x, h)
+        title = f"{type(self.scheme).__name__}.longest_step"
+        values = values if isinstance(values, Tracer) else real_array(title, values)
+        if np.shape(values) not in ((), (len(x),)) or np.result_type(sample_of(values)).kind == "b":
+            raise ContractError(
+                f"{title} must return a length for each path, with shape ({len(x)},), but gave "
+                f"{show(values)} of shape {np.shape(values)}. Reduce over the particles, as "
+                "values.min(axis=1) does."
+            )
+        return np.minimum(values, h)
 
     def take(self, t: float, h: float, state: Array, noise: Array) -> Fields:
         """`outcome`, from blocks."""

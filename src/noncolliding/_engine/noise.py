@@ -57,7 +57,7 @@ class StepNoise:
         """They come first in a block."""
         return self.columns * (2 if self.has_areas else 1)
 
-    def _sources(self) -> list[tuple[BrownianPath, NDArray[np.intp]]]:
+    def sources(self) -> list[tuple[BrownianPath, NDArray[np.intp]]]:
         """Each with its rows of a motion."""
         rows = np.arange(self.motion_size).reshape(-1, self.columns)
         own, others = (part.ravel() for part in np.hsplit(rows, [self.columns_of_source]))
@@ -71,7 +71,7 @@ class StepNoise:
         if len(streams) == 1:
             yield from streams[0]
             return
-        sources = self._sources()
+        sources = self.sources()
         for parts in zip(*streams, strict=True):
             whole = np.empty((*parts[0].shape[:-2], self.motion_size, parts[0].shape[-1]))
             for part, (_, rows) in zip(parts, sources, strict=True):
@@ -80,7 +80,7 @@ class StepNoise:
 
     def batches(self, grid: TimeGrid, paths: range, steps: int) -> Iterator[Array]:
         """Stacks of up to that many steps' motions."""
-        sources = [(each, len(rows) // (1 + self.has_areas)) for each, rows in self._sources()]
+        sources = [(each, len(rows) // (1 + self.has_areas)) for each, rows in self.sources()]
         streams = [
             s._batches(grid, paths, columns, steps, self.has_areas) for s, columns in sources
         ]
@@ -100,7 +100,7 @@ class StepNoise:
                     )
                 yield np.array(np.transpose(offset), np.float64, order="C")
 
-        return self._side_by_side([of_one(*each) for each in self._sources()])
+        return self._side_by_side([of_one(*each) for each in self.sources()])
 
     def correlation(self, columns: int) -> Array | None:
         """Between that many first columns, of which any without noise count as independent."""

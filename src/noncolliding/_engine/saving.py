@@ -14,6 +14,7 @@ from .._support.wording import show
 from ..errors import ArgumentError
 from ..grid import TimeGrid, increasing_times, locate
 from ..models.base import Model, changes_variables
+from ..schemes.base import is_adaptive
 from ..solvers.base import inseparable
 from .job import Job
 from .loop import march
@@ -88,7 +89,7 @@ class Output(NamedTuple):
     final: Array
     collided: NDArray[np.bool_]
     min_gap: Array
-    counters: NDArray[np.int64]  # in the order of the fields of SolverCounters
+    counters: NDArray[np.int64]  # the fields of SolverCounters, and an adaptive scheme's steps
 
     def arrays(self, job: Job) -> dict[str, Any]:
         """By their names in a result."""
@@ -149,4 +150,5 @@ def simulate_block(plan: SavePlan, job: Job) -> Output:
             positions[:, saved : saved + some.shape[1]], saved = some, saved + some.shape[1]
     min_gap[trajectories.lost] = np.nan
     final = np.array(trajectories.variables(), order="C")
-    return Output(positions, final, trajectories.collided, min_gap, np.array(counters.item()))
+    counts = [*counters.item(), *[trajectories.steps_taken] * is_adaptive(job.scheme)]
+    return Output(positions, final, trajectories.collided, min_gap, np.array(counts))

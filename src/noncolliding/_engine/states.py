@@ -48,6 +48,15 @@ class States:
         """The state of paths that begin at x and y, which have one row or a row for each."""
         return self.layout.block({"x": x, "y": y}, paths)
 
+    def remembered_numbers(self) -> list[tuple[int, int]]:
+        """The age and the row of each that a step is given as one number for all its paths."""
+        return [
+            (age, self.layout.slices[name].start)
+            for age in range(len(self.memories))
+            for name, kind in self._remembered(age).items()
+            if kind < Kind.COLUMN
+        ]
+
     def variables(self, state: Array) -> Array:
         """A view (paths, variables) of a block, or (paths, variables, steps) of a stack."""
         return state[..., : self.layout.width("x") + self.layout.width("y"), :].T

@@ -1,6 +1,6 @@
 """A block of paths, which takes its steps as the time loop feeds it their noise."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,14 @@ from .._kernels.bookkeeping import lower_to
 from .._support.arrays import Array, Mask
 from ..errors import SolverError
 from ..models.base import changes_variables
+from ..schemes.base import is_adaptive
 from .blame import FailedStep
 from .blocks import Batch
 from .job import Job
 from .jumps import Jumps
 from .noise import Coarsening
+from .short_noise import Rows
+from .short_steps import Leaf, ShortSteps
 from .stepper import Stepper
 
 _ELEMENTS_OF_ROOM = 2**18
@@ -57,6 +60,15 @@ class Trajectories:
         self.collided, self.lost = np.zeros((2, paths), bool)
         self._lost_at, self._any_lost = np.full(paths, np.inf), False
         self._jumps = None if (key := job.step.noise.jumps_key) is None else Jumps(job, key)
+        self._short = ShortSteps(job, stride, self.collided) if is_adaptive(job.scheme) else None
+        # Under an adaptive scheme it is shown each step of some paths, with their start.
+        self.watcher: Callable[[Rows, float, Array, Stretch], None] | None = None
+
+    @property
+    def steps_taken(self) -> int:
+        """By all paths together, at the end of the run."""
+        whole = -(-self.job.grid.steps // self.stride)
+        return int(self._short.taken.sum()) if self._short else whole * len(self.lost)
 
     def feed(self, k: int, motions: Array) -> None:
         """Take in the motions of the grid's steps from k on."""
@@ -110,6 +122,9 @@ class Trajectories:
         t = self.job.grid.time(step * self.stride)
         (noise,) = self._coarsening.labelled(motion[None], step)
         batch = Batch.of_one_step(step, t, time - t, self.states[step - self._first], noise)
+        if self._short:  # it takes the step again as far as that time, which needs all its noise
+            own = slice(step - self._first, step - self._first + 1)
+            batch.noises, batch.whole = self._latest.noises[own], self._latest.lengths[own].item()
         _, lost = self._advance(batch, 0, np.empty(paths))
         states = self._jumps.shown(batch.states) if self._jumps else batch.states
         variables = self.job.step.variables(states[1])
@@ -129,24 +144,47 @@ class Trajectories:
                 with self._jumps.around(
                     batch, done, self._lost_at <= batch.numbers[done], smallest
                 ):
-                    return self._take(batch, done, done + 1, smallest)
-        return self._take(batch, done, last, smallest)
+                    return self._go(batch, done, done + 1, smallest)
+        return self._go(batch, done, last, smallest)
 
-    def _take(self, batch: Batch, done: int, last: int, smallest: Array) -> tuple[int, Mask | None]:
-        any_lost = self._any_lost and bool(self._lost_at.min() <= batch.numbers[done])
+    def _go(self, batch: Batch, done: int, last: int, smallest: Array) -> tuple[int, Mask | None]:
+        if not self._short:
+            return self._take(self._stepper, batch, done, last, smallest)
+
+        def take(stepper: Stepper, leaf: Batch, clearances: Array) -> Mask | None:
+            return self._take(stepper, leaf, 0, 1, clearances)[1]
+
+        watch = self._show if self.watcher else None
+        done, lost = self._short.run(batch, range(done, last), smallest, take, watch)
+        lost |= self._lost_at <= batch.numbers[done - 1]
+        return done, lost if lost.any() else None
+
+    def _show(self, leaf: Leaf) -> None:
+        assert self.watcher is not None
+        rows, start, length, end, states = leaf
+        before, after = (
+            self._natural(self.job.step.variables(each).copy("F"), self.lost[rows])
+            for each in states
+        )
+        self.watcher(rows, start, before, Stretch(np.array([end]), np.array([length]), after[None]))
+
+    def _take(
+        self, stepper: Stepper, batch: Batch, done: int, last: int, smallest: Array
+    ) -> tuple[int, Mask | None]:
+        rows, number = batch.rows, batch.numbers[done]
+        any_lost = self._any_lost and bool(self._lost_at[rows].min() <= number)
         last = done + 1 if any_lost else last
         try:
-            if self._stepper.run(batch, done, last, smallest) == last and not any_lost:
+            if stepper.run(batch, done, last, smallest) == last and not any_lost:
                 return last, None
             step = batch.current
-            clearance = self._stepper.clearance(batch.states[step + 1])
+            clearance = stepper.clearance(batch.states[step + 1])
         except (SolverError, PathFault, ArgumentChanged) as error:
             FailedStep(self.job, batch).blame_for_error(error)
         if lower_to(smallest, clearance) and not any_lost:
             return step + 1, None
-        FailedStep(self.job, batch).blame_for_leaving(~(clearance > 0), self.collided)
-        self.collided |= ~(clearance > 0)
-        lost = self.job.step.is_lost(batch.states[step + 1])
-        lost |= self._lost_at <= batch.numbers[done]
+        FailedStep(self.job, batch).blame_for_leaving(~(clearance > 0), self.collided[rows])
+        self.collided[rows] |= ~(clearance > 0)
+        lost = self.job.step.is_lost(batch.states[step + 1]) | (self._lost_at[rows] <= number)
         self.job.step.numbered(batch.numbers[step]).hold(lost, *batch.states[step : step + 2])
         return step + 1, lost if lost.any() else None

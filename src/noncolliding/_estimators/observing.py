@@ -1,9 +1,10 @@
 """An observable, bound to the job whose paths it follows."""
 
 import contextlib
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._checks.suitability import silent_walls
 from .._engine.job import Job
 from .._engine.loop import march
 from .._engine.pilot import probe_visits
+from .._engine.short_noise import Rows
 from .._engine.trajectories import Stretch, Trajectories
 from .._ladder.ladder import Observed
 from .._support.arguments import instance
@@ -23,9 +25,11 @@ from .._support.signatures import accepts, asked_for, signature_of
 from .._support.wording import show
 from ..errors import ArgumentError, ArgumentTypeError, ContractError
 from ..grid import locate
+from ..schemes.base import is_adaptive
 from .barriers.approaches import Approaches
 from .barriers.barriers import Barriers
 from .barriers.users_margin import Point
+from .cohorts import Cohorts
 from .observables import Final, Observable, RunningMaximum, RunningMinimum
 
 _BESIDE, _ROUNDING = 1e-4, 1e-9  # shares of a path's distance from a wall
@@ -129,6 +133,11 @@ class BoundObservable:
             own = self._call("update", alive, own, t, h, variables)
         return _State(own, point, alive)
 
+    def update_from(self, t: float, variables: Array, steps: Stretch, state: _State) -> _State:
+        """For a state that has no point, and is left so."""
+        point = self._barriers.at(t, variables) if self._barriers else None
+        return self.update(state._replace(point=point), steps)._replace(point=None)
+
     def finish(self, state: _State, t: float, variables: Array) -> Any:
         return self._call("finish", state.alive, state.own, t, variables)
 
@@ -172,14 +181,41 @@ class BoundObservable:
                 )
 
 
+def _following(
+    follower: Trajectories, bound: Sequence[BoundObservable], states: list[_State]
+) -> Callable[[], None]:
+    """Return what brings the states up to date, after each batch."""
+    running = [k for k, each in enumerate(bound) if each.updates]
+
+    def after_whole_steps() -> None:
+        for k in running if len((steps := follower.latest()).times) else ():
+            states[k] = bound[k].update(states[k], steps)
+
+    if not (running and is_adaptive(follower.job.scheme)):
+        return after_whole_steps if running else lambda: None
+    t, paths = follower.job.grid.t_start, len(follower.job.paths)
+    cohorts = {k: Cohorts(t, states[k]._replace(point=None), paths) for k in running}
+
+    def watch(rows: Rows, start: float, variables: Array, step: Stretch) -> None:
+        for k, own in cohorts.items():
+            update = functools.partial(bound[k].update_from, start, variables, step)
+            own.move(rows, start, step.times.item(), update)
+
+    def after_short_steps() -> None:
+        for k, own in cohorts.items():
+            states[k] = own.together()
+
+    follower.watcher = watch
+    return after_short_steps
+
+
 def observe(job: Job, followers: list[Trajectories], bound: Sequence[BoundObservable]) -> Observed:
     grid, start = job.grid, np.broadcast_to(job.starts, (len(job.paths), job.variables))
     states = [[each.start(grid.t_start, start) for each in bound] for _ in followers]
-    running = any(each.updates for each in bound)
+    updates = [_following(f, bound, own) for f, own in zip(followers, states, strict=True)]
     for _ in march(job, followers):
-        for follower, own in zip(followers, states, strict=True) if running else ():
-            if len((steps := follower.latest()).times):
-                own[:] = [each.update(s, steps) for each, s in zip(bound, own, strict=True)]
+        for update in updates:
+            update()
     tables = []
     for follower, own in zip(followers, states, strict=True):
         final = follower.variables()

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,8 @@ _HIGHEST_STRONG_ORDER = 2.0
 _ROUNDING = 1e-11  # of the state's norm; the solver's tolerance, gathered over the steps
 _DISTANCE_MARKUP = 1.05  # for the part beyond the check's steps, which is extrapolated
 _VAGUE = 0.08  # a relative standard error at which the check is doubled, if the answer hangs on it
+_AMPLE = 16  # times the finest steps, or times the cost that is always allowed, for the check
+_NEAR = 2.0  # times the steps of a level, up to which its rate is trusted in a race
 _MOST_CHECK_PILOTS = 16  # the check's paths, in pilots. Heavy tails stay vague at any number.
 
 
@@ -83,7 +85,7 @@ class _SmallDistance(Goal):
         self._job, self._error, self._runner, self.limits = job, error, runner, limits
         self._pilot = job.group * samples_for(limits.pilot_paths, job.group)
         self._steps, self._changes, self._spreads = [job.grid.steps], [math.nan], [math.nan]
-        self._cost, self._rounding = 0, 0.0
+        self._cost, self._rounding, self._mean_steps = 0, 0.0, 0.0
         self._check: Moments | None = None
 
     @property
@@ -92,7 +94,11 @@ class _SmallDistance(Goal):
 
     @property
     def _check_steps(self) -> int:
-        return self._steps[-1] * check_factor(self._steps[-1])  # type: ignore[no-any-return]
+        finest, limits, affordable = self._steps[-1], self.limits, math.inf
+        if limits.check_cost < math.inf:  # the limits are ours, and the scan has been made
+            affordable = max(_AMPLE * finest, _AMPLE * limits.check_cost / self._pilot)
+            affordable = min(affordable, limits.max_cost / (_MOST_CHECK_PILOTS * self._pilot))
+        return finest * check_factor(finest, affordable)  # type: ignore[no-any-return]
 
     def _sample(self, fine: int, coarse: list[int], first: int, paths: int) -> Moments:
         first -= first % self._job.group
@@ -107,6 +113,7 @@ class _SmallDistance(Goal):
         self._steps.append(finest)
         self._changes.append(change)
         self._spreads.append(spread)
+        self._mean_steps = moments.steps_taken[0] / moments.paths
         self._rounding, self._check = _ROUNDING * moments.mean[-1] ** 0.5, None
 
     def _draw_check(self, paths: int) -> None:
@@ -153,6 +160,22 @@ class _SmallDistance(Goal):
             return None
         return Work(COUPLED_COST * self._pilot * 2 * finest, 2 * finest, self._draw_level)
 
+    def outlook(self) -> float:
+        """The mean steps that would meet the error, at the rate of the last changes."""
+        while len(self._steps) <= FEWEST_CORRECTIONS:
+            self._draw_level()
+        seen = np.log(np.float64(self._changes[-3]) / self._changes[-1]) / math.log(4)
+        order = np.fmin(np.maximum(seen, 0.5), self._job.scheme.strong_order)
+        excess = self._changes[-1] / math.sqrt(4**order - 1) / self._error
+        return float(self._mean_steps * excess ** (1 / order))
+
+    def has_more_to_show(self) -> bool:
+        """Whether the outlook is still far from the levels. If so, it draws the next."""
+        is_far = self.outlook() > _NEAR * self._mean_steps and self.cost < self.limits.max_cost / 16
+        if is_far:
+            self._draw_level()
+        return is_far
+
     def profile(self, obstacle: str | None) -> Profile:
         check = (self._check_steps, self._check.paths) if self._check else (0, 0)
         steps, paths = np.array(self._steps), np.full(len(self._steps), self._pilot)
@@ -163,3 +186,18 @@ class _SmallDistance(Goal):
 def path_profile(job: Job, error: float, runner: Runner, limits: Limits) -> Profile:
     goal = _SmallDistance(job, error, runner, limits)
     return goal.profile(refine(goal, runner.progress))
+
+
+def soonest(
+    prices: Mapping[Job, float], error: float, runner: Runner, limits: Limits
+) -> tuple[Job, float]:
+    """The job that meets the error at least cost, for these prices of a step; and its mean steps.
+
+    The one that promises most takes finer steps, until it has nearly kept that promise.
+    """
+    goals = {job: _SmallDistance(job, error, runner, limits) for job in prices}
+    with np.errstate(all="ignore"):
+        while True:
+            best = min(goals, key=lambda job: prices[job] * goals[job].outlook())
+            if len(goals) == 1 or not goals[best].has_more_to_show():
+                return best, goals[best].outlook()

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._engine.job import Job
+from ..schemes.base import is_adaptive
 
 # Seconds of one core, roughly:
 _A_VARIABLE, _A_PAIR, _MOST_PAIRS = 3e-8, 3.5e-9, 250  # for one step; beyond, far pairs are grouped
@@ -11,6 +12,7 @@ _THROUGH_NUMPY, _PYTHONS_STEP, _PYTHONS_UPDATE = 3.0, 1e-4, 2e-5
 _BOUND, _PILOT, _CHECK, _HOPELESS = 20.0, 0.02, 0.02, 3600.0
 _FEWEST_STEPS_ALLOWED, _MOST_STEPS = 2**15, 2**20
 _STEPS_A_PLAIN_PATH = 128
+_SHORT_STEPS = 4  # a guess at those of an adaptive scheme, in one of the grid
 
 FEWEST_CHECK_PATHS = 64  # enough for a standard error that is good to a tenth
 # The check has 16 times the steps, within these bounds on its own steps; see `check_factor`.
@@ -36,7 +38,7 @@ def price_of(job: Job, updates: int = 0) -> Price:
     if not job.step.route.needs_no_python or job.step.noise.jumps_key is not None:
         seconds, python = _THROUGH_NUMPY * seconds, python + _PYTHONS_STEP
     seconds += _A_VARIABLE * job.variables * updates / 8
-    return Price(seconds, python / seconds)
+    return Price(seconds * (_SHORT_STEPS if is_adaptive(job.scheme) else 1), python / seconds)
 
 
 class Limits(NamedTuple):

@@ -45,6 +45,7 @@ class Moments:
     highest: Array
     non_finite: NDArray[np.int64]  # for each quantity
     collided: NDArray[np.int64]  # for each follower
+    steps_taken: NDArray[np.int64]  # likewise
     blown_up: NDArray[np.int64] = attrs.field()  # for each quantity; it includes the non-finite
     by_family: FamilySums | None = None  # if the paths depend on each other
     sobol_set: int = 1  # as in `Job`
@@ -76,6 +77,7 @@ class Moments:
             *extremes,
             non_finite,
             collided,
+            np.array([follower.steps_taken for follower in followers]),
             by_family=None if families is None else FamilySums.of(families, values),
             sobol_set=job.sobol_set,
         )
@@ -92,6 +94,7 @@ class Moments:
             np.maximum(self.highest, other.highest),
             self.non_finite + other.non_finite,
             self.collided + other.collided,
+            self.steps_taken + other.steps_taken,
             self.blown_up + other.blown_up,
             self.by_family and other.by_family and self.by_family + other.by_family,
             self.sobol_set,

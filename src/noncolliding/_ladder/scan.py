@@ -14,6 +14,7 @@ import numpy as np
 
 from .._calling.functions import where_defined
 from .._calling.scans import steepest_places
+from .._checks.adaptive import allowed_steps
 from .._checks.dependence import reads_time
 from .._checks.preflight import functions_at, values_of
 from .._engine.job import Job, Visit
@@ -21,6 +22,7 @@ from .._support.arrays import Array, scattered, within
 from .._support.authorship import is_ours
 from .._support.context import stop_if_cancelled
 from ..grid import TimeGrid, locate, shortest_piece
+from ..schemes.base import is_adaptive
 
 Function = Callable[[Any, Array], Any]  # of t, and of natural x with y beside it
 
@@ -146,6 +148,13 @@ def _longest_step(job: Job, visit: Visit) -> float:
     return longest
 
 
+def _fixed_step(job: Job) -> float:
+    """A rule's usual length, if that ignores the grid. All coarser grids then give one answer."""
+    duration = job.grid.span(0, job.grid.steps)
+    whole, half = (allowed_steps(job, job.visits[-1]._replace(h=duration / k)) for k in (1, 2))
+    return float(np.median(np.where(half > 0.8 * np.abs(whole), half, math.inf)))
+
+
 @np.errstate(all="ignore")
 def scanned(job: Job, functions: Sequence[Function] = ()) -> Features:
     """Of the model's functions, and of these others."""
@@ -165,4 +174,5 @@ def scanned(job: Job, functions: Sequence[Function] = ()) -> Features:
     knots = np.unique(np.concatenate([[], *found]).clip(grid.t_start, grid.t_end))
     widths = np.diff(knots)
     longest = min(_longest_step(job, visit) for visit in visits) if is_users else math.inf
+    longest = min(longest, _fixed_step(job)) if is_adaptive(job.scheme) else longest
     return Features(knots, widths.min(where=widths > 3 * sliver, initial=math.inf), longest)

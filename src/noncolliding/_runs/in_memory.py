@@ -10,7 +10,7 @@ from .._checks.repeated_noise import remember
 from .._checks.resolution import resolutions_of
 from .._engine.job import Job
 from .._engine.saving import Output, SavePlan, simulate_block
-from ..result import Result, SolverCounters
+from ..result import Result, SolverCounters, steps_noted
 from .metadata import metadata_of, starts_of
 from .request import Request
 
@@ -34,10 +34,13 @@ def _joined(outputs: Iterable[Output], paths: int) -> Output:
 def result_from(request: Request, job: Job, plan: SavePlan, output: Output) -> Result:
     """For the output of all paths, with the warnings that it calls for."""
     arrays: Any = {name: np.ascontiguousarray(each) for name, each in output.arrays(job).items()}
+    measured = resolutions_of(job, plan.times, arrays) | steps_noted(
+        output.counters, len(job.paths)
+    )
     result = Result(
         times=np.array(plan.times),
         counters=SolverCounters._from_blocks(output.counters),
-        metadata=metadata_of(job) | request.notes | resolutions_of(job, plan.times, arrays),
+        metadata=metadata_of(job) | request.notes | measured,
         **(arrays | starts_of(job)),
     )
     remember(result.final, job.x0, result.metadata)

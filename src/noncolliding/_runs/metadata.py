@@ -12,6 +12,7 @@ from .._support.describe import describe
 from .._support.version import __version__
 from ..models.base import changes_variables
 from ..result import Result
+from ..schemes.base import is_adaptive
 
 
 def components_of(job: Job) -> dict[str, Any]:
@@ -43,6 +44,8 @@ def metadata_of(job: Job) -> dict[str, Any]:
         notes["grading"] = grid._grading
     if job.step.noise.has_areas:
         notes["areas"] = True
+    if is_adaptive(job.scheme):
+        notes["adaptive"] = True
     if hurst := job.brownian._law().hurst:
         notes["hurst"] = hurst
     if not job.step.noisy:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 import numpy as np
 
+from .._checks.adaptive import check_rule
 from .._checks.asked_for import assumes_even_steps, check_times_by_path, memory_forms
 from .._checks.composition import check_composition, source_with_areas
 from .._checks.contracts import check_step_repeats, warn_of_inexact_solver
@@ -41,7 +42,7 @@ from ..grid import TimeGrid, make_grid
 from ..models.base import Model
 from ..models.held import as_model
 from ..result import Result
-from ..schemes.base import Scheme, asked_by
+from ..schemes.base import Scheme, asked_by, is_adaptive
 from ..schemes.strang_splitting import StrangSplitting
 from ..solvers.base import ImplicitSolver
 from .assembly import Assembly
@@ -128,6 +129,8 @@ def with_checked_step(job: Job) -> Job:
     check_step_repeats(job)
     if "memory" in job.step.asked:
         job = _with_step(job, assumes_even_steps=assumes_even_steps(job))
+    if is_adaptive(job.scheme):
+        check_rule(job)
     if may_jam(job):
         job = _with_step(job, jams=True)
         job = _with_step(job, route=choose_route(job, probe_states(job)))

@@ -39,7 +39,8 @@ def _refusal(store: ZarrStore, differences: str) -> StorageError:
 def _settings(job: Job, plan: SavePlan) -> dict[str, str]:
     settings = settings_of(components_of(job), metadata_of(job), starts_of(job), plan.times)
     if not job.step.route.obstacles:
-        settings[RECORDED_STEP] = " ".join(each.digest for each in job.step.route.programs)
+        programs = filter(None, (*job.step.route.programs, job.step.route.rule))
+        settings[RECORDED_STEP] = " ".join(each.digest for each in programs)
     return settings
 
 

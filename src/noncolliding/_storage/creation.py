@@ -15,7 +15,7 @@ from .._support.extras import require
 from .._support.resources import BATCH_BYTES
 from ..errors import StorageError
 from .formats import PATH_ARRAYS, STARTS, STORE_ARRAYS, make_durable, present, sibling
-from .header import FORMAT, GROUP, VERSION, VERSION_WITHOUT_Y, as_attributes
+from .header import FORMAT, GROUP, as_attributes, counters_of
 
 _PATIENCE_SECONDS, _POLL_SECONDS = 10.0, 0.02
 
@@ -59,7 +59,7 @@ def create(
     has_y = "y0" in starts
     sizes = {"path": metadata["paths"], "time": saved}
     sizes |= {STARTS[name][-1]: start.shape[-1] for name, start in starts.items()}
-    version = VERSION if has_y else VERSION_WITHOUT_Y
+    version = 4 if metadata.get("adaptive") else 3 if has_y else 2
     header = {"format": FORMAT, "format_version": version, "block_size": block_size}
     header |= {"settings": settings, "metadata": metadata}
     root = path.resolve()
@@ -92,7 +92,7 @@ def _lay_out(
     folder: Path, header: dict[str, Any], sizes: dict[str, int], block_size: int, start_axes: int
 ) -> None:
     zarr = require("zarr", "io")
-    sizes = sizes | {"block": math.ceil(sizes["path"] / block_size), "counter": 4}
+    sizes = sizes | {"block": math.ceil(sizes["path"] / block_size), "counter": counters_of(header)}
     times_in_chunk = min(sizes["time"], BATCH_BYTES // (8 * block_size * sizes["particle"]))
     chunks = sizes | {"path": block_size, "time": max(1, times_in_chunk), "block": 1}
     axes: dict[str, tuple[str, ...]] = PATH_ARRAYS | {

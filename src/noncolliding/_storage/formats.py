@@ -28,7 +28,6 @@ _OF_Y = "extras", "final_extras", "y0"
 
 
 def present(names: Iterable[str], *, has_y: bool) -> list[str]:
-    """Only the newest version of each format has a y, and it is written only when there is one."""
     return [name for name in names if has_y or name not in _OF_Y]
 
 

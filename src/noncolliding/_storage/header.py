@@ -3,6 +3,7 @@
 Version 1 has it in the root group's attributes, which xarray erases when it appends a variable, and
 cannot write to netCDF. Version 2 has it in a subgroup, which xarray leaves alone, with JSON text in
 the place of dictionaries. The root has a copy for other readers. Version 3 adds the arrays of y.
+Version 4, which may have those, adds a counter of steps. A store has the lowest that can hold it.
 """
 
 import hashlib
@@ -13,9 +14,13 @@ from typing import Any
 from ..errors import StorageError
 from .formats import check_header
 
-FORMAT, VERSION, VERSION_WITHOUT_Y = "noncolliding store", 3, 2
+FORMAT, VERSION = "noncolliding store", 4
 GROUP = "noncolliding"
 _NESTED = "settings", "metadata"
+
+
+def counters_of(header: dict[str, Any]) -> int:
+    return 4 if header["format_version"] < 4 else 5
 
 
 def as_attributes(header: dict[str, Any]) -> dict[str, Any]:

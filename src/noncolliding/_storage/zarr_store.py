@@ -15,7 +15,7 @@ from ..errors import StorageError
 from .chunks import Chunks
 from .creation import is_vacant
 from .formats import PATH_ARRAYS, STARTS, STORE_ARRAYS, present, require_disk
-from .header import VERSION_WITHOUT_Y, digest_of_setting, read_header
+from .header import counters_of, digest_of_setting, read_header
 
 _EAGER_BYTES = 2**30
 _CODECS = ["bytes", "crc32c"]
@@ -46,7 +46,7 @@ class ZarrStore:
             self.settings, self.metadata = header["settings"], header["metadata"]
             self.block_size = int(header["block_size"])
             self.release = self.metadata["versions"]["noncolliding"]
-            names = present(STORE_ARRAYS, has_y=header["format_version"] > VERSION_WITHOUT_Y)
+            names = present(STORE_ARRAYS, has_y="y0" in self.settings)
             self._arrays = {name: StoredArray(group[name].async_array) for name in names}
             self.path_arrays = [name for name in PATH_ARRAYS if name in names]
             self._starts = [name for name in STARTS if name in names]
@@ -88,7 +88,7 @@ class ZarrStore:
         sizes = {"path": paths, "time": self._arrays["time"].shape[0]}
         sizes |= {STARTS[name][-1]: self._arrays[name].shape[-1] for name in self._starts}
         shapes = {name: tuple(map(sizes.get, PATH_ARRAYS[name])) for name in self.path_arrays}
-        shapes["counters"] = math.ceil(paths / self.block_size), 4
+        shapes["counters"] = math.ceil(paths / self.block_size), counters_of(self.header)
         for name, shape in shapes.items():
             if (found := self._arrays[name].shape) != shape:
                 raise self._disagreement(f"{name} has the shape {found}, and not {shape}")

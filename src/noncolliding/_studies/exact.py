@@ -1,7 +1,7 @@
 """A solution in closed form, which a study follows as it does a step count."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,7 @@ class ClosedForm(NamedTuple):
 class ExactPaths:
     """It reads like `Trajectories` at the grid's points."""
 
-    stride = 1
+    stride, steps_taken = 1, 0
 
     def __init__(self, solution: Solution, job: Job) -> None:
         self._solution, self._job, self._first = solution, job, 0
@@ -45,7 +45,7 @@ class ExactPaths:
         return as_block("exact", values, w)
 
 
-def checked_solution(exact: Solution | None, reference: int | None) -> ClosedForm | None:
+def checked_solution(exact: Any, reference: int | None) -> ClosedForm | None:
     if exact is None:
         return None
     if reference is not None:

@@ -18,6 +18,7 @@ from .labels import settings_of, with_settings
 from .step_counts import ERRORS
 
 ROUNDING = 1e-13
+_OFF_THE_LINE = math.log(1.5)  # beyond twice an error's own uncertainty
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -35,6 +36,8 @@ class ConvergenceStudy(Report):
     steps : ndarray of int, shape (entries,)
         The step count whose error each entry is. With successive differences, that is the
         coarser of each consecutive pair.
+    mean_steps : ndarray, shape (entries,)
+        Those that a path took, on average. Only an adaptive scheme takes more.
     reference : int, "next" or "exact"
         What each was compared with: that many steps, the next step count, or an exact value.
     reference_method : str
@@ -45,8 +48,8 @@ class ConvergenceStudy(Report):
     mse : ndarray, shape (entries,)
         The mean square of the pathwise difference, whatever `p` is.
     rate : float
-        Minus the least-squares slope of log(errors) against log(steps). NaN if an error is zero
-        or not finite, or if a path blew up.
+        Minus the least-squares slope of log(errors) against log(mean_steps). NaN if an error is
+        zero, not finite or off that line by over a factor of 1.5, or if a path blew up.
     rate_interval : tuple of float
         By the delta method, from the covariance between the entries. It covers the sampling
         error, not the distance from the asymptotic rate.
@@ -68,6 +71,7 @@ class ConvergenceStudy(Report):
     error: str
     p: float
     steps: NDArray[np.int64]
+    mean_steps: Array
     reference: int | str
     dense_steps: int | None
     errors: Array
@@ -94,6 +98,8 @@ class ConvergenceStudy(Report):
         return f"{what}{dense}, against {against}, {self.paths} paths"
 
     def _rate(self) -> str:
+        if math.isnan(self.rate):
+            return "none"
         return f"{self.rate:.3f} [{self.rate_interval[0]:.3f}, {self.rate_interval[1]:.3f}]"
 
     def _blow_ups(self) -> tuple[str, ...]:
@@ -103,24 +109,29 @@ class ConvergenceStudy(Report):
         sentence = f"Of {self.paths} paths under {self.label}, some blew up: {places}."
         return (sentence,) if places else ()
 
+    def _notes(self) -> tuple[str, ...]:
+        if self._blow_ups() or not math.isnan(self.rate):
+            return self._blow_ups()
+        return (f"The errors of {self.label} are not seen to lie near a line, so it has no rate.",)
+
     def _table(self) -> Table:
-        columns = self.steps, self.errors, self.standard_errors, self.collided, self.non_finite
+        columns = {
+            "steps": map(str, self.steps),
+            "mean steps": (f"{mean:.1f}" for mean in self.mean_steps),
+            "error": (f"{error:.4e}" for error in self.errors),
+            "std. error": (f"{spread:.1e}" for spread in self.standard_errors),
+            "crossed": (percentage(count, self.paths) for count in self.collided),
+            "not finite": map(str, self.non_finite),
+        }
+        if (self.mean_steps == self.steps).all():
+            del columns["mean steps"]
         return Table(
             f"{with_settings(self.label, self.settings)}: {self._what()}",
-            ["steps", "error", "std. error", "crossed", "not finite"],
-            [
-                [
-                    str(steps),
-                    f"{error:.4e}",
-                    f"{spread:.1e}",
-                    percentage(crossed, self.paths),
-                    str(lost),
-                ]
-                for steps, error, spread, crossed, lost in zip(*columns, strict=True)
-            ],
+            list(columns),
+            list(map(list, zip(*columns.values(), strict=True))),
             (f"rate {self._rate()} ({self.confidence:.0%} interval), seed {self.seed}",)
             + (("extrapolated to {:.6g} ± {:.2g}".format(*self.limit),) if self.limit else ())
-            + self._blow_ups(),
+            + self._notes(),
         )
 
 
@@ -130,7 +141,7 @@ def percentage(count: int, paths: int) -> str:
 
 
 def fit_rate(
-    steps: NDArray[np.int64],
+    steps: Array,
     means: Array,
     covariance: Array,
     p: float,
@@ -143,13 +154,15 @@ def fit_rate(
         relative = covariance / means / means[:, None] / (paths * p**2)  # of log(errors)
         centred = np.log(steps) - np.log(steps).mean()
         weights = -centred / (centred**2).sum()
-        usable = np.isfinite(errors).all() and errors.all()
-        rate = float((weights * np.log(errors)).sum()) if usable else math.nan
+        rate = float((weights * np.log(errors)).sum())
+        misses = np.abs(np.log(errors) - np.log(errors).mean() + rate * centred)
+        is_near = (misses - 2 * np.sqrt(relative.diagonal()) <= _OFF_THE_LINE).all()
+        rate = rate if is_near and np.ptp(steps) > steps[0] / 10 else math.nan
         spread = math.sqrt(abs((weights * relative * weights[:, None]).sum()))
         standard_errors = np.where(errors == 0, 0.0, errors * np.sqrt(relative.diagonal()))
     half = student_quantile(confidence, paths) * spread
     return {
-        "steps": steps,
+        "mean_steps": steps,
         "errors": errors,
         "standard_errors": standard_errors,
         "rate": rate,
@@ -172,14 +185,14 @@ def make_study(
     """A study from the columns first, first + 1, … of the moments; squares are the second half."""
     own = slice(first, first + len(counts))
     fit = fit_rate(
-        np.array(counts),
+        moments.steps_taken[own] / moments.paths,
         moments.mean[own],
         moments.variance[own, own],
         p,
         moments.count,
         confidence,
     )
-    fit["paths"] = moments.paths
+    fit |= {"paths": moments.paths, "steps": np.array(counts)}
     if "label" not in fields:
         fields |= {"label": type(job.scheme).__name__, "settings": settings_of(job.scheme)}
     return ConvergenceStudy(
@@ -193,14 +206,14 @@ def make_study(
     )
 
 
-def _without_rate(study: ConvergenceStudy, reason: str) -> ConvergenceStudy:
+def without_rate(study: ConvergenceStudy, reason: str) -> ConvergenceStudy:
     warn(reason, AccuracyWarning)
     return attrs.evolve(study, rate=math.nan, rate_interval=(math.nan, math.nan))
 
 
 def as_exact(study: ConvergenceStudy) -> ConvergenceStudy:
     """A slope through rounding errors would pass for a rate."""
-    return _without_rate(
+    return without_rate(
         study,
         f"The errors of {study.label} are at the level of rounding (at most "
         f"{study.errors.max():.1e}): it is exact here, and there is no rate to fit.",
@@ -211,7 +224,7 @@ def without_false_rate(study: ConvergenceStudy, job: Job) -> ConvergenceStudy:
     """For a strong study, whose errors may be rounding, or those of a few paths that blew up."""
     for blow_ups in study._blow_ups():
         reason = f"{blow_ups} They decide the errors, so no rate is fitted. Take more steps."
-        return _without_rate(study, reason)
+        return without_rate(study, reason)
     is_exact = study.errors.max() <= ROUNDING * (np.abs(job.x0).max() + _travel(job))
     return as_exact(study) if is_exact else study
 

@@ -17,6 +17,7 @@ from .._support.arguments import choice, integer
 from .._support.arrays import Array, Mask
 from .._support.wording import show
 from ..errors import ArgumentError
+from ..schemes.base import Scheme, is_adaptive
 from .exact import ClosedForm
 
 ERRORS = {"final": "at the final time", "grid": "over the grid", "sup": "between grid points"}
@@ -66,6 +67,18 @@ class Level(NamedTuple):
 
     def trajectories(self, job: Job) -> Trajectories:
         return Trajectories(attrs.evolve(job, step=self.step), job.grid.steps // self.steps)
+
+
+def require_halvings(scheme: Scheme, counts: Sequence[int], error: str = "final") -> None:
+    """An adaptive scheme can share its motion only with steps that it could have made itself."""
+    title = type(scheme).__name__
+    if is_adaptive(scheme) and len({count // (count & -count) for count in counts}) > 1:
+        raise ArgumentError(
+            f"{title} halves its steps, so the step counts and any reference must differ by "
+            f"powers of two; got {sorted(set(counts))}."
+        )
+    if is_adaptive(scheme) and error == "sup":
+        raise ArgumentError(f'error="sup" cannot follow the short steps of {title}. Use "grid".')
 
 
 def _have_blown_up(job: Job, coarse: Array, fine: Array) -> Mask:

@@ -21,11 +21,13 @@ from ..result import Result
 from ..simulator import Simulator
 from .exact import Solution, checked_solution, require_same_start
 from .rates import ConvergenceStudy, make_study, without_false_rate
+from .reference import confirmed
 from .step_counts import (
     checked_dense_steps,
     checked_steps,
     errors_against,
     paired_levels,
+    require_halvings,
     strong_errors,
 )
 
@@ -72,7 +74,8 @@ def strong_convergence(
         Report the L^p norm of that distance.
     reference : int, optional
         Compare each step count with this one, a multiple of them all, and not with the next.
-        Unless it is much finer, the rate comes out too high.
+        Unless it is much finer, the rate comes out too high. If a few paths on far finer steps
+        show that all of `steps` miss something alike, those become the default.
     exact : callable, optional
         Compare each with the solution ``exact(t, x0, w)``, in natural coordinates. `x0`, ``w`` =
         W(t) − W(t_start) and the value have the shape (paths, particles).
@@ -94,6 +97,9 @@ def strong_convergence(
     runner = Runner(workers, executor, progress)
     job = sample_job(simulator, x0, Times(t_start, t_end, dense_steps or finest), paths, y0=y0)
     require_sums(job)
+    require_halvings(job.scheme, [*counts, finest], error)
+    if not solution:
+        job, reference = confirmed(runner, job, counts, reference, is_named=bool(reference))
     levels, pairs = paired_levels(job, counts, reference)
     if solution:
         require_same_start(solution, job)
@@ -105,5 +111,5 @@ def strong_convergence(
     collided, lost = int(moments.collided.max()), int(moments.non_finite.max())
     warn_of_collisions(job, collided, moments.paths, lost, "They are all counted.")
     against = "exact" if solution else reference or "next"
-    fields = {"error": error, "reference": against, "dense_steps": dense_steps}
+    fields = {"error": error, "reference": against, "dense_steps": dense_steps and job.grid.steps}
     return without_false_rate(make_study(job, moments, counts, 0, p, confidence, **fields), job)

@@ -21,6 +21,7 @@ from .._ladder.extrapolation import extrapolated
 from .._ladder.moments import Moments, total
 from .._runs.prepare import Times
 from .._support.arguments import fraction, real
+from .._support.arrays import Array
 from .._support.signatures import explains_arguments
 from .._support.wording import warn
 from .._workers.runner import Runner
@@ -28,22 +29,18 @@ from ..errors import AccuracyWarning, ArgumentError
 from ..result import Result
 from ..simulator import Simulator
 from .rates import ROUNDING, ConvergenceStudy, as_exact, make_study
-from .step_counts import Level, checked_steps, paired_levels
+from .reference import confirmed
+from .step_counts import Level, checked_steps, paired_levels, require_halvings
 
 
-def _weak_errors(
-    levels: list[Level],
-    pairs: list[tuple[int, int]],
-    observable: BoundObservable,
-    exact: float | None,
-    job: Job,
+def weak_errors(
+    levels: list[Level], weights: Array, observable: BoundObservable, exact: float, job: Job
 ) -> Moments:
+    """Of sums of the levels' values, each with a row of weights; their squares; the last value."""
     followers = [level.trajectories(job) for level in levels]
     values = observe(job, followers, [observable]).values
-    if exact is None:
-        differences = np.hstack([values[coarse] - values[fine] for coarse, fine in pairs])
-    else:
-        differences = np.hstack(values) - exact
+    sums = [sum(w * v for w, v in zip(row, values, strict=True) if w) for row in weights]
+    differences = np.hstack(sums) - exact
     columns = [differences, differences**2, values[-1]]
     return Moments.of(np.hstack(columns), followers, covariances=True)
 
@@ -113,8 +110,14 @@ def weak_convergence(
     quantities = Quantities.checked(observable, job, scalar=True)
     job, (bound,) = quantities.job, quantities.observables
     require_sums(job)
+    require_halvings(job.scheme, [*counts, job.grid.steps])
+    if exact is None:
+        job, reference = confirmed(runner, job, counts, reference, is_named=bool(reference))
     levels, pairs = paired_levels(job, counts, reference)
-    moments = total(runner, functools.partial(_weak_errors, levels, pairs, bound, exact), job)
+    weights = np.eye(len(levels))
+    if exact is None:
+        weights = np.array([weights[coarse] - weights[fine] for coarse, fine in pairs])
+    moments = total(runner, functools.partial(weak_errors, levels, weights, bound, exact or 0), job)
     report_trouble(job, moments)
     doubt = NEVER_MET if quantities.never_met(moments.lowest[-1:], moments.highest[-1:]) else None
     entries = len(moments.mean) // 2

@@ -61,7 +61,7 @@ def record_force(
     with np.errstate(all="ignore"):
         roots = [node_of(record, pure_call(record, f, variable)) for f in (force, stiffness)]
         for node in ancestors(roots, lambda node: False):
-            if node.name in ("array", "sum", "gather"):
+            if node.name in ("array", "sum", "max", "gather"):
                 raise Untraceable("a force that is not the same function for every particle")
         both, first, second = (
             assemble(

@@ -21,7 +21,7 @@ def _through(node: Node, sources: list[Any]) -> Any:
     """From those of its arguments. A fixed choice or a fixed factor of 0 leaves some out."""
     if node.name == "gather":
         return np.broadcast_to(sources[0], node.arguments[0].columns)[list(node.key)]
-    if node.name == "sum":
+    if node.name in ("sum", "max"):
         distinct = np.setdiff1d(sources[0], NO_COLUMN)
         return SEVERAL if len(distinct) > 1 else distinct[0] if len(distinct) else NO_COLUMN
     if node.name == "where" and node.arguments[0].name in _FIXED:

@@ -320,12 +320,29 @@ def _sum(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Tracer:
     return tracer_for(record, terms, sample)
 
 
+def _max(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Any:
+    record, sample = tracer._record, tracer._sample
+    is_of_columns = record.shape and np.shape(sample)[:-1] == record.shape[:1] and axis in (1, -1)
+    if not is_of_columns or sample.dtype != FLOAT:
+        record.refuse("an extreme other than of the columns' floats")
+    largest, columns = sample.max(axis=1, keepdims=keepdims), sample.shape[1]
+    node = record.node(
+        "max", [record.spread(tracer._node, columns)], largest, key=columns, columns=1
+    )
+    return tracer_for(record, node, largest)
+
+
+def _min(tracer: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return -_max(-tracer, axis, keepdims=keepdims)
+
+
 def _mean(tracer: Tracer, axis: Any = None, *, keepdims: bool = False) -> Any:
     total: Any = _sum(tracer, axis, keepdims=keepdims)
     return total / tracer._sample.shape[1]
 
 
 _FUNCTIONS: dict[Any, Any] = {np.copy: _copy, np.clip: _clip, np.sum: _sum, np.mean: _mean}
+_FUNCTIONS |= {np.max: _max, np.min: _min}
 _METHODS = {function.__name__: _spoiling(method) for function, method in _FUNCTIONS.items()}
 _METHODS["astype"] = _spoiling(_astype)
 _FUNCTIONS[np.diff] = _diff

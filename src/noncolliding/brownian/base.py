@@ -169,6 +169,13 @@ class BrownianPath(Component):
         """An independent one for y's noise. With None, this one is asked for those columns too."""
         return None
 
+    @rests_on("stream")
+    def _halving(
+        self, grid: TimeGrid, paths: range, particles: int, stride: int
+    ) -> KeyedNormals | None:
+        """Those that halve each `stride` steps, if it is made by bisecting the grid's interval."""
+        return None
+
     def _correlation_of_particles(self) -> Array | None:
         """Between the particles' motions; None if they are independent."""
         return None

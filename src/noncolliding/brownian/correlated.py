@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from .._kernels.language.views import by_particle
-from .._kernels.noise.mixing import mix
+from .._kernels.noise.mixing import Mixed, mix
 from .._support.arguments import checked
 from .._support.arrays import Array, finite_array, rounding_of, same_arrays
 from .._support.seeds import hashed, seed_or_fresh
@@ -17,6 +17,7 @@ from ..errors import ArgumentError
 from ..grid import TimeGrid
 from .base import BrownianPath
 from .keyed import KeyedMotion, WithAreas
+from .levy import KeyedNormals
 from .seeded import SeededBrownianPath, SeededPathWithAreas
 
 _ROUNDING = 1e-10
@@ -138,6 +139,12 @@ class CorrelatedBrownianPath(KeyedMotion):
     def _motions(self, grid: TimeGrid, paths: range, particles: int, steps: int) -> Iterator[Array]:
         self.check(grid, paths.stop, particles)
         return map(self._mixed, self._source._motions(grid, paths, self._factor.shape[1], steps))
+
+    def _halving(self, grid: TimeGrid, paths: range, particles: int, stride: int) -> KeyedNormals:
+        normals = self._source._normals(grid, paths, particles, slice(0))
+        factor: Any = np.kron(np.eye(normals.size_a_particle), self._factor)
+        normals.splitter = Mixed(independent=normals.splitter, factor=factor)
+        return normals
 
     def _motions_within(
         self, grid: TimeGrid, paths: range, step: int, whole: Array, times: Sequence[float]

@@ -6,14 +6,16 @@ the label, the path and the particle. So any part of the motion can be made at a
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels.language.worker import this_worker
 from .._kernels.noise.areas import AreaSplitter
 from .._kernels.noise.normals import MAX_PARTICLES, MAX_PATHS, Splitter, splitter_for
 from .._support.arrays import Array
+from .._support.copies import copy_with
 from ..errors import ArgumentError
 
 _MASK = 2**63 - 1
@@ -44,7 +46,7 @@ class KeyedNormals:
                 f"paths must be consecutive numbers below 2**40, for at most {self.most_particles} "
                 f"particles; got {paths} and {particles} particles."
             )
-        self.key, self.first = key, paths.start
+        self.key, self.first, self._listed = key, paths.start, np.empty(0)
         self.shape = self.size_a_particle * particles, len(paths)
         has_areas = self.size_a_particle > 1
         self.splitter: Splitter = _AREA_SPLITTER if has_areas else splitter_for(*self.shape)
@@ -74,8 +76,14 @@ class KeyedNormals:
                 f"increment must have shape {self.shape[::-1]}, got {total.T.shape}."
             )
         left = np.empty(self.shape)
-        self.splitter.split(this_worker(), self.key, label, self.first, share, spread, total, left)
+        variates = self.key, label, self.first, self._listed
+        self.splitter.split(this_worker(), *variates, share, spread, total, left)
         return left
+
+    def of_rows(self, rows: NDArray[np.intp]) -> Self:
+        """For some of its paths."""
+        listed = np.tile(rows.astype(float), self.shape[0])
+        return copy_with(self, _listed=listed, shape=(self.shape[0], len(rows)))
 
 
 class KeyedAreas(KeyedNormals):

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from .._kernels.language.worker import this_worker
-from .._kernels.noise.bisection import Bisection
+from .._kernels.noise.bisection import Bisection, label_of
 from .._support.arguments import checked
 from .._support.arrays import Array
 from .._support.seeds import hashed, seed_or_fresh
@@ -56,7 +56,10 @@ class SeededBrownianPath(KeyedMotion):
     ) -> Iterator[Array]:
         particles = whole.shape[1] // self._kind.size_a_particle
         normals = self._normals(grid, paths, particles, slice(grid.steps, None))
-        return bridge_step(normals, grid, step, _label_of(grid, step), whole, times)
+        return bridge_step(normals, grid, step, label_of(*cells_of(grid.steps), step), whole, times)
+
+    def _halving(self, grid: TimeGrid, paths: range, particles: int, stride: int) -> KeyedNormals:
+        return self._normals(grid, paths, particles, slice(grid.steps // stride, None))
 
 
 class SeededPathWithAreas(WithAreas, SeededBrownianPath):
@@ -90,12 +93,10 @@ def _bisected(normals: KeyedNormals, grid: TimeGrid, steps: int) -> Iterator[Arr
         yield batch
 
 
-def _label_of(grid: TimeGrid, step: int) -> int:
-    cells, size = _cells(grid.steps)
-    label = child(hashed("cell", cells), step // size)
-    for bit in reversed(range(size.bit_length() - 1)):
-        label = child(label, step >> bit & 1)
-    return label
+def cells_of(steps: int) -> tuple[int, int]:
+    """The first arguments of `label_of`, for a grid of that many steps."""
+    cells, size = _cells(steps)
+    return hashed("cell", cells), size
 
 
 def coarsest_nodes(steps: int, count: int) -> list[int]:

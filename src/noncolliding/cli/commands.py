@@ -192,9 +192,10 @@ def converge(arguments: argparse.Namespace) -> None:
 
 
 def _comparison_rows(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
-    yield "method", "rate", *_STUDY_COLUMNS, "blown_up", "seconds"
+    yield "method", "rate", *_STUDY_COLUMNS, "blown_up", "seconds", "mean_steps", "solves"
     for label, study in comparison.studies.items():
-        further = study.blown_up.tolist(), comparison.seconds[label].tolist()
+        costs = comparison.seconds[label], study.mean_steps, comparison.solves[label]
+        further = [each.tolist() for each in (study.blown_up, *costs)]
         for row, *rest in zip(_study_rows(study), *further, strict=True):
             yield label, study.rate, *row, *rest
 

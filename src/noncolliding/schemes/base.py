@@ -3,6 +3,8 @@
 import abc
 from typing import ClassVar
 
+import numpy as np
+
 from .._support.arrays import Array
 from .._support.component import Component
 from .._support.shortcuts import depth
@@ -92,6 +94,29 @@ class Scheme(Component):
         ndarray, shape (paths, particles)
         """
 
+    def longest_step(self, model: Model, t: float, x: Array, h: float) -> Array:
+        """Return the longest step that each path may take from x. By default there is no limit.
+
+        A path halves its steps, as doubling the grid's would, until they are within that. The
+        Brownian motion stays the same. A step is halved at most 24 times and then taken, but it is
+        an error if that happens 1,024 times in a row. Like `step`, this treats each row by itself.
+
+        Parameters
+        ----------
+        model : Model
+        t : float
+        x : ndarray, shape (paths, particles)
+            The state at t.
+        h : float
+            The length of the grid's step. A rule that is proportional to it refines with the grid.
+
+        Returns
+        -------
+        ndarray, shape (paths,)
+            Positive, and perhaps infinite.
+        """
+        return np.full(len(x), np.inf)
+
     def check(self, model: Model) -> None:
         """Raise an error if this scheme cannot handle the model. `Simulator` calls it.
 
@@ -103,6 +128,10 @@ class Scheme(Component):
 
 def asked_by(scheme: Scheme) -> frozenset[str]:
     return asked_for(f"{type(scheme).__name__}.step", scheme.step, ["area", "memory", "random"])
+
+
+def is_adaptive(scheme: Scheme) -> bool:
+    return getattr(scheme.longest_step, "__func__", None) is not Scheme.longest_step
 
 
 def folds_its_moves(scheme: Scheme) -> bool:

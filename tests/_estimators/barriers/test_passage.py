@@ -319,7 +319,7 @@ def test_slopes_follow_the_margins_precision_and_scale(margin, x0, exact):
 
 def test_a_margin_that_is_rounded_beyond_use_says_so():
     sim, margin = nc.Simulator(nc.DysonModel(1, 1.0), seed=1), lambda t, x: 1e6 + 1 - x.astype("f4")
-    with pytest.warns(nc.AccuracyWarning, match="coarsely rounded"):
+    with pytest.raises(nc.ContractError, match="coarsely rounded"):
         nc.estimate(sim, [1e6], nc.Survival(margin), t_end=1, steps=16, paths=100, bias=False)
 
 
@@ -335,11 +335,11 @@ def test_a_margin_for_each_particle_holds_no_table_for_each_path():
     assert peak < 8 * 200**3 / 2
 
 
-@pytest.mark.parametrize("level", [lambda x: x[:, -1], lambda x: np.hypot(x[:, -1], x[:, 0])])
+@pytest.mark.parametrize("level", [lambda x: x[:, -1], lambda x: np.hypot(x[:, -1], 0.3)])
 def test_steps_that_are_judged_together_give_the_chances_of_one_at_a_time(level):
     """A margin that reads t is called at each step."""
     together, apart = (
-        mean(nc.SineChain(3), [0, 1, 2], nc.Survival(margin), 200, paths=100).mean
-        for margin in (lambda t, x: 4 - level(x), lambda t, x: 4 + 1e-13 * t - level(x))
+        mean(nc.DysonModel(3, 1), [-1, 0, 1], nc.Survival(margin), 200, paths=100).mean
+        for margin in (lambda t, x: 3 - level(x), lambda t, x: 3 + 1e-13 * t - level(x))
     )
     assert 0.01 < together < 0.999 and together == pytest.approx(apart, rel=1e-6)

@@ -13,10 +13,12 @@ from ..._tracing.assembler import TapeOutput, assemble
 from ..._tracing.record import Node, ancestors
 from ...interactions.base import Interaction
 from ...models.base import PARTS
+from ..blocks import Layout
 
-OUR_OWN = "sum", "gather", "draw"  # calls that always have a kernel
+OUR_OWN = "sum", "max", "gather", "draw"  # calls that always have a kernel
 COEFFICIENTS = (*PARTS, "coefficients", "_force_scale")
 SOLVES = "solve", "_solve_with_mobility"
+LONGEST = Layout(longest=1)  # the state of a rule's program, whose noise is the paths' state
 OF_INTERACTION, COLLISIONS = ("force", "fold", "clearance"), ("collide", "jam")
 _CALLS = frozenset({*COEFFICIENTS, *OUR_OWN, *SOLVES, *OF_INTERACTION, *COLLISIONS, "reflect"})
 
@@ -57,21 +59,24 @@ class Route:
     # For each part that goes through numpy, the operation to blame.
     obstacles: dict[str, str] = attrs.field(factory=dict)
     needs_no_python: bool = False  # as a rule; it only tunes the size of blocks
+    rule: Program | None = None  # of `Scheme.longest_step`
 
 
 _programs: dict[Any, Program] = {}
 _REMEMBERED, _LARGEST_REMEMBERED = 64, 10_000
 
 
-def make_program(inputs: Sequence[Node], last: Node, rows: Sequence[int]) -> Program:
+def make_program(
+    inputs: Sequence[Node], last: Node, rows: Sequence[int], particles: int
+) -> Program:
     """`inputs` are t, h, and the fields of the state and of the noise.
 
-    `last` is the clearance. Its arguments are the fields of the outcome, with the positions first,
-    which have these `rows`.
+    `last` must be positive, as a clearance. It is computed from the first of its arguments, which
+    are the fields of the outcome and have these `rows`.
     """
     nodes = ancestors([last], lambda node: False)
-    key = *rows, *(node.number for node in inputs), *map(_identity, nodes)
-    program = _programs.get(key) or _Cutter(inputs, nodes, rows).program()
+    key = particles, *rows, *(node.number for node in inputs), *map(_identity, nodes)
+    program = _programs.get(key) or _Cutter(inputs, nodes, rows, particles).program()
     if len(_programs) >= _REMEMBERED:
         _programs.clear()
     if not any(node.name == "array" and node.sample.size > _LARGEST_REMEMBERED for node in nodes):
@@ -99,8 +104,10 @@ def _digest_of(nodes: list[Node]) -> str:
 class _Cutter:
     """A value belongs to the tape before the first call that needs it. Uniform ones recur."""
 
-    def __init__(self, inputs: Sequence[Node], nodes: list[Node], rows: Sequence[int]) -> None:
-        self._nodes, self._last, self._particles = nodes, nodes[-1], rows[0]
+    def __init__(
+        self, inputs: Sequence[Node], nodes: list[Node], rows: Sequence[int], particles: int
+    ) -> None:
+        self._nodes, self._last, self._particles = nodes, nodes[-1], particles
         self._slots = {node: slot for slot, node in enumerate(inputs)}  # of what has been computed
         self._rows = dict(enumerate(rows, len(inputs)))  # of the outcome's slots, and later ones
         self._outcomes = list(self._rows)
@@ -164,7 +171,7 @@ class _Cutter:
             elif node in known and (is_number or not node.uniform):
                 slot = known[node]
             else:
-                rows = call.key if call.name == "sum" else self._particles
+                rows = call.key if call.name in ("sum", "max") else self._particles
                 slot = self._new_slot(0 if is_number else rows)
             if known.get(node) != slot:
                 stored.append(TapeOutput(node, slot, is_number))

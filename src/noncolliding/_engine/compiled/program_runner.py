@@ -15,18 +15,18 @@ from ..._calling.values import as_values
 from ..._kernels.bookkeeping import new_counters
 from ..._kernels.language.words import VectorList
 from ..._kernels.language.worker import this_worker
-from ..._kernels.tape.across_columns import Gather, ParticleSum
-from ..._kernels.tape.step_loop import FIRST_FIELD, TIME, Stage, StepLoop, Steps
+from ..._kernels.tape.across_columns import Gather, Largest, ParticleSum
+from ..._kernels.tape.step_loop import FIRST_FIELD, TIME, AnyWidth, Stage, StepLoop, Steps
 from ..._support.arrays import Array, Mask
 from ..._support.compiled_forms import compiled_form
 from ..._support.context import current, stop_if_cancelled
 from ..blocks import Batch
 from ..bound_step import BoundStep
 from ..draws import kernel_for
-from .program import COEFFICIENTS, COLLISIONS, SOLVES, Call, Program
+from .program import COEFFICIENTS, COLLISIONS, LONGEST, SOLVES, Call, Program
 
 _WORTH_BORROWING = 2048  # elements
-_PARTICLE_SUM, _IN_PYTHON = ParticleSum(), Stage()
+_REDUCTIONS, _IN_PYTHON = {"sum": ParticleSum(), "max": Largest()}, Stage()
 
 
 class _Field(NamedTuple):
@@ -42,11 +42,13 @@ class ProgramRunner:
         self, program: Program, step: BoundStep, paths: int, kernels_for: int | None = None
     ) -> None:
         """It uses the kernels that suit `kernels_for` paths, by default its own number."""
-        self._calls, self._step = program.calls, step
+        self._calls, self._kinds, self._step = program.calls, program.slots, step
         self._paths, self._particles = paths, step.noise.particles
         self._kernels_for, self._interaction = kernels_for or paths, step.model.interaction
         self._caller, self._spare_counters = ReadOnlyCaller(), new_counters()
-        of_state, of_noise = step.layout.slices.values(), step.noise.layout.slices.values()
+        is_rule = program is step.route.rule
+        state, noise = (LONGEST, step.layout) if is_rule else (step.layout, step.noise.layout)
+        of_state, of_noise = state.slices.values(), noise.slices.values()
         self._fields = [
             *(_Field("states", 0, rows) for rows in of_state),
             *(_Field("noises", 0, rows) for rows in of_noise),
@@ -60,10 +62,20 @@ class ProgramRunner:
         stages = tuple(map(self._stage, self._calls))
         self._loop = StepLoop(
             particles=self._particles,
-            state_edges=step.layout.edges,
-            noise_edges=step.noise.layout.edges,
+            state_edges=state.edges,
+            noise_edges=noise.edges,
             stages=stages,
             slots=self._slots,
+        )
+
+    def of_any_width(self) -> AnyWidth:
+        """Its compiled loop, which this runner must then leave alone."""
+        constants = [np.empty(0) if isinstance(k, int) else np.array(k, float) for k in self._kinds]
+        return AnyWidth(
+            loop=self._loop,
+            buffers=VectorList(each.ravel("F") for each in self._own[self._first_own :]),
+            rows=np.array([k if isinstance(k, int) else len(k) for k in self._kinds], np.int64),
+            constants=VectorList(constants),
         )
 
     def _new(self, slot: int | Array) -> Array:
@@ -77,8 +89,8 @@ class ProgramRunner:
         between = functools.partial(Stage, source=call.source, target=call.targets[0])
         if call.name == "gather":
             return between(map=Gather(sources=np.array(call.key, np.int64)))
-        if call.name == "sum":
-            return between(reduction=_PARTICLE_SUM)
+        if call.name in _REDUCTIONS:
+            return between(reduction=_REDUCTIONS[call.name])
         if call.name == "draw":
             return between(map=kernel_for(call.key))
         if call.others:

@@ -23,6 +23,7 @@ from ..._tracing.record import Record, Untraceable
 from ..._tracing.tracer import Tracer, input_tracer, node_of, sample_of, traced_call, tracer_for
 from ...interactions.base import Interaction
 from ...models.base import PARTS, Model
+from ...schemes.base import is_adaptive
 from ..blocks import Batch
 from ..bound_step import BoundStep
 from ..job import Job
@@ -132,7 +133,7 @@ def _record(step: BoundStep, t: float, h: float, state: Array) -> tuple[Program,
     values = (node_of(record, outcome.get(name, 0.0)) for name in step.layout.slices)
     outcomes = list(map(record.spread, values, rows))
     last = record.node("clearance", outcomes, points, key="last", columns=1)
-    program = make_program([each._node for each in inputs.values()], last, rows)
+    program = make_program([each._node for each in inputs.values()], last, rows, rows[0])
     used = {call.name for call in program.calls}
     used |= {"drift", "diffusion"} if "coefficients" in used else set()
     causes = {name: cause for name, cause in trace.obstacles.items() if name in used}
@@ -140,6 +141,19 @@ def _record(step: BoundStep, t: float, h: float, state: Array) -> tuple[Program,
         raise Untraceable(next(iter(trace.obstacles.values())))
     scale = "strength" if step.model._has_strength else "mobility"
     return program, {name.replace("_force_scale", scale): why for name, why in causes.items()}
+
+
+def _record_rule(job: Job, probes: Array) -> Program:
+    step, (_, t, h, _) = job.step, job.visits[0]
+    state = probes.take(range(paths_to_trace(step)), axis=1, mode="wrap")
+    trace = _Trace(step.positions(state))
+    record, fields = trace.record, step.fields(state)
+    samples = {"t": t, "h": h, "longest": fields["x"][:, :1]} | fields
+    inputs = {name: input_tracer(record, name, sample) for name, sample in samples.items()}
+    rule, arguments = step.diverted(trace.handle).longest, (inputs["t"], inputs["h"], inputs)
+    outcome = record.spread(node_of(record, pure_call(record, rule, *arguments)), 1)
+    last = record.node("max", [outcome], samples["longest"], key="last", columns=1)
+    return make_program([each._node for each in inputs.values()], last, [1], job.particles)
 
 
 class _Trial(NamedTuple):
@@ -224,4 +238,8 @@ def choose_route(job: Job, probes: Array) -> Route:
     methods: list[Any] = [job.step.solver.solve, interaction.quick_solve]
     methods += [getattr(job.step.owner_of(name), name) for name in names]
     compiled = not obstacles and all(map(declares_compiled_form, methods))
-    return Route(interaction, tuple(programs), obstacles | more, compiled)
+    try:
+        rule = _record_rule(job, probes) if is_adaptive(job.scheme) else None
+    except Untraceable as cause:
+        rule, more["longest_step"] = None, str(cause)
+    return Route(interaction, tuple(programs), obstacles | more, compiled, rule)

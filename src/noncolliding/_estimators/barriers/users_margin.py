@@ -11,8 +11,8 @@ from ..._calling.functions import probe_rows
 from ..._calling.values import EachPath, for_each_path
 from ..._support.arrays import FEW_ULPS, Array, Mask, rounding_of, scattered, within
 from ..._support.precision import DOUBLE, SINGLE
-from ..._support.wording import show, warn
-from ...errors import AccuracyWarning, ContractError
+from ..._support.wording import show
+from ...errors import ContractError
 from ...models.base import Model
 
 Margin = Callable[..., ArrayLike]
@@ -111,18 +111,17 @@ class CheckedMargin:
             value_precision=precision,
         )
         if (_FEWEST_LEVELS * margin.rounding(x[0], reach) * np.abs(signs[0]) > reach).any():
-            margin._warn_of_coarse_rounding(t, x[0], self.within_bounds(x[0] + typical[0]))
+            margin._refuse_coarse_rounding(t, x[0], self.within_bounds(x[0] + typical[0]))
         return margin
 
-    def _warn_of_coarse_rounding(self, t: float, start: Array, end: Array) -> None:
+    def _refuse_coarse_rounding(self, t: float, start: Array, end: Array) -> None:
         values = self.working_values(t, np.linspace(start, end, _POINTS_ALONG_A_STEP))
         levels = 1 + np.count_nonzero(values[:, 1:] != values[:, :-1], axis=1)
         if levels.size and levels.max() < _FEWEST_LEVELS:
-            warn(
+            raise ContractError(
                 f"margin is coarsely rounded near x = {show(start)}, where it takes only "
-                f"{levels.max()} values over a typical move. So its slope is unknown, and the "
-                "answer may be wrong. Compute it in float64, and shift the problem towards 0.",
-                AccuracyWarning,
+                f"{levels.max()} values over a typical move. So its slope is unknown. Compute "
+                "it in float64, and shift the problem towards 0."
             )
 
     def rounding(self, x: Array, reach: Array | float) -> Array:

@@ -147,6 +147,9 @@ class VectorList:
         self._words = _list_of(_encode_vector, list(vectors))
         self.address = self._words.address
 
+    def __len__(self) -> int:
+        return len(self._words.owners)
+
     def __getitem__(self, index: int) -> Vector:
         return self._words.owners[index]  # type: ignore[no-any-return]
 

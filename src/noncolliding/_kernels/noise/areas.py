@@ -44,6 +44,7 @@ class AreaSplitter(Splitter):
         key: int,
         node: int,
         first_path: int,
+        listed: Vector,
         share: float,
         spread: float,
         total: Block,
@@ -55,9 +56,8 @@ class AreaSplitter(Splitter):
         for start in range(0, total.size // 2, WIDTH):
             index = numbers + start
             particle = floor((index + 0.5) * (1.0 / paths))
-            first, second = uniform_pair(
-                key, nodes, index - particle * paths + first_path, particle
-            )
+            path = load(listed, start, numbers) if listed.size else index - particle * paths
+            first, second = uniform_pair(key, nodes, path + first_path, particle)
             radius = sqrt(-2.0 * log(first))
             sine, cosine = sincos(2 * math.pi * second)
             split_with_areas(total, left, start, share, spread, radius * cosine, radius * sine)

@@ -8,19 +8,28 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import helper
+from ..compiler.jit import brief_kernel, helper
 from ..language.structs import Struct, compiled
-from ..language.views import Blocks, Integers, Vector, flat
+from ..language.views import Blocks, Integers, Vector, flat, section
 from ..language.worker import Worker
 from .normals import Splitter
 
 
 @helper
-def _child(label: int, branch: int) -> int:
+def child(label: int, branch: int) -> int:
     """`levy.child`, in unsigned integers, which may overflow."""
     mixed = (np.uint64(label) + np.uint64(branch + 1)) * np.uint64(0x5851F42D4C957F2D)
     low = np.int64(mixed & np.uint64(2**63 - 1))
     return low ^ (low >> 29)  # type: ignore[return-value]
+
+
+@brief_kernel
+def label_of(cell_root: int, cell: int, step: int) -> int:
+    """For a grid whose cells have that many steps."""
+    label, half = child(cell_root, step // cell), cell // 2
+    while half:
+        label, half = child(label, step // half % 2), half // 2
+    return label
 
 
 @helper
@@ -50,12 +59,12 @@ class Bisection(Struct):
     def fill(self, worker: Worker, step: int, top: int, out: Blocks) -> int:
         """Give the increments (steps, particles, paths) from `step` on; return the stack's top."""
         steps, totals, ends, labels = self.steps, self.totals, self.ends, self.labels
-        cell = steps & -steps
+        cell, first_path, unlisted = steps & -steps, self.first_path, section(self.times, 0, 0)
         for k in range(step, step + len(out)):
             begins_cell, is_last_cell = k % cell == 0, k + cell >= steps
             if begins_cell:
                 root = self.cell_root if is_last_cell else self.peel_root
-                ends[0], labels[0] = steps, _child(root, k // cell)
+                ends[0], labels[0] = steps, child(root, k // cell)
             while ends[top] > k + 1:
                 end, label = ends[top], labels[top]
                 peeling = top == 0 and begins_cell and not is_last_cell
@@ -65,12 +74,12 @@ class Bisection(Struct):
                 spread = math.sqrt(share * after)
                 left = out[k - step] if middle == k + 1 else totals[top + 1]
                 self.splitter.split(
-                    worker, self.key, label, self.first_path, share, spread, totals[top], left
+                    worker, self.key, label, first_path, unlisted, share, spread, totals[top], left
                 )
-                labels[top] = _child(label, 1)
+                labels[top] = child(label, 1)
                 top += 1
                 ends[top] = middle
-                labels[top] = _child(self.cell_root, k // cell) if peeling else _child(label, 0)
+                labels[top] = child(self.cell_root, k // cell) if peeling else child(label, 0)
                 if middle == k + 1:
                     break
             else:  # the interval on top is the step itself

@@ -7,7 +7,7 @@ from ..compiler.jit import helper
 from ..elementary import ONE_BITS, log, sincos
 from ..language.lanes import WIDTH, Value, floor, fma, lane_numbers, reinterpret, splat, sqrt
 from ..language.structs import Struct, Width, compiled
-from ..language.views import Block, flat, load, section, store
+from ..language.views import Block, Vector, flat, load, section, store
 from ..language.worker import Worker, spend
 
 # The 128-bit counter holds the path (40 bits), the pair of particles (24) and a node label (64).
@@ -71,6 +71,7 @@ class Splitter(Struct):
         key: int,
         node: int,
         first_path: int,
+        listed: Vector,
         share: float,
         spread: float,
         total: Block,
@@ -78,7 +79,8 @@ class Splitter(Struct):
     ) -> None:
         """Set left = share * total + spread * Z, and then take that from total.
 
-        Z depends on the key, the node, the path and the particle alone.
+        Z depends on the key, the node, the path and the particle alone. The paths are consecutive,
+        unless each entry of `total` has its own `listed`. Either way they count from the first.
         """
 
 
@@ -94,6 +96,7 @@ class BoxMuller(Splitter):
         key: int,
         node: int,
         first_path: int,
+        listed: Vector,
         share: float,
         spread: float,
         total: Block,
@@ -109,7 +112,8 @@ class BoxMuller(Splitter):
         for start in range(0, half, self.width):
             index = numbers + start
             pair = floor((index + 0.5) * (1.0 / paths))
-            first, second = uniform_pair(key, nodes, index - pair * paths + first_path, pair)
+            path = load(listed, start, numbers) if listed.size else index - pair * paths
+            first, second = uniform_pair(key, nodes, path + first_path, pair)
             radius = sqrt(-2.0 * log(first)) * spread
             sine, cosine = sincos(2 * math.pi * second)
             for (wholes, parts), wave in (lower, cosine), (upper, sine):

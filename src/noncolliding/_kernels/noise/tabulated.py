@@ -2,8 +2,8 @@
 
 from ..language.lanes import WIDTH, lane_numbers
 from ..language.structs import compiled
-from ..language.views import Block, Blocks, Integers, flat, load, section, store
-from ..language.worker import Worker
+from ..language.views import Block, Blocks, Integers, Vector, at, flat, load, section, store
+from ..language.worker import Worker, floats
 from .areas import split_with_areas
 from .normals import Splitter
 
@@ -23,6 +23,7 @@ class Tabulated(Splitter):
         key: int,
         node: int,
         first_path: int,
+        listed: Vector,
         share: float,
         spread: float,
         total: Block,
@@ -32,9 +33,12 @@ class Tabulated(Splitter):
         while k < self.nodes.size and self.nodes[k] != node:
             k += 1
         if k == self.nodes.size:
-            self.otherwise.split(worker, key, node, first_path, share, spread, total, left)
+            self.otherwise.split(worker, key, node, first_path, listed, share, spread, total, left)
             return
-        normals = flat(self.normals[k])
+        normals = floats(worker, total.size) if listed.size else flat(self.normals[k])
+        for i in range(len(total) if listed.size else 0):
+            for j in range(total.shape[1]):
+                normals[i * total.shape[1] + j] = at(self.normals[k, i], int(listed[j]))
         for start in range(0, half if self.has_areas else total.size, WIDTH):
             first = load(normals, start, numbers)
             if self.has_areas:

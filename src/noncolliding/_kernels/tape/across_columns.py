@@ -1,4 +1,4 @@
-"""x.sum(axis=1) and x[:, columns], for a recorded step."""
+"""x.sum(axis=1), x.max(axis=1) and x[:, columns], for a recorded step."""
 
 import math
 
@@ -37,3 +37,17 @@ class Gather(BlockMap):
             source, target = x[self.sources[i]], out[i]
             for path in range(target.size):
                 target[path] = at(source, path)
+
+
+class Largest(Reduction):
+    """NaN if any is."""
+
+    @compiled
+    def reduce(self, worker: Worker, x: Block, out: Vector) -> None:
+        for path in range(x.shape[1]):
+            out[path] = x[0, path]
+        for i in range(1, len(x)):
+            row = x[i]
+            for path in range(row.size):
+                is_kept = (out[path] > row[path]) | (out[path] != out[path])
+                out[path] = out[path] if is_kept else row[path]

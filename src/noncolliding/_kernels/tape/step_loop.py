@@ -70,57 +70,93 @@ class StepLoop(Struct):
         It stops at a stage for Python, or at one that fails: a tape with values that are not
         finite, a solve that left a path unsolved, or a clearance that is not positive.
         """
-        slots, count, states, counters = self.slots, len(self.stages), steps.states, steps.counters
-        particles, paths, noises = self.particles, states.shape[2], steps.noises
-        size = particles * paths
-        of_state, of_noise = self.state_edges.size - 1, self.noise_edges.size - 1
-        first_noise = FIRST_FIELD + of_state
-        first_outcome = first_noise + of_noise
-        iterations, step, number = floats(worker, paths), position // count, position % count
+        count, states = len(self.stages), steps.states
+        iterations = floats(worker, states.shape[2])
+        step, number = position // count, position % count
         while position < end:
-            spend(worker, count * (size + 32))
-            _point_to_fields(slots, FIRST_FIELD, states[step], self.state_edges)
-            _point_to_fields(slots, first_noise, noises[step], self.noise_edges)
-            _point_to_fields(slots, first_outcome, states[step + 1], self.state_edges)
-            slots[TIME] = section(steps.times, step, 1)
-            slots[LENGTH] = section(steps.lengths, step, 1)
-            while number < count and position < end:
-                stage = self.stages[number]
-                source, target = slots[stage.source], slots[stage.target]
-                if stage.tape:
-                    if not stage.tape.run(worker, slots, stage.tape_rows * paths):
-                        return position
-                elif stage.solver:
-                    h = slots[stage.length][0]
-                    if not 0 < h < math.inf:
-                        return position
-                    a, x = as_block(source, particles, paths), as_block(target, particles, paths)
-                    mobility = as_block(source, 0, paths)
-                    if stage.mobility != NO_SLOT:
-                        mobility = as_block(slots[stage.mobility], particles, paths)
-                    linear_iterations = stage.solver.solve(worker, a, h, mobility, x, iterations)
-                    if not all_positive(iterations):
-                        return position
-                    count_solves(iterations, counters)
-                    counters[0]["linear_iterations"] += linear_iterations
-                elif stage.reduction:
-                    stage.reduction.reduce(
-                        worker, as_block(source, source.size // paths, paths), target
-                    )
-                    if number == count - 1:
-                        if not all_positive(target):
-                            return position
-                        lower_to(steps.smallest_clearance, target)
-                elif stage.map:
-                    x = as_block(source, source.size // paths, paths)
-                    stage.map.apply(worker, x, as_block(target, target.size // paths, paths))
-                elif stage.collisions:
-                    x, out = as_block(source, particles, paths), as_block(target, particles, paths)
-                    origin = as_block(slots[stage.origin], particles, paths)
-                    mobility = as_block(slots[stage.mobility], particles, paths)
-                    stage.collisions.collide(worker, x, origin, mobility, out)
-                else:
-                    return position
-                number, position = number + 1, position + 1
+            self.slots[TIME] = section(steps.times, step, 1)
+            self.slots[LENGTH] = section(steps.lengths, step, 1)
+            point_to(self, states[step], steps.noises[step], states[step + 1])
+            stop = min(count, end - step * count)
+            totals = iterations, steps.smallest_clearance, steps.counters
+            reached = take_stages(self, worker, number, stop, totals)
+            position = step * count + reached
+            if reached < stop:
+                break
             step, number = step + 1, 0
         return position
+
+
+@helper
+def point_to(loop: StepLoop, state: Block, noise: Block, outcome: Block) -> None:
+    first_noise = FIRST_FIELD + loop.state_edges.size - 1
+    _point_to_fields(loop.slots, FIRST_FIELD, state, loop.state_edges)
+    _point_to_fields(loop.slots, first_noise, noise, loop.noise_edges)
+    _point_to_fields(loop.slots, first_noise + loop.noise_edges.size - 1, outcome, loop.state_edges)
+
+
+@helper
+def take_stages(
+    loop: StepLoop, worker: Worker, first: int, stop: int, totals: tuple[Vector, Vector, Counters]
+) -> int:
+    """Those of one step. Return the number of the first that was not taken."""
+    slots, count, particles = loop.slots, len(loop.stages), loop.particles
+    iterations, smallest_clearance, counters = totals
+    paths = iterations.size
+    spend(worker, count * (particles * paths + 32))
+    for number in range(first, stop):
+        stage = loop.stages[number]
+        source, target = slots[stage.source], slots[stage.target]
+        if stage.tape:
+            if not stage.tape.run(worker, slots, stage.tape_rows * paths):
+                return number
+        elif stage.solver:
+            h = slots[stage.length][0]
+            if not 0 < h < math.inf:
+                return number
+            a, x = as_block(source, particles, paths), as_block(target, particles, paths)
+            mobility = as_block(source, 0, paths)
+            if stage.mobility != NO_SLOT:
+                mobility = as_block(slots[stage.mobility], particles, paths)
+            linear_iterations = stage.solver.solve(worker, a, h, mobility, x, iterations)
+            if not all_positive(iterations):
+                return number
+            count_solves(iterations, counters)
+            counters[0]["linear_iterations"] += linear_iterations
+        elif stage.reduction:
+            stage.reduction.reduce(worker, as_block(source, source.size // paths, paths), target)
+            if number == count - 1:
+                if not all_positive(target):
+                    return number
+                lower_to(smallest_clearance, target)
+        elif stage.map:
+            x = as_block(source, source.size // paths, paths)
+            stage.map.apply(worker, x, as_block(target, target.size // paths, paths))
+        elif stage.collisions:
+            x, out = as_block(source, particles, paths), as_block(target, particles, paths)
+            origin = as_block(slots[stage.origin], particles, paths)
+            mobility = as_block(slots[stage.mobility], particles, paths)
+            stage.collisions.collide(worker, x, origin, mobility, out)
+        else:
+            return number
+    return stop
+
+
+class AnyWidth(Struct):
+    """A loop that can take fewer paths than it was made for."""
+
+    loop: StepLoop
+    buffers: VectorList  # of its own slots, which come last
+    rows: Integers  # of each of those; 0 for a number
+    constants: VectorList  # for each row of each; empty if it is not constant
+
+
+@helper
+def narrow(wide: AnyWidth, paths: int) -> None:
+    first = len(wide.loop.slots) - wide.rows.size
+    for k in range(wide.rows.size):
+        if wide.rows[k]:
+            values = wide.loop.slots[first + k] = section(wide.buffers[k], 0, wide.rows[k] * paths)
+            for i in range(wide.constants[k].size):
+                for path in range(paths):
+                    values[i * paths + path] = wide.constants[k][i]
