@@ -67,8 +67,8 @@ def main():
         "rate",
         "high-order's",
         "SIM's",
-        "gain over high-order",
-        "over SIM",
+        "gain on high-order",
+        "on SIM",
     ]
     publish("adaptive", markdown(header, [to_an_error(*problem) for problem in PROBLEMS]))
 

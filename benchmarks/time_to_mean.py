@@ -115,7 +115,7 @@ def beside_the_peers():
     runs = {name: lambda solve=solve: solve(w) for name, solve in solves.items()}
     runs["pyito"] = peers.with_pyito("chain", "euler_maruyama", PAPER_START, _STEPS, paths)
     seconds = seconds_of(runs | {"ours": lambda: ours(error)}, rounds=3)
-    exact, found = ours(error / 8).mean, {}
+    exact, found = ours(error / 4).mean, {}
     for name, solve in solves.items():
         sets = [solve(_sobol_motions(k * _SETS))[:, -1].reshape(_SETS, _SET) for k in range(16)]
         means = np.concatenate(sets).mean(axis=1)
