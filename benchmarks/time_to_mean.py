@@ -1,6 +1,6 @@
 """The time to a mean whose error is a 2,000th of one path's spread, beside 0.5.0 and the peers.
 
-Usage: python time_to_mean.py [release] [default] [peers]. The first takes about ten minutes, nearly
+Usage: python time_to_mean.py [release] [default] [peers]. The first takes over 20 minutes, nearly
 all of it the release's.
 """
 
@@ -72,7 +72,8 @@ def beside_the_release():
                 for call, env in zip(("multilevel", "estimate"), environments, strict=True)
             )
             over = "" if is_met else "over "
-            rows.append([name, f"{new:.2g} s", f"{over}{old:.3g} s", f"{over}{old / new:.0f}×"])
+            seconds = np.format_float_positional(old, 3, fractional=False, trim="-")
+            rows.append([name, f"{new:.2g} s", f"{over}{seconds} s", f"{over}{old / new:.0f}×"])
             print(*rows[-1], f"target {target}×", flush=True)
     return markdown(["mean", "`estimate`", "`multilevel` of 0.5.0", "gain"], rows)
 
