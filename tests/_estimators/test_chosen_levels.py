@@ -1,5 +1,6 @@
 """`estimate` and `conditioned` with no steps, against exact values."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -127,6 +128,19 @@ def test_the_bound_on_the_work_leaves_a_larger_error(monkeypatch):
     with pytest.warns(nc.AccuracyWarning, match="NOT converged to an error of 1e-09"):
         found = nc.estimate(DYSON, [0, 0, 0], square, t_end=1, error=1e-9)
     assert covers(found, 9) and found.error < 0.2
+
+
+def test_an_error_that_the_last_of_the_work_meets_gets_no_warning(monkeypatch):
+    monkeypatch.setattr(limits, "_BOUND", 0.02)
+    monkeypatch.setattr(limits, "_STEPS_A_PLAIN_PATH", 0)
+    sim, warned = nc.Simulator(DYSON.model, brownian=nc.SeededBrownianPath(1)), set()
+    for error in np.geomspace(0.1, 0.025, 16):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = nc.estimate(sim, [-1, 0, 1], square, t_end=1, error=error)
+        assert bool(caught) == (found.error > error)
+        warned.add(bool(caught))
+    assert warned == {False, True}
 
 
 def test_a_conditioned_run_chooses_its_steps():

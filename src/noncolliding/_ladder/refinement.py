@@ -247,10 +247,15 @@ class SmallExtrapolatedError(SmallError):
     def remainder(self) -> Remainder:
         return self.ladder.remainder().added()
 
+    def _is_met(self) -> bool:
+        return bool((self.reached() <= self.tolerance).all())
+
     def next_work(self) -> Work | str | None:
         """Once the error is met, it does not matter how it is shared."""
-        is_met = self._stage == 1 and (self.reached() <= self.tolerance).all()
-        return self._check() if is_met else super().next_work()
+        if self._stage == 1 and self._is_met():
+            return self._check()
+        work = super().next_work()  # which may meet it with the last of the budget
+        return self._check() if isinstance(work, str) and self._is_met() else work
 
     def allowed_noise(self) -> Array:
         """It may have what the bias leaves of its half."""
