@@ -88,8 +88,8 @@ class Writer:
         """Zarr encodes the chunks, in memory."""
         zarr, chunks = require("zarr", "io"), dict[str, Any]()
         place = zarr.storage.StorePath(zarr.storage.MemoryStore(chunks))
-        array = zarr.Array.from_dict(place, self._store.layout(name))
-        array.with_config({"write_empty_chunks": True})[index] = values
+        array = zarr.AsyncArray(self._store.layout(name), place, {"write_empty_chunks": True})
+        zarr.Array(array)[index] = values
         self._put({f"{name}/{key}": chunk.as_numpy_array().data for key, chunk in chunks.items()})
 
     def write_inputs(self, times: Array, starts: dict[str, Array]) -> None:
