@@ -91,7 +91,7 @@ def test_conditioned_refuses_groups():
 def test_a_source_is_told_of_high_path_numbers():
     class Short(nc.BrownianPath):
         def stream(self, grid, paths, particles):
-            np.int32(paths.stop)
+            paths.stop.to_bytes(4)
             return nc.SeededBrownianPath(1).stream(grid, paths, particles)
 
     with pytest.raises(nc.ArgumentError, match=r"2\*\*40"):

@@ -1,4 +1,6 @@
 import concurrent.futures as cf
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -80,6 +82,19 @@ def test_a_stored_run_resumes(tmp_path):
     for _ in range(2):
         stored = sim.run(X0, store=tmp_path / "s", block_size=7, **size)
         np.testing.assert_array_equal(stored.final, sim.run(X0, **size).final)
+
+
+@pytest.mark.pinned_noise
+def test_threads_that_load_the_points_at_once_get_the_same_paths():
+    code = (
+        "import noncolliding as nc\n"
+        "sim = nc.Simulator(nc.DysonBrownianMotion(3, 2), brownian='sobol', seed=1)\n"
+        "result = sim.run([-1, 0, 1], t_end=1, steps=8, paths=64, block_size=8, workers=4)\n"
+        "print(result.final.sum())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", code])
+    here = nc.Simulator(GAS, brownian="sobol", seed=1).run(X0, t_end=1, steps=8, paths=64)
+    assert float(printed) == here.final.sum()
 
 
 def _counting(t, x, y, random):

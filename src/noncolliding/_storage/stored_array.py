@@ -13,6 +13,10 @@ import zarr
 
 
 class StoredArray(zarr.Array):
+    @classmethod
+    def of(cls, array: Any) -> "StoredArray":
+        return cls(zarr.AsyncArray(array.metadata, array.store_path))
+
     def __len__(self) -> int:
         return self.shape[0]
 

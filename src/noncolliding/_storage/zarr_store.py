@@ -47,7 +47,7 @@ class ZarrStore:
             self.block_size = int(header["block_size"])
             self.release = self.metadata["versions"]["noncolliding"]
             names = present(STORE_ARRAYS, has_y="y0" in self.settings)
-            self._arrays = {name: StoredArray(group[name].async_array) for name in names}
+            self._arrays = {name: StoredArray.of(group[name]) for name in names}
             self.path_arrays = [name for name in PATH_ARRAYS if name in names]
             self._starts = [name for name in STARTS if name in names]
             self._require_own_codecs()

@@ -1,6 +1,7 @@
 """Brownian motion whose coarse shape comes from Sobol points."""
 
 import functools
+import threading
 from typing import Any
 
 import attrs
@@ -23,6 +24,7 @@ from .seeded import SeededBrownianPath, coarsest_nodes
 DIMENSIONS, _MOST_NODES = 256, 64
 _BITS, _HALF = 52, 8  # of a coordinate; and of a point's number, in each of its two halves
 LARGEST_GROUP = 4**_HALF
+_LOADING = threading.Lock()  # an older scipy garbles its table if two threads load it at once
 
 
 def _group_size(name: str, value: Any) -> int:
@@ -39,7 +41,8 @@ def _points() -> NDArray[np.uint64]:
     """As (2, dimensions, 256). A point is the exclusive or of one for each half of its number."""
     from scipy.stats import qmc  # slow to import
 
-    engine = qmc.Sobol(DIMENSIONS, seed=0)
+    with _LOADING:
+        engine = qmc.Sobol(DIMENSIONS, seed=0)
     points = [engine.random(1)[0]]
     for bit in range(2 * _HALF):
         points.append(engine.fast_forward(2**bit - engine.num_generated).random(1)[0])
