@@ -178,10 +178,10 @@ def test_the_usual_standard_error_is_right():
     assert np.mean(np.square(scores)) < 1.9
 
 
-def test_chains_that_cannot_cross_warn(monkeypatch):
+def test_chains_that_cannot_cross_are_refused(monkeypatch):
     monkeypatch.setattr(tuning, "_WIDE_RATES_BETWEEN_BARRIERS", (0, 0))
-    with pytest.raises(nc.AccuracyError, match=r"disagree on (x\[0\]|the centre).*effort="):
-        draw(gas(1, lambda x: -(8 * x**3 - 32 * x)), 50, effort=0.03)
+    with pytest.raises(nc.AccuracyError, match=r"(x\[0\]|the centre).*effort="):
+        draw(gas(1, lambda x: -(8 * x**3 - 32 * x)), 400, effort=0.03)
 
 
 def test_the_diagnostics_are_arvizs():

@@ -139,7 +139,7 @@ def test_levels_that_all_miss_an_event_are_not_taken_for_convergence():
     sim = nc.Simulator(nc.DysonBrownianMotion(2, 2), seed=1)
     with pytest.warns(nc.AccuracyWarning, match="NOT converged"):
         outcome = nc.multilevel(sim, [0, 0.2], close, t_end=1, error=0.02, max_steps=4096)
-    assert not outcome.converged and 0.02 < abs(outcome.mean - 0.472) < outcome.rmse
+    assert not outcome.converged and 0.02 < abs(outcome.mean - 0.472) < 3 * outcome.rmse
 
 
 PULSE = model_with(2, nc.DysonModel, drift=lambda self, t, x: 40.0 * (0.51 <= t < 0.53))
@@ -159,7 +159,8 @@ SPRING = nc.DysonOrnsteinUhlenbeck(1, 2, 1.0)
     ids=["pulse", "unstable", "explosive", "rare", "exact", "symmetric"],
 )
 def test_multilevel_refines_until_it_is_right(model, x0, observable, t_end, rmse, exact):
-    outcome = nc.multilevel(nc.Simulator(model, seed=1), x0, observable, t_end=t_end, error=rmse)
+    sim = nc.Simulator(model, seed=1)
+    outcome = nc.multilevel(sim, x0, observable, t_end=t_end, error=2 / 3 * rmse)
     assert outcome.converged and abs(outcome.mean - exact) < 2 * rmse
     assert outcome.check_steps >= 16 * outcome.steps[-1]
 

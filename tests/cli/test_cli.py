@@ -147,7 +147,7 @@ def test_a_file_name_may_look_like_a_negative_number(cli):
     assert [path.name for path in Path().iterdir()] == ["-2.csv"]
 
 
-@pytest.mark.filterwarnings("ignore:.* deprecated - use")  # pyparsing, under an old matplotlib
+@pytest.mark.filterwarnings("ignore:.* deprecated.*use")  # pyparsing, under an old matplotlib
 def test_compare_writes_the_table_and_the_plot(cli):
     Path("my_schemes.py").write_text(
         "import noncolliding as nc\n"

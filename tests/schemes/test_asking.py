@@ -115,6 +115,7 @@ def test_a_memory_may_grow_for_some_steps():
     assert x.ravel().tolist() == [1, 1, 2, 4, 7, 13, 24]
 
 
+@pytest.mark.filterwarnings("ignore:The step h")  # it is no scheme for the model
 def test_draws_are_independent_and_leave_the_motion_alone():
     def step(self, model, solver, t, x, h, dw, *, random):
         draws = [random.normal(1), random.normal(1), *random.uniform(2).T[:, :, None]]
