@@ -22,7 +22,7 @@ from ..language.words import vector_list
 from ..language.worker import Worker, new_rows, spend
 from ..tape.interpreter import Tape
 from .first_guess import FirstGuess
-from .linear_step import LinearStep, StepReport
+from .linear_step import ACCURACY, ITERATIONS, LinearStep, StepReport
 
 _NEAREST_APPROACH = 0.9  # of the distance to a wall, in one step
 _FEW_ULPS = 4 * 2.0**-52
@@ -120,13 +120,12 @@ class DampedNewton(Solver):
         own = _OneBody(new_rows(worker, kept, zero), new_rows(worker, kept, zero))
         missed = new_rows(worker, size if checks_body else 0, zero)
         report = StepReport(
-            new_rows(worker, 1, zero),
-            new_rows(worker, 1, zero),
+            new_rows(worker, 2, zero),
             new_rows(worker, size if checks_pairs else 0, zero),
             new_rows(worker, size if checks_pairs else 0, zero),
             new_rows(worker, self.linear.remembered, zero),
         )
-        report.accuracy[0], report.iterations[0] = zero, zero
+        report.outcome[ACCURACY], report.outcome[ITERATIONS] = zero, zero
         for start in range(0, paths, self.width):
             for i in range(size):
                 point[i], target[i] = load(x, (i, start), zero), load(a, (i, start), zero)
@@ -163,7 +162,7 @@ class DampedNewton(Solver):
                 active &= ~converged & (used < self.limit)
                 if not solves:
                     continue
-                linear_iterations += where(active & is_path, report.iterations[0], zero)
+                linear_iterations += where(active & is_path, report.outcome[ITERATIONS], zero)
                 largest, shrinkage, inside = _relative_changes(chamber, point, step)
                 if self.body:
                     move = _relative_move(chamber, point, target, step)
@@ -175,7 +174,7 @@ class DampedNewton(Solver):
                     point[i] = where(active, fma(step[i], length, point[i]), point[i])
                 for i in range(len(missed)):  # for now, what the tangent predicts
                     missed[i] = own.residual[i] - own.stiffness[i] * step[i]
-                error = largest * larger(largest, report.accuracy[0])
+                error = largest * larger(largest, report.outcome[ACCURACY])
                 if kept:
                     settled = active & (error <= self.tolerance)
                 else:

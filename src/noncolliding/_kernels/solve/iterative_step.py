@@ -8,7 +8,7 @@ from ..laws.base import PairLaw, Wanted
 from ..sums.pair_terms import tabulate
 from ..sums.total_force import add_walls
 from .conjugate_gradients import CHOOSE_ACCURACY, ConjugateGradients, System
-from .linear_step import LinearStep, StepReport
+from .linear_step import ACCURACY, ITERATIONS, LinearStep, StepReport
 
 
 class IterativeStep(LinearStep):
@@ -46,7 +46,8 @@ class IterativeStep(LinearStep):
             above = system.neighbour_weights[i]
             flat(report.stiffness)[i], below = below + above, above
         outcome = self.solver.solve(worker, system, residual, CHOOSE_ACCURACY)
-        flat(report.accuracy)[0], flat(report.iterations)[0] = outcome.accuracy, outcome.iterations
+        flat(report.outcome)[ACCURACY] = outcome.accuracy
+        flat(report.outcome)[ITERATIONS] = outcome.iterations
 
 
 @helper

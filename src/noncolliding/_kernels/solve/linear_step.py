@@ -6,11 +6,13 @@ from ..language.structs import Struct, Width, compiled
 from ..language.views import Rows
 from ..language.worker import Worker
 
+ACCURACY, ITERATIONS = 0, 1  # rows of an outcome; the first is the relative error that may be left
+
 
 class StepReport(NamedTuple):
-    # One row each, which is 0 until an iterative method writes it.
-    accuracy: Rows  # the relative error that may be left
-    iterations: Rows
+    # Two rows, which are 0 until an iterative method writes them. They share a member because a
+    # fifth one was measured to slow the step on stored pairs by a sixth.
+    outcome: Rows
     # A row for each particle, or none if they are not wanted.
     residual: Rows  # rhs, once the pair force is added
     stiffness: Rows  # the diagonal of h·Hessian, or the neighbours' part of it

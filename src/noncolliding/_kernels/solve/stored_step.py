@@ -14,7 +14,7 @@ from ..language.views import Rows
 from ..language.worker import Worker, floats, new_rows, spend
 from ..sums.stored_pairs import PRECISION, Equation, StoredPairs, Sums
 from .conjugate_gradients import accuracy_needed, energy_target
-from .linear_step import LinearStep, StepReport
+from .linear_step import ACCURACY, ITERATIONS, LinearStep, StepReport
 from .preconditioner import factorise
 
 _MOST_ITERATIONS = 200
@@ -119,4 +119,5 @@ class StoredPairsStep(LinearStep):
             if any_lane(active):
                 _sweep_down(shares, image, keep, direction)
         solution[0] = where((energy <= target) & (target < math.inf), solution[0], math.nan)
-        report.accuracy[0], report.iterations[0] = larger(accuracy, zero + PRECISION), used
+        report.outcome[ACCURACY] = larger(accuracy, zero + PRECISION)
+        report.outcome[ITERATIONS] = used
